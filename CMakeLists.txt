@@ -1,0 +1,31 @@
+cmake_minimum_required(VERSION 3.25)
+project(barefs VERSION 1.0.0 LANGUAGES CXX
+        DESCRIPTION "A log-structured file system for bare NAND flash")
+
+option(BAREFS_BUILD_TESTS "Build the tests" ON)
+option(BAREFS_WERROR "Treat warnings as errors" ON)
+set(BAREFS_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Targets.cmake)
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(tl-expected REQUIRED)
+pkg_check_modules(fuse3 REQUIRED IMPORTED_TARGET fuse3>=3.14)
+
+# Each folder is one target, and may use only those above it.
+add_subdirectory(base)
+add_subdirectory(rawflash)
+add_subdirectory(cli)
+
+if(BAREFS_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,47 @@
+#include "base/bytes.h"
+
+#include <cstring>
+
+#include "base/check.h"
+
+namespace barefs {
+
+void copy_bytes(ByteView from, ByteSpan to) {
+  CHECK(from.size() <= to.size());
+  if (!from.empty()) std::memcpy(to.data(), from.data(), from.size());
+}
+
+bool all_bytes_are(uint8_t value, ByteView bytes) {
+  return bytes.empty() ||
+         (bytes[0] == value && std::memcmp(bytes.data(), bytes.data() + 1, bytes.size() - 1) == 0);
+}
+
+Buffer Buffer::uninitialized(size_t size) {
+  Buffer buffer;
+  buffer.data_.reset(static_cast<uint8_t*>(::operator new(size)),
+                     [](uint8_t* memory) { ::operator delete(memory); });
+  buffer.size_ = size;
+  return buffer;
+}
+
+Buffer Buffer::zeroed(size_t size) {
+  Buffer buffer = uninitialized(size);
+  std::memset(buffer.data(), 0, size);
+  return buffer;
+}
+
+Buffer Buffer::copy_of(ByteView bytes) {
+  Buffer buffer = uninitialized(bytes.size());
+  copy_bytes(bytes, buffer.span());
+  return buffer;
+}
+
+Buffer Buffer::slice(size_t offset, size_t size) const {
+  CHECK(offset <= size_ && size <= size_ - offset);
+  Buffer part;
+  part.data_ = std::shared_ptr<uint8_t>(data_, data() + offset);
+  part.size_ = size;
+  return part;
+}
+
+}  // namespace barefs

@@ -1,0 +1,152 @@
+#include "base/event_loop.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+
+#include <algorithm>
+
+#include "base/check.h"
+#include "base/signal.h"
+
+namespace barefs {
+namespace {
+
+using namespace std::chrono_literals;
+
+// The kernel wakes a sleeper this late, so the last stretch before a timer is spent spinning.
+constexpr Nanos kSpinBeforeTimer = 25us;
+
+// How long timers and coroutines may keep the descriptors waiting.
+constexpr Nanos kLongestWithoutPoll = 50us;
+
+constexpr Nanos kVirtualCalendarStart = 1'700'000'000s;
+
+}  // namespace
+
+EventLoop::EventLoop(Clock clock) : clock_(clock) {
+  if (clock_ == Clock::virtual_time) return;
+  ::prctl(PR_SET_TIMERSLACK, 1UL);
+  wakeup_ = FileDescriptor(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
+  CHECK(wakeup_.valid());
+  watch(wakeup_.get(), POLLIN, [this] {
+    eventfd_t count = 0;
+    ::eventfd_read(wakeup_.get(), &count);
+  });
+}
+
+Nanos EventLoop::now() const {
+  return clock_ == Clock::virtual_time ? virtual_now_ : std::chrono::steady_clock::now() - start_;
+}
+
+Nanos EventLoop::calendar_time() const {
+  if (clock_ == Clock::virtual_time) return kVirtualCalendarStart + virtual_now_;
+  return std::chrono::system_clock::now().time_since_epoch();
+}
+
+bool EventLoop::run_until(const std::function<bool()>& done) {
+  while (!done()) {
+    if (clock_ == Clock::real_time) {
+      step_real();
+    } else if (!step_virtual()) {
+      return false;
+    }
+  }
+  return true;
+}
+
+void EventLoop::report_deadlock() { PANIC("deadlock: a task waits, and nothing is left to run"); }
+
+bool EventLoop::step_virtual() {
+  if (!runnable_.empty()) {
+    runnable_.resume_first();
+  } else if (any_posted_) {
+    run_posted();
+  } else if (!timers_.empty()) {
+    virtual_now_ = std::max(virtual_now_, timers_.begin()->first.first);
+    fire_first_timer();
+  } else {
+    return false;
+  }
+  return true;
+}
+
+void EventLoop::step_real() {
+  if (!runnable_.empty()) return runnable_.resume_first();
+  if (any_posted_) return run_posted();
+  if (timers_.empty()) return poll_descriptors(std::nullopt);
+
+  const Nanos time = now();
+  const Nanos wait = timers_.begin()->first.first - time;
+  if (wait <= 0ns && time - last_poll_ < kLongestWithoutPoll) return fire_first_timer();
+  poll_descriptors(std::max(0ns, wait - kSpinBeforeTimer));
+}
+
+void EventLoop::fire_first_timer() {
+  Timer& timer = *timers_.begin()->second;
+  timer.cancel();
+  timer.callback_();
+}
+
+void EventLoop::post(std::function<void()> callback) {
+  const std::lock_guard lock(posted_mutex_);
+  posted_.push_back(std::move(callback));
+  if (!any_posted_.exchange(true) && wakeup_.valid()) ::eventfd_write(wakeup_.get(), 1);
+}
+
+void EventLoop::run_posted() {
+  std::vector<std::function<void()>> callbacks;
+  {
+    const std::lock_guard lock(posted_mutex_);
+    callbacks.swap(posted_);
+    any_posted_ = false;
+  }
+  for (const auto& callback : callbacks) callback();
+}
+
+void EventLoop::watch(int fd, short events, std::function<void()> callback) {
+  CHECK(clock_ == Clock::real_time);
+  watches_[fd] = Watch{events, std::move(callback)};
+}
+
+void EventLoop::unwatch(int fd) { watches_.erase(fd); }
+
+void EventLoop::poll_descriptors(std::optional<Nanos> timeout) {
+  std::vector<pollfd> descriptors;
+  descriptors.reserve(watches_.size());
+  for (const auto& [fd, entry] : watches_) descriptors.push_back({fd, entry.events, 0});
+
+  const Nanos wait = timeout.value_or(0ns);
+  const timespec limit{.tv_sec = wait / 1s, .tv_nsec = (wait % 1s).count()};
+  const int ready =
+      ::ppoll(descriptors.data(), descriptors.size(), timeout ? &limit : nullptr, nullptr);
+  CHECK(ready >= 0 || errno == EINTR);
+
+  for (const pollfd& descriptor : descriptors) {
+    if (descriptor.revents == 0) continue;
+    const auto entry = watches_.find(descriptor.fd);
+    if (entry == watches_.end()) continue;
+    const auto callback = entry->second.callback;  // A copy, since it may unwatch itself.
+    callback();
+  }
+  last_poll_ = now();
+}
+
+Task<> EventLoop::sleep_until(Nanos when) {
+  Signal rung(*this);
+  Timer timer(*this, [&rung] { rung.notify_all(); });
+  timer.arm(when);
+  co_await rung.wait();
+}
+
+void Timer::arm(Nanos when) {
+  cancel();
+  entry_ = loop_.timers_.emplace(std::pair(when, loop_.timers_armed_++), this).first;
+}
+
+void Timer::cancel() {
+  if (entry_) loop_.timers_.erase(*entry_);
+  entry_.reset();
+}
+
+}  // namespace barefs

@@ -1,0 +1,21 @@
+#include "base/log.h"
+
+#include <cstdio>
+
+namespace barefs {
+namespace {
+
+LogSink& current_sink() {
+  static LogSink sink = [](Severity /*severity*/, std::string_view line) {
+    fmt::print(stderr, "barefs: {}\n", line);
+  };
+  return sink;
+}
+
+}  // namespace
+
+LogSink set_log_sink(LogSink sink) { return std::exchange(current_sink(), std::move(sink)); }
+
+void log_line(Severity severity, std::string_view line) { current_sink()(severity, line); }
+
+}  // namespace barefs

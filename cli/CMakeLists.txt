@@ -1,0 +1,17 @@
+find_package(CLI11 REQUIRED)
+
+barefs_library(cli)
+target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
+target_link_libraries(barefs_cli PUBLIC
+  barefs::rawflash
+  CLI11::CLI11
+  nlohmann_json::nlohmann_json)
+
+add_executable(barefs main.cc)
+target_link_libraries(barefs PRIVATE barefs::cli)
+
+# mount(8), mkfs(8) and fsck(8) look for these names.
+foreach(command mkfs fsck mount)
+  add_custom_command(TARGET barefs POST_BUILD
+    COMMAND ${CMAKE_COMMAND} -E create_symlink barefs $<TARGET_FILE_DIR:barefs>/${command}.barefs)
+endforeach()

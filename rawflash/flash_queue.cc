@@ -1,0 +1,260 @@
+#include "rawflash/flash_queue.h"
+
+#include <algorithm>
+
+#include "base/check.h"
+
+namespace barefs {
+namespace {
+
+using namespace std::chrono_literals;
+
+// How long a chip is expected to see more of what it has just seen.
+constexpr Nanos kReadsExpectedFor = 50ms;
+constexpr Nanos kSyncsExpectedFor = 10ms;
+
+// After this long, a request no longer lets later ones pass.
+constexpr Nanos kLongestPassedOver = 20ms;
+
+}  // namespace
+
+struct FlashQueue::Request {
+  explicit Request(EventLoop& loop) : done(loop) {}
+
+  Verb verb = Verb::read;
+  PageRun pages;
+  Buffer buffer;
+  Priority priority = Priority::bulk;
+  uint64_t number = 0;
+  Nanos queued_at{0};
+  uint32_t operations = 1;
+  uint32_t issued = 0;
+  uint32_t completed = 0;
+  FlashOutcome outcome;
+  Signal done;
+};
+
+FlashQueue::FlashQueue(EventLoop& loop, FlashDevice& device, bool verify)
+    : loop_(loop),
+      device_(device),
+      geometry_(device.geometry()),
+      verify_(verify),
+      chips_(geometry_.chip_count()),
+      by_tag_(geometry_.tags),
+      drained_(loop),
+      flush_ended_(loop) {
+  for (uint32_t tag = geometry_.tags; tag-- > 0;) free_tags_.push_back(Tag{tag});
+  device_.set_completion_handler([this](const Completion& completion) { complete(completion); });
+}
+
+FlashQueue::~FlashQueue() {
+  device_.set_completion_handler([](const Completion& /*completion*/) {});
+}
+
+void FlashQueue::refresh_geometry() {
+  geometry_.boards = device_.geometry().boards;
+  chips_.resize(geometry_.chip_count());
+}
+
+Task<FlashOutcome> FlashQueue::read(PageRun pages, Buffer into, Priority priority) {
+  return submit(Verb::read, pages, std::move(into), priority);
+}
+
+Task<FlashOutcome> FlashQueue::program(PageRun pages, Buffer from, Priority priority) {
+  CHECK(from.size() % (size_t{geometry_.program_unit_in(pages.mode)} * geometry_.page_bytes) == 0);
+  if (verify_) return program_and_verify(pages, std::move(from), priority);
+  return submit(Verb::program, pages, std::move(from), priority);
+}
+
+Task<FlashOutcome> FlashQueue::program_and_verify(PageRun pages, Buffer from, Priority priority) {
+  FlashOutcome outcome = co_await submit(Verb::program, pages, from, priority);
+  if (!outcome.ok()) co_return outcome;
+  const Buffer found = Buffer::uninitialized(from.size());
+  outcome = co_await read(pages, found);
+  const bool same = outcome.ok() && text_of(found.view()) == text_of(from.view());
+  if (!same) outcome.status = std::max(outcome.status, FlashStatus::program_failed);
+  co_return outcome;
+}
+
+Task<FlashOutcome> FlashQueue::erase(BlockId block, CellMode mode) {
+  return submit(Verb::erase, {block, mode, 0}, {}, Priority::bulk);
+}
+
+Task<FlashOutcome> FlashQueue::close(BlockId block) {
+  if (geometry_.open_block_limit == 0) co_return FlashOutcome{};
+  const PageRun whole{block, CellMode::native, 0};
+  co_return co_await submit(Verb::close, whole, Buffer(), Priority::bulk);
+}
+
+Task<FlashOutcome> FlashQueue::barrier() {
+  if (!geometry_.volatile_cache) co_return FlashOutcome{};
+  // A flush that is already under way may have missed the caller's operations.
+  const uint64_t needed = flushes_started_ + 1;
+  while (flushes_ended_ < needed) {
+    if (flushes_started_ == flushes_ended_) {
+      ++flushes_started_;
+      const Task<FlashOutcome> queued = submit(Verb::flush, {}, {}, Priority::urgent);
+    }
+    co_await flush_ended_.wait();
+  }
+  co_return last_flush_;
+}
+
+Task<> FlashQueue::drain() {
+  while (unfinished_ > 0) co_await drained_.wait();
+}
+
+bool FlashQueue::serves_syncs(ChipId chip) const {
+  return loop_.now() < chips_[number_of(chip)].syncing_until;
+}
+
+uint32_t FlashQueue::load_of(Verb verb) {
+  if (verb == Verb::program) return kProgramLoad;
+  return verb == Verb::erase ? kEraseLoad : 1;
+}
+
+Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, Priority priority) {
+  const auto request = std::make_shared<Request>(loop_);
+  request->verb = verb;
+  request->pages = pages;
+  request->priority = priority;
+  request->number = submitted_++;
+  request->queued_at = loop_.now();
+  if (verb == Verb::read || verb == Verb::program) {
+    CHECK(!buffer.empty() && buffer.size() % geometry_.page_bytes == 0);
+    request->operations = static_cast<uint32_t>(buffer.size() / geometry_.page_bytes);
+    request->buffer = std::move(buffer);
+  }
+  CHECK(number_of(pages.block) < geometry_.block_count());
+  CHECK(pages.index + request->operations <= geometry_.usable_pages(pages.mode));
+
+  const ChipId id = geometry_.chip_of(pages.block);
+  Chip& chip = chips_[number_of(id)];
+  chip.load += request->operations * load_of(verb);
+  if (priority == Priority::urgent) {
+    if (verb == Verb::read) chip.reading_until = request->queued_at + kReadsExpectedFor;
+    if (verb == Verb::program) chip.syncing_until = request->queued_at + kSyncsExpectedFor;
+  }
+  chip.queues.at(static_cast<size_t>(priority)).push_back(request);
+  ++unfinished_;
+  while (dispatch_one(id)) {
+  }
+  co_await request->done.wait();
+  co_return request->outcome;
+}
+
+std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Chip& chip) const {
+  std::list<RequestPtr>* chosen = nullptr;
+  uint64_t oldest = UINT64_MAX;
+  for (auto& queue : chip.queues) {
+    if (queue.empty()) continue;
+    const Request& first = *queue.front();
+    if (chosen == nullptr ||
+        (first.number < oldest && loop_.now() - first.queued_at > kLongestPassedOver)) {
+      chosen = &queue;
+    }
+    oldest = std::min(oldest, first.number);
+  }
+  return chosen;
+}
+
+// What the device holds cannot be passed, so it gets just enough to keep the chip busy.
+uint32_t FlashQueue::depth_for(const Chip& chip, Priority priority) const {
+  const uint32_t share = geometry_.tags / geometry_.chip_count();
+  if (priority == Priority::urgent) return std::max(4U, share);
+  if (priority == Priority::ahead) return std::max(2U, share / 2);
+  return std::max(loop_.now() < chip.reading_until ? 1U : 2U, share / 4);
+}
+
+bool FlashQueue::has_tags(uint32_t count, Priority priority) const {
+  const uint32_t kept_for_urgent = std::min(geometry_.tags / 16, geometry_.tags - count);
+  return free_tags_.size() >= count + (priority == Priority::urgent ? 0 : kept_for_urgent);
+}
+
+// Sends a chip its next operation, or its next program unit. Returns whether there was room.
+bool FlashQueue::dispatch_one(ChipId id) {
+  Chip& chip = chips_[number_of(id)];
+  std::list<RequestPtr>* queue = next_queue(chip);
+  if (queue == nullptr) return false;
+  const RequestPtr request = queue->front();
+  if (chip.in_flight >= depth_for(chip, request->priority)) return false;
+
+  const uint32_t count =
+      request->verb == Verb::program ? geometry_.program_unit_in(request->pages.mode) : 1;
+  if (!has_tags(count, request->priority)) {
+    const size_t line = request->priority == Priority::urgent ? 0 : 1;
+    if (!std::exchange(chip.awaits_tags.at(line), true)) starved_.at(line).push_back(id);
+    return false;
+  }
+  chip.in_flight += count;
+  for (uint32_t i = 0; i < count; ++i) issue(request);
+  if (request->issued == request->operations) queue->pop_front();
+  return true;
+}
+
+void FlashQueue::issue(const RequestPtr& request) {
+  const Tag tag = free_tags_.back();
+  free_tags_.pop_back();
+  by_tag_[static_cast<uint32_t>(tag)] = request;
+
+  const uint32_t step = request->issued++;
+  const PageRun& pages = request->pages;
+  const PageAddress address{geometry_.address_of(pages.block),
+                            geometry_.page_at(pages.mode, pages.index + step)};
+  const auto page = [&] {
+    return request->buffer.span().subspan(size_t{step} * geometry_.page_bytes,
+                                          geometry_.page_bytes);
+  };
+  switch (request->verb) {
+    case Verb::read: ++traffic_.pages_read; return device_.read_page(address, tag, page());
+    case Verb::program:
+      ++traffic_.pages_programmed;
+      return device_.write_page(address, tag, page());
+    case Verb::erase:
+      ++traffic_.blocks_erased;
+      return device_.erase_block(address.block, tag, pages.mode);
+    case Verb::close: return device_.close_block(address.block, tag);
+    case Verb::flush: return device_.flush(tag);
+  }
+}
+
+void FlashQueue::complete(const Completion& completion) {
+  const RequestPtr request = std::move(by_tag_.at(static_cast<uint32_t>(completion.tag)));
+  CHECK(request != nullptr);
+  free_tags_.push_back(completion.tag);
+
+  FlashOutcome& outcome = request->outcome;
+  outcome.status = std::max(outcome.status, completion.status);
+  outcome.corrected_bits = std::max(outcome.corrected_bits, completion.corrected_bits);
+  if (++request->completed == request->operations) {
+    request->done.notify_all();
+    if (--unfinished_ == 0) drained_.notify_all();
+  }
+  if (request->verb == Verb::flush) {
+    last_flush_ = outcome;
+    ++flushes_ended_;
+    flush_ended_.notify_all();
+  }
+
+  const ChipId id = geometry_.chip_of(request->pages.block);
+  Chip& chip = chips_[number_of(id)];
+  --chip.in_flight;
+  chip.load -= load_of(request->verb);
+
+  // Chips that wait for a tag take turns, ahead of the one that has just given one back.
+  for (size_t line = 0; line < starved_.size(); ++line) {
+    std::deque<ChipId>& waiting = starved_.at(line);
+    const Priority priority = line == 0 ? Priority::urgent : Priority::bulk;
+    while (!waiting.empty() && has_tags(geometry_.program_unit, priority)) {
+      const ChipId next = waiting.front();
+      waiting.pop_front();
+      chips_[number_of(next)].awaits_tags.at(line) = false;
+      while (dispatch_one(next)) {
+      }
+    }
+  }
+  while (dispatch_one(id)) {
+  }
+}
+
+}  // namespace barefs

@@ -1,0 +1,141 @@
+// Coroutine access to a FlashDevice. The queue hands out tags, and holds slow work back on the
+// host, chip by chip, so that reads and syncs can pass it.
+//
+// A call queues its operation at once. Cancelling its task does not withdraw the operation.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <deque>
+#include <list>
+#include <memory>
+#include <vector>
+
+#include "base/bytes.h"
+#include "base/event_loop.h"
+#include "base/signal.h"
+#include "base/task.h"
+#include "rawflash/flash_device.h"
+
+namespace barefs {
+
+// Operations of one priority reach a chip in order, and none passes an earlier one of a higher
+// priority. So a block's outstanding programs must share a priority, and an erase, which is always
+// bulk, never passes a read.
+enum class Priority : uint8_t {
+  urgent,  // Someone waits for it.
+  ahead,   // Reads for read-ahead and cleaning.
+  bulk,
+};
+
+// Consecutive usable pages of one block, from the one numbered `index`.
+struct PageRun {
+  BlockId block{};
+  CellMode mode = CellMode::native;
+  uint32_t index = 0;
+};
+
+// The worst that happened to any page of an operation.
+struct FlashOutcome {
+  FlashStatus status = FlashStatus::ok;
+  uint32_t corrected_bits = 0;
+
+  [[nodiscard]] bool ok() const { return succeeded(status); }
+};
+
+struct FlashTraffic {
+  uint64_t pages_read = 0;
+  uint64_t pages_programmed = 0;
+  uint64_t blocks_erased = 0;
+};
+
+class FlashQueue {
+ public:
+  // With `verify`, each program is read back, and a difference counts as a failed program.
+  FlashQueue(EventLoop& loop, FlashDevice& device, bool verify = false);
+  FlashQueue(const FlashQueue&) = delete;
+  FlashQueue& operator=(const FlashQueue&) = delete;
+  FlashQueue(FlashQueue&&) = delete;
+  FlashQueue& operator=(FlashQueue&&) = delete;
+
+  // The device may still hold the queue's buffers: drain() first, or run the loop no further
+  // until the device is destroyed.
+  ~FlashQueue();
+
+  [[nodiscard]] EventLoop& loop() const { return loop_; }
+  [[nodiscard]] FlashDevice& device() const { return device_; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+
+  // Takes in boards that the device has gained.
+  void refresh_geometry();
+
+  // Buffers hold whole pages without spare bytes; for program(), whole program units.
+  Task<FlashOutcome> read(PageRun pages, Buffer into, Priority priority = Priority::urgent);
+  Task<FlashOutcome> program(PageRun pages, Buffer from, Priority priority = Priority::bulk);
+  Task<FlashOutcome> erase(BlockId block, CellMode mode);
+
+  // Does nothing on a device without an open-block limit.
+  Task<FlashOutcome> close(BlockId block);
+
+  // Makes every completed operation safe from a power cut. Concurrent barriers share a flush, and
+  // a device without a volatile cache needs none.
+  Task<FlashOutcome> barrier();
+
+  // Ends when nothing is queued or in flight.
+  Task<> drain();
+
+  // The work queued or in flight on a chip, in rough units of one page read.
+  [[nodiscard]] uint32_t load(ChipId chip) const { return chips_[number_of(chip)].load; }
+
+  // Whether a chip has lately had an urgent program. Writers keep slow work off such a chip.
+  [[nodiscard]] bool serves_syncs(ChipId chip) const;
+
+  [[nodiscard]] const FlashTraffic& traffic() const { return traffic_; }
+
+  // What a program and an erase add to load().
+  static constexpr uint32_t kProgramLoad = 8;
+  static constexpr uint32_t kEraseLoad = 32;
+
+ private:
+  enum class Verb : uint8_t { read, program, erase, close, flush };
+  struct Request;
+  using RequestPtr = std::shared_ptr<Request>;
+
+  struct Chip {
+    std::array<std::list<RequestPtr>, 3> queues;  // By priority.
+    uint32_t in_flight = 0;
+    uint32_t load = 0;
+    Nanos reading_until{0};
+    Nanos syncing_until{0};
+    std::array<bool, 2> awaits_tags{};  // Whether it stands in each of `starved_`.
+  };
+
+  static uint32_t load_of(Verb verb);
+  Task<FlashOutcome> submit(Verb verb, PageRun pages, Buffer buffer, Priority priority);
+  Task<FlashOutcome> program_and_verify(PageRun pages, Buffer from, Priority priority);
+  std::list<RequestPtr>* next_queue(Chip& chip) const;
+  [[nodiscard]] uint32_t depth_for(const Chip& chip, Priority priority) const;
+  [[nodiscard]] bool has_tags(uint32_t count, Priority priority) const;
+  bool dispatch_one(ChipId id);
+  void issue(const RequestPtr& request);
+  void complete(const Completion& completion);
+
+  EventLoop& loop_;
+  FlashDevice& device_;
+  Geometry geometry_;
+  bool verify_;
+  std::vector<Chip> chips_;
+  std::vector<Tag> free_tags_;
+  std::vector<RequestPtr> by_tag_;
+  std::array<std::deque<ChipId>, 2> starved_;  // Chips that wait for tags: urgent, then the rest.
+  uint64_t submitted_ = 0;
+  uint64_t unfinished_ = 0;
+  Signal drained_;
+  uint64_t flushes_started_ = 0;
+  uint64_t flushes_ended_ = 0;
+  FlashOutcome last_flush_;
+  Signal flush_ended_;
+  FlashTraffic traffic_;
+};
+
+}  // namespace barefs

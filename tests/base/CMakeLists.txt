@@ -1,0 +1,1 @@
+barefs_tests(base barefs::base)

@@ -1,0 +1,1 @@
+barefs_tests(rawflash barefs::rawflash)

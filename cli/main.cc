@@ -1,9 +1,13 @@
 #include "cli/command_line.h"
+#include "cli/stat_command.h"
+#include "cli/umount_command.h"
 
 int main(int argc, char** argv) {
   using namespace barefs::cli;
   Command root{.name = "barefs",
                .summary = "A log-structured file system for bare NAND flash",
                .example = "barefs mkfs a.img && barefs mount a.img /mnt"};
+  add_umount_command(root);
+  add_stat_command(root);
   return run_command_line(root, {argv, argv + argc});
 }

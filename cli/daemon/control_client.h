@@ -1,0 +1,47 @@
+// A command's end of the control channel, for either stack. Its calls block.
+//
+//   TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
+//   TRY_ASSIGN(const Json report, daemon.call("stat", Json::object()));
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "cli/daemon/control_socket.h"
+
+namespace barefs::cli {
+
+// Good for one request.
+class ControlClient {
+ public:
+  // The daemon behind a mount point, or behind any path below one.
+  static Result<ControlClient> of_mount(const std::string& path);
+
+  // The daemon that holds a device, if one does.
+  static std::optional<ControlClient> of_device(const std::string& device);
+
+  // For a command that takes DIR|DEVICE. Yields nothing for a device that is not mounted, once a
+  // departing daemon has let go of it.
+  static Result<std::optional<ControlClient>> of_target(const std::string& target);
+
+  // `arguments` is an object. If the daemon dies first, the error is ECONNRESET.
+  Result<Json> call(const std::string& request, const Json& arguments,
+                    const std::function<void(const Json&)>& on_progress = {});
+
+  // The steps of call(). A message has the key "progress" or "answer". After `patience` without
+  // one, the error is ETIMEDOUT.
+  void send(const std::string& request, const Json& arguments);
+  Result<Json> receive(std::optional<std::chrono::milliseconds> patience = std::nullopt);
+
+ private:
+  ControlClient(FileDescriptor socket, std::string subject)
+      : socket_(std::move(socket)), subject_(std::move(subject)) {}
+
+  FileDescriptor socket_;
+  std::string subject_;  // What errors name.
+  Bytes incoming_;
+};
+
+}  // namespace barefs::cli

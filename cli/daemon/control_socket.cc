@@ -1,0 +1,109 @@
+#include "cli/daemon/control_socket.h"
+
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <array>
+#include <fstream>
+#include <nlohmann/json.hpp>
+
+#include "base/checksum.h"
+#include "base/codec.h"
+#include "base/random.h"
+
+namespace barefs::cli {
+namespace {
+
+// The number is the protocol's version.
+std::string socket_prefix(const ControlAddress& address) {
+  return fmt::format("barefs1/{}/", address.name);
+}
+
+// Calls bind(2) or connect(2) with an abstract name.
+int with_abstract_name(int (*call)(int, const sockaddr*, socklen_t), const FileDescriptor& socket,
+                       std::string_view name) {
+  sockaddr_un address{.sun_family = AF_UNIX};
+  const size_t length = name.copy(&address.sun_path[1], sizeof(address.sun_path) - 1);
+  return call(socket.get(), reinterpret_cast<const sockaddr*>(&address),
+              static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + 1 + length));
+}
+
+}  // namespace
+
+ControlAddress ControlAddress::of_mount(dev_t device, uid_t owner) {
+  return {fmt::format("mount-{:x}", device), owner};
+}
+
+ControlAddress ControlAddress::of_device(const std::string& device_name) {
+  struct stat status {};
+  if (::stat(device_name.c_str(), &status) != 0) {
+    return {fmt::format("name-{:x}", checksum_of(bytes_of(device_name)))};
+  }
+  return {fmt::format("file-{:x}-{:x}", status.st_dev, status.st_ino), status.st_uid};
+}
+
+Result<FileDescriptor> listen_at(const ControlAddress& address) {
+  FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+  const std::string name = fmt::format("{}{:x}", socket_prefix(address), fresh_seed());
+  if (with_abstract_name(::bind, socket, name) != 0 || ::listen(socket.get(), SOMAXCONN) != 0) {
+    return fail_errno("cannot open the control socket");
+  }
+  return socket;
+}
+
+std::optional<FileDescriptor> connect_to(const ControlAddress& address) {
+  const std::string marker = " @" + socket_prefix(address);
+  std::ifstream sockets("/proc/net/unix");
+  for (std::string line; std::getline(sockets, line);) {
+    const size_t at = line.find(marker);
+    if (at == std::string::npos) continue;
+    // Without blocking, or a stranger who never accepts could hold the caller up.
+    FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    if (with_abstract_name(::connect, socket, line.substr(at + 2)) != 0) continue;
+    if (peer_is_trusted(socket, address.owner)) return socket;
+  }
+  return std::nullopt;
+}
+
+bool peer_is_trusted(const FileDescriptor& socket, uid_t also) {
+  ucred peer{};
+  socklen_t length = sizeof(peer);
+  if (::getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &length) != 0) return false;
+  return peer.uid == 0 || peer.uid == ::geteuid() || peer.uid == also;
+}
+
+void append_message(const Json& message, Bytes& stream) {
+  const Bytes body = Json::to_cbor(message);
+  Encoder encoder(stream);
+  encoder.u32(static_cast<uint32_t>(body.size()));
+  encoder.bytes(body);
+}
+
+std::optional<Json> take_message(Bytes& stream) {
+  Decoder decoder(stream);
+  const ByteView body = decoder.bytes(decoder.u32());
+  if (!decoder.ok()) return std::nullopt;
+  Json message =
+      Json::from_cbor(body.begin(), body.end(), /*strict=*/true, /*allow_exceptions=*/false);
+  stream.erase(stream.begin(), stream.end() - static_cast<ptrdiff_t>(decoder.remaining()));
+  return message;
+}
+
+bool receive_some(const FileDescriptor& socket, Bytes& stream) {
+  std::array<uint8_t, 16384> chunk{};
+  const ssize_t count = ::recv(socket.get(), chunk.data(), chunk.size(), 0);
+  if (count < 0) return errno == EAGAIN || errno == EINTR;
+  stream.insert(stream.end(), chunk.begin(), chunk.begin() + count);
+  return count > 0;
+}
+
+bool send_some(const FileDescriptor& socket, Bytes& stream) {
+  const ssize_t count = ::send(socket.get(), stream.data(), stream.size(), MSG_NOSIGNAL);
+  if (count < 0) return errno == EAGAIN || errno == EINTR;
+  stream.erase(stream.begin(), stream.begin() + count);
+  return true;
+}
+
+}  // namespace barefs::cli

@@ -1,0 +1,185 @@
+#include "cli/daemon/daemon.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
+#include <syslog.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <csignal>
+#include <nlohmann/json.hpp>
+
+#include "base/check.h"
+#include "base/log.h"
+#include "base/try.h"
+
+namespace barefs::cli {
+namespace {
+
+// Threads inherit the mask, so the signals reach the descriptor alone.
+FileDescriptor catch_stop_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals, signal);
+  ::sigprocmask(SIG_BLOCK, &signals, nullptr);
+  std::signal(SIGPIPE, SIG_IGN);
+  return FileDescriptor(::signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK));
+}
+
+void log_to_syslog(Severity severity, std::string_view line) {
+  constexpr std::array kPriorities{LOG_INFO, LOG_WARNING, LOG_ERR};
+  ::syslog(kPriorities.at(static_cast<size_t>(severity)), "%.*s", static_cast<int>(line.size()),
+           line.data());
+}
+
+void tell_starter(const FileDescriptor& starter, const Result<>& outcome) {
+  Bytes message;
+  append_message({{"errno", outcome ? 0 : outcome.error().code},
+                  {"error", outcome ? "" : outcome.error().describe()}},
+                 message);
+  send_some(starter, message);
+}
+
+Result<> hear_from_daemon(const FileDescriptor& daemon) {
+  Bytes incoming;
+  while (receive_some(daemon, incoming)) {
+    const std::optional<Json> message = take_message(incoming);
+    if (!message) continue;
+    const int code = message->value("errno", EIO);
+    if (code == 0) return {};
+    return fail(Error{code, message->value("error", "")});
+  }
+  return fail(EIO, "the daemon died before the mount was live; -o foreground shows why");
+}
+
+// A daemon that kept its starter's pipes or locks would hold up whoever waits for those.
+void close_inherited_descriptors(int except) {
+  const auto kept = static_cast<unsigned>(except);
+  ::close_range(STDERR_FILENO + 1, kept - 1, 0);
+  ::close_range(kept + 1, ~0U, 0);
+}
+
+// Otherwise a later descriptor could take a standard stream's number, and be replaced with it.
+void open_standard_streams() {
+  FileDescriptor null(::open("/dev/null", O_RDWR));
+  while (null.valid() && null.get() <= STDERR_FILENO) null = FileDescriptor(::dup(null.release()));
+}
+
+}  // namespace
+
+Daemon::Daemon(FileDescriptor starter)
+    : starter_(std::move(starter)), signals_(catch_stop_signals()) {
+  control_.handle("watch", [this](ControlCall& call) { return watch(call); });
+}
+
+void Daemon::handle(std::string request, ControlServer::Handler handler) {
+  control_.handle(std::move(request), [this, own = std::move(handler)](ControlCall& call) {
+    return run_handler(own, call);
+  });
+}
+
+void Daemon::on_stop_signal(std::function<void()> callback) {
+  loop_.watch(signals_.get(), POLLIN, [this, stop = std::move(callback)] {
+    signalfd_siginfo received{};
+    if (::read(signals_.get(), &received, sizeof(received)) > 0 && !leaving_) stop();
+  });
+}
+
+Result<> Daemon::announce(const std::string& device, const std::string& directory) {
+  TRY_ASSIGN(mount_, mount_holding(directory));
+  TRY(control_.listen(ControlAddress::of_mount(mount_.device, mount_.owner)));
+  TRY(control_.listen(ControlAddress::of_device(device)));
+  if (::chdir("/") != 0) return fail_errno("/");
+  if (starter_.valid()) detach();
+  log(Severity::info, "{} is mounted on {}", device, mount_.directory);
+  return {};
+}
+
+void Daemon::detach() {
+  ::openlog("barefs", LOG_PID, LOG_DAEMON);
+  set_log_sink(log_to_syslog);
+  const FileDescriptor null(::open("/dev/null", O_RDWR));
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) ::dup2(null.get(), stream);
+  tell_starter(std::exchange(starter_, {}), {});
+}
+
+Task<> Daemon::leave() {
+  leaving_ = true;
+  control_.stop_listening(ControlAddress::of_mount(mount_.device, mount_.owner));
+  changed_.notify_all();
+  while (handlers_running_ > 0) co_await changed_.wait();
+}
+
+Result<> Daemon::run(const Body& body) {
+  Result<> outcome = body(*this);
+  CHECK(handlers_running_ == 0);
+  if (starter_.valid()) {
+    tell_starter(starter_, outcome);
+  } else if (outcome) {
+    log(Severity::info, "{} is unmounted", mount_.directory);
+  }
+  outcome_ = outcome;
+  leaving_ = true;
+  changed_.notify_all();
+  // Nothing but the watchers is left to run. A client that never speaks must not keep us.
+  Task<> grace = loop_.sleep_for(std::chrono::seconds(1));
+  Task<> answered = control_.drain();
+  loop_.run_until([&] { return answered.done() || grace.done(); });
+  return outcome;
+}
+
+Task<Result<Json>> Daemon::run_handler(const ControlServer::Handler& handler, ControlCall& call) {
+  if (leaving_) co_return fail(ESHUTDOWN, "it is being unmounted");
+  ++handlers_running_;
+  Result<Json> answer = co_await handler(call);
+  --handlers_running_;
+  changed_.notify_all();
+  co_return answer;
+}
+
+// Reports whether the mount is there, then that it has gone, and answers when the device is free.
+Task<Result<Json>> Daemon::watch(ControlCall& call) {
+  const bool mounted = is_mounted();
+  call.report({{"directory", mount_.directory}, {"mounted", mounted}});
+  changed_.notify_all();  // Lets earlier watchers that were abandoned end.
+  while (!leaving_ && !call.abandoned()) co_await changed_.wait();
+  call.report({{"leaving", true}});
+  while (!outcome_ && !call.abandoned()) co_await changed_.wait();
+  if (outcome_) CO_TRY(*outcome_);
+  co_return Json::object();
+}
+
+bool Daemon::is_mounted() const {
+  return !leaving_ && std::ranges::any_of(read_mount_table(), [this](const MountEntry& entry) {
+    return entry.device == mount_.device && entry.type == mount_.type;
+  });
+}
+
+Result<> run_daemon(bool foreground, const Daemon::Body& body) {
+  open_standard_streams();
+  if (foreground) return Daemon({}).run(body);
+
+  std::array<int, 2> ends{};
+  if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {
+    return fail_errno("cannot start the daemon");
+  }
+  const FileDescriptor to_daemon(ends[0]);
+  FileDescriptor to_starter(ends[1]);
+  std::fflush(nullptr);
+  const pid_t child = ::fork();
+  if (child < 0) return fail_errno("cannot start the daemon");
+  if (child > 0) {
+    to_starter = {};
+    return hear_from_daemon(to_daemon);
+  }
+  ::setsid();
+  close_inherited_descriptors(to_starter.get());
+  const Result<> outcome = Daemon(std::move(to_starter)).run(body);
+  if (!outcome) log_to_syslog(Severity::error, outcome.error().describe());
+  ::_exit(outcome ? 0 : 1);
+}
+
+}  // namespace barefs::cli

@@ -1,0 +1,76 @@
+// The life of a process that serves a mount, for either stack:
+//
+//   return run_daemon(options.foreground, [&](Daemon& daemon) -> Result<> {
+//     ... open the device on daemon.loop(), and mount ...
+//     daemon.handle("stat", ...);
+//     daemon.on_stop_signal([&] { ... begin to unmount ... });
+//     TRY(daemon.announce(device, directory));
+//     daemon.loop().run_until([&] { return ... the kernel has let go ...; });
+//     daemon.loop().run(daemon.leave());
+//     return ... write everything out ...;
+//   });
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "base/event_loop.h"
+#include "base/file_descriptor.h"
+#include "base/signal.h"
+#include "cli/daemon/control_server.h"
+#include "cli/daemon/mount_table.h"
+
+namespace barefs::cli {
+
+class Daemon {
+ public:
+  using Body = std::function<Result<>(Daemon&)>;
+
+  // `starter` leads to the process that waits for the mount, if one does.
+  explicit Daemon(FileDescriptor starter);
+
+  // On the real clock.
+  EventLoop& loop() { return loop_; }
+
+  // Handlers may refer to the body's locals, provided that it awaits leave() before it returns.
+  void handle(std::string request, ControlServer::Handler handler);
+
+  // For SIGTERM, SIGINT and SIGHUP. A signal that came earlier is delivered now.
+  void on_stop_signal(std::function<void()> callback);
+
+  // Says that `directory` is live: opens the control channel, lets the command return, and turns
+  // to syslog. The working directory becomes "/", so later paths must be absolute.
+  Result<> announce(const std::string& device, const std::string& directory);
+
+  // Says that the mount has gone. Refuses new requests, and ends when those under way have ended.
+  Task<> leave();
+
+  // A handler that takes long should give up once this holds.
+  [[nodiscard]] bool leaving() const { return leaving_; }
+
+  // Runs the body, and tells whoever waits for the daemon how it ended.
+  Result<> run(const Body& body);
+
+ private:
+  Task<Result<Json>> run_handler(const ControlServer::Handler& handler, ControlCall& call);
+  Task<Result<Json>> watch(ControlCall& call);
+  [[nodiscard]] bool is_mounted() const;
+  void detach();
+
+  FileDescriptor starter_;
+  FileDescriptor signals_;
+  EventLoop loop_{Clock::real_time};
+  MountEntry mount_;
+  size_t handlers_running_ = 0;
+  bool leaving_ = false;
+  std::optional<Result<>> outcome_;
+  Signal changed_{loop_};
+  ControlServer control_{loop_};
+};
+
+// Runs `body` in a new process, and returns once it has announced its mount or has failed, with
+// the cause. In the foreground it runs here, and to its end. No other thread may exist yet.
+Result<> run_daemon(bool foreground, const Daemon::Body& body);
+
+}  // namespace barefs::cli

@@ -1,0 +1,43 @@
+// The kernel's table of mounts. Nothing here sends a request to a mounted file system, so it works
+// on a mount whose daemon is dead, busy, or the caller itself.
+#pragma once
+
+#include <sys/types.h>
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/result.h"
+
+namespace barefs::cli {
+
+struct MountEntry {
+  dev_t device = 0;
+  std::string directory;
+  std::string type;  // "fuse.barefs", "ext4".
+  std::string source;
+  uid_t owner = 0;  // Who mounted a FUSE file system; root for any other.
+};
+
+// The text of /proc/PID/mountinfo.
+std::vector<MountEntry> parse_mount_table(std::string_view text);
+
+std::vector<MountEntry> read_mount_table();
+
+// The absolute name of an existing file, free of symbolic links.
+Result<std::string> resolve_path(const std::string& path);
+
+// The mount that holds `path`.
+Result<MountEntry> mount_holding(const std::string& path);
+
+enum class Unmount {
+  if_idle,
+  detach,  // Out of the tree at once; the file system lives until its last file is closed.
+};
+
+// Blocks until the kernel has written out what it caches, so a daemon calls it on a worker. A
+// plain user's mount goes through fusermount3.
+Result<> unmount(const std::string& directory, Unmount how);
+
+}  // namespace barefs::cli

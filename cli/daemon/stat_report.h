@@ -1,0 +1,54 @@
+// What `barefs stat` says of either stack. A daemon answers the request "stat" with json_of().
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cli/daemon/control_socket.h"
+#include "rawflash/flash_queue.h"
+
+namespace barefs::cli {
+
+struct StatReport {
+  struct Wear {  // Erases of a good block, in its life.
+    uint64_t min = 0;
+    double mean = 0;
+    uint64_t max = 0;
+  };
+
+  // A figure that only one stack has. It is shown as bytes if its key says "bytes".
+  struct Detail {
+    std::string section;
+    std::string key;
+    uint64_t value = 0;
+  };
+
+  std::string stack;  // "barefs" or "ftl".
+  std::string label;
+  std::string uuid;
+  std::optional<int> pid;        // The daemon's.
+  std::string read_only_reason;  // Empty while it can be written.
+
+  Geometry geometry;
+  uint64_t usable_bytes = 0;
+  uint64_t used_bytes = 0;
+  uint64_t bad_blocks = 0;
+  Wear wear;
+
+  // Since the mount.
+  uint64_t host_bytes_read = 0;
+  uint64_t host_bytes_written = 0;
+  FlashTraffic traffic;
+
+  std::vector<Detail> details;
+};
+
+Json json_of(const StatReport& report);
+
+// These two take what json_of() made.
+std::string stat_as_text(const Json& report);
+std::string stat_as_prometheus(const Json& report, const std::string& target);
+
+}  // namespace barefs::cli

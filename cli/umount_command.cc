@@ -1,0 +1,21 @@
+#include "cli/umount_command.h"
+
+#include <memory>
+
+#include "base/try.h"
+#include "cli/daemon/departure.h"
+
+namespace barefs::cli {
+
+void add_umount_command(Command& root) {
+  auto directory = std::make_shared<std::string>();
+  root.add("umount", "Unmount, and wait until all is on flash and the device is free",
+           "barefs umount /mnt")
+      .argument("DIR", directory.get(), "The mount point, of barefs or of the baseline")
+      .runs([directory]() -> Result<int> {
+        TRY(unmount_and_wait(*directory));
+        return 0;
+      });
+}
+
+}  // namespace barefs::cli

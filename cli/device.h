@@ -1,0 +1,59 @@
+// Opens a DEVICE by its name: an emulator image, /dev/mtdN, a zoned block device, connectal:N or
+// array:SOCKET:PARTITION.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "base/event_loop.h"
+#include "cli/command.h"
+#include "cli/device_lock.h"
+#include "device-emu/emulator.h"
+#include "device-emu/profile.h"
+#include "rawflash/flash_device.h"
+
+namespace barefs::cli {
+
+// Declares --profile, --size, --set and --seed. emu::make_profile() takes the result.
+Command& add_flash_flags(Command& command, emu::ProfileChoice& flash);
+
+enum class DeviceKind : uint8_t { image, mtd, block, connectal, array };
+
+// A name that stands for nothing yet is an image.
+DeviceKind kind_of_device(const std::string& name);
+
+// Creates the image that `name` stands for if it is missing or empty, and says whether it did, so
+// that a caller that then fails can remove it. Flags that come too late to apply get a warning.
+Result<bool> create_image_if_missing(const std::string& name, const emu::ProfileChoice& flash);
+
+struct DeviceOptions {
+  bool read_only = false;  // Shares the device with other readers, and changes no byte of it.
+  bool timed = true;       // For an image: false is `timing=off`.
+  bool hostsync = false;   // For an image: a flush syncs the file.
+};
+
+// An open device, locked for as long as this lives.
+class Device {
+ public:
+  // An image works on either clock. Every other kind needs the real one.
+  static Result<std::unique_ptr<Device>> open(EventLoop& loop, const std::string& name,
+                                              DeviceOptions options = {});
+
+  [[nodiscard]] FlashDevice& flash() const { return emulator_ ? emulator_->device() : *driver_; }
+
+  // Null unless the device is an image.
+  [[nodiscard]] emu::Emulator* emulator() const { return emulator_.get(); }
+
+  // See DeviceLock::announce_departure().
+  void announce_departure() const { lock_.announce_departure(); }
+
+ private:
+  Result<> open_image(EventLoop& loop, const std::string& path, DeviceOptions options);
+
+  DeviceLock lock_;
+  std::unique_ptr<emu::Store> store_;
+  std::unique_ptr<emu::Emulator> emulator_;
+  std::unique_ptr<FlashDevice> driver_;
+};
+
+}  // namespace barefs::cli

@@ -1,0 +1,45 @@
+// What callers of the file operations pass in and get back.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fs/format/inode.h"
+
+namespace barefs::fs {
+
+// An inode as stat(2) sees it: with the writes that are still in the buffer.
+struct Attributes {
+  InodeId id{};
+  Inode inode;
+};
+
+struct NewInode {
+  uint32_t mode = 0;  // Type and permissions.
+  uint32_t uid = 0;
+  uint32_t gid = 0;
+  uint64_t device = 0;
+  std::string link_target;
+  std::vector<Xattr> xattrs;
+};
+
+// The change time moves to now unless it is given.
+struct AttributeChange {
+  std::optional<uint32_t> permissions;
+  std::optional<uint32_t> uid;
+  std::optional<uint32_t> gid;
+  std::optional<uint32_t> flags;
+  std::optional<Timestamp> accessed;
+  std::optional<Timestamp> modified;
+  std::optional<Timestamp> changed;
+};
+
+enum class RenameMode { replace, no_replace, exchange };
+
+enum class XattrMode { either, create, replace };
+
+enum class AllocateMode { reserve, punch, zero };
+
+}  // namespace barefs::fs

@@ -1,0 +1,72 @@
+// What a volume is. It is stored in every anchor, and once more in the index.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "base/codec.h"
+#include "base/result.h"
+#include "fs/format/timestamp.h"
+#include "rawflash/geometry.h"
+
+namespace barefs::fs {
+
+inline constexpr uint32_t kFormatVersion = 1;
+inline constexpr size_t kMaxLabelBytes = 64;
+
+using Uuid = std::array<uint8_t, 16>;
+
+// Version 1 defines no feature.
+struct Features {
+  uint64_t compatible = 0;    // Code that does not know one may ignore it.
+  uint64_t read_only = 0;     // ... may read the volume, but not write to it.
+  uint64_t incompatible = 0;  // ... must leave the volume alone.
+
+  bool operator==(const Features&) const = default;
+};
+
+// The parts of a geometry that give stored addresses their meaning.
+struct Shape {
+  uint32_t boards = 0;
+  uint32_t buses = 0;
+  uint32_t chips = 0;
+  uint32_t blocks_per_chip = 0;
+  uint32_t pages_per_block = 0;
+  uint32_t page_bytes = 0;
+  uint32_t bits_per_cell = 0;
+  uint32_t pairing_distance = 0;
+  uint32_t has_slc_mode = 0;
+
+  bool operator==(const Shape&) const = default;
+
+  static Shape of(const Geometry& geometry);
+};
+
+struct Superblock {
+  uint32_t version = kFormatVersion;
+  Features features;
+  Uuid uuid{};
+  uint64_t volume_id = 0;  // Random, and new with each mkfs even if the UUID is not.
+  std::string label;
+  Timestamp created;
+  Shape shape;
+  uint64_t usable_bytes = 0;
+  uint8_t name_hash_bits = 64;  // Fewer make names collide, which tests want.
+
+  bool operator==(const Superblock&) const = default;
+
+  [[nodiscard]] uint64_t hash_of_name(std::string_view name) const;
+
+  // Fails with ENOTSUP, naming the version or feature, if this code cannot read the volume, and
+  // with EINVAL if it was made for another device. The device may have gained boards.
+  Result<> check_usable_on(const Geometry& geometry) const;
+
+  void encode(Encoder& out) const;
+
+  // Of a newer version, only the version is decoded.
+  static Superblock decode(Decoder& in);
+};
+
+}  // namespace barefs::fs

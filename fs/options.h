@@ -1,0 +1,27 @@
+// How a volume is mounted.
+#pragma once
+
+#include <cstdint>
+
+#include "base/units.h"
+
+namespace barefs::fs {
+
+struct MountOptions {
+  bool read_only = false;  // Writes nothing at all, after a crash too.
+  bool compress = true;
+  bool verify = false;  // Reads back each program. Always on where the device hides failures.
+
+  // How long an accepted change may stay in memory.
+  Nanos commit_interval = std::chrono::seconds(2);
+
+  // The bounds on memory. Small volumes use less.
+  uint64_t data_memory_bytes = 16 * kMiB;  // The write buffer and the read cache together.
+  uint64_t node_cache_bytes = 64 * kMiB;
+  uint64_t memtable_bytes = 40 * kMiB;  // Changes to the index since the last checkpoint.
+
+  // The most journal that a mount has to read, before a checkpoint is due.
+  uint64_t journal_bytes = 256 * kMiB;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,90 @@
+#include "fs/space/capacity.h"
+
+#include <algorithm>
+
+#include "base/units.h"
+#include "fs/format/extent.h"
+
+namespace barefs::fs {
+namespace {
+
+// Two anchors, the journal, two copies of the index, and data.
+constexpr uint32_t kFewestOpenBlocks = 6;
+
+// With at least this many, every head has its own lanes.
+constexpr uint32_t kAmpleOpenBlocks = 14;
+
+constexpr uint32_t kFewestDataBlocks = 8;
+constexpr uint64_t kSmallestBlockBytes = 32 * kKiB;
+constexpr uint64_t kSmallestJournalBlockBytes = 16 * kKiB;
+
+// How full the blocks outside the working set may be: when formatted, and at the very most.
+constexpr uint64_t kFillPercent = 90;
+constexpr uint64_t kLastFillPercent = 94;
+
+uint64_t room_bytes(const Geometry& geometry, uint32_t good_blocks, uint64_t percent) {
+  const uint32_t blocks = good_blocks - std::min(good_blocks, Layout::of(geometry).working_blocks);
+  return uint64_t{blocks} * geometry.block_bytes() / kUnitBytes * percent / 100 * kUnitBytes;
+}
+
+}  // namespace
+
+Layout Layout::of(const Geometry& geometry) {
+  const uint32_t blocks = geometry.block_count();
+  const uint32_t chips = geometry.chip_count();
+  const bool limited = geometry.open_block_limit != 0;
+
+  Layout layout;
+  layout.anchor_pool = blocks < 256 ? 5 : 6;
+  layout.journal_lanes = limited ? 1 : std::clamp(std::min(chips / 4, blocks / 256), 1U, 8U);
+  layout.journal_batch = std::clamp(blocks / 128, 1U, 8U);
+  layout.index_lanes = limited ? 1 : std::clamp(std::min(chips / 2, blocks / 512), 1U, 8U);
+  layout.one_data_lane = limited && geometry.open_block_limit < kAmpleOpenBlocks;
+
+  // A compressed extent cannot be split over two blocks, so it must be small beside one.
+  layout.extent_units = std::clamp(geometry.block_bytes() / 8 / kUnitBytes, 1U, 16U);
+  layout.node_bytes =
+      geometry.page_bytes > 4096 && geometry.block_bytes() >= 256 * kKiB ? 8192 : 4096;
+  layout.checkpoint_bytes = std::max<uint64_t>(geometry.raw_bytes() / 128, geometry.block_bytes());
+
+  const uint32_t journal = layout.journal_lanes + layout.journal_batch + 2;
+  const uint32_t index = 4 * layout.index_lanes + 2;
+  const uint32_t data = layout.one_data_lane ? 1 : 6;
+  constexpr uint32_t kCleanerBlocks = 8;
+  layout.working_blocks = layout.anchor_pool + journal + index + data + kCleanerBlocks;
+  return layout;
+}
+
+Result<> check_formattable(const Geometry& geometry, uint32_t bad_blocks) {
+  const uint64_t journal_block_bytes =
+      uint64_t{geometry.usable_pages(geometry.fastest_mode())} * geometry.page_bytes;
+  if (geometry.block_bytes() < kSmallestBlockBytes || geometry.pages_per_block < 8 ||
+      journal_block_bytes < kSmallestJournalBlockBytes) {
+    return fail(EINVAL, "erase blocks of {} are too small; barefs needs 8 pages and {} ({} as SLC)",
+                format_size(geometry.block_bytes()), format_size(kSmallestBlockBytes),
+                format_size(kSmallestJournalBlockBytes));
+  }
+  if (geometry.open_block_limit != 0 && geometry.open_block_limit < kFewestOpenBlocks) {
+    return fail(EINVAL, "the device allows {} open blocks, and barefs needs {}",
+                geometry.open_block_limit, kFewestOpenBlocks);
+  }
+  const uint32_t good = geometry.block_count() - bad_blocks;
+  const uint32_t needed = Layout::of(geometry).working_blocks + kFewestDataBlocks;
+  if (good < needed) {
+    return fail(ENOSPC,
+                "the device is too small: it has {} good blocks of {}, and barefs needs {} ({})",
+                good, format_size(geometry.block_bytes()), needed,
+                format_size(uint64_t{needed} * geometry.block_bytes()));
+  }
+  return {};
+}
+
+uint64_t usable_bytes(const Geometry& geometry, uint32_t bad_blocks) {
+  return room_bytes(geometry, geometry.block_count() - bad_blocks, kFillPercent);
+}
+
+bool is_reserve_spent(const Geometry& geometry, uint32_t good_blocks, uint64_t usable) {
+  return room_bytes(geometry, good_blocks, kLastFillPercent) < usable;
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,159 @@
+#include "rawflash/drivers/connectal/connectal.h"
+
+#include <poll.h>
+
+#include <algorithm>
+#include <deque>
+
+#include "base/try.h"
+#include "rawflash/drivers/connectal/dma.h"
+
+namespace barefs::drivers {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Several times an erase: a board that says nothing for this long has nothing left to do.
+constexpr Nanos kSilenceOfIdleBoard = 50ms;
+
+// No interrupt tells of room in a request FIFO.
+constexpr Nanos kFullFifoRetry = 100us;
+
+constexpr size_t kDmaBufferBytes = size_t{Bitstream::kTags} * Bitstream::kSlotBytes;
+
+struct BoardConnection {
+  Portal requests;
+  Portal indications;
+  Mmu mmu;
+  DmaBuffer source;
+  DmaBuffer sink;
+};
+
+// The board works on for a client that was killed, and those answers must not be taken for ours.
+Result<> await_silence(Portal& indications) {
+  for (uint32_t heard = 0; heard <= 2 * Bitstream::kTags; ++heard) {
+    TRY_ASSIGN(const std::optional<PortalMessage> stale, indications.receive(kSilenceOfIdleBoard));
+    if (!stale) return {};
+  }
+  return fail(EPROTO, "the board never falls silent; check the portal ids");
+}
+
+Result<BoardConnection> connect_to_board(ConnectalHost& host, const Bitstream& bitstream,
+                                         Nanos timeout) {
+  TRY_ASSIGN(Portal requests, Portal::open(host, bitstream.request_portal));
+  TRY_ASSIGN(Portal indications,
+             Portal::open(host, bitstream.indication_portal, Bitstream::kIndicationWords));
+  TRY(await_silence(indications));
+  TRY_ASSIGN(Mmu mmu,
+             Mmu::open(host, bitstream.mmu_request_portal, bitstream.mmu_indication_portal));
+  TRY_ASSIGN(DmaBuffer source, mmu.share_new_buffer(host, kDmaBufferBytes, timeout));
+  TRY_ASSIGN(DmaBuffer sink, mmu.share_new_buffer(host, kDmaBufferBytes, timeout));
+  for (const PortalMessage& request : bitstream.startup(source.id, sink.id)) {
+    TRY(requests.send(request, timeout));
+  }
+  return BoardConnection{std::move(requests), std::move(indications), std::move(mmu),
+                         std::move(source), std::move(sink)};
+}
+
+ByteSpan slot_of(const DmaBuffer& buffer, Tag tag) {
+  return buffer.memory.bytes().subspan(size_t{static_cast<uint32_t>(tag)} * Bitstream::kSlotBytes,
+                                       Bitstream::kPageBytes + Bitstream::kSpareBytes);
+}
+
+class ConnectalDriver final : public Driver {
+ public:
+  ConnectalDriver(EventLoop& loop, std::string name, const Bitstream& bitstream,
+                  BoardConnection board, DriverOptions options)
+      : Driver(loop, std::move(name), bitstream.geometry(), options),
+        bitstream_(bitstream),
+        board_(std::move(board)),
+        retry_(loop, [this] { send_backlog(); }) {
+    loop.watch(interrupt_fd(), POLLIN, [this] { take_indications(); });
+  }
+
+  // The board must be done with the DMA buffers before they are freed.
+  ~ConnectalDriver() override {
+    loop().unwatch(interrupt_fd());
+    for (; on_board_ > 0 && !given_up(); --on_board_) {
+      const auto indication = board_.indications.receive(options().timeout);
+      if (!indication || !*indication) break;
+    }
+  }
+
+ private:
+  void start(const Operation& operation) override {
+    if (operation.verb == Operation::Verb::close || operation.verb == Operation::Verb::flush) {
+      return finish({operation.tag});
+    }
+    if (operation.verb == Operation::Verb::program) {
+      const ByteSpan slot = slot_of(board_.source, operation.tag);
+      copy_bytes(operation.from, slot);
+      std::fill(slot.begin() + std::ssize(operation.from), slot.end(), 0xFF);
+    }
+    backlog_.push_back(bitstream_.request_for(operation));
+    send_backlog();
+  }
+
+  void abandon() override {
+    loop().unwatch(interrupt_fd());
+    retry_.cancel();
+  }
+
+  void send_backlog() {
+    for (; !backlog_.empty(); backlog_.pop_front(), ++on_board_) {
+      if (!board_.requests.try_send(backlog_.front())) {
+        return retry_.arm(loop().now() + kFullFifoRetry);
+      }
+    }
+  }
+
+  void take_indications() {
+    while (!given_up()) {
+      const Result<std::optional<PortalMessage>> indication = board_.indications.try_receive();
+      if (!indication) return give_up(indication.error().describe());
+      if (!*indication) return;
+      accept(acknowledgement_in(**indication));
+    }
+  }
+
+  // After one wrong answer, no other can be matched to its operation with any confidence.
+  void accept(const std::optional<Acknowledgement>& answer) {
+    const Operation* operation = answer ? unfinished(answer->completion.tag) : nullptr;
+    if (operation == nullptr || operation->verb != answer->verb) {
+      return give_up("the board has answered a request that was never made");
+    }
+    --on_board_;
+    if (operation->verb == Operation::Verb::read) {
+      copy_bytes(slot_of(board_.sink, operation->tag).first(operation->into.size()),
+                 operation->into);
+    }
+    finish(answer->completion);
+  }
+
+  [[nodiscard]] int interrupt_fd() const { return board_.indications.registers().interrupt_fd(); }
+
+  Bitstream bitstream_;
+  BoardConnection board_;
+  std::deque<PortalMessage> backlog_;
+  uint32_t on_board_ = 0;
+  Timer retry_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<FlashDevice>> open_connectal(EventLoop& loop, const std::string& name,
+                                                    ConnectalHost& host, const Bitstream& bitstream,
+                                                    DriverOptions options) {
+  const auto refuse = [&name](const Error& error) {
+    return fail(error.code, "{}: {}", name, error.describe());
+  };
+  if (const Result<> valid = bitstream.geometry().validate(); !valid) return refuse(valid.error());
+  if (bitstream.first_node + bitstream.nodes > Bitstream::kMaxNodes) {
+    return fail(EINVAL, "{}: node ids end at {}", name, Bitstream::kMaxNodes - 1);
+  }
+  Result<BoardConnection> board = connect_to_board(host, bitstream, options.timeout);
+  if (!board) return refuse(board.error());
+  return std::make_unique<ConnectalDriver>(loop, name, bitstream, std::move(*board), options);
+}
+
+}  // namespace barefs::drivers

@@ -1,0 +1,20 @@
+// Raw NAND behind Linux's MTD layer, /dev/mtdN. The kernel does the ECC, keeps the spare area and
+// holds the bad-block table.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "base/result.h"
+#include "rawflash/drivers/driver.h"
+
+namespace barefs::drivers {
+
+inline constexpr unsigned kMtdMajor = 90;
+
+// `pairing_distance` is as in Geometry. MLC needs it, and SLC takes 0.
+Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string& path,
+                                              uint32_t pairing_distance, DriverOptions options);
+
+}  // namespace barefs::drivers

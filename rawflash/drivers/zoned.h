@@ -1,0 +1,23 @@
+// A zoned drive as flash: each sequential zone is an erase block, and a zone that is read-only or
+// offline is a bad one. Conventional zones are left out.
+//
+// A drive forgets the write pointer of a finished zone, and reads zeros from its unwritten part.
+// For those to come back as 0xFF, a page of nothing but 0x00 and a page of nothing but 0xFF are
+// stored as each other. Every other page is stored as it is.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "base/result.h"
+#include "rawflash/drivers/driver.h"
+#include "rawflash/drivers/zoned_disk.h"
+
+namespace barefs::drivers {
+
+// Changes nothing on the disk until the client does.
+Result<std::unique_ptr<FlashDevice>> open_zoned(EventLoop& loop, const std::string& name,
+                                                std::shared_ptr<ZonedDisk> disk,
+                                                DriverOptions options);
+
+}  // namespace barefs::drivers

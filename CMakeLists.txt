@@ -23,6 +23,7 @@ pkg_check_modules(fuse3 REQUIRED IMPORTED_TARGET fuse3>=3.14)
 # Each folder is one target, and may use only those above it.
 add_subdirectory(base)
 add_subdirectory(rawflash)
+add_subdirectory(device-emu)
 add_subdirectory(fs)
 add_subdirectory(cli)
 

@@ -3,6 +3,7 @@ find_package(CLI11 REQUIRED)
 barefs_library(cli)
 target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(barefs_cli PUBLIC
+  barefs::emu
   barefs::rawflash
   CLI11::CLI11
   nlohmann_json::nlohmann_json)

@@ -44,9 +44,6 @@ class Device {
   // Null unless the device is an image.
   [[nodiscard]] emu::Emulator* emulator() const { return emulator_.get(); }
 
-  // See DeviceLock::announce_departure().
-  void announce_departure() const { lock_.announce_departure(); }
-
  private:
   Result<> open_image(EventLoop& loop, const std::string& path, DeviceOptions options);
 

@@ -13,12 +13,9 @@ class DeviceLock {
  public:
   enum class Mode : uint8_t { shared, exclusive };
 
-  // Waits two seconds for the holder to go, or two minutes for one that has announced its
-  // departure. Then fails with EBUSY, and says where the device is mounted if it is.
+  // Waits for a daemon that is leaving, and two seconds for any other holder. Then fails with
+  // EBUSY, and says where the device is mounted if it is.
   static Result<DeviceLock> acquire(const std::string& path, Mode mode);
-
-  // A daemon calls this as soon as it is unmounted, so that others wait for its last commit.
-  void announce_departure() const;
 
  private:
   FileDescriptor file_;

@@ -36,12 +36,15 @@ struct EmulatorOptions {
 
 // The share of the time since power-on that each part was busy, from 0 to 1.
 struct Utilisation {
+  Nanos elapsed{0};
   std::vector<double> buses;  // Board by board.
   std::vector<double> chips;  // By ChipId.
 };
 
 class Emulator {
  public:
+  static constexpr uint32_t kMaxHosts = 256;
+
   // The loop and the store must outlive the emulator.
   Emulator(EventLoop& loop, Store& store, EmulatorOptions options = {});
   Emulator(const Emulator&) = delete;

@@ -33,6 +33,8 @@ struct BusProfile {
 };
 
 struct EccProfile {
+  static constexpr uint32_t kMinCodewordBytes = 128;
+
   uint32_t parity_bytes = 0;
   uint32_t codeword_bytes = 512;
   Nanos decode{0};
@@ -102,7 +104,11 @@ struct FaultProfile {
   bool scrambler = true;
 };
 
+inline constexpr std::string_view kDefaultProfile = "minflash";
+
 struct Profile {
+  static constexpr uint32_t kMaxBoards = 1024;
+
   std::string name;
   std::string description;
   uint64_t seed = 1;

@@ -46,6 +46,8 @@ class MemoryStore final : public Store {
   };
 
   struct Block {
+    void start_run_at(uint32_t index);
+
     std::vector<Run> runs;
     uint32_t pages = 0;
     std::array<Bytes, 2> areas;

@@ -46,7 +46,7 @@ class Store {
   virtual Result<> set_record(BlockId block, const BlockRecord& record);
 
   // Cheaper than set_record(), since the latest few reads may be forgotten.
-  void count_read(BlockId block);
+  Result<> count_read(BlockId block);
 
   // Pages are numbered by their usable index. Only what has been written may be read.
   virtual Result<> read_page(BlockId block, uint32_t index, ByteSpan into) const = 0;
@@ -55,7 +55,7 @@ class Store {
   virtual Result<> write_area(BlockId block, Area area, size_t offset, ByteView from) = 0;
   [[nodiscard]] size_t area_bytes(Area area) const;
 
-  // Says that the block's pages past those that its record counts are no longer needed.
+  // Says that nothing which was written to the block is needed any longer.
   virtual void trim(BlockId block) = 0;
 
   // Makes all that is stored safe from a crash of the host. May be called from any thread.

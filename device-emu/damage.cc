@@ -1,0 +1,90 @@
+#include "device-emu/damage.h"
+
+#include <algorithm>
+#include <set>
+
+#include "base/check.h"
+#include "base/random.h"
+#include "base/try.h"
+
+namespace barefs::emu {
+namespace {
+
+uint32_t saturating_sum(uint32_t base, uint64_t more) {
+  return static_cast<uint32_t>(std::min<uint64_t>(base + more, UINT32_MAX));
+}
+
+// Floyd's way to draw `count` different numbers below `bound`.
+std::set<uint64_t> draw_different(uint64_t count, uint64_t bound, Random& random) {
+  std::set<uint64_t> drawn;
+  for (uint64_t top = bound - count; top < bound; ++top) {
+    if (!drawn.insert(random.below(top + 1)).second) drawn.insert(top);
+  }
+  return drawn;
+}
+
+}  // namespace
+
+Result<PageHealth> page_health(const Store& store, BlockId block, uint32_t index) {
+  uint8_t stored = 0;
+  if (store.record(block).has_damage)
+    TRY(store.read_area(block, Area::damage, index, {&stored, 1}));
+  const bool is_known = stored <= static_cast<uint8_t>(PageHealth::weak);
+  return is_known ? static_cast<PageHealth>(stored) : PageHealth::unreadable;
+}
+
+Result<> set_page_health(Store& store, BlockId block, uint32_t index, PageHealth health) {
+  BlockRecord record = store.record(block);
+  if (!record.has_damage) {
+    if (health == PageHealth::sound) return {};
+    TRY(store.write_area(block, Area::damage, 0, Bytes(store.area_bytes(Area::damage))));
+    record.has_damage = true;
+    TRY(store.set_record(block, record));
+  }
+  const auto stored = static_cast<uint8_t>(health);
+  return store.write_area(block, Area::damage, index, {&stored, 1});
+}
+
+Result<> rot_page(Store& store, BlockId block, uint32_t index, uint64_t seed) {
+  CHECK(index < store.record(block).programmed);
+  Bytes garbage(store.geometry().page_bytes);
+  Random(seed).fill(garbage);
+  TRY(store.write_page(block, index, garbage));
+  return set_page_health(store, block, index, PageHealth::sound);
+}
+
+Result<> rot_pages(Store& store, uint64_t count, uint64_t seed) {
+  uint64_t programmed = 0;
+  for (uint32_t block = 0; block < store.geometry().block_count(); ++block) {
+    programmed += store.record(BlockId{block}).programmed;
+  }
+  if (count > programmed) {
+    return fail(EINVAL, "cannot rot {} pages: only {} are programmed", count, programmed);
+  }
+  Random random(seed);
+  uint32_t block = 0;
+  uint64_t pages_before = 0;
+  for (const uint64_t page : draw_different(count, programmed, random)) {
+    while (page >= pages_before + store.record(BlockId{block}).programmed) {
+      pages_before += store.record(BlockId{block++}).programmed;
+    }
+    TRY(rot_page(store, BlockId{block}, static_cast<uint32_t>(page - pages_before), random.next()));
+  }
+  return {};
+}
+
+Result<> add_wear(Store& store, uint32_t erases) {
+  for (uint32_t block = 0; block < store.geometry().block_count(); ++block) {
+    BlockRecord record = store.record(BlockId{block});
+    record.erases = saturating_sum(record.erases, erases);
+    TRY(store.set_record(BlockId{block}, record));
+  }
+  return {};
+}
+
+Result<> add_age(Store& store, Nanos time) {
+  const auto seconds = static_cast<uint64_t>(time / std::chrono::seconds(1));
+  return store.set_age(saturating_sum(store.age_s(), seconds));
+}
+
+}  // namespace barefs::emu

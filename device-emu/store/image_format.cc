@@ -1,0 +1,133 @@
+#include "device-emu/store/image_format.h"
+
+#include "base/codec.h"
+
+namespace barefs::emu {
+namespace {
+
+constexpr std::string_view kImageMagic = "barefs flash img";
+constexpr uint32_t kImageVersion = 1;
+constexpr uint64_t kImageAlignment = 4 * kKiB;
+
+enum RecordFlag : uint32_t {
+  slc_mode = 1U << 0,
+  closed = 1U << 1,
+  unstable = 1U << 2,
+  worn_out = 1U << 3,
+  marked_bad = 1U << 4,
+  has_spare = 1U << 5,
+  has_damage = 1U << 6,
+};
+
+// Pads `bytes` to `size`, of which the last eight are the checksum of the rest.
+void seal(Bytes& bytes, size_t size, uint64_t seed) {
+  bytes.resize(size - sizeof(Checksum));
+  Encoder(bytes).u64(checksum_of(bytes, seed));
+}
+
+bool is_sealed(ByteView bytes, uint64_t seed) {
+  return Decoder(bytes.last(sizeof(Checksum))).u64() ==
+         checksum_of(bytes.first(bytes.size() - sizeof(Checksum)), seed);
+}
+
+}  // namespace
+
+Bytes encode_header(const ImageHeader& header) {
+  Bytes bytes;
+  Encoder out(bytes);
+  out.bytes(bytes_of(kImageMagic));
+  out.u32(kImageVersion);
+  out.u32(header.boards);
+  out.u32(header.age_s);
+  out.u32(header.profile_bytes);
+  out.u64(header.profile_checksum);
+  seal(bytes, ImageHeader::kBytes, 0);
+  return bytes;
+}
+
+Result<ImageHeader> decode_header(ByteView bytes, std::string_view path) {
+  Decoder in(bytes);
+  if (text_of(in.bytes(kImageMagic.size())) != kImageMagic) {
+    return fail(EMEDIUMTYPE,
+                "{} is not a barefs flash image; mkfs.barefs and 'barefs emu create' make one "
+                "under a name that is free",
+                path);
+  }
+  if (bytes.size() < ImageHeader::kBytes) {
+    return fail(EUCLEAN, "{} is truncated: it ends inside its header", path);
+  }
+  if (const uint32_t version = in.u32(); version > kImageVersion) {
+    return fail(ENOTSUP, "{} is an image of version {}, newer than this barefs reads ({}); upgrade",
+                path, version, kImageVersion);
+  }
+  const ImageHeader header{.boards = in.u32(),
+                           .age_s = in.u32(),
+                           .profile_bytes = in.u32(),
+                           .profile_checksum = in.u64()};
+  if (!is_sealed(bytes.first(ImageHeader::kBytes), 0) ||
+      header.profile_bytes > ImageLayout::kBoardsOffset - ImageLayout::kProfileOffset) {
+    return fail(EUCLEAN, "{} has a damaged image header; restore it from a copy", path);
+  }
+  return header;
+}
+
+Bytes encode_record(BlockId block, const BlockRecord& record) {
+  const auto flag = [](bool is_set, uint32_t bit) { return is_set ? bit : 0; };
+  Bytes bytes;
+  bytes.reserve(kRecordBytes);
+  Encoder out(bytes);
+  out.u32(record.erases);
+  out.u32(record.programmed);
+  out.u32(record.reads);
+  out.u32(record.programmed_at_s);
+  out.u32(flag(record.mode == CellMode::slc, slc_mode) | flag(record.closed, closed) |
+          flag(record.unstable, unstable) | flag(record.worn_out, worn_out) |
+          flag(record.marked_bad, marked_bad) | flag(record.has_spare, has_spare) |
+          flag(record.has_damage, has_damage));
+  seal(bytes, kRecordBytes, number_of(block));
+  return bytes;
+}
+
+std::optional<BlockRecord> decode_record(BlockId block, ByteView bytes, const Geometry& geometry) {
+  if (all_bytes_are(0, bytes)) return BlockRecord{};
+  Decoder in(bytes);
+  BlockRecord record{
+      .erases = in.u32(), .programmed = in.u32(), .reads = in.u32(), .programmed_at_s = in.u32()};
+  const uint32_t flags = in.u32();
+  record.mode = (flags & slc_mode) != 0 ? CellMode::slc : CellMode::native;
+  record.closed = (flags & closed) != 0;
+  record.unstable = (flags & unstable) != 0;
+  record.worn_out = (flags & worn_out) != 0;
+  record.marked_bad = (flags & marked_bad) != 0;
+  record.has_spare = (flags & has_spare) != 0;
+  record.has_damage = (flags & has_damage) != 0;
+  const bool is_sound =
+      is_sealed(bytes, number_of(block)) && record.programmed <= geometry.usable_pages(record.mode);
+  return is_sound ? std::optional(record) : std::nullopt;
+}
+
+ImageLayout::ImageLayout(const Geometry& geometry)
+    : geometry_(geometry),
+      spare_area_bytes_(uint64_t{geometry.pages_per_block} * geometry.spare_bytes),
+      table_bytes_(round_up(uint64_t{geometry.blocks_per_board()} * kRecordBytes, kImageAlignment)),
+      slot_bytes_(round_up(geometry.block_bytes() + spare_area_bytes_ + geometry.pages_per_block,
+                           kImageAlignment)),
+      board_bytes_(table_bytes_ + geometry.blocks_per_board() * slot_bytes_) {}
+
+uint64_t ImageLayout::record_offset(BlockId block) const {
+  const uint32_t per_board = geometry_.blocks_per_board();
+  return file_bytes(number_of(block) / per_board) + number_of(block) % per_board * kRecordBytes;
+}
+
+uint64_t ImageLayout::page_offset(BlockId block, uint32_t index) const {
+  const uint32_t per_board = geometry_.blocks_per_board();
+  return file_bytes(number_of(block) / per_board) + table_bytes_ +
+         number_of(block) % per_board * slot_bytes_ + uint64_t{index} * geometry_.page_bytes;
+}
+
+uint64_t ImageLayout::area_offset(BlockId block, Area area) const {
+  return page_offset(block, geometry_.pages_per_block) +
+         (area == Area::damage ? spare_area_bytes_ : 0);
+}
+
+}  // namespace barefs::emu

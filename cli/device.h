@@ -17,10 +17,8 @@ namespace barefs::cli {
 // Declares --profile, --size, --set and --seed. emu::make_profile() takes the result.
 Command& add_flash_flags(Command& command, emu::ProfileChoice& flash);
 
-enum class DeviceKind : uint8_t { image, mtd, block, connectal, array };
-
-// A name that stands for nothing yet is an image.
-DeviceKind kind_of_device(const std::string& name);
+// Whether the name is meant for an image file, even one that does not exist yet.
+bool names_image(const std::string& name);
 
 // Creates the image that `name` stands for if it is missing or empty, and says whether it did, so
 // that a caller that then fails can remove it. Flags that come too late to apply get a warning.

@@ -11,22 +11,27 @@
 
 namespace barefs::cli {
 
-Result<DeviceLock> DeviceLock::acquire(const std::string& path, Mode mode) {
-  constexpr std::chrono::milliseconds kPause{10};
-  constexpr int kPauses = 200;
-
-  DeviceLock lock;
-  TRY_ASSIGN(lock.file_, FileDescriptor::open(path, O_RDONLY | O_NONBLOCK));
-  const int operation = (mode == Mode::shared ? LOCK_SH : LOCK_EX) | LOCK_NB;
-  for (int pauses = 0; ::flock(lock.file_.get(), operation) != 0; ++pauses) {
-    if (errno != EWOULDBLOCK) return fail_errno(path);
-    if (pauses == kPauses) {
-      return fail(
-          EBUSY, "{} is mounted or in use by another process; try again when that has ended", path);
-    }
-    if (pauses == 0) TRY(wait_for_departing_daemon(path));
+Result<> retry_while_busy(const std::string& device, const std::function<Result<>()>& attempt) {
+  constexpr std::chrono::milliseconds kPause{20};
+  constexpr int kPauses = 100;
+  for (int pauses = 0;; ++pauses) {
+    Result<> outcome = attempt();
+    if (outcome || outcome.error().code != EBUSY || pauses == kPauses) return outcome;
+    if (pauses == 0) TRY(wait_for_departing_daemon(device));
     std::this_thread::sleep_for(kPause);
   }
+}
+
+Result<DeviceLock> DeviceLock::acquire(const std::string& path, Mode mode) {
+  DeviceLock lock;
+  TRY_ASSIGN(lock.file_, FileDescriptor::open(path, O_RDONLY | O_NONBLOCK));
+  TRY(retry_while_busy(path, [&]() -> Result<> {
+    if (::flock(lock.file_.get(), (mode == Mode::shared ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0)
+      return {};
+    if (errno != EWOULDBLOCK) return fail_errno(path);
+    return fail(EBUSY, "{} is mounted or in use by another process; try again when that has ended",
+                path);
+  }));
   return lock;
 }
 

@@ -2,6 +2,7 @@
 // file, so it passes through fork and ends with its last holder, however that one dies.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "base/file_descriptor.h"
@@ -9,12 +10,15 @@
 
 namespace barefs::cli {
 
+// While `attempt` fails with EBUSY, waits for a daemon that is leaving, and two seconds for any
+// other holder. The error says where the device is mounted, if it is.
+Result<> retry_while_busy(const std::string& device, const std::function<Result<>()>& attempt);
+
 class DeviceLock {
  public:
   enum class Mode : uint8_t { shared, exclusive };
 
-  // Waits for a daemon that is leaving, and two seconds for any other holder. Then fails with
-  // EBUSY, and says where the device is mounted if it is.
+  // Waits as retry_while_busy() does.
   static Result<DeviceLock> acquire(const std::string& path, Mode mode);
 
  private:

@@ -1,4 +1,5 @@
 #include "cli/command_line.h"
+#include "cli/emu_command.h"
 #include "cli/stat_command.h"
 #include "cli/umount_command.h"
 
@@ -9,5 +10,6 @@ int main(int argc, char** argv) {
                .example = "barefs mkfs a.img && barefs mount a.img /mnt"};
   add_umount_command(root);
   add_stat_command(root);
+  add_emu_command(root);
   return run_command_line(root, {argv, argv + argc});
 }

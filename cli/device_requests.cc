@@ -1,0 +1,54 @@
+#include "cli/device_requests.h"
+
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+#include "base/log.h"
+#include "base/try.h"
+
+namespace barefs::cli {
+namespace {
+
+Result<emu::Emulator*> emulator_of(const Device& device) {
+  if (device.emulator() != nullptr) return device.emulator();
+  return fail(ENOTSUP, "this works only on a mounted emulator image, and the device is not one");
+}
+
+Task<Result<Json>> answer_power_cut(Device& device) {
+  CO_TRY_ASSIGN(emu::Emulator * emulator, emulator_of(device));
+  emulator->cut_power();
+  log(Severity::warning, "power was cut, on request");
+  ::_exit(EXIT_FAILURE);
+}
+
+Task<Result<Json>> answer_add_boards(Device& device, ControlCall& call) {
+  CO_TRY_ASSIGN(emu::Emulator * emulator, emulator_of(device));
+  CO_TRY(emulator->add_boards(call.arguments().value("count", 0U)));
+  const Geometry& geometry = device.flash().geometry();
+  Json answer = {{"boards", geometry.boards}, {"raw_bytes", geometry.raw_bytes()}};
+  co_return answer;
+}
+
+Task<Result<Json>> answer_trace(Daemon& daemon, Device& device, ControlCall& call) {
+  constexpr std::chrono::milliseconds kPause{20};
+  CO_TRY_ASSIGN(emu::Emulator * emulator, emulator_of(device));
+  const std::chrono::duration<double> duration(call.arguments().value("seconds", 0.0));
+  const Nanos start = daemon.loop().now();
+  CO_TRY(emulator->start_trace(call.arguments().value("path", "")));
+  while (daemon.loop().now() - start < duration && !daemon.leaving() && !call.abandoned()) {
+    co_await daemon.loop().sleep_for(kPause);
+  }
+  CO_TRY(emulator->stop_trace());
+  co_return Json::object();
+}
+
+}  // namespace
+
+void serve_device_requests(Daemon& daemon, Device& device) {
+  daemon.handle("power-cut", [&](ControlCall& /*call*/) { return answer_power_cut(device); });
+  daemon.handle("add-boards", [&](ControlCall& call) { return answer_add_boards(device, call); });
+  daemon.handle("trace", [&](ControlCall& call) { return answer_trace(daemon, device, call); });
+}
+
+}  // namespace barefs::cli

@@ -1,0 +1,178 @@
+#include "cli/emu_command.h"
+
+#include <filesystem>
+#include <memory>
+#include <nlohmann/json.hpp>
+
+#include "base/try.h"
+#include "cli/daemon/control_client.h"
+#include "cli/device.h"
+#include "cli/emu_bench.h"
+#include "device-emu/damage.h"
+#include "device-emu/store/image.h"
+
+namespace barefs::cli {
+namespace {
+
+struct EmuArguments {
+  emu::ProfileChoice flash;
+  std::string target;
+  std::string name;
+  uint32_t count = 0;
+  double seconds = 1;
+  std::optional<uint64_t> pages;
+  std::optional<uint64_t> erases;
+  std::optional<uint64_t> days;
+  uint64_t seed = 1;
+};
+
+Result<> require_image_name(const std::string& name) {
+  if (names_image(name)) return {};
+  return fail(EINVAL, "{} names a device, and this works only on an emulator image", name);
+}
+
+Result<> change_image(const std::string& path, const std::function<Result<>(emu::Store&)>& change) {
+  TRY(require_image_name(path));
+  TRY_ASSIGN(const DeviceLock lock, DeviceLock::acquire(path, DeviceLock::Mode::exclusive));
+  TRY_ASSIGN(const auto store, emu::open_image(path, emu::Access::read_write));
+  return change(*store);
+}
+
+Result<int> run_emu_create(const EmuArguments& arguments) {
+  TRY(require_image_name(arguments.target));
+  TRY_ASSIGN(const emu::Profile profile, emu::make_profile(arguments.flash));
+  TRY(emu::create_image(arguments.target, profile));
+  const Geometry& g = profile.geometry;
+  fmt::print(stderr, "{}: {} of {} ({} boards x {} buses x {} chips x {} blocks x {} pages x {})\n",
+             arguments.target, format_size(g.raw_bytes()), profile.name, g.boards, g.buses, g.chips,
+             g.blocks_per_chip, g.pages_per_block, format_size(g.page_bytes));
+  return 0;
+}
+
+Result<int> run_emu_profiles(const EmuArguments& arguments) {
+  if (!arguments.name.empty()) {
+    TRY_ASSIGN(const std::string_view text, emu::stock_profile_text(arguments.name));
+    fmt::print("{}", text);
+    return 0;
+  }
+  for (const std::string_view name : emu::stock_profile_names()) {
+    TRY_ASSIGN(const emu::Profile profile, emu::make_profile({.profile = std::string(name)}));
+    fmt::print("{:<12}{}\n", name, profile.description);
+  }
+  return 0;
+}
+
+Result<int> run_emu_add_boards(const EmuArguments& arguments) {
+  const auto report = [&](uint32_t boards, uint64_t raw_bytes) {
+    fmt::print(stderr, "{}: {} boards now, {} in all; 'barefs grow' takes them into a volume\n",
+               arguments.target, boards, format_size(raw_bytes));
+  };
+  TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(arguments.target));
+  if (daemon) {
+    TRY_ASSIGN(const Json answer, daemon->call("add-boards", {{"count", arguments.count}}));
+    report(answer.value("boards", 0U), answer.value("raw_bytes", uint64_t{0}));
+    return 0;
+  }
+  TRY(change_image(arguments.target, [&](emu::Store& store) -> Result<> {
+    TRY(store.add_boards(arguments.count));
+    report(store.geometry().boards, store.geometry().raw_bytes());
+    return {};
+  }));
+  return 0;
+}
+
+Result<> cut_power_under(const std::string& directory) {
+  TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(directory));
+  if (!daemon) return fail(EINVAL, "{} is not mounted, so it has no power to cut", directory);
+  const Result<Json> answer = daemon->call("power-cut", Json::object());
+  // The daemon's death is its answer.
+  if (!answer && answer.error().code != ECONNRESET) return fail(answer.error());
+  return {};
+}
+
+Result<> damage_store(emu::Store& store, const EmuArguments& arguments) {
+  constexpr uint64_t kMostDays = 36'500;
+  if (arguments.pages) return emu::rot_pages(store, *arguments.pages, arguments.seed);
+  if (arguments.erases) {
+    if (*arguments.erases > UINT32_MAX) return fail(EINVAL, "--erases is at most {}", UINT32_MAX);
+    return emu::add_wear(store, static_cast<uint32_t>(*arguments.erases));
+  }
+  const uint64_t days = arguments.days.value_or(0);
+  if (days > kMostDays) return fail(EINVAL, "--days is at most {}", kMostDays);
+  return emu::add_age(store, std::chrono::days(days));
+}
+
+Result<int> run_emu_fault(const EmuArguments& arguments) {
+  const auto check_amount = [&](std::string_view fault, std::string_view flag,
+                                bool given) -> Result<> {
+    if (given == (arguments.name == fault)) return {};
+    if (given) return fail(EINVAL, "{} goes with {}, not with {}", flag, fault, arguments.name);
+    return fail(EINVAL, "{} needs {} N", fault, flag);
+  };
+  TRY(check_amount("rot", "--pages", arguments.pages.has_value()));
+  TRY(check_amount("wear", "--erases", arguments.erases.has_value()));
+  TRY(check_amount("age", "--days", arguments.days.has_value()));
+  if (arguments.name == "power-cut") {
+    TRY(cut_power_under(arguments.target));
+  } else {
+    TRY(change_image(arguments.target,
+                     [&](emu::Store& store) { return damage_store(store, arguments); }));
+  }
+  return 0;
+}
+
+Result<int> run_emu_trace(const EmuArguments& arguments) {
+  if (!(arguments.seconds > 0)) return fail(EINVAL, "--seconds must be more than 0");
+  std::error_code error;
+  const std::string path = std::filesystem::absolute(arguments.name, error);
+  if (error) return fail(error.value(), "'{}': {}", arguments.name, error.message());
+  TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(arguments.target));
+  TRY(daemon.call("trace", {{"path", path}, {"seconds", arguments.seconds}}));
+  return 0;
+}
+
+}  // namespace
+
+void add_emu_command(Command& root) {
+  auto arguments = std::make_shared<EmuArguments>();
+  Command& emu = root.add("emu", "Work with emulated flash", "barefs emu create --size 1G a.img");
+
+  Command& create = emu.add("create", "Make a blank array",
+                            "barefs emu create --profile bluedbm --size 1G a.img");
+  add_flash_flags(create, arguments->flash)
+      .argument("IMAGE", &arguments->target, "The file to make")
+      .runs([arguments] { return run_emu_create(*arguments); });
+
+  emu.add("profiles", "List the profiles, or print one as TOML",
+          "barefs emu profiles minflash > mine.toml")
+      .argument("NAME", &arguments->name, "A stock profile")
+      .required(false)
+      .runs([arguments] { return run_emu_profiles(*arguments); });
+
+  emu.add("add-boards", "Add blank boards to an array", "barefs emu add-boards /mnt 3")
+      .argument("TARGET", &arguments->target, "A mount point or an image")
+      .argument("N", &arguments->count, "How many")
+      .runs([arguments] { return run_emu_add_boards(*arguments); });
+
+  emu.add("fault", "Cut power under a mount, or damage an image",
+          "barefs emu fault a.img rot --pages 10")
+      .argument("TARGET", &arguments->target, "A mount point for power-cut, otherwise an image")
+      .argument("FAULT", &arguments->name, "What happens")
+      .one_of({"power-cut", "rot", "wear", "age"})
+      .option("--pages", "N", &arguments->pages, "rot: pages to turn to garbage that reads as ok")
+      .option("--seed", "N", &arguments->seed, "rot: decides which pages")
+      .option("--erases", "N", &arguments->erases, "wear: erases to add to every block")
+      .option("--days", "N", &arguments->days, "age: time to let pass")
+      .runs([arguments] { return run_emu_fault(*arguments); });
+
+  emu.add("trace", "Record what the buses and chips under a mount do, for Perfetto",
+          "barefs emu trace /mnt trace.json --seconds 2")
+      .argument("DIR", &arguments->target, "A mount point")
+      .argument("FILE", &arguments->name, "The trace to write")
+      .option("--seconds", "S", &arguments->seconds, "For how long (default 1)")
+      .runs([arguments] { return run_emu_trace(*arguments); });
+
+  add_emu_bench_commands(emu);
+}
+
+}  // namespace barefs::cli

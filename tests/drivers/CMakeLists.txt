@@ -1,0 +1,1 @@
+barefs_tests(drivers barefs::rawflash barefs::emu)

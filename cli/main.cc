@@ -1,3 +1,4 @@
+#include "cli/bench_command.h"
 #include "cli/command_line.h"
 #include "cli/emu_command.h"
 #include "cli/stat_command.h"
@@ -11,5 +12,6 @@ int main(int argc, char** argv) {
   add_umount_command(root);
   add_stat_command(root);
   add_emu_command(root);
+  add_bench_command(root);
   return run_command_line(root, {argv, argv + argc});
 }

@@ -1,0 +1,14 @@
+find_package(absl REQUIRED)
+pkg_check_modules(mariadb REQUIRED IMPORTED_TARGET libmariadb)
+find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED
+          DOC "Chart.js 3 or later as one script, which every report carries")
+
+barefs_library(bench)
+target_link_libraries(barefs_bench PUBLIC barefs::emu
+                                   PRIVATE absl::strings nlohmann_json::nlohmann_json
+                                           PkgConfig::mariadb)
+
+set(style ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css)
+set_source_files_properties(report/assets.cc PROPERTIES
+  COMPILE_DEFINITIONS "BAREFS_CHART_JS=\"${BAREFS_CHART_JS}\";BAREFS_REPORT_CSS=\"${style}\""
+  OBJECT_DEPENDS "${BAREFS_CHART_JS};${style}")

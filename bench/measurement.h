@@ -1,0 +1,56 @@
+// What a workload saw while it ran: how much it did, how long each operation took, and when.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "base/units.h"
+
+namespace barefs::bench {
+
+inline double seconds_of(Nanos time) { return std::chrono::duration<double>(time).count(); }
+
+struct Latency {
+  double mean_us = 0;
+  double p50_us = 0;
+  double p90_us = 0;
+  double p99_us = 0;
+  double p999_us = 0;
+  double max_us = 0;
+};
+
+struct Measurement {
+  uint64_t operations = 0;
+  uint64_t bytes = 0;  // Moved by the operations; 0 where the workload does not count them.
+  double seconds = 0;
+  Latency latency;
+  double timeline_step_seconds = 0;
+  std::vector<double> timeline;  // Operations a second, in each step.
+};
+
+// Collects operations without keeping each. Percentiles are right to within 1%.
+class Recorder {
+ public:
+  static constexpr Nanos kTick = std::chrono::milliseconds(100);
+  static constexpr size_t kMaxTimelineSteps = 100;
+
+  void add_latency(Nanos latency, uint64_t count = 1);
+
+  // `when` counts from the start of the run.
+  void add_completions(Nanos when, double count = 1);
+
+  void merge(const Recorder& other);
+
+  [[nodiscard]] Measurement summary(uint64_t operations, Nanos duration) const;
+
+ private:
+  [[nodiscard]] double percentile_us(double fraction) const;
+
+  std::vector<uint64_t> buckets_;  // Each is 1% wider than the one before.
+  uint64_t samples_ = 0;
+  double total_ns_ = 0;
+  Nanos longest_{0};
+  std::vector<double> completions_;  // In each tick.
+};
+
+}  // namespace barefs::bench

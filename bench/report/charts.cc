@@ -1,0 +1,149 @@
+#include "bench/report/charts.h"
+
+#include <array>
+#include <nlohmann/json.hpp>
+
+#include "bench/metrics.h"
+#include "bench/report/tables.h"
+
+namespace barefs::bench {
+namespace {
+
+using ChartJson = nlohmann::json;
+
+constexpr size_t kCaseChartPx = 220;
+
+ChartJson axis_titled(const std::string& title) {
+  return {{"title", {{"display", true}, {"text", title}}}, {"ticks", {{"maxTicksLimit", 7}}}};
+}
+
+ChartJson series_for(const Results& results, size_t stack, ChartJson data) {
+  const std::string colour = colour_of(results, stack);
+  return {{"label", results.stacks[stack].name},
+          {"data", std::move(data)},
+          {"backgroundColor", colour},
+          {"borderColor", colour}};
+}
+
+ChartJson blank_chart(const char* type) {
+  ChartJson chart{{"type", type}};
+  chart["options"] = {{"animation", false}, {"maintainAspectRatio", false}};
+  chart["options"]["plugins"]["legend"]["display"] = false;
+  return chart;
+}
+
+Chart finished_chart(std::string caption, const ChartJson& chart, size_t height_px = kCaseChartPx) {
+  return {std::move(caption), chart.dump(-1, ' ', false, ChartJson::error_handler_t::replace),
+          height_px};
+}
+
+// A group of points for each metric, with a point for each stack.
+ChartJson chart_of_metrics(const char* type, const Results& results, const CaseResults& one,
+                           const std::vector<std::pair<const char*, const char*>>& labelled_keys,
+                           const std::string& unit) {
+  ChartJson chart = blank_chart(type);
+  for (const auto& labelled : labelled_keys) chart["data"]["labels"].push_back(labelled.first);
+  for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
+    ChartJson means = ChartJson::array();
+    for (const auto& labelled : labelled_keys) {
+      const auto spread = spread_of(metric_named(labelled.second), one.runs[stack]);
+      means.push_back(spread ? ChartJson(spread->mean) : ChartJson());
+    }
+    chart["data"]["datasets"].push_back(series_for(results, stack, means));
+  }
+  chart["options"]["scales"]["y"] = axis_titled(unit);
+  chart["options"]["scales"]["x"]["grid"]["display"] = false;
+  return chart;
+}
+
+Chart latency_chart(const Results& results, const CaseResults& one) {
+  ChartJson chart = chart_of_metrics("line", results, one,
+                                     {{"50%", "latency_p50_us"},
+                                      {"90%", "latency_p90_us"},
+                                      {"99%", "latency_p99_us"},
+                                      {"99.9%", "latency_p999_us"},
+                                      {"longest", "latency_max_us"}},
+                                     "µs, logarithmic");
+  chart["options"]["scales"]["y"]["type"] = "logarithmic";
+  chart["options"]["elements"]["line"]["borderWidth"] = 2;
+  return finished_chart("Latency percentiles (lower is better)", chart);
+}
+
+Chart timeline_chart(const Results& results, const CaseResults& one) {
+  ChartJson chart = blank_chart("line");
+  chart["data"]["datasets"] = ChartJson::array();
+  for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
+    for (const Run& run : one.runs[stack]) {
+      ChartJson points = ChartJson::array();
+      for (const double rate : run.measurement.timeline) {
+        const auto steps = static_cast<double>(points.size() + 1);
+        points.push_back({{"x", steps * run.measurement.timeline_step_seconds}, {"y", rate}});
+      }
+      ChartJson series = series_for(results, stack, points);
+      series["pointRadius"] = points.size() < 5 ? 2 : 0;
+      chart["data"]["datasets"].push_back(series);
+    }
+  }
+  ChartJson& scales = chart["options"]["scales"];
+  scales = {{"x", axis_titled("Seconds")}, {"y", axis_titled("Operations/s")}};
+  scales["x"]["type"] = "linear";
+  scales["x"]["beginAtZero"] = scales["y"]["beginAtZero"] = true;
+  chart["options"]["elements"]["line"]["borderWidth"] = 1.5;
+  return finished_chart("Throughput over time, a line for each run", chart);
+}
+
+}  // namespace
+
+std::string colour_of(const Results& results, size_t stack) {
+  // Okabe and Ito's palette, which colour-blind readers can tell apart.
+  constexpr std::array kOthers{"#009e73", "#cc79a7", "#555555"};
+  const std::string& name = results.stacks.at(stack).name;
+  if (name == kBarefs) return "#0072b2";
+  if (name == kBarefsUncompressed) return "#56b4e9";
+  if (name == kFtlWithSlcBuffer) return "#e69f00";
+  if (name == kPlainFtl) return "#d55e00";
+  return kOthers.at(stack % kOthers.size());
+}
+
+Chart speedup_chart(const Results& results) {
+  ChartJson chart = blank_chart("bar");
+  ChartJson labels = ChartJson::array();
+  const std::vector<size_t> rivals = rivals_of_first(results);
+  for (const size_t rival : rivals) {
+    ChartJson ratios = ChartJson::array();
+    for (const CaseResults& one : results.cases) {
+      if (!one.has_runs() || !one.workload.timed_flash) continue;
+      if (rival == rivals.front()) labels.push_back(one.title());
+      const auto ratio = ratio_of(throughput_of(one.workload), one, 0, rival);
+      ratios.push_back(ratio ? ChartJson(ratio->value) : ChartJson());
+    }
+    ChartJson series = series_for(results, rival, ratios);
+    series["label"] = "against " + results.stacks[rival].name;
+    series["base"] = 1;
+    chart["data"]["datasets"].push_back(series);
+  }
+  chart["data"]["labels"] = labels;
+  ChartJson& options = chart["options"];
+  options["indexAxis"] = "y";
+  options["plugins"]["legend"] = {{"display", true}, {"align", "end"}};
+  options["scales"]["x"]["title"] = {{"display", true}, {"text", "Times the throughput"}};
+  options["scales"]["x"]["beginAtZero"] = true;
+  options["scales"]["y"] = {{"grid", {{"display", false}}}, {"ticks", {{"autoSkip", false}}}};
+  return finished_chart(
+      fmt::format("Bars start at 1: {} is ahead to the right", results.stacks.at(0).name), chart,
+      100 + labels.size() * (10 + 11 * rivals.size()));
+}
+
+std::vector<Chart> case_charts(const Results& results, const CaseResults& one) {
+  const Metric& throughput = throughput_of(one.workload);
+  const ChartJson speed =
+      chart_of_metrics("bar", results, one, {{"", throughput.key}}, throughput.label);
+  const ChartJson traffic = chart_of_metrics(
+      "bar", results, one,
+      {{"read", "pages_read_per_operation"}, {"programmed", "pages_programmed_per_operation"}},
+      "Pages per operation");
+  return {finished_chart("Throughput (higher is better)", speed), latency_chart(results, one),
+          timeline_chart(results, one), finished_chart("Flash traffic (lower is better)", traffic)};
+}
+
+}  // namespace barefs::bench

@@ -1,0 +1,27 @@
+// The report's charts, each as the JSON of a Chart.js configuration.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "bench/results.h"
+
+namespace barefs::bench {
+
+struct Chart {
+  std::string caption;
+  std::string configuration;
+  size_t height_px = 0;
+};
+
+// The first stack's throughput over that of each of its rivals, in every case.
+Chart speedup_chart(const Results& results);
+
+// Throughput, latency percentiles, throughput over time and flash traffic. They have no legend:
+// a stack has its colour_of() throughout.
+std::vector<Chart> case_charts(const Results& results, const CaseResults& one);
+
+// For CSS.
+std::string colour_of(const Results& results, size_t stack);
+
+}  // namespace barefs::bench

@@ -1,0 +1,92 @@
+#include <nlohmann/json.hpp>
+
+#include "bench/metrics.h"
+#include "bench/report/report.h"
+
+namespace barefs::bench {
+namespace {
+
+using ResultsJson = nlohmann::ordered_json;
+
+ResultsJson json_of_run(const Run& run) {
+  const Measurement& measured = run.measurement;
+  ResultsJson json{{"operations", measured.operations},
+                   {"seconds", measured.seconds},
+                   {"host_bytes_written", run.usage.host_bytes_written},
+                   {"pages_read", run.usage.pages_read},
+                   {"pages_programmed", run.usage.pages_programmed},
+                   {"blocks_erased", run.usage.blocks_erased}};
+  for (const Metric& metric : all_metrics()) json[metric.key] = metric.of(run);  // NaN is null.
+  json["timeline"] = {{"step_seconds", measured.timeline_step_seconds},
+                      {"operations_per_s", measured.timeline}};
+  return json;
+}
+
+ResultsJson json_of_stack(const CaseResults& one, size_t stack) {
+  ResultsJson summary = ResultsJson::object();
+  ResultsJson ratios = ResultsJson::object();
+  ResultsJson runs = ResultsJson::array();
+  for (const Metric& metric : all_metrics()) {
+    if (const auto spread = spread_of(metric, one.runs[stack])) {
+      summary[metric.key] = {{"mean", spread->mean}, {"min", spread->min}, {"max", spread->max}};
+    }
+    const auto ratio = ratio_of(metric, one, 0, stack);
+    if (stack == 0 || !ratio) continue;
+    ratios[metric.key] = {{"value", ratio->value}, {"low", nullptr}, {"high", nullptr}};
+    if (const auto& interval = ratio->interval) {
+      ratios[metric.key].update({{"low", interval->low}, {"high", interval->high}});
+    }
+  }
+  for (const Run& run : one.runs[stack]) runs.push_back(json_of_run(run));
+  return {{"summary", summary}, {"first_stack_over_this", ratios}, {"runs", runs}};
+}
+
+ResultsJson json_of_case(const Results& results, const CaseResults& one) {
+  const WorkloadLabel& workload = one.workload;
+  ResultsJson json{{"suite", workload.suite},
+                   {"workload", workload.name},
+                   {"description", workload.description},
+                   {"clients", workload.clients},
+                   {"state", name_of(one.state)},
+                   {"timed_flash", workload.timed_flash}};
+  for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
+    json["stacks"][results.stacks[stack].name] = json_of_stack(one, stack);
+  }
+  return json;
+}
+
+ResultsJson json_of_target(const TargetRow& target) {
+  return {{"measure", target.measure},
+          {"value", target.value ? ResultsJson(*target.value) : ResultsJson()},
+          {"bound", target.bound == TargetRow::Bound::at_least ? "at_least" : "at_most"},
+          {"limit", target.limit},
+          {"unit", target.unit.substr(target.unit.starts_with(' ') ? 1 : 0)},
+          {"met", target.is_met()},
+          {"detail", target.detail}};
+}
+
+}  // namespace
+
+std::string results_as_json(const Results& results) {
+  ResultsJson json{{"format", "barefs-bench"},
+                   {"version", 1},
+                   {"status", results.status},
+                   {"error", results.error.empty() ? ResultsJson() : ResultsJson(results.error)},
+                   {"settings", ResultsJson::object()},
+                   {"stacks", ResultsJson::array()},
+                   {"clean_fscks", results.clean_fscks},
+                   {"targets", ResultsJson::array()},
+                   {"cases", ResultsJson::array()}};
+  for (const auto& [name, value] : results.settings) json["settings"][name] = value;
+  for (const Stack& stack : results.stacks) {
+    json["stacks"].push_back({{"name", stack.name}, {"description", stack.description}});
+  }
+  for (const TargetRow& target : results.targets) json["targets"].push_back(json_of_target(target));
+  for (const CaseResults& one : results.cases) {
+    if (one.has_runs()) json["cases"].push_back(json_of_case(results, one));
+  }
+  // A file's name need not be UTF-8.
+  return json.dump(2, ' ', false, ResultsJson::error_handler_t::replace) + "\n";
+}
+
+}  // namespace barefs::bench

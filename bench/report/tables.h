@@ -1,0 +1,46 @@
+// The tables that the terminal and the report share, as plain text cells.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "bench/results.h"
+
+namespace barefs::bench {
+
+struct Table {
+  using Row = std::vector<std::string>;  // A row of one cell is a heading within the table.
+
+  Row header;
+  std::vector<Row> rows;
+};
+
+// The main figures of every case and stack.
+Table summary_table(const Results& results);
+
+// A row for each case: each stack's throughput, and the first stack's over each baseline's.
+Table throughput_table(const Results& results);
+
+// Every metric of one case.
+Table case_table(const Results& results, const CaseResults& one);
+
+// The gain over the plain FTL as a product of steps, each of which adds one mechanism. It has no
+// rows unless two different stacks were run.
+Table gain_table(const Results& results);
+
+// What is programmed for an operation, as what the daemon is handed times its amplification.
+Table traffic_table(const Results& results);
+
+// What a request costs with the flash's timing off.
+Table overhead_table(const Results& results);
+
+Table target_table(const Results& results);
+
+// The positions of the stacks that the first is measured against: the baselines, or failing those
+// all the others.
+std::vector<size_t> rivals_of_first(const Results& results);
+
+// In aligned columns. Control characters are not passed on.
+std::string as_text(const Table& table);
+
+}  // namespace barefs::bench

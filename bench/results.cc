@@ -1,0 +1,39 @@
+#include "bench/results.h"
+
+#include <algorithm>
+
+namespace barefs::bench {
+
+std::string_view name_of(State state) { return state == State::fresh ? "fresh" : "aged"; }
+
+Usage Usage::since(const Usage& earlier) const {
+  Usage growth = *this;
+  growth.host_bytes_written -= earlier.host_bytes_written;
+  growth.pages_read -= earlier.pages_read;
+  growth.pages_programmed -= earlier.pages_programmed;
+  growth.blocks_erased -= earlier.blocks_erased;
+  growth.bus_busy_seconds -= earlier.bus_busy_seconds;
+  growth.daemon_cpu_seconds -= earlier.daemon_cpu_seconds;
+  growth.machine_cpu_seconds -= earlier.machine_cpu_seconds;
+  return growth;
+}
+
+std::string CaseResults::title() const {
+  std::string text = workload.suite + " " + workload.name;
+  if (workload.suite == "ycsb") {
+    text += fmt::format(", {} client{}", workload.clients, workload.clients == 1 ? "" : "s");
+  }
+  return workload.timed_flash ? fmt::format("{}, {}", text, name_of(state)) : text;
+}
+
+bool CaseResults::has_runs() const {
+  return std::ranges::any_of(runs, [](const auto& of_stack) { return !of_stack.empty(); });
+}
+
+std::optional<size_t> Results::stack_named(std::string_view name) const {
+  const auto found = std::ranges::find(stacks, name, &Stack::name);
+  if (found == stacks.end()) return std::nullopt;
+  return static_cast<size_t>(found - stacks.begin());
+}
+
+}  // namespace barefs::bench

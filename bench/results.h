@@ -1,0 +1,100 @@
+// Everything that an experiment measured, run by run. metrics.h derives the figures from it.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "bench/measurement.h"
+#include "bench/workload.h"
+
+namespace barefs::bench {
+
+inline constexpr const char* kBarefs = "barefs";
+inline constexpr const char* kBarefsUncompressed = "barefs-uncompressed";
+inline constexpr const char* kFtlWithSlcBuffer = "ftl-slc";
+inline constexpr const char* kPlainFtl = "ftl";
+
+struct Stack {
+  std::string name;
+  std::string description;
+  bool is_baseline = false;
+  std::vector<std::string> format_flags;
+  std::string mount_options;  // Each with a comma before it.
+};
+
+enum class State { fresh, aged };
+
+std::string_view name_of(State state);
+
+// What a mounted stack has used.
+struct Usage {
+  // The counters' growth since `earlier`, with this one's levels.
+  [[nodiscard]] Usage since(const Usage& earlier) const;
+
+  // Counters.
+  uint64_t host_bytes_written = 0;  // By applications to barefs, or by the kernel to the FTL.
+  uint64_t pages_read = 0;
+  uint64_t pages_programmed = 0;
+  uint64_t blocks_erased = 0;
+  double bus_busy_seconds = 0;  // The mean over the buses.
+  double daemon_cpu_seconds = 0;
+  double machine_cpu_seconds = 0;
+
+  // Levels.
+  uint64_t page_bytes = 0;
+  uint64_t usable_bytes = 0;
+  uint64_t daemon_memory_bytes = 0;
+  double wear_mean = 0;
+  uint64_t wear_max = 0;
+};
+
+struct Run {
+  Measurement measurement;
+  Usage usage;  // During the measurement.
+};
+
+// One workload in one state, on every stack.
+struct CaseResults {
+  // "ycsb a, 8 clients, aged"
+  [[nodiscard]] std::string title() const;
+
+  [[nodiscard]] bool has_runs() const;
+
+  WorkloadLabel workload;
+  State state = State::fresh;
+  std::vector<std::vector<Run>> runs;  // By stack, then by repeat.
+};
+
+// A figure beside what it should be.
+struct TargetRow {
+  enum class Bound { at_least, at_most };
+
+  [[nodiscard]] bool is_met() const {
+    return value && (bound == Bound::at_least ? *value >= limit : *value <= limit);
+  }
+
+  std::string measure;
+  std::optional<double> value;  // Nothing if it could not be measured.
+  Bound bound = Bound::at_least;
+  double limit = 0;
+  std::string unit;
+  std::string detail;  // The figures behind the value, or why there is none.
+};
+
+struct Results {
+  [[nodiscard]] std::optional<size_t> stack_named(std::string_view name) const;
+
+  std::string status = "running";  // Then "complete", "interrupted" or "failed".
+  std::string error;
+  std::vector<std::pair<std::string, std::string>> settings;
+  std::vector<Stack> stacks;
+  std::vector<CaseResults> cases;
+  uint32_t clean_fscks = 0;
+  std::vector<TargetRow> targets;
+};
+
+}  // namespace barefs::bench

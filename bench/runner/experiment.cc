@@ -1,0 +1,201 @@
+#include "bench/runner/experiment.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstdio>
+
+#include "base/random.h"
+#include "base/try.h"
+#include "bench/runner/ageing.h"
+#include "bench/runner/workspace.h"
+
+namespace barefs::bench {
+namespace {
+
+// For the first guess of the time left.
+double seconds_at(double mib_per_second, uint64_t bytes) {
+  return static_cast<double>(bytes) / (mib_per_second * kMiB);
+}
+
+// Lays an experiment out as steps, and does each.
+class Runner {
+ public:
+  Runner(const Experiment& experiment, const Workspace& space, Results& results,
+         const std::function<Result<>()>& save)
+      : experiment_(experiment), space_(space), results_(results), save_(save) {}
+
+  // The steps refer to the batches and to this object.
+  std::vector<Step> plan(const std::vector<Batch>& batches) {
+    std::vector<Step> steps;
+    plan_datasets(batches, steps);
+    for (const Batch& batch : batches) {
+      plan_preparing(batch, steps);
+      for (const size_t index : batch.cases) plan_runs(batch, index, steps);
+    }
+    return steps;
+  }
+
+ private:
+  [[nodiscard]] bool is_prepared(const Batch& batch, const Stack& stack) const {
+    return path_exists(space_.image_path(batch, stack));
+  }
+
+  [[nodiscard]] uint64_t volume_bytes(const Batch& batch) const {
+    return batch.state == State::aged ? space_.raw_bytes : batch.dataset->estimated_bytes;
+  }
+
+  // All come first, so that one that does not fit is found before any run.
+  void plan_datasets(const std::vector<Batch>& batches, std::vector<Step>& steps) {
+    for (const Batch& batch : batches) {
+      const auto prepared = [&](const Stack& stack) { return is_prepared(batch, stack); };
+      if (std::ranges::all_of(experiment_.stacks, prepared)) continue;
+      const std::string label = "making " + batch.dataset->name;
+      const bool is_new = steps.empty() || steps.back().label != label;
+      steps.push_back({label, label + std::to_string(steps.size()),
+                       is_new ? seconds_at(40, batch.dataset->estimated_bytes) : 0,
+                       std::bind_front(&Runner::make_dataset, this, std::cref(batch))});
+    }
+  }
+
+  void plan_preparing(const Batch& batch, std::vector<Step>& steps) {
+    const bool aged = batch.state == State::aged;
+    for (const Stack& stack : experiment_.stacks) {
+      if (is_prepared(batch, stack)) continue;
+      const std::string label = fmt::format("{} {} with {}", aged ? "ageing" : "loading",
+                                            stack.name, batch.dataset->name);
+      steps.push_back(
+          {label, label, seconds_at(aged ? 120 : 250, volume_bytes(batch)),
+           std::bind_front(&Runner::prepare, this, std::cref(batch), std::cref(stack))});
+    }
+  }
+
+  void plan_runs(const Batch& batch, size_t index, std::vector<Step>& steps) {
+    const Case& chosen = experiment_.cases[index];
+    const size_t stacks = experiment_.stacks.size();
+    const double guess = chosen.workload.guessed_seconds + seconds_at(1000, volume_bytes(batch));
+    for (uint32_t repeat = 0; repeat < experiment_.repeats; ++repeat) {
+      for (size_t turn = 0; turn < stacks; ++turn) {
+        const size_t stack = repeat % 2 == 0 ? turn : stacks - 1 - turn;
+        const std::string kind =
+            fmt::format("{}: {}", results_.cases[index].title(), experiment_.stacks[stack].name);
+        steps.push_back(
+            {fmt::format("{} ({} of {})", kind, repeat + 1, experiment_.repeats), kind, guess,
+             std::bind_front(&Runner::run, this, std::cref(batch), index, stack, repeat)});
+        if (index != batch.cases.back() || repeat + 1 < experiment_.repeats) continue;
+        steps.push_back({"finishing with " + experiment_.stacks[stack].name, "finish " + kind,
+                         seconds_at(2000, volume_bytes(batch)),
+                         std::bind_front(&Runner::finish, this, std::cref(batch), stack)});
+      }
+    }
+  }
+
+  Result<> make_dataset(const Batch& batch, const Heartbeat& heartbeat) const {
+    const std::string path = space_.dataset_path(*batch.dataset);
+    if (!path_exists(path)) {
+      TRY_ASSIGN(const ScratchDirectory draft, ScratchDirectory::create_in(space_.cache));
+      TRY(batch.dataset->build(draft.path(), heartbeat));
+      if (std::rename(draft.path().c_str(), path.c_str()) != 0) return fail_errno(path);
+      TRY(sync_file_system(path));
+    }
+    return check_batch_fits(batch, tree_bytes(path), space_.usable_bytes);
+  }
+
+  Result<> prepare(const Batch& batch, const Stack& stack, const Heartbeat& heartbeat) const {
+    const Rig& rig = space_.rig;
+    const std::string dataset = space_.dataset_path(*batch.dataset);
+    const bool aged = batch.state == State::aged;
+    const double loaded = aged ? 0.1 : 0.8;
+    TRY(rig.format(stack));
+    TRY_ASSIGN(Mount mount, Mount::of(rig, stack, false));
+    TRY(copy_tree(dataset, rig.directory, part_of(heartbeat, 0, loaded)));
+    TRY(sync_file_system(rig.directory));
+    if (aged) {
+      TRY(age_with_ballast(rig.directory, ballast_bytes(space_.usable_bytes, tree_bytes(dataset)),
+                           part_of(heartbeat, loaded, 0.8)));
+    }
+    if (stack.is_baseline) TRY(trim_file_system(rig.directory));
+    TRY(mount.unmount());
+    return copy_image(rig.image, space_.image_path(batch, stack), part_of(heartbeat, 0.8, 1));
+  }
+
+  Result<> run(const Batch& batch, size_t index, size_t stack_index, uint32_t repeat,
+               const Heartbeat& heartbeat) {
+    const Workload& workload = experiment_.cases[index].workload;
+    const Stack& stack = experiment_.stacks[stack_index];
+    TRY(copy_image(space_.image_path(batch, stack), space_.rig.image, part_of(heartbeat, 0, 0)));
+    TRY_ASSIGN(Mount mount, Mount::of(space_.rig, stack, workload.label.timed_flash));
+    Run outcome;
+    const auto measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
+      TRY_ASSIGN(const Usage before, mount.usage());
+      TRY_ASSIGN(outcome.measurement, timed_part());
+      TRY_ASSIGN(const Usage after, mount.usage());
+      outcome.usage = after.since(before);
+      return {};
+    };
+    TRY(workload.run({.directory = space_.rig.directory,
+                      .seed = Random(experiment_.flash.seed.value_or(0) + repeat).next(),
+                      .heartbeat = heartbeat,
+                      .measure = measure}));
+    TRY(mount.unmount());
+    results_.cases[index].runs[stack_index].push_back(std::move(outcome));
+    return save_();
+  }
+
+  // After a stack's last run in a batch, while that run's image is still there.
+  Result<> finish(const Batch& batch, size_t stack_index, const Heartbeat& heartbeat) {
+    const Stack& stack = experiment_.stacks[stack_index];
+    space_.release(space_.image_path(batch, stack));
+    if (stack.is_baseline) return {};
+    TRY(space_.rig.fsck(heartbeat));
+    ++results_.clean_fscks;
+    return {};
+  }
+
+  const Experiment& experiment_;
+  const Workspace& space_;
+  Results& results_;
+  const std::function<Result<>()>& save_;
+};
+
+void record_method(const Experiment& experiment, const Workspace& space, Results& results) {
+  auto& settings = results.settings;
+  settings.emplace_back("usable space", format_size(space.usable_bytes));
+  settings.emplace_back("repeats", fmt::to_string(experiment.repeats));
+  settings.emplace_back(
+      "ageing", fmt::format("filled to {}% with incompressible ballast, which is overwritten {} "
+                            "times at random in writes of {}; the baseline is then trimmed",
+                            kAgedPercent, kAgeingPasses, format_size(kAgeingWriteBytes)));
+  settings.emplace_back("image in use", space.rig.image);
+  if (experiment.cache_directory) settings.emplace_back("prepared images", space.cache);
+  settings.emplace_back("flash profile", space.profile_toml);
+}
+
+}  // namespace
+
+std::vector<Case> cases_of(const std::vector<Workload>& workloads,
+                           const std::vector<State>& states) {
+  std::vector<Case> cases;
+  for (const Workload& workload : workloads) {
+    for (const State state : workload.label.timed_flash ? states : std::vector{State::fresh}) {
+      cases.push_back({workload, state});
+    }
+  }
+  return cases;
+}
+
+Result<> run_experiment(const Experiment& experiment, Results& results,
+                        const std::function<Result<>()>& save) {
+  results.stacks = experiment.stacks;
+  for (const Case& chosen : experiment.cases) {
+    results.cases.push_back({chosen.workload.label, chosen.state});
+    results.cases.back().runs.resize(experiment.stacks.size());
+  }
+  const std::vector<Batch> batches = batches_of(experiment.cases);
+  TRY_ASSIGN(const Workspace space, Workspace::open(experiment, batches));
+  record_method(experiment, space, results);
+  Runner runner(experiment, space, results, save);
+  return run_steps(runner.plan(batches));
+}
+
+}  // namespace barefs::bench

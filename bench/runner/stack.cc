@@ -1,0 +1,130 @@
+#include "bench/runner/stack.h"
+
+#include <fmt/format.h>
+#include <sys/mount.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "base/log.h"
+#include "base/try.h"
+#include "bench/runner/machine.h"
+
+namespace barefs::bench {
+namespace {
+
+Result<Usage> usage_from_stat(const nlohmann::json& stat) {
+  const nlohmann::json& flash = stat.at("flash");
+  const nlohmann::json& wear = stat.at("wear");
+  const uint64_t page_bytes = flash.at("page_bytes");
+  Usage usage{.host_bytes_written = stat.at("host").at("bytes_written"),
+              .pages_read = flash.at("pages_read"),
+              .pages_programmed = flash.at("pages_programmed"),
+              .blocks_erased = flash.at("blocks_erased"),
+              .bus_busy_seconds = flash.value("bus_busy_seconds", 0.0) / flash.value("buses", 1.0),
+              .page_bytes = page_bytes,
+              .usable_bytes = stat.at("capacity").at("usable_bytes"),
+              .wear_mean = wear.at("mean"),
+              .wear_max = wear.at("max")};
+  TRY_ASSIGN(usage.daemon_cpu_seconds, process_cpu_seconds(stat.at("pid")));
+  TRY_ASSIGN(usage.daemon_memory_bytes, process_memory_bytes(stat.at("pid")));
+  TRY_ASSIGN(usage.machine_cpu_seconds, machine_cpu_seconds());
+  return usage;
+}
+
+}  // namespace
+
+std::vector<Stack> stock_stacks(const std::string& kernel_fs) {
+  const std::string baseline = kernel_fs + " on a page FTL";
+  return {{.name = kBarefs, .description = "barefs, with zstd"},
+          {.name = kBarefsUncompressed,
+           .description = "barefs, without compression",
+           .mount_options = ",compress=none"},
+          {.name = kFtlWithSlcBuffer,
+           .description = baseline + " that flushes to an SLC buffer",
+           .is_baseline = true,
+           .format_flags = {"--fs", kernel_fs, "--slc-buffer"}},
+          {.name = kPlainFtl,
+           .description = baseline,
+           .is_baseline = true,
+           .format_flags = {"--fs", kernel_fs}}};
+}
+
+Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
+                                        const std::string& kernel_fs) {
+  const std::vector<Stack> stock = stock_stacks(kernel_fs);
+  std::vector<Stack> stacks;
+  for (auto name = names.begin(); name != names.end(); ++name) {
+    const auto found = std::ranges::find(stock, *name, &Stack::name);
+    if (found == stock.end()) {
+      return fail(EINVAL, "there is no stack \"{}\"; choose from {}, {}, {} and {}", *name, kBarefs,
+                  kBarefsUncompressed, kFtlWithSlcBuffer, kPlainFtl);
+    }
+    stacks.push_back(*found);
+    const auto earlier = std::count(names.begin(), name, *name);
+    if (earlier > 0) stacks.back().name += fmt::format("-{}", earlier + 1);
+  }
+  return stacks;
+}
+
+Arguments flash_flags(const emu::ProfileChoice& flash) {
+  Arguments flags;
+  if (flash.profile) flags.push_back("--profile=" + *flash.profile);
+  if (flash.size) flags.push_back("--size=" + *flash.size);
+  for (const std::string& setting : flash.settings) flags.push_back("--set=" + setting);
+  if (flash.seed) flags.push_back(fmt::format("--seed={}", *flash.seed));
+  return flags;
+}
+
+Result<> Rig::format(const Stack& stack) const {
+  Arguments command =
+      stack.is_baseline ? Arguments{program, "ftl", "format"} : Arguments{program, "mkfs", "-q"};
+  command.insert(command.end(), flash.begin(), flash.end());
+  command.insert(command.end(), stack.format_flags.begin(), stack.format_flags.end());
+  command.push_back(image);
+  ::unlink(image.c_str());
+  TRY(run_program(command));
+  return {};
+}
+
+Result<> Rig::fsck(const Heartbeat& heartbeat) const {
+  TRY_ASSIGN(Process checker, Process::start({program, "fsck", "-n", "-f", image}));
+  TRY(await_program("fsck.barefs", checker, heartbeat, 5));
+  return {};
+}
+
+Result<Mount> Mount::of(const Rig& rig, const Stack& stack, bool timed_flash) {
+  Arguments command{
+      rig.program,   "mount", rig.image,
+      rig.directory, "-o",    (timed_flash ? "timing=real" : "timing=off") + stack.mount_options};
+  if (stack.is_baseline) command.insert(command.begin() + 1, "ftl");
+  TRY(run_program(command));
+  return Mount(rig);
+}
+
+Mount::~Mount() {
+  if (rig_ == nullptr) return;
+  const Result<> unmounted = unmount();
+  if (unmounted || ::umount2(rig_->directory.c_str(), MNT_DETACH) == 0 || errno == EINVAL) return;
+  if (run_program({"fusermount3", "-uz", rig_->directory})) return;
+  log(Severity::warning, "{} may still be mounted: {}", rig_->directory,
+      unmounted.error().describe());
+}
+
+Result<Usage> Mount::usage() const {
+  TRY_ASSIGN(const std::string text,
+             run_program({rig_->program, "stat", rig_->directory, "--json"}));
+  try {
+    return usage_from_stat(nlohmann::json::parse(text));
+  } catch (const nlohmann::json::exception& error) {
+    return fail(EIO, "the output of barefs stat cannot be read: {}", error.what());
+  }
+}
+
+Result<> Mount::unmount() {
+  TRY(run_program({rig_->program, "umount", rig_->directory}));
+  rig_ = nullptr;
+  return {};
+}
+
+}  // namespace barefs::bench

@@ -1,0 +1,59 @@
+// The storage stacks under test, driven through the barefs command line as a user would.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "base/process.h"
+#include "bench/results.h"
+#include "device-emu/profile.h"
+
+namespace barefs::bench {
+
+// barefs, barefs-uncompressed, ftl-slc and ftl. `kernel_fs` is what the last two carry.
+std::vector<Stack> stock_stacks(const std::string& kernel_fs);
+
+// In the order given. A stack that is named twice is compared with itself.
+Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
+                                        const std::string& kernel_fs);
+
+// The FLASH flags that stand for the choice.
+Arguments flash_flags(const emu::ProfileChoice& flash);
+
+// One image, and the place where it gets mounted.
+struct Rig {
+  Result<> format(const Stack& stack) const;
+  Result<> fsck(const Heartbeat& heartbeat) const;
+
+  std::string program;  // The barefs executable.
+  Arguments flash;
+  std::string image;
+  std::string directory;
+};
+
+// Destroying it unmounts, by force if need be.
+class Mount {
+ public:
+  // The rig must outlive the mount.
+  static Result<Mount> of(const Rig& rig, const Stack& stack, bool timed_flash);
+
+  Mount(Mount&& other) noexcept : rig_(std::exchange(other.rig_, nullptr)) {}
+  Mount& operator=(Mount&&) = delete;
+  Mount(const Mount&) = delete;
+  Mount& operator=(const Mount&) = delete;
+  ~Mount();
+
+  // The counters run from the mount, or for the machine from its boot.
+  Result<Usage> usage() const;
+
+  Result<> unmount();
+
+ private:
+  explicit Mount(const Rig& rig) : rig_(&rig) {}
+
+  const Rig* rig_;
+};
+
+}  // namespace barefs::bench

@@ -1,0 +1,174 @@
+#include "bench/runner/workspace.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "base/checksum.h"
+#include "base/try.h"
+#include "bench/runner/ageing.h"
+#include "bench/runner/machine.h"
+#include "device-emu/profile_toml.h"
+
+namespace barefs::bench {
+namespace {
+
+constexpr const char* kMemoryDirectory = "/dev/shm";
+
+std::string disk_directory() {
+  const char* chosen = std::getenv("TMPDIR");
+  return chosen != nullptr && *chosen != '\0' ? chosen : "/var/tmp";
+}
+
+// Images are sparse: one holds what has been programmed.
+uint64_t prepared_image_bytes(const Batch& batch, uint64_t raw_bytes) {
+  const uint64_t dataset_and_metadata = batch.dataset->estimated_bytes + raw_bytes / 16;
+  return batch.state == State::aged ? raw_bytes : std::min(raw_bytes, dataset_and_metadata);
+}
+
+uint64_t image_in_use_bytes(const std::vector<Batch>& batches, uint64_t raw_bytes) {
+  constexpr uint64_t kWrittenByOneRun = 16 * kGiB;
+  uint64_t most = 0;
+  for (const Batch& batch : batches) most = std::max(most, prepared_image_bytes(batch, raw_bytes));
+  return std::min(raw_bytes, most + kWrittenByOneRun);
+}
+
+bool fits_in_memory(uint64_t bytes) {
+  constexpr uint64_t kForEverythingElse = 3 * kGiB;
+  return free_bytes(kMemoryDirectory).value_or(uint64_t{0}) >= bytes &&
+         available_memory_bytes().value_or(uint64_t{0}) >= bytes + kForEverythingElse;
+}
+
+bool on_one_file_system(const std::string& first, const std::string& second) {
+  struct stat one {};
+  struct stat other {};
+  return ::stat(first.c_str(), &one) == 0 && ::stat(second.c_str(), &other) == 0 &&
+         one.st_dev == other.st_dev;
+}
+
+Result<> check_free_space(const std::string& directory, uint64_t needed, const char* flag) {
+  TRY_ASSIGN(const uint64_t available, free_bytes(directory));
+  if (available >= needed) return {};
+  return fail(ENOSPC, "the run needs {} in {}, where {} are free; lower --size or use {} DIR",
+              format_size(needed), directory, format_size(available), flag);
+}
+
+Result<> check_disks(const Workspace& space, const Experiment& experiment,
+                     const std::vector<Batch>& batches) {
+  uint64_t put_aside = 0;
+  for (const Batch& batch : batches) {
+    uint64_t bytes = batch.dataset->estimated_bytes;
+    for (const Stack& stack : experiment.stacks) {
+      if (path_exists(space.image_path(batch, stack))) continue;
+      bytes += prepared_image_bytes(batch, space.raw_bytes);
+    }
+    put_aside = experiment.cache_directory ? put_aside + bytes : std::max(put_aside, bytes);
+  }
+  const uint64_t in_use = image_in_use_bytes(batches, space.raw_bytes);
+  TRY(check_free_space(space.in_use.path(), in_use, "--scratch"));
+  if (on_one_file_system(space.in_use.path(), space.cache)) put_aside += in_use;
+  return check_free_space(space.cache, put_aside, "--cache");
+}
+
+Result<> check_rights(const std::vector<Stack>& stacks) {
+  if (std::ranges::none_of(stacks, &Stack::is_baseline)) return {};
+  if (::geteuid() == 0 && ::access("/dev/loop-control", R_OK | W_OK) == 0) return {};
+  return fail(EPERM,
+              "the baseline needs root and /dev/loop-control; use sudo, or leave it out with "
+              "--stacks barefs");
+}
+
+// A blank volume of the stack, mounted once. Whatever it lacks shows here, in its own words.
+Result<uint64_t> probe_usable_bytes(const Rig& rig, const Stack& stack) {
+  TRY(rig.format(stack));
+  TRY_ASSIGN(Mount mount, Mount::of(rig, stack, false));
+  TRY_ASSIGN(const Usage usage, mount.usage());
+  TRY(mount.unmount());
+  return usage.usable_bytes;
+}
+
+}  // namespace
+
+std::vector<Batch> batches_of(const std::vector<Case>& cases) {
+  std::vector<Batch> batches;
+  for (size_t i = 0; i < cases.size(); ++i) {
+    const Workload& workload = cases[i].workload;
+    const auto same_data = [&](const Batch& batch) {
+      return batch.dataset->recipe == workload.dataset.recipe;
+    };
+    auto at = std::ranges::find_if(batches, same_data);
+    while (at != batches.end() && same_data(*at) && at->state != cases[i].state) ++at;
+    if (at == batches.end() || !same_data(*at)) {
+      at = batches.insert(at, {.dataset = &workload.dataset, .state = cases[i].state});
+    }
+    at->cases.push_back(i);
+    at->growth_bytes = std::max(at->growth_bytes, workload.growth_bytes);
+  }
+  return batches;
+}
+
+Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t usable_bytes) {
+  constexpr uint64_t kFullPercent = 95;  // Each file system keeps some for its own records.
+  const bool aged = batch.state == State::aged;
+  const uint64_t room = usable_bytes / 100 * (aged ? kAgedPercent : kFullPercent);
+  if (dataset_bytes > room) {
+    return fail(ENOSPC, "{} take about {}, but {} volume has room for {}; raise --size",
+                batch.dataset->name, format_size(dataset_bytes), aged ? "an aged" : "the",
+                format_size(room));
+  }
+  const uint64_t left = usable_bytes / 100 * kFullPercent - (aged ? room : dataset_bytes);
+  if (batch.growth_bytes <= left) return {};
+  return fail(ENOSPC, "a workload adds about {} to {}, but only {} are left; raise --size",
+              format_size(batch.growth_bytes), batch.dataset->name, format_size(left));
+}
+
+Result<Workspace> Workspace::open(const Experiment& experiment, const std::vector<Batch>& batches) {
+  TRY(check_rights(experiment.stacks));
+  TRY_ASSIGN(const emu::Profile profile, emu::make_profile(experiment.flash));
+  const uint64_t raw_bytes = profile.geometry.raw_bytes();
+  const std::string disk = experiment.scratch_directory.value_or(disk_directory());
+  const bool in_memory =
+      !experiment.scratch_directory && fits_in_memory(image_in_use_bytes(batches, raw_bytes));
+  TRY_ASSIGN(auto in_use, ScratchDirectory::create_in(in_memory ? kMemoryDirectory : disk));
+  TRY_ASSIGN(auto put_aside, ScratchDirectory::create_in(disk));
+
+  Workspace space{.in_use = std::move(in_use), .put_aside = std::move(put_aside)};
+  space.raw_bytes = raw_bytes;
+  space.cache = experiment.cache_directory.value_or(space.put_aside.path());
+  space.rig = {.program = experiment.program,
+               .flash = flash_flags(experiment.flash),
+               .image = space.in_use.path() + "/flash.img",
+               .directory = space.in_use.path() + "/mount"};
+  space.profile_toml = emu::to_toml(profile);
+  TRY(make_directories(space.cache));
+  TRY(make_directories(space.rig.directory));
+
+  TRY(check_disks(space, experiment, batches));
+  TRY_ASSIGN(space.usable_bytes, probe_usable_bytes(space.rig, Stack{.name = kBarefs}));
+  for (const Batch& batch : batches) {
+    TRY(check_batch_fits(batch, batch.dataset->estimated_bytes, space.usable_bytes));
+  }
+  for (const Stack& stack : experiment.stacks) {
+    if (stack.is_baseline) TRY(probe_usable_bytes(space.rig, stack));
+  }
+  return space;
+}
+
+std::string Workspace::dataset_path(const Dataset& dataset) const {
+  return fmt::format("{}/dataset-{:016x}", cache, checksum_of(bytes_of(dataset.recipe)));
+}
+
+std::string Workspace::image_path(const Batch& batch, const Stack& stack) const {
+  const std::string identity =
+      fmt::format("{}\n{}\n{}", profile_toml, batch.dataset->recipe, stack.description);
+  return fmt::format("{}/{}-{}-{:016x}.img", cache, stack.name, name_of(batch.state),
+                     checksum_of(bytes_of(identity)));
+}
+
+void Workspace::release(const std::string& path) const {
+  if (cache == put_aside.path()) remove_tree(path);
+}
+
+}  // namespace barefs::bench

@@ -1,0 +1,50 @@
+// The directories of one experiment, and the checks that come before it.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "bench/host_files.h"
+#include "bench/runner/experiment.h"
+#include "bench/runner/stack.h"
+
+namespace barefs::bench {
+
+// Cases that start from the same images.
+struct Batch {
+  const Dataset* dataset = nullptr;
+  State state = State::fresh;
+  std::vector<size_t> cases;  // Positions in Experiment::cases.
+  uint64_t growth_bytes = 0;  // The most that one of them adds.
+};
+
+// Those of one dataset are neighbours. They point into `cases`.
+std::vector<Batch> batches_of(const std::vector<Case>& cases);
+
+// Whether a batch fits a volume, if its dataset has this size.
+Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t usable_bytes);
+
+// Destroying it deletes all but the user's cache.
+struct Workspace {
+  // Fails if the disks are too small, a stack cannot be formatted or mounted, or a workload does
+  // not fit the flash.
+  static Result<Workspace> open(const Experiment& experiment, const std::vector<Batch>& batches);
+
+  // Equal things get equal paths.
+  [[nodiscard]] std::string dataset_path(const Dataset& dataset) const;
+  [[nodiscard]] std::string image_path(const Batch& batch, const Stack& stack) const;
+
+  // Frees the space of one of these, unless it is in the user's cache.
+  void release(const std::string& path) const;
+
+  ScratchDirectory in_use;
+  ScratchDirectory put_aside;
+  std::string cache;
+  std::string profile_toml;
+  Rig rig;
+  uint64_t raw_bytes = 0;
+  uint64_t usable_bytes = 0;  // barefs's.
+};
+
+}  // namespace barefs::bench

@@ -1,0 +1,57 @@
+// What the runner needs to know of a workload. A workload sees a directory, and never which stack
+// is mounted there.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "bench/measurement.h"
+#include "bench/progress.h"
+
+namespace barefs::bench {
+
+// The files that a workload starts from. They are built once, off the flash, and copied to each
+// stack, so that all start from the same bytes.
+struct Dataset {
+  std::string name;
+  std::string recipe;  // Datasets with equal recipes are interchangeable.
+  uint64_t estimated_bytes = 0;
+  std::function<Result<>(const std::string& empty_directory, const Heartbeat&)> build;
+};
+
+// One run of a workload, on a new mount that holds its dataset and is thrown away afterwards.
+struct Trial {
+  using TimedPart = std::function<Result<Measurement>()>;
+
+  std::string directory;
+  uint64_t seed = 0;  // The same for every stack within a repeat.
+  Heartbeat heartbeat;
+
+  // The workload calls this once, after setting up. The stack's counters are read around it.
+  std::function<Result<>(const TimedPart&)> measure;
+};
+
+enum class Unit { operations, megabytes };
+
+// How a workload is named in the results.
+struct WorkloadLabel {
+  std::string suite;
+  std::string name;
+  std::string description;
+  uint32_t clients = 1;
+  Unit unit = Unit::operations;  // Of its throughput, a second.
+  bool timed_flash = true;       // If not, the flash answers at once and software alone shows.
+
+  bool operator==(const WorkloadLabel&) const = default;
+};
+
+struct Workload {
+  WorkloadLabel label;
+  Dataset dataset;
+  uint64_t growth_bytes = 0;  // How much it may add to the dataset.
+  double guessed_seconds = 1;
+  std::function<Result<>(const Trial&)> run;
+};
+
+}  // namespace barefs::bench

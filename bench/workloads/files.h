@@ -1,0 +1,21 @@
+// The files suite: a source tree unpacked, read and deleted, and a mail server.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "bench/workloads/catalogue.h"
+
+namespace barefs::bench {
+
+inline constexpr const char* kDataFileName = "data";
+
+// A tree of small text files, and one large incompressible file for fio. The two suites share it,
+// so that each stack is aged once for both.
+Dataset plain_files_dataset(const WorkloadChoice& choice);
+
+uint64_t data_file_bytes(const WorkloadChoice& choice);
+
+std::vector<Workload> file_workloads(const WorkloadChoice& choice);
+
+}  // namespace barefs::bench

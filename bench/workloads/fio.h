@@ -1,0 +1,23 @@
+// The fio suite: sequential, random and sync-heavy jobs, or the user's own job file.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "bench/workloads/catalogue.h"
+
+namespace barefs::bench {
+
+Result<> check_fio_installed();
+
+std::vector<Workload> stock_fio_workloads(const WorkloadChoice& choice);
+
+// The job runs in the mount's root. Its files are laid out beforehand, as its dataset.
+Result<Workload> fio_workload_from_file(const std::string& path, const WorkloadChoice& choice);
+
+// Refuses a job that names a file or device outside the directory in which it runs: it would
+// measure something else, and overwrite it.
+Result<> check_job_stays_inside(std::string_view job);
+
+}  // namespace barefs::bench

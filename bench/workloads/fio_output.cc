@@ -1,0 +1,85 @@
+#include "bench/workloads/fio_output.h"
+
+#include <algorithm>
+#include <map>
+#include <nlohmann/json.hpp>
+#include <sstream>
+
+namespace barefs::bench {
+namespace {
+
+using std::chrono::milliseconds;
+
+void add_latency_bins(const nlohmann::json& direction, Nanos extra, Recorder& recorder) {
+  const nlohmann::json bins = direction.at("lat_ns").value("bins", nlohmann::json::object());
+  for (const auto& bin : bins.items()) {
+    recorder.add_latency(Nanos(std::stoll(bin.key())) + extra, bin.value().get<uint64_t>());
+  }
+}
+
+void add_job_latencies(const nlohmann::json& job, Recorder& recorder) {
+  add_latency_bins(job.at("read"), Nanos(0), recorder);
+  add_latency_bins(job.at("trim"), Nanos(0), recorder);
+  const nlohmann::json& writes = job.at("write");
+  const double write_count = writes.at("total_ios");
+  const double sync_count = job.at("sync").at("lat_ns").at("N");
+  if (sync_count > 0.9 * write_count) {
+    add_latency_bins(job.at("sync"), Nanos(writes.at("lat_ns").at("mean").get<int64_t>()),
+                     recorder);
+  } else {
+    add_latency_bins(writes, Nanos(0), recorder);
+  }
+}
+
+// Each line begins with the end of a tick in milliseconds, and the rate during it.
+void add_logged_rates(const std::string& rate_log, Recorder& recorder) {
+  std::istringstream lines(rate_log);
+  int64_t end_ms = 0;
+  char comma = 0;
+  double rate = 0;
+  for (std::string rest; lines >> end_ms >> comma >> rate && std::getline(lines, rest);) {
+    const Nanos middle = std::max(Nanos(0), milliseconds(end_ms) - Recorder::kTick / 2);
+    recorder.add_completions(middle, rate * seconds_of(Recorder::kTick));
+  }
+}
+
+Measurement sum_of_jobs(const nlohmann::json& jobs, Recorder& recorder) {
+  uint64_t operations = 0;
+  uint64_t bytes = 0;
+  std::map<int, milliseconds> groups;  // The jobs of one run together; the groups, one by one.
+  for (const nlohmann::json& job : jobs) {
+    add_job_latencies(job, recorder);
+    milliseconds& group_time = groups[job.at("groupid").get<int>()];
+    for (const char* direction : {"read", "write", "trim"}) {
+      const nlohmann::json& figures = job.at(direction);
+      operations += figures.at("total_ios").get<uint64_t>();
+      bytes += figures.at("io_bytes").get<uint64_t>();
+      group_time = std::max(group_time, milliseconds(figures.at("runtime").get<int64_t>()));
+    }
+  }
+  Nanos duration{0};
+  for (const auto& group : groups) duration += group.second;
+  Measurement measurement = recorder.summary(operations, duration);
+  measurement.bytes = bytes;
+  if (groups.size() > 1) measurement.timeline.clear();  // Each job's log starts at 0.
+  return measurement;
+}
+
+}  // namespace
+
+Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log) {
+  Recorder recorder;
+  add_logged_rates(rate_log, recorder);
+  try {
+    // Notes may come before the JSON.
+    const auto report =
+        nlohmann::json::parse(output.substr(std::min(output.find('{'), output.size())));
+    Measurement measurement = sum_of_jobs(report.at("jobs"), recorder);
+    if (measurement.operations > 0 && measurement.seconds > 0) return measurement;
+    return fail(EINVAL, "the fio job did nothing that could be timed; give it more to do");
+  } catch (const std::exception& error) {
+    return fail(EIO, "fio's output cannot be read: {}", error.what());
+  }
+}
+
+}  // namespace barefs::bench

@@ -1,0 +1,16 @@
+// What a request costs in software alone, on flash that answers at once. The baseline's requests
+// pass through a loop device as well as FUSE, and these workloads size that handicap.
+#pragma once
+
+#include <vector>
+
+#include "bench/workloads/catalogue.h"
+
+namespace barefs::bench {
+
+inline constexpr const char* kReadOverhead = "overhead-read";
+inline constexpr const char* kSyncOverhead = "overhead-sync";
+
+std::vector<Workload> overhead_workloads(const WorkloadChoice& choice);
+
+}  // namespace barefs::bench

@@ -1,0 +1,18 @@
+// The YCSB suite. Each workload comes once for each number of clients.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "bench/workloads/catalogue.h"
+
+namespace barefs::bench {
+
+// "published", the experiment of the minFlash paper, then YCSB's core workloads "a" to "f".
+Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice);
+
+// From one of YCSB's own property files.
+Result<std::vector<Workload>> ycsb_workloads_from_file(const std::string& path,
+                                                       const WorkloadChoice& choice);
+
+}  // namespace barefs::bench

@@ -1,0 +1,190 @@
+#include "bench/workloads/ycsb/table.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <list>
+
+#include "base/try.h"
+#include "bench/clients.h"
+#include "bench/workloads/ycsb/generator.h"
+#include "bench/workloads/ycsb/mariadb_server.h"
+
+namespace barefs::bench {
+namespace {
+
+// "FIELD0<suffix>, FIELD1<suffix>..."
+std::string field_list(const YcsbSpec& spec, std::string_view suffix) {
+  std::vector<std::string> fields(spec.field_count);
+  for (size_t i = 0; i < fields.size(); ++i) fields[i] = fmt::format("FIELD{}{}", i, suffix);
+  return fmt::to_string(fmt::join(fields, ", "));
+}
+
+std::string insert_sql(const YcsbSpec& spec, uint64_t rows) {
+  const std::vector<char> marks(spec.field_count + 1, '?');
+  const std::vector<std::string> tuples(rows, fmt::format("({})", fmt::join(marks, ",")));
+  return fmt::format("INSERT INTO ycsb.usertable (YCSB_KEY, {}) VALUES {}", field_list(spec, ""),
+                     fmt::join(tuples, ","));
+}
+
+std::string update_sql(std::string_view assignments) {
+  return fmt::format("UPDATE ycsb.usertable SET {} WHERE YCSB_KEY = ?", assignments);
+}
+
+void append_row(const YcsbSpec& spec, uint64_t record, YcsbGenerator& generator,
+                SqlValues& values) {
+  values.emplace_back(ycsb_key(spec, record));
+  for (uint64_t i = 0; i < spec.field_count; ++i) values.emplace_back(generator.field_value());
+}
+
+Result<> insert_all_rows(const YcsbSpec& spec, const MariaDbServer& server,
+                         const Heartbeat& heartbeat) {
+  TRY_ASSIGN(SqlConnection connection, server.connect());
+  TRY(connection.execute("CREATE DATABASE ycsb"));
+  TRY(connection.execute(
+      fmt::format("CREATE TABLE ycsb.usertable (YCSB_KEY VARCHAR(255) PRIMARY KEY, {})",
+                  field_list(spec, " TEXT"))));
+  const auto batch_rows = std::clamp<uint64_t>(kMiB / ycsb_table_bytes(spec, 1), 1, 200);
+  TRY_ASSIGN(SqlStatement insert, connection.prepare(insert_sql(spec, batch_rows)));
+  YcsbGenerator generator(spec, 0);
+  for (uint64_t first = 0; first < spec.records; first += batch_rows) {
+    const uint64_t rows = std::min(batch_rows, spec.records - first);
+    if (rows < batch_rows) {
+      TRY_ASSIGN(insert, connection.prepare(insert_sql(spec, rows)));
+    }
+    SqlValues values;
+    for (uint64_t i = 0; i < rows; ++i) append_row(spec, first + i, generator, values);
+    TRY(insert.run(std::move(values)));
+    TRY(heartbeat(static_cast<double>(first) / static_cast<double>(spec.records)));
+  }
+  return {};
+}
+
+// One client: a connection, its statements and its chance.
+class YcsbSession {
+ public:
+  static Result<YcsbSession> open(const YcsbSpec& spec, const MariaDbServer& server,
+                                  RecordCounter& counter, uint64_t seed) {
+    std::vector<std::string> texts{
+        "SELECT * FROM ycsb.usertable WHERE YCSB_KEY = ?",
+        "SELECT * FROM ycsb.usertable WHERE YCSB_KEY >= ? ORDER BY YCSB_KEY LIMIT ?",
+        insert_sql(spec, 1), update_sql(field_list(spec, " = ?"))};
+    for (uint64_t i = 0; i < spec.field_count; ++i) {
+      texts.push_back(update_sql(fmt::format("FIELD{} = ?", i)));
+    }
+    YcsbSession session(spec, counter, seed);
+    TRY_ASSIGN(SqlConnection connection, server.connect());
+    for (const std::string& text : texts) {
+      TRY_ASSIGN(SqlStatement statement, connection.prepare(text));
+      session.statements_.push_back(std::move(statement));
+    }
+    return session;
+  }
+
+  Result<> do_operation() {
+    const YcsbVerb verb = generator_.verb();
+    if (verb == YcsbVerb::insert) return insert();
+    const std::string key = ycsb_key(spec_, generator_.existing_record(counter_));
+    if (verb == YcsbVerb::scan) return run(kScan, {key, generator_.scan_length()});
+    if (verb != YcsbVerb::update) TRY(run(kRead, {key}));
+    if (verb != YcsbVerb::read) TRY(update(key));
+    return {};
+  }
+
+ private:
+  // Positions in statements_.
+  static constexpr size_t kRead = 0;
+  static constexpr size_t kScan = 1;
+  static constexpr size_t kInsert = 2;
+  static constexpr size_t kUpdateAll = 3;
+  static constexpr size_t kUpdateFirstField = 4;
+
+  YcsbSession(const YcsbSpec& spec, RecordCounter& counter, uint64_t seed)
+      : spec_(spec), counter_(counter), generator_(spec, seed) {}
+
+  Result<> insert() {
+    const uint64_t record = counter_.claim();
+    SqlValues values;
+    append_row(spec_, record, generator_, values);
+    TRY(run(kInsert, std::move(values)));
+    counter_.mark_inserted(record);
+    return {};
+  }
+
+  Result<> update(const std::string& key) {
+    SqlValues values(spec_.write_all_fields ? spec_.field_count : 1);
+    for (auto& value : values) value = generator_.field_value();
+    values.emplace_back(key);
+    return run(spec_.write_all_fields ? kUpdateAll : kUpdateFirstField + generator_.field(),
+               std::move(values));
+  }
+
+  Result<> run(size_t statement, SqlValues values) {
+    TRY_ASSIGN(const uint64_t rows, statements_.at(statement).run(std::move(values)));
+    if (rows == 0) return fail(EIO, "a row that was committed is missing from the table");
+    return {};
+  }
+
+  const YcsbSpec& spec_;
+  RecordCounter& counter_;
+  YcsbGenerator generator_;
+  std::vector<SqlStatement> statements_;
+};
+
+}  // namespace
+
+uint64_t ycsb_table_bytes(const YcsbSpec& spec, uint64_t rows) {
+  constexpr uint64_t kKeyAndHeaderBytes = 50;
+  const Lengths& lengths = spec.field_lengths;
+  const uint64_t mean_length = lengths.distribution == Distribution::constant
+                                   ? lengths.max
+                                   : (lengths.min + lengths.max) / 2;
+  // Random inserts leave a B-tree's pages about two thirds full.
+  return rows * (kKeyAndHeaderBytes + spec.field_count * (mean_length + 2)) * 3 / 2;
+}
+
+Result<> load_ycsb_table(const YcsbSpec& spec, const std::string& empty_directory,
+                         const Heartbeat& heartbeat) {
+  TRY(MariaDbServer::initialise(empty_directory, part_of(heartbeat, 0, 0.1)));
+
+  // The load is not measured, so it gets room to write each page once. No list of cached pages is
+  // left behind: every run starts with an empty buffer pool.
+  const std::string no_page_list = "--innodb-buffer-pool-dump-at-shutdown=0";
+  const uint64_t room_mib =
+      std::clamp(ycsb_table_bytes(spec, spec.records) * 5 / 4, 128 * kMiB, 2 * kGiB) / kMiB;
+  const Arguments for_loading{fmt::format("--innodb-buffer-pool-size={}M", room_mib),
+                              fmt::format("--innodb-log-file-size={}M", room_mib),
+                              "--innodb-flush-log-at-trx-commit=0",
+                              "--innodb-doublewrite=0",
+                              "--innodb-fast-shutdown=0",
+                              no_page_list};
+  TRY_ASSIGN(MariaDbServer loader,
+             MariaDbServer::start(empty_directory, for_loading, part_of(heartbeat, 0.1, 0.1)));
+  TRY(insert_all_rows(spec, loader, part_of(heartbeat, 0.1, 0.8)));
+  TRY(loader.stop(part_of(heartbeat, 0.8, 0.95)));
+
+  // One start at the defaults brings the redo log back to its default size.
+  TRY_ASSIGN(MariaDbServer plain,
+             MariaDbServer::start(empty_directory, {no_page_list}, part_of(heartbeat, 0.95, 0.95)));
+  TRY(plain.stop(part_of(heartbeat, 0.95, 1)));
+  remove_tree(empty_directory + "/ib_buffer_pool");
+  return {};
+}
+
+Result<> run_ycsb(const YcsbSpec& spec, uint32_t clients, const Trial& trial) {
+  TRY_ASSIGN(const MariaDbServer server,
+             MariaDbServer::start(trial.directory, {}, part_of(trial.heartbeat, 0, 0)));
+  RecordCounter counter(spec.records);
+  Random seeds(trial.seed);
+  std::list<YcsbSession> sessions;
+  ClientRun run{.operations = spec.operations};
+  if (spec.max_seconds > 0) run.time_limit = std::chrono::seconds(spec.max_seconds);
+  for (uint32_t i = 0; i < clients; ++i) {
+    TRY_ASSIGN(YcsbSession opened, YcsbSession::open(spec, server, counter, seeds.next()));
+    YcsbSession& session = sessions.emplace_back(std::move(opened));
+    run.clients.emplace_back([&session](uint64_t /*index*/) { return session.do_operation(); });
+  }
+  return trial.measure([&] { return run_clients(run, trial.heartbeat); });
+}
+
+}  // namespace barefs::bench

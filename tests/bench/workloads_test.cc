@@ -1,0 +1,145 @@
+// The workloads, in a plain directory.
+#include <gmock/gmock.h>
+
+#include <atomic>
+
+#include "base/text_file.h"
+#include "base/try.h"
+#include "bench/clients.h"
+#include "bench/host_files.h"
+#include "bench/workloads/catalogue.h"
+#include "bench/workloads/fio.h"
+#include "tests/support/results.h"
+
+namespace barefs::bench {
+namespace {
+
+using testing::HasSubstr;
+
+Result<> never_interrupted(double /*fraction*/) { return {}; }
+
+// A name that a shell would trip over.
+class PlainDirectory : public testing::Test {
+ protected:
+  void build_dataset(const Workload& workload) {
+    must(make_directories(directory_));
+    must(workload.dataset.build(directory_, never_interrupted));
+  }
+
+  Result<Measurement> run_in_copy(const Workload& workload) {
+    TRY_ASSIGN(const auto copy, ScratchDirectory::create_in(scratch_.path()));
+    TRY(copy_tree(directory_, copy.path(), never_interrupted));
+    Result<Measurement> measured = fail(ENODATA);
+    TRY(workload.run({.directory = copy.path(),
+                      .heartbeat = never_interrupted,
+                      .measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
+                        measured = timed_part();
+                        return {};
+                      }}));
+    return measured;
+  }
+
+  Result<std::vector<Workload>> from_job_file(const std::string& text) {
+    const std::string path = scratch_.path() + "/mine.fio";
+    must(write_text_file(path, text));
+    return choose_workloads({.suites = {"fio"}, .fio_files = {path}, .raw_flash_bytes = 64 * kMiB});
+  }
+
+  ScratchDirectory scratch_ = must(ScratchDirectory::create_in(testing::TempDir()));
+  std::string directory_ = scratch_.path() + "/it's a $dataset";
+};
+
+TEST_F(PlainDirectory, EveryYcsbOperationFindsItsRows) {
+  const auto workloads = must(choose_workloads(
+      {.suites = {"ycsb"},
+       .names = {"d", "e", "f"},
+       .ycsb_settings = {"recordcount=450", "operationcount=301", "scanlengthdistribution=zipfian"},
+       .ycsb_clients = {3}}));
+  ASSERT_EQ(workloads.size(), 3U);
+  build_dataset(workloads[0]);
+  for (const Workload& workload : workloads) {
+    EXPECT_EQ(must(run_in_copy(workload)).operations, 301U) << workload.label.name;
+  }
+
+  const auto for_more_rows = must(
+      choose_workloads({.suites = {"ycsb"}, .names = {"c"}, .ycsb_settings = {"recordcount=900"}}));
+  const Result<Measurement> missing = run_in_copy(for_more_rows[0]);
+  ASSERT_FALSE(missing);
+  EXPECT_THAT(missing.error().message, HasSubstr("missing"));
+}
+
+TEST_F(PlainDirectory, EveryFileAndFioWorkloadRunsOnTheSharedDataset) {
+  auto workloads = must(choose_workloads({.suites = {"fio", "files"},
+                                          .time_limit = std::chrono::milliseconds(300),
+                                          .raw_flash_bytes = 256 * kMiB}));
+  std::erase_if(workloads, [](const Workload& workload) { return !workload.label.timed_flash; });
+  ASSERT_EQ(workloads.size(), 11U);
+  build_dataset(workloads[0]);
+  for (const Workload& workload : workloads) {
+    const Measurement measured = must(run_in_copy(workload));
+    EXPECT_GT(measured.operations, 0U) << workload.label.name;
+    EXPECT_GT(measured.latency.p50_us, 0) << workload.label.name;
+  }
+}
+
+TEST_F(PlainDirectory, ReadingTheTreeNoticesWrongBytes) {
+  const auto workloads = must(choose_workloads({.suites = {"files"}, .names = {"read-tree"}}));
+  build_dataset(workloads[0]);
+  must(write_text_file(directory_ + "/tree/0/source-000007.txt", std::string(64 * kKiB, 'x')));
+  EXPECT_EQ(error_code(run_in_copy(workloads[0])), EIO);
+}
+
+TEST_F(PlainDirectory, TheJobsOfAUsersFileAreAddedUp) {
+  const auto workloads = must(from_job_file(
+      "[global]\r\nsize=4m\r\nbs=4k\r\n[in]\r\nrw=read\r\nnumjobs=2\r\n[out]\r\nrw=write\r\n"));
+  ASSERT_EQ(workloads.size(), 1U);
+  build_dataset(workloads[0]);
+  EXPECT_EQ(tree_bytes(directory_), 12 * kMiB);
+  const Measurement measured = must(run_in_copy(workloads[0]));
+  EXPECT_EQ(measured.operations, 3 * 1024U);
+  EXPECT_EQ(measured.bytes, 12 * kMiB);
+}
+
+TEST_F(PlainDirectory, AJobThatIsWrongOrTooLargeIsRefusedBeforehand) {
+  EXPECT_FALSE(from_job_file("[job]\nsize=1m\nrw=sideways\n"));
+  EXPECT_FALSE(from_job_file(""));
+  const auto huge = must(from_job_file("[job]\nsize=1g\nrw=write\n"));
+  must(make_directories(directory_));
+  EXPECT_EQ(error_code(huge[0].dataset.build(directory_, never_interrupted)), ENOSPC);
+}
+
+TEST(FioJob, MayNotLeaveTheVolume) {
+  for (const char* line : {"filename=/elsewhere", " FileName = a:/elsewhere", "directory=../up",
+                           "[/elsewhere]", "filename=${FILE}", "include other.fio"}) {
+    const Result<> checked = check_job_stays_inside(fmt::format("[job]\n{}\n", line));
+    ASSERT_FALSE(checked) << line;
+    EXPECT_THAT(checked.error().message, HasSubstr("line 2"));
+  }
+  EXPECT_TRUE(
+      is_ok(check_job_stays_inside("; filename=/x\n[job]\nfilename=a:b\nbssplit=4k/50:8k/\n")));
+}
+
+TEST(Catalogue, ThePublishedExperimentComesFirst) {
+  const auto workloads = must(choose_workloads({.suites = {"ycsb"}}));
+  EXPECT_THAT(workloads[0].label.description,
+              HasSubstr("Zipfian updates: 200000 operations on 750000 records"));
+  EXPECT_EQ(workloads[0].label.clients, 1U);
+  EXPECT_EQ(workloads[1].label.clients, 8U);
+}
+
+TEST(Catalogue, AnUnknownNameListsTheKnownOnes) {
+  const auto workloads = choose_workloads({.suites = {"files"}, .names = {"a"}});
+  ASSERT_FALSE(workloads);
+  EXPECT_THAT(workloads.error().message, HasSubstr("unpack, read-tree"));
+}
+
+TEST(Clients, AnErrorOrAnInterruptionStopsThemAll) {
+  const Client endless = [](uint64_t /*index*/) { return Result<>(); };
+  const Client failing = [](uint64_t /*index*/) -> Result<> { return fail(ENOSPC); };
+  EXPECT_EQ(error_code(run_clients({{endless, failing}, UINT64_MAX}, never_interrupted)), ENOSPC);
+  const Heartbeat interrupting = [](double /*fraction*/) -> Result<> { return fail(EINTR); };
+  EXPECT_EQ(error_code(run_clients({{endless, endless}, UINT64_MAX}, interrupting)), EINTR);
+}
+
+}  // namespace
+}  // namespace barefs::bench

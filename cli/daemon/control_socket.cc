@@ -12,6 +12,8 @@
 #include "base/checksum.h"
 #include "base/codec.h"
 #include "base/random.h"
+#include "rawflash/drivers/device_name.h"
+#include "rawflash/drivers/hardware.h"
 
 namespace barefs::cli {
 namespace {
@@ -37,9 +39,13 @@ ControlAddress ControlAddress::of_mount(dev_t device, uid_t owner) {
 }
 
 ControlAddress ControlAddress::of_device(const std::string& device_name) {
+  // A real device is the same one whatever settings follow its name.
+  const std::string name = drivers::names_hardware(device_name)
+                               ? drivers::DeviceName::parse(device_name).device
+                               : device_name;
   struct stat status {};
-  if (::stat(device_name.c_str(), &status) != 0) {
-    return {fmt::format("name-{:x}", checksum_of(bytes_of(device_name)))};
+  if (::stat(name.c_str(), &status) != 0) {
+    return {fmt::format("name-{:x}", checksum_of(bytes_of(name)))};
   }
   return {fmt::format("file-{:x}-{:x}", status.st_dev, status.st_ino), status.st_uid};
 }

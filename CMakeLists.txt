@@ -25,6 +25,7 @@ add_subdirectory(base)
 add_subdirectory(rawflash)
 add_subdirectory(device-emu)
 add_subdirectory(fs)
+add_subdirectory(ftl)
 add_subdirectory(bench)
 add_subdirectory(cli)
 

@@ -1,0 +1,128 @@
+#include "ftl/cache/reader.h"
+
+#include <algorithm>
+
+namespace barefs::ftl {
+namespace {
+
+constexpr size_t kRunsTracked = 8;
+constexpr uint32_t kUnitsThatMakeAStream = 32;
+
+}  // namespace
+
+struct Reader::Fetch {
+  explicit Fetch(EventLoop& loop) : arrived(loop) {}
+
+  Buffer data;                          // Empty until it has arrived.
+  std::vector<UnitChecksum> checksums;  // Of each slot, as it was read.
+  Signal arrived;
+};
+
+Reader::Reader(Volume& volume, DataCache& cache, const Lanes& lanes, uint64_t memory_bytes)
+    : volume_(volume),
+      cache_(cache),
+      lanes_(lanes),
+      most_units_ahead_(static_cast<uint32_t>(memory_bytes / kUnitBytes / 4)),
+      tasks_(volume.flash.loop()) {}
+
+Task<Result<>> Reader::read(Unit first, ByteSpan into) {
+  struct Miss {
+    Unit unit;
+    uint32_t index_in_frame;
+    UnitChecksum checksum;
+    std::shared_ptr<Fetch> fetch;
+  };
+  const auto part_for = [&](Unit unit) {
+    return into.subspan(size_t{unit - first} * kUnitBytes, kUnitBytes);
+  };
+  const Unit end = first + static_cast<uint32_t>(into.size() / kUnitBytes);
+  std::vector<Miss> misses;
+  for (Unit unit = first; unit < end; ++unit) {
+    if (read_from_memory(unit, part_for(unit))) continue;
+    const Slot slot = volume_.map.slot_of(unit);
+    const UnitChecksum checksum = volume_.map.checksum_of(unit);
+    if (checksum == kLost) co_return fail(EIO, "sector {} has been lost", unit);
+    misses.push_back({unit, number_of(slot) % volume_.layout.frame_slots(), checksum,
+                      fetch(slot, Priority::urgent)});
+  }
+  read_ahead(first, end);
+
+  for (const Miss& miss : misses) {
+    while (miss.fetch->data.empty()) co_await miss.fetch->arrived.wait();
+    if (miss.fetch->checksums[miss.index_in_frame] != miss.checksum) {
+      co_return fail(EIO, "sector {} is damaged", miss.unit);
+    }
+    copy_bytes(slot_in(miss.fetch->data, miss.index_in_frame).view(), part_for(miss.unit));
+  }
+  co_return Result<>();
+}
+
+bool Reader::read_from_memory(Unit unit, ByteSpan into) {
+  if (const std::optional<ByteView> cached = cache_.find(unit)) {
+    copy_bytes(*cached, into);
+    return true;
+  }
+  const Slot slot = volume_.map.slot_of(unit);
+  if (slot == Slot::none) {
+    std::fill(into.begin(), into.end(), 0);
+    return true;
+  }
+  const std::optional<Buffer> held = lanes_.held_data(slot);
+  if (!held || volume_.map.checksum_of(unit) == kLost) return false;
+  copy_bytes(held->view(), into);
+  return true;
+}
+
+std::shared_ptr<Reader::Fetch> Reader::fetch(Slot slot, Priority priority) {
+  const Slot frame = volume_.layout.frame_of(slot);
+  if (const auto found = fetches_.find(frame); found != fetches_.end()) return found->second;
+  auto started = std::make_shared<Fetch>(volume_.flash.loop());
+  fetches_.emplace(frame, started);
+  tasks_.spawn(complete(frame, started, priority));
+  return started;
+}
+
+Task<> Reader::complete(Slot frame, std::shared_ptr<Fetch> fetch, Priority priority) {
+  fetch->data = co_await volume_.read_frame(frame, priority);
+  fetches_.erase(frame);
+  for (uint32_t index = 0; index < volume_.layout.frame_slots(); ++index) {
+    const ByteView data = slot_in(fetch->data, index).view();
+    fetch->checksums.push_back(unit_checksum(data));
+    const Unit unit = volume_.map.unit_in(Slot{number_of(frame) + index});
+    if (unit < volume_.superblock.settings.units &&
+        volume_.map.checksum_of(unit) == fetch->checksums.back()) {
+      cache_.offer(unit, data);
+    }
+  }
+  fetch->arrived.notify_all();
+}
+
+void Reader::read_ahead(Unit first, Unit end) {
+  const auto continued = std::find_if(runs_.begin(), runs_.end(),
+                                      [first](const Run& run) { return run.end == first; });
+  if (continued == runs_.end()) {
+    runs_.push_front({first, end, end});
+    if (runs_.size() > kRunsTracked) runs_.pop_back();
+    return;
+  }
+  runs_.splice(runs_.begin(), runs_, continued);
+  Run& run = runs_.front();
+  run.end = end;
+  const auto is_stream = [](const Run& one) {
+    return one.end - one.first >= kUnitsThatMakeAStream;
+  };
+  if (!is_stream(run)) return;
+
+  // Streams share the memory for reading ahead, or they would evict each other's data.
+  const auto streams = static_cast<uint32_t>(std::count_if(runs_.begin(), runs_.end(), is_stream));
+  const uint32_t ahead = std::min(end - run.first, most_units_ahead_ / std::min(streams, 4U));
+  const Unit limit = end + std::min(ahead, volume_.superblock.settings.units - end);
+  for (run.fetched_to = std::max(run.fetched_to, end); run.fetched_to < limit; ++run.fetched_to) {
+    const Slot slot = volume_.map.slot_of(run.fetched_to);
+    if (slot != Slot::none && !cache_.contains(run.fetched_to) && !lanes_.held_data(slot)) {
+      fetch(slot, Priority::ahead);
+    }
+  }
+}
+
+}  // namespace barefs::ftl

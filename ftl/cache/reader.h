@@ -1,0 +1,46 @@
+// The host's reads. Each is checked, reads of one frame share it, and streams are read ahead.
+#pragma once
+
+#include <list>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "base/task_group.h"
+#include "ftl/cache/data_cache.h"
+#include "ftl/write/lanes.h"
+
+namespace barefs::ftl {
+
+class Reader {
+ public:
+  Reader(Volume& volume, DataCache& cache, const Lanes& lanes, uint64_t memory_bytes);
+
+  Task<Result<>> read(Unit first, ByteSpan into);
+
+ private:
+  struct Fetch;
+
+  // Consecutive reads.
+  struct Run {
+    Unit first = 0;
+    Unit end = 0;
+    Unit fetched_to = 0;
+  };
+
+  // Whether the unit could be copied without the flash.
+  bool read_from_memory(Unit unit, ByteSpan into);
+  std::shared_ptr<Fetch> fetch(Slot slot, Priority priority);
+  Task<> complete(Slot frame, std::shared_ptr<Fetch> fetch, Priority priority);
+  void read_ahead(Unit first, Unit end);
+
+  Volume& volume_;
+  DataCache& cache_;
+  const Lanes& lanes_;
+  uint32_t most_units_ahead_;
+  std::list<Run> runs_;                                       // Most recent first.
+  std::unordered_map<Slot, std::shared_ptr<Fetch>> fetches_;  // By frame.
+  TaskGroup tasks_;
+};
+
+}  // namespace barefs::ftl

@@ -1,0 +1,166 @@
+#include "ftl/clean/cleaner.h"
+
+#include <algorithm>
+
+#include "base/log.h"
+#include "ftl/clean/victims.h"
+
+namespace barefs::ftl {
+namespace {
+
+constexpr size_t kFramesReadAtOnce = 4;
+
+// Wear levelling moves at most one block for this many that are written.
+constexpr uint64_t kBlocksPerWearCheck = 6;
+
+}  // namespace
+
+Cleaner::Cleaner(Volume& volume, Log& log, const MountSettings& settings)
+    : volume_(volume),
+      log_(log),
+      policy_(settings.cleaning),
+      most_moves_queued_(std::max<size_t>(settings.memory_bytes / kUnitBytes / 16,
+                                          volume.layout.native().chunk())),
+      least_spare_blocks_(least_spare_blocks(volume.flash.geometry(), volume.layout,
+                                             volume.superblock.settings.slc_buffer)),
+      moves_(volume),
+      queue_shortened_(volume.flash.loop()),
+      readers_(volume.flash.loop()) {}
+
+Task<> Cleaner::run() {
+  while (!volume_.stopped) {
+    while (const std::optional<BlockId> victim = next_victim()) {
+      volume_.blocks.start_emptying(*victim);
+      victims_.push_back(*victim);
+      readers_.spawn(read_victim(*victim));
+    }
+    while (write_moves()) {
+    }
+    if (moves_.size() < most_moves_queued_) queue_shortened_.notify_all();
+    co_await volume_.changed.wait();
+  }
+}
+
+void Cleaner::empty_only_failed_blocks(bool only) {
+  only_failed_ = only;
+  volume_.changed.notify_all();
+}
+
+std::optional<BlockId> Cleaner::next_victim() {
+  const BlockTable& blocks = volume_.blocks;
+  std::optional<BlockId> condemned;
+  for (const BlockId block : blocks.condemned()) {
+    if (blocks[block].state != BlockState::closed) continue;
+    if (blocks[block].failed) return block;
+    if (!condemned || blocks[block].live < blocks[*condemned].live) condemned = block;
+  }
+  const Budget budget = volume_.budget();
+  if (only_failed_ || !has_room_for_victim(budget)) return std::nullopt;
+  if (condemned) return condemned;
+
+  if (log_.lanes().blocks_closed() >= next_wear_check_) {
+    next_wear_check_ = log_.lanes().blocks_closed() + kBlocksPerWearCheck;
+    if (const std::optional<BlockId> cold = pick_cold_block(blocks.all())) return cold;
+  }
+  return victim_for_space(budget);
+}
+
+std::optional<BlockId> Cleaner::victim_for_space(const Budget& budget) {
+  const BlockTable& blocks = volume_.blocks;
+  const uint32_t open = blocks.count(BlockState::open);
+  const uint32_t supply = blocks.count(BlockState::free) + blocks.count(BlockState::dead) +
+                          blocks.count(BlockState::emptying);
+  const bool is_short = supply <= budget.host_floor + 1;
+  if (!is_short && supply + open >= budget.held_back) return std::nullopt;
+  if (volume_.spare_blocks() < least_spare_blocks_) {
+    volume_.stop({ENOSPC, fmt::format("{} bad blocks have used up the spare space",
+                                      blocks.count(BlockState::bad))});
+    return std::nullopt;
+  }
+  // Lanes that were opened in better times hold space that the cleaner cannot reach.
+  if (is_short && open >= budget.held_back) log_.lanes().finish_surplus(budget);
+  return pick_victim(blocks.all(), policy_, volume_.layout.native().data_slots(),
+                     volume_.next_sequence);
+}
+
+// A block is freed only once it is wholly empty, so no more are begun than can be finished.
+bool Cleaner::has_room_for_victim(const Budget& budget) {
+  const BlockTable& blocks = volume_.blocks;
+  std::erase_if(victims_,
+                [&](BlockId block) { return blocks[block].state != BlockState::emptying; });
+  const uint32_t free = blocks.count(BlockState::free);
+  if (victims_.empty()) return free > budget.recovery_floor || blocks.dead().empty();
+
+  const uint64_t capacity = volume_.layout.native().data_slots();
+  uint64_t needed = capacity;
+  for (const BlockId block : victims_) needed += blocks[block].live;
+  const uint32_t usable =
+      std::clamp(free, budget.recovery_floor, budget.host_floor) - budget.recovery_floor;
+  return needed <= usable * capacity + log_.lanes().unwritten_slots(Stream::cleaner);
+}
+
+Task<> Cleaner::read_victim(BlockId block) {
+  ++victims_being_read_;
+  const BlockInfo& info = volume_.blocks[block];
+  const Sequence opened = info.opened;
+  const BlockLayout& layout = volume_.layout.in(info.mode);
+  uint32_t index = layout.step();
+  while (index < layout.summary_start()) {
+    while (moves_.size() >= most_moves_queued_) co_await queue_shortened_.wait();
+    if (info.state != BlockState::emptying || info.opened != opened) break;
+    std::vector<Task<>> reads;
+    while (index < layout.summary_start() && reads.size() < kFramesReadAtOnce) {
+      Task<> read = read_live_units(volume_.layout.slot_at(block, index));
+      if (!read.done()) reads.push_back(std::move(read));
+      index += volume_.layout.frame_slots();
+    }
+    for (const Task<>& read : reads) co_await read;
+    volume_.changed.notify_all();
+  }
+  --victims_being_read_;
+  volume_.changed.notify_all();
+}
+
+Task<> Cleaner::read_live_units(Slot frame) {
+  std::vector<Move> moves;
+  for (uint32_t index = 0; index < volume_.layout.frame_slots(); ++index) {
+    const Slot slot{number_of(frame) + index};
+    const Unit unit = volume_.map.unit_in(slot);
+    if (unit == kPadding) continue;
+    const Buffer held = log_.lanes().held_data(slot).value_or(Buffer());
+    moves.push_back({slot, volume_.next_sequence, {unit, held, volume_.map.checksum_of(unit)}});
+  }
+  if (moves.empty()) co_return;
+
+  if (moves.front().payload.data.empty()) {
+    const Buffer data = co_await volume_.read_frame(frame, Priority::ahead);
+    for (Move& move : moves) {
+      Payload& payload = move.payload;
+      payload.data = slot_in(data, number_of(move.from) - number_of(frame));
+      if (payload.checksum == kLost || payload.checksum == unit_checksum(payload.data.view()))
+        continue;
+      log(Severity::error, "sector {} cannot be read, and is lost", payload.unit);
+      payload.checksum = kLost;
+    }
+  }
+  moves_.push(std::move(moves));
+}
+
+bool Cleaner::write_moves() {
+  const BlockTable& blocks = volume_.blocks;
+  const bool rescuing = blocks.failed_with_data() > 0;
+  const bool fills_program = moves_.size() >= volume_.layout.native().chunk();
+  if (volume_.stopped || moves_.size() == 0 || (!fills_program && victims_being_read_ > 0)) {
+    return false;
+  }
+  // The reserve may be used when nothing else is going to free a block.
+  const bool last_resort = blocks.dead().empty() && log_.lanes().of(Stream::cleaner).empty();
+  return log_.try_append(Stream::cleaner, rescuing || last_resort ? Claim::upkeep : Claim::cleaner,
+                         [this] {
+                           std::optional<Payload> payload = moves_.pop();
+                           units_moved_ += payload ? 1U : 0U;
+                           return payload;
+                         });
+}
+
+}  // namespace barefs::ftl

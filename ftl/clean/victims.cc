@@ -1,0 +1,48 @@
+#include "ftl/clean/victims.h"
+
+#include <algorithm>
+
+namespace barefs::ftl {
+namespace {
+
+// The spread of erase counts that is let be: this many, or a tenth of the highest.
+constexpr uint32_t kLeastWearSpread = 16;
+
+}  // namespace
+
+std::optional<BlockId> pick_victim(std::span<const BlockInfo> blocks, Cleaning policy,
+                                   uint32_t capacity, Sequence now) {
+  std::optional<BlockId> best;
+  double best_score = 0;
+  for (uint32_t number = 0; number < blocks.size(); ++number) {
+    const BlockInfo& block = blocks[number];
+    if (block.state != BlockState::closed || block.live >= capacity) continue;
+    double score = capacity - block.live;
+    if (policy == Cleaning::cost_benefit) {
+      score *= static_cast<double>(now - block.opened) / (capacity + block.live);
+    }
+    if (!best || score > best_score) {
+      best = BlockId{number};
+      best_score = score;
+    }
+  }
+  return best;
+}
+
+std::optional<BlockId> pick_cold_block(std::span<const BlockInfo> blocks) {
+  std::optional<BlockId> coldest;
+  uint32_t least = UINT32_MAX;
+  uint32_t most = 0;
+  for (uint32_t number = 0; number < blocks.size(); ++number) {
+    const BlockInfo& block = blocks[number];
+    if (block.state != BlockState::bad) most = std::max(most, block.erase_count);
+    if (block.state == BlockState::closed && block.erase_count < least) {
+      coldest = BlockId{number};
+      least = block.erase_count;
+    }
+  }
+  if (!coldest || most - least <= std::max(kLeastWearSpread, most / 10)) return std::nullopt;
+  return coldest;
+}
+
+}  // namespace barefs::ftl

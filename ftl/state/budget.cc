@@ -1,0 +1,50 @@
+#include "ftl/state/budget.h"
+
+#include <algorithm>
+
+#include "ftl/format/records.h"
+
+namespace barefs::ftl {
+namespace {
+
+std::array<uint32_t, 3> lanes_within(const Geometry& geometry, bool slc_buffer, uint32_t blocks) {
+  const uint32_t chips = geometry.chip_count();
+  const uint32_t limit = geometry.open_block_limit == 0 ? UINT32_MAX : geometry.open_block_limit;
+  const uint32_t sync =
+      slc_buffer ? std::max(1U, std::min({blocks / 10, chips / 4, limit / 8})) : 0;
+  const uint32_t cleaner = std::max(1U, std::min({blocks * 3 / 10, chips, (limit - sync) / 3}));
+  const uint32_t host = std::max(1U, std::min({blocks * 4 / 10, chips, limit - sync - cleaner}));
+  return {host, sync, cleaner};
+}
+
+}  // namespace
+
+Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer,
+                  uint32_t spare_blocks) {
+  // Two and a half blocks a chip let the host write to every chip, and four the cleaner too.
+  const uint32_t chips = geometry.chip_count();
+  const uint32_t most = std::clamp(geometry.block_count() / 26, chips * 5 / 2, chips * 4);
+  const uint32_t wanted = std::min(spare_blocks / 3, most);
+
+  Budget budget{.lanes = lanes_within(geometry, slc_buffer, wanted)};
+  const uint32_t open = budget.lanes[0] + budget.lanes[1] + budget.lanes[2];
+
+  // Recovery first rewrites the last pages of each block that was open, and its journal records.
+  const BlockLayout& block = layout.native();
+  const uint32_t rewritten =
+      block.longest_exposure() + block.chunk() + divide_up(block.slots(), kJournalEntries);
+  budget.recovery_floor = 2 + divide_up(open * rewritten, block.data_slots());
+  budget.host_floor = budget.recovery_floor + std::max(3U, wanted / 16);
+  budget.batch = std::max(1U, wanted / 20);
+  budget.held_back = std::max(wanted, open + budget.host_floor + budget.batch + 2);
+  return budget;
+}
+
+uint32_t least_spare_blocks(const Geometry& geometry, const Layout& layout, bool slc_buffer) {
+  // The second term leaves the average block more garbage than it costs to collect.
+  const BlockLayout& block = layout.native();
+  const uint64_t slack = uint64_t{geometry.block_count()} * block.chunk() / block.data_slots();
+  return budget_for(geometry, layout, slc_buffer, 0).held_back + static_cast<uint32_t>(slack) + 1;
+}
+
+}  // namespace barefs::ftl

@@ -1,0 +1,1 @@
+barefs_tests(ftl barefs::ftl barefs::emu)

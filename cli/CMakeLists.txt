@@ -4,6 +4,8 @@ barefs_library(cli)
 target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(barefs_cli PUBLIC
   barefs::emu
+  barefs::fs
+  barefs::ftl
   barefs::bench
   barefs::rawflash
   CLI11::CLI11

@@ -1,6 +1,7 @@
 #include "cli/bench_command.h"
 #include "cli/command_line.h"
 #include "cli/emu_command.h"
+#include "cli/ftl_command.h"
 #include "cli/stat_command.h"
 #include "cli/umount_command.h"
 
@@ -12,6 +13,7 @@ int main(int argc, char** argv) {
   add_umount_command(root);
   add_stat_command(root);
   add_emu_command(root);
+  add_ftl_command(root);
   add_bench_command(root);
   return run_command_line(root, {argv, argv + argc});
 }

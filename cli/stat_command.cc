@@ -6,6 +6,7 @@
 #include "base/try.h"
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/stat_report.h"
+#include "cli/ftl_stack.h"
 
 namespace barefs::cli {
 namespace {
@@ -19,7 +20,8 @@ struct StatArguments {
 Result<Json> stat_of_target(const std::string& target) {
   TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
   if (daemon) return daemon->call("stat", Json::object());
-  return fail(EINVAL, "{} is not mounted", target);
+  TRY_ASSIGN(const StatReport baseline, stat_of_ftl_device(target));
+  return json_of(baseline);
 }
 
 Result<int> run_stat(const StatArguments& arguments) {

@@ -1,0 +1,91 @@
+#include "cli/ftl_format.h"
+
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/random.h"
+#include "base/try.h"
+#include "cli/ftl_stack.h"
+#include "fs/space/capacity.h"
+#include "ftl/export/kernel_fs.h"
+#include "ftl/formatter.h"
+#include "rawflash/drivers/contents.h"
+
+namespace barefs::cli {
+namespace {
+
+Result<> check_nothing_to_lose(FtlStack& stack, const ftl::Contents& contents) {
+  std::optional<std::string> held;
+  if (contents.ftl) {
+    held = "an FTL";
+  } else if (!names_image(stack.name)) {
+    TRY_ASSIGN(held, stack.flash.loop().run(drivers::identify_contents(stack.flash, stack.name)));
+  } else if (contents.has_other_data) {
+    held = "data";
+  }
+  if (held) return fail(EEXIST, "{} already holds {}; use -f to overwrite it", stack.name, *held);
+  return {};
+}
+
+// The disk on which the kernel's file system has as much room as barefs would have.
+Result<uint64_t> disk_bytes_like_barefs(const ftl::KernelFs& kind, const Geometry& geometry,
+                                        uint32_t bad_blocks, uint64_t most_bytes) {
+  if (!fs::check_formattable(geometry, bad_blocks)) return most_bytes;
+  const uint64_t usable = fs::usable_bytes(geometry, bad_blocks);
+  TRY_ASSIGN(const uint64_t wanted, kind.disk_bytes_to_hold(usable));
+  if (wanted <= most_bytes) return wanted;
+  log(Severity::warning, "on this flash the baseline holds about {} less than barefs's {}",
+      format_size(wanted - most_bytes), format_size(usable));
+  return most_bytes;
+}
+
+Result<uint32_t> units_to_export(const FtlFormatArguments& arguments, const ftl::KernelFs& kind,
+                                 const Geometry& geometry, uint32_t bad_blocks) {
+  TRY_ASSIGN(const uint32_t most, ftl::most_units(geometry, bad_blocks, arguments.slc_buffer));
+  const uint64_t most_bytes = uint64_t{most} * ftl::kUnitBytes;
+  TRY_ASSIGN(const uint64_t bytes,
+             arguments.exported_size
+                 ? parse_size(*arguments.exported_size)
+                 : disk_bytes_like_barefs(kind, geometry, bad_blocks, most_bytes));
+  if (bytes > most_bytes) {
+    return fail(EINVAL, "--export {} is more than the {} that the FTL can export on this flash",
+                format_size(bytes), format_size(most_bytes));
+  }
+  // A size that the file system refuses must be found out while the old contents are still there.
+  if (arguments.exported_size || bytes == most_bytes) TRY(kind.free_bytes_when_new(bytes));
+  return static_cast<uint32_t>(bytes / ftl::kUnitBytes);
+}
+
+Result<> format_baseline(const FtlFormatArguments& arguments, const ftl::KernelFs& kind) {
+  EventLoop loop(Clock::real_time);
+  TRY_ASSIGN(const auto stack, FtlStack::open(loop, arguments.device, {.timed = false}));
+  TRY_ASSIGN(const ftl::Contents contents, loop.run(ftl::probe(stack->flash)));
+  if (!arguments.force) TRY(check_nothing_to_lose(*stack, contents));
+  const Geometry& geometry = stack->flash.geometry();
+  TRY_ASSIGN(const uint32_t units, units_to_export(arguments, kind, geometry, contents.bad_blocks));
+
+  const ftl::FormatSettings settings{units, arguments.slc_buffer, kind.name};
+  TRY(loop.run(ftl::format(stack->flash, settings, fresh_seed())));
+  TRY(drivers::wipe_foreign_signatures(arguments.device));
+  TRY(stack->mount_disk());
+  TRY(stack->lend_and_unmount([&kind](const std::string& path) { return kind.make(path); }));
+  fmt::print(stderr, "{}: {} on an FTL{} that exports {} of {}\n", arguments.device, kind.name,
+             arguments.slc_buffer ? " with an SLC buffer" : "",
+             format_size(stack->disk->size_bytes()), format_size(geometry.raw_bytes()));
+  return {};
+}
+
+}  // namespace
+
+Result<int> run_ftl_format(const FtlFormatArguments& arguments) {
+  TRY_ASSIGN(const ftl::KernelFs kind, ftl::KernelFs::named(arguments.file_system));
+  TRY(ftl::check_can_export());
+  TRY(kind.check_available());
+  TRY_ASSIGN(const bool created, create_image_if_missing(arguments.device, arguments.flash));
+  const Result<> formatted = format_baseline(arguments, kind);
+  if (!formatted && created) ::unlink(arguments.device.c_str());
+  TRY(formatted);
+  return 0;
+}
+
+}  // namespace barefs::cli

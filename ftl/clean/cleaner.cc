@@ -8,7 +8,8 @@
 namespace barefs::ftl {
 namespace {
 
-constexpr size_t kFramesReadAtOnce = 4;
+// Reads that reach a chip together wait for its programs only once.
+constexpr size_t kReadsThatFillTheWindow = 12;
 
 // Wear levelling moves at most one block for this many that are written.
 constexpr uint64_t kBlocksPerWearCheck = 6;
@@ -19,12 +20,12 @@ Cleaner::Cleaner(Volume& volume, Log& log, const MountSettings& settings)
     : volume_(volume),
       log_(log),
       policy_(settings.cleaning),
-      most_moves_queued_(std::max<size_t>(settings.memory_bytes / kUnitBytes / 16,
+      window_slots_(std::max<size_t>(settings.memory_bytes / kUnitBytes / 5,
                                           volume.layout.native().chunk())),
       least_spare_blocks_(least_spare_blocks(volume.flash.geometry(), volume.layout,
                                              volume.superblock.settings.slc_buffer)),
       moves_(volume),
-      queue_shortened_(volume.flash.loop()),
+      window_opened_(volume.flash.loop()),
       readers_(volume.flash.loop()) {}
 
 Task<> Cleaner::run() {
@@ -36,7 +37,7 @@ Task<> Cleaner::run() {
     }
     while (write_moves()) {
     }
-    if (moves_.size() < most_moves_queued_) queue_shortened_.notify_all();
+    if (has_window_room()) window_opened_.notify_one();
     co_await volume_.changed.wait();
   }
 }
@@ -104,16 +105,19 @@ Task<> Cleaner::read_victim(BlockId block) {
   const BlockInfo& info = volume_.blocks[block];
   const Sequence opened = info.opened;
   const BlockLayout& layout = volume_.layout.in(info.mode);
+  const size_t frames_at_once =
+      divide_up(window_slots_, kReadsThatFillTheWindow * volume_.layout.frame_slots());
   uint32_t index = layout.step();
   while (index < layout.summary_start()) {
-    while (moves_.size() >= most_moves_queued_) co_await queue_shortened_.wait();
+    while (!has_window_room()) co_await window_opened_.wait();
     if (info.state != BlockState::emptying || info.opened != opened) break;
     std::vector<Task<>> reads;
-    while (index < layout.summary_start() && reads.size() < kFramesReadAtOnce) {
+    while (index < layout.summary_start() && reads.size() < frames_at_once) {
       Task<> read = read_live_units(volume_.layout.slot_at(block, index));
       if (!read.done()) reads.push_back(std::move(read));
       index += volume_.layout.frame_slots();
     }
+    volume_.changed.notify_all();
     for (const Task<>& read : reads) co_await read;
     volume_.changed.notify_all();
   }
@@ -133,7 +137,9 @@ Task<> Cleaner::read_live_units(Slot frame) {
   if (moves.empty()) co_return;
 
   if (moves.front().payload.data.empty()) {
+    slots_being_read_ += volume_.layout.frame_slots();
     const Buffer data = co_await volume_.read_frame(frame, Priority::ahead);
+    slots_being_read_ -= volume_.layout.frame_slots();
     for (Move& move : moves) {
       Payload& payload = move.payload;
       payload.data = slot_in(data, number_of(move.from) - number_of(frame));

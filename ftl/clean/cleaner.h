@@ -32,6 +32,7 @@ class Cleaner {
   std::optional<BlockId> next_victim();
   std::optional<BlockId> victim_for_space(const Budget& budget);
   [[nodiscard]] bool has_room_for_victim(const Budget& budget);
+  [[nodiscard]] bool has_window_room() const { return moves_.size() + slots_being_read_ < window_slots_; }
   Task<> read_victim(BlockId block);
   Task<> read_live_units(Slot frame);
   bool write_moves();
@@ -39,15 +40,16 @@ class Cleaner {
   Volume& volume_;
   Log& log_;
   Cleaning policy_;
-  size_t most_moves_queued_;
+  size_t window_slots_;  // The most that are being read or wait to be written.
   uint32_t least_spare_blocks_;
   MoveQueue moves_;
   std::vector<BlockId> victims_;
   uint32_t victims_being_read_ = 0;
+  size_t slots_being_read_ = 0;
   uint64_t next_wear_check_ = 0;  // In blocks closed.
   uint64_t units_moved_ = 0;
   bool only_failed_ = false;
-  Signal queue_shortened_;
+  Signal window_opened_;
   TaskGroup readers_;
 };
 

@@ -31,9 +31,13 @@ struct Budget {
   }
 };
 
-// `spare_blocks` is how many good blocks the live data does not need.
+struct Demand {
+  uint32_t spare_blocks = 0;  // Good blocks that the live data does not need.
+  double cleaner_share = 0;   // Of the recent writes.
+};
+
 Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer,
-                  uint32_t spare_blocks);
+                  Demand demand);
 
 // The fewest spare blocks with which cleaning can go on for ever.
 uint32_t least_spare_blocks(const Geometry& geometry, const Layout& layout, bool slc_buffer);

@@ -9,6 +9,8 @@ namespace {
 // One program runs while the next waits. Commits may add one, so that bulk cannot starve them.
 constexpr uint32_t kProgramsPerLane = 2;
 
+constexpr double kBlocksAveraged = 64;
+
 // The free blocks that must remain when a stream opens a lane. Widening a stream matters less
 // than letting another run at all.
 uint32_t floor_for(const Budget& budget, Stream stream, Claim claim, bool first_lane) {
@@ -123,6 +125,8 @@ Task<> Lanes::serve(std::list<Lane>::iterator lane) {
   co_await lane->run();
   std::erase(by_stream_.at(static_cast<size_t>(lane->stream())), &*lane);
   ++blocks_closed_;
+  const double sample = lane->stream() == Stream::cleaner ? 1 : 0;
+  volume_.cleaner_share += (sample - volume_.cleaner_share) / kBlocksAveraged;
 
   // What a failed program held is nowhere else until the cleaner has moved it.
   const BlockInfo& info = volume_.blocks[lane->block()];

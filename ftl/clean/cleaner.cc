@@ -11,6 +11,9 @@ namespace {
 // Reads that reach a chip together wait for its programs only once.
 constexpr size_t kReadsThatFillTheWindow = 12;
 
+// A chip is read several times as fast as it is programmed.
+constexpr uint32_t kLanesPerVictim = 3;
+
 // Wear levelling moves at most one block for this many that are written.
 constexpr uint64_t kBlocksPerWearCheck = 6;
 
@@ -20,8 +23,8 @@ Cleaner::Cleaner(Volume& volume, Log& log, const MountSettings& settings)
     : volume_(volume),
       log_(log),
       policy_(settings.cleaning),
-      window_slots_(std::max<size_t>(settings.memory_bytes / kUnitBytes / 5,
-                                          volume.layout.native().chunk())),
+      window_slots_(
+          std::max<size_t>(settings.memory_bytes / kUnitBytes / 5, volume.layout.native().chunk())),
       least_spare_blocks_(least_spare_blocks(volume.flash.geometry(), volume.layout,
                                              volume.superblock.settings.slc_buffer)),
       moves_(volume),
@@ -80,8 +83,8 @@ std::optional<BlockId> Cleaner::victim_for_space(const Budget& budget) {
   }
   // Lanes that were opened in better times hold space that the cleaner cannot reach.
   if (is_short && open >= budget.held_back) log_.lanes().finish_surplus(budget);
-  return pick_victim(blocks.all(), policy_, volume_.layout.native().data_slots(),
-                     volume_.next_sequence);
+  return pick_victim(volume_.flash.geometry(), blocks.all(), policy_,
+                     volume_.layout.native().data_slots(), volume_.next_sequence);
 }
 
 // A block is freed only once it is wholly empty, so no more are begun than can be finished.
@@ -91,6 +94,7 @@ bool Cleaner::has_room_for_victim(const Budget& budget) {
                 [&](BlockId block) { return blocks[block].state != BlockState::emptying; });
   const uint32_t free = blocks.count(BlockState::free);
   if (victims_.empty()) return free > budget.recovery_floor || blocks.dead().empty();
+  if (victims_.size() > budget.lanes_of(Stream::cleaner) / kLanesPerVictim) return false;
 
   const uint64_t capacity = volume_.layout.native().data_slots();
   uint64_t needed = capacity;

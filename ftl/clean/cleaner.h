@@ -32,7 +32,9 @@ class Cleaner {
   std::optional<BlockId> next_victim();
   std::optional<BlockId> victim_for_space(const Budget& budget);
   [[nodiscard]] bool has_room_for_victim(const Budget& budget);
-  [[nodiscard]] bool has_window_room() const { return moves_.size() + slots_being_read_ < window_slots_; }
+  [[nodiscard]] bool has_window_room() const {
+    return moves_.size() + slots_being_read_ < window_slots_;
+  }
   Task<> read_victim(BlockId block);
   Task<> read_live_units(Slot frame);
   bool write_moves();

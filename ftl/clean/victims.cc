@@ -1,6 +1,7 @@
 #include "ftl/clean/victims.h"
 
 #include <algorithm>
+#include <vector>
 
 namespace barefs::ftl {
 namespace {
@@ -8,10 +9,20 @@ namespace {
 // The spread of erase counts that is let be: this many, or a tenth of the highest.
 constexpr uint32_t kLeastWearSpread = 16;
 
+constexpr double kPenaltyPerBlockHeldBack = 0.1;
+constexpr uint32_t kMostPenalties = 5;
+
 }  // namespace
 
-std::optional<BlockId> pick_victim(std::span<const BlockInfo> blocks, Cleaning policy,
-                                   uint32_t capacity, Sequence now) {
+std::optional<BlockId> pick_victim(const Geometry& geometry, std::span<const BlockInfo> blocks,
+                                   Cleaning policy, uint32_t capacity, Sequence now) {
+  const auto chip_of = [&](uint32_t block) { return number_of(geometry.chip_of(BlockId{block})); };
+  std::vector<uint32_t> held_back(geometry.chip_count());
+  for (uint32_t number = 0; number < blocks.size(); ++number) {
+    const BlockState state = blocks[number].state;
+    if (state != BlockState::closed && state != BlockState::bad) ++held_back[chip_of(number)];
+  }
+
   std::optional<BlockId> best;
   double best_score = 0;
   for (uint32_t number = 0; number < blocks.size(); ++number) {
@@ -21,7 +32,9 @@ std::optional<BlockId> pick_victim(std::span<const BlockInfo> blocks, Cleaning p
     if (policy == Cleaning::cost_benefit) {
       score *= static_cast<double>(now - block.opened) / (capacity + block.live);
     }
-    if (!best || score > best_score) {
+    if (score <= best_score) continue;
+    score /= 1 + kPenaltyPerBlockHeldBack * std::min(held_back[chip_of(number)], kMostPenalties);
+    if (score > best_score) {
       best = BlockId{number};
       best_score = score;
     }

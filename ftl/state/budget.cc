@@ -22,8 +22,7 @@ std::array<uint32_t, 3> lanes_within(const Geometry& geometry, bool slc_buffer, 
 
 }  // namespace
 
-Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer,
-                  Demand demand) {
+Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer, Demand demand) {
   // Two and a half blocks a chip let the host write to every chip, and four the cleaner too.
   const uint32_t chips = geometry.chip_count();
   const uint32_t most = std::clamp(geometry.block_count() / 26, chips * 5 / 2, chips * 4);

@@ -36,8 +36,7 @@ struct Demand {
   double cleaner_share = 0;   // Of the recent writes.
 };
 
-Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer,
-                  Demand demand);
+Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer, Demand demand);
 
 // The fewest spare blocks with which cleaning can go on for ever.
 uint32_t least_spare_blocks(const Geometry& geometry, const Layout& layout, bool slc_buffer);

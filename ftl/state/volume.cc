@@ -25,7 +25,8 @@ Volume::Volume(FlashQueue& queue, Layout slot_layout, Superblock identity)
       changed(queue.loop()) {}
 
 Budget Volume::budget() const {
-  return budget_for(flash.geometry(), layout, superblock.settings.slc_buffer, {spare_blocks(), cleaner_share});
+  return budget_for(flash.geometry(), layout, superblock.settings.slc_buffer,
+                    {spare_blocks(), cleaner_share});
 }
 
 uint32_t Volume::spare_blocks() const {

@@ -39,7 +39,7 @@ struct Volume {
   Sequence next_sequence = 1;
   uint64_t program_failures = 0;
   uint64_t bytes_in_transit = 0;  // Data in memory, outside the cache.
-  double cleaner_share = 0;  // Of the blocks that were closed lately.
+  double cleaner_share = 0;       // Of the blocks that were closed lately.
   std::optional<Error> stopped;
 
   // Raised when a lane has room, a program ends, or a block changes state.

@@ -71,7 +71,9 @@ void Lanes::top_up(Stream stream, Claim claim) {
     if (limit != 0 && volume_.blocks.count(BlockState::open) >= limit)
       return finish_surplus(budget);
     const bool borrowed = !above(budget.host_floor);
-    open_one(stream)->borrowed = borrowed;
+    Lane* lane = open_one(stream);
+    if (lane == nullptr) break;
+    lane->borrowed = borrowed;
   }
   if (claim == Claim::upkeep && of(stream).empty()) volume_.stop({ENOSPC, "no free block is left"});
 }
@@ -86,8 +88,8 @@ Lane* Lanes::open_one(Stream stream) {
   return &*lane;
 }
 
-// Spreads a stream over the chips, then all streams. What the cleaner moves is likely to stay, so
-// it rests the most worn blocks.
+// A stream gets one lane a chip, where other streams have fewest. What the cleaner moves is likely
+// to stay, so it rests the most worn blocks.
 std::optional<BlockId> Lanes::choose_block(Stream stream) const {
   const uint32_t chips = volume_.flash.geometry().chip_count();
   std::vector<std::pair<uint32_t, uint32_t>> lanes_on(chips);
@@ -104,7 +106,7 @@ std::optional<BlockId> Lanes::choose_block(Stream stream) const {
   for (uint32_t number = 0; number < chips; ++number) {
     const ChipId chip{number};
     const std::optional<BlockId> block = volume_.blocks.free_block(chip, most_worn);
-    if (!block) continue;
+    if (!block || lanes_on[number].first > 0) continue;
     const uint32_t wear = volume_.blocks[*block].erase_count;
     const std::tuple cost(lanes_on[number], volume_.flash.serves_syncs(chip),
                           most_worn ? ~wear : wear, rank_of(chip));

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/try.h"
 #include "device-emu/store/image.h"
+#include "rawflash/drivers/array/served_array.h"
 #include "rawflash/drivers/hardware.h"
 
 namespace barefs::cli {
@@ -15,7 +16,9 @@ Result<std::unique_ptr<FlashDevice>> open_driver(EventLoop& loop, const std::str
                                                  bool read_only) {
   std::unique_ptr<FlashDevice> driver;
   TRY(retry_while_busy(name, [&]() -> Result<> {
-    TRY_ASSIGN(driver, drivers::open_hardware(loop, name, read_only));
+    const auto open =
+        drivers::names_served_array(name) ? drivers::open_served_array : drivers::open_hardware;
+    TRY_ASSIGN(driver, open(loop, name, read_only));
     return {};
   }));
   return driver;
@@ -33,7 +36,14 @@ Command& add_flash_flags(Command& command, emu::ProfileChoice& flash) {
       .option("--seed", "N", &flash.seed, "Decides its bad blocks and other faults");
 }
 
-bool names_image(const std::string& name) { return !drivers::names_hardware(name); }
+bool names_image(const std::string& name) {
+  return !drivers::names_hardware(name) && !drivers::names_served_array(name);
+}
+
+Result<> require_image_name(const std::string& name) {
+  if (names_image(name)) return {};
+  return fail(EINVAL, "{} names a device, and this works only on an emulator image", name);
+}
 
 Result<bool> create_image_if_missing(const std::string& name, const emu::ProfileChoice& flash) {
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(flash));
@@ -67,6 +77,14 @@ Result<> Device::open_image(EventLoop& loop, const std::string& path, DeviceOpti
   TRY_ASSIGN(lock_, DeviceLock::acquire(path, mode));
   const auto access = options.read_only ? emu::Access::read_only : emu::Access::read_write;
   TRY_ASSIGN(store_, emu::open_image(path, access));
+  if (store_->partitions() > 1 && !options.for_serving && store_->programmed_pages() > 0) {
+    return fail(
+        EMEDIUMTYPE,
+        "{0} is divided among hosts; use it through 'barefs emu serve {0} SOCKET --partitions {1}'",
+        path, store_->partitions());
+  }
+  if (!options.read_only && !options.for_serving && store_->partitions() > 1)
+    TRY(store_->set_partitions(0));
   emulator_ = std::make_unique<emu::Emulator>(
       loop, *store_, emu::EmulatorOptions{.timed = options.timed, .hostsync = options.hostsync});
   return {};

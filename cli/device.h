@@ -19,15 +19,17 @@ Command& add_flash_flags(Command& command, emu::ProfileChoice& flash);
 
 // Whether the name is meant for an image file, even one that does not exist yet.
 bool names_image(const std::string& name);
+Result<> require_image_name(const std::string& name);
 
 // Creates the image that `name` stands for if it is missing or empty, and says whether it did, so
 // that a caller that then fails can remove it. Flags that come too late to apply get a warning.
 Result<bool> create_image_if_missing(const std::string& name, const emu::ProfileChoice& flash);
 
 struct DeviceOptions {
-  bool read_only = false;  // Shares the device with other readers, and changes no byte of it.
-  bool timed = true;       // For an image: false is `timing=off`.
-  bool hostsync = false;   // For an image: a flush syncs the file.
+  bool read_only = false;    // Shares the device with other readers, and changes no byte of it.
+  bool timed = true;         // For an image: false is `timing=off`.
+  bool hostsync = false;     // For an image: a flush syncs the file.
+  bool for_serving = false;  // Only a server may open an image with data in several partitions.
 };
 
 // An open device, locked for as long as this lives.

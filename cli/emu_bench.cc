@@ -123,7 +123,7 @@ void add_emu_bench_commands(Command& emu) {
       .option("--hosts", "N", &workload.hosts, "Host i sits at board i, and uses all (default 1)")
       .option("--clock", "CLOCK", &arguments->clock, "The time that counts (default virtual)")
       .one_of({"virtual", "real"})
-      .option("--pages", "N", &workload.pages, "How many pages to measure (default 100000)")
+      .option("--pages", "N", &workload.pages, "Pages to measure for each host (default 100000)")
       .option("--trace", "FILE", &workload.trace_path, "Write a trace that Perfetto opens")
       .flag("--json", arguments->json, "Print JSON")
       .runs([arguments] { return run_emu_bench(*arguments); });

@@ -8,6 +8,7 @@
 #include "cli/daemon/control_client.h"
 #include "cli/device.h"
 #include "cli/emu_bench.h"
+#include "cli/emu_serve.h"
 #include "device-emu/damage.h"
 #include "device-emu/store/image.h"
 
@@ -25,11 +26,6 @@ struct EmuArguments {
   std::optional<uint64_t> days;
   uint64_t seed = 1;
 };
-
-Result<> require_image_name(const std::string& name) {
-  if (names_image(name)) return {};
-  return fail(EINVAL, "{} names a device, and this works only on an emulator image", name);
-}
 
 Result<> change_image(const std::string& path, const std::function<Result<>(emu::Store&)>& change) {
   TRY(require_image_name(path));
@@ -173,6 +169,7 @@ void add_emu_command(Command& root) {
       .runs([arguments] { return run_emu_trace(*arguments); });
 
   add_emu_bench_commands(emu);
+  add_emu_serve_command(emu);
 }
 
 }  // namespace barefs::cli

@@ -1,4 +1,5 @@
 find_package(tomlplusplus REQUIRED)
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET GLOBAL libzstd)
 
 # Stock profiles are compiled in, as {name, text} pairs.
 file(GLOB profiles CONFIGURE_DEPENDS profiles/*.toml)
@@ -15,4 +16,4 @@ barefs_library(emu)
 target_include_directories(barefs_emu PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(barefs_emu
   PUBLIC barefs::rawflash
-  PRIVATE nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+  PRIVATE nlohmann_json::nlohmann_json PkgConfig::zstd tomlplusplus::tomlplusplus)

@@ -54,10 +54,7 @@ Result<> rot_page(Store& store, BlockId block, uint32_t index, uint64_t seed) {
 }
 
 Result<> rot_pages(Store& store, uint64_t count, uint64_t seed) {
-  uint64_t programmed = 0;
-  for (uint32_t block = 0; block < store.geometry().block_count(); ++block) {
-    programmed += store.record(BlockId{block}).programmed;
-  }
+  const uint64_t programmed = store.programmed_pages();
   if (count > programmed) {
     return fail(EINVAL, "cannot rot {} pages: only {} are programmed", count, programmed);
   }

@@ -30,7 +30,10 @@ struct Host::Request final : Event {
 };
 
 Host::Host(Hardware& hardware, uint32_t index)
-    : hardware_(hardware), index_(index), requests_(hardware.geometry.tags) {}
+    : hardware_(hardware),
+      index_(index),
+      requests_(hardware.geometry.tags),
+      scanner_(hardware, index) {}
 
 Host::~Host() = default;
 
@@ -100,6 +103,10 @@ bool Host::is_marked_bad(BlockAddress address) const {
 void Host::mark_bad(BlockAddress address) {
   CHECK(geometry().contains(address));
   hardware_.cells.mark_bad(geometry().id_of(address));
+}
+
+FlashScanner* Host::scanner() {
+  return hardware_.profile.controller.scan_mb_per_s == 0 ? nullptr : &scanner_;
 }
 
 void Host::abandon_incomplete_units() {

@@ -11,6 +11,7 @@
 
 #include "base/task.h"
 #include "base/units.h"
+#include "device-emu/board_scanner.h"
 #include "device-emu/model/operation.h"
 #include "rawflash/flash_device.h"
 
@@ -34,6 +35,7 @@ class Host final : public FlashDevice {
   void flush(Tag tag) override;
   [[nodiscard]] bool is_marked_bad(BlockAddress address) const override;
   void mark_bad(BlockAddress address) override;
+  [[nodiscard]] FlashScanner* scanner() override;
 
   // The next operation belongs to the same host command as the last, as the pages of one NVMe
   // request do, and does not pay again for the command.
@@ -64,6 +66,7 @@ class Host final : public FlashDevice {
   std::vector<std::unique_ptr<Request>> requests_;  // By tag.
   std::unordered_map<BlockId, Request*> incomplete_units_;
   bool opens_command_ = true;
+  BoardScanner scanner_;
 };
 
 }  // namespace barefs::emu

@@ -190,8 +190,8 @@ Result<> check_limits(const RawWorkload& workload) {
     return fail(EINVAL, "hosts, depth and request size come to more than {} pages in flight",
                 kMostPagesInFlight);
   }
-  if (workload.pages > kMostPagesMeasured) {
-    return fail(EINVAL, "{} pages is past the limit of {}", workload.pages, kMostPagesMeasured);
+  if (workload.pages > kMostPagesMeasured / workload.hosts) {
+    return fail(EINVAL, "the hosts together can measure at most {} pages", kMostPagesMeasured);
   }
   return {};
 }
@@ -242,8 +242,9 @@ Result<RawResult> run_raw_bench(Profile profile, const RawWorkload& asked) {
     });
     return loop.now() - start;
   };
-  const uint64_t requests = std::max(workload.pages / workload.request_pages,
-                                     uint64_t{kFewestRefills} * workload.depth * workload.hosts);
+  const uint64_t requests =
+      std::max(workload.pages / workload.request_pages, uint64_t{kFewestRefills} * workload.depth) *
+      workload.hosts;
   measure(requests / kWarmUpShare, kLongestRealRun / kWarmUpShare);
   const std::clock_t cpu_start = std::clock();
   const Nanos elapsed = measure(requests, kLongestRealRun);

@@ -18,7 +18,7 @@ struct RawWorkload {
   uint32_t request_pages = 1;  // A write is rounded up to whole program units.
   uint32_t hosts = 1;
   Clock clock = Clock::virtual_time;
-  uint64_t pages = 100'000;  // To measure, after a warm-up. The real clock stops after 3 s.
+  uint64_t pages = 100'000;  // For each host, after a warm-up. The real clock stops at 3 s.
   std::optional<std::string> trace_path;
 };
 

@@ -44,6 +44,8 @@ struct Completion {
   uint32_t corrected_bits = 0;
 };
 
+class FlashScanner;
+
 class FlashDevice {
  public:
   using CompletionHandler = std::function<void(const Completion&)>;
@@ -80,6 +82,9 @@ class FlashDevice {
 
   // Adds to that table. The block's contents need not be readable afterwards.
   virtual void mark_bad(BlockAddress /*address*/) {}
+
+  // Null unless the device can run kernels beside its flash: see rawflash/scan/scanner.h.
+  [[nodiscard]] virtual FlashScanner* scanner() { return nullptr; }
 };
 
 }  // namespace barefs

@@ -14,20 +14,11 @@
 
 #include "base/check.h"
 #include "base/log.h"
+#include "base/stop_signals.h"
 #include "base/try.h"
 
 namespace barefs::cli {
 namespace {
-
-// Threads inherit the mask, so the signals reach the descriptor alone.
-FileDescriptor catch_stop_signals() {
-  sigset_t signals;
-  sigemptyset(&signals);
-  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals, signal);
-  ::sigprocmask(SIG_BLOCK, &signals, nullptr);
-  std::signal(SIGPIPE, SIG_IGN);
-  return FileDescriptor(::signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK));
-}
 
 void log_to_syslog(Severity severity, std::string_view line) {
   constexpr std::array kPriorities{LOG_INFO, LOG_WARNING, LOG_ERR};

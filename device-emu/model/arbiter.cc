@@ -22,6 +22,11 @@ ClaimQueue::Waiter ClaimQueue::pop() {
   return first.waiter;
 }
 
+Task<> Arbiter::use(Claim claim, Nanos duration) {
+  co_await turn(claim, duration);
+  co_await timeline_.after(duration);
+}
+
 bool Arbiter::try_grant(Nanos duration) {
   if (!waiting_.empty() || free_at_ > timeline_.now()) return false;
   grant(duration);

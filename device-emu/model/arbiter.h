@@ -67,6 +67,9 @@ class Arbiter final : private Event {
   // Resumes when the turn begins. It ends by itself, after `duration`.
   Turn turn(Claim claim, Nanos duration) { return {*this, claim, duration}; }
 
+  // The same, but resumes when the turn ends.
+  Task<> use(Claim claim, Nanos duration);
+
   // The sum of all turns.
   [[nodiscard]] Nanos busy() const { return busy_; }
 

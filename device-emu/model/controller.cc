@@ -12,7 +12,9 @@ Controller::Controller(const Profile& profile, Timeline& timeline, Cells& cells,
           profile.geometry.page_bytes + profile.geometry.spare_bytes + profile.ecc.parity_bytes,
           profile.bus.bytes_per_cycle)),
       tags_(timeline, profile.controller.tags),
-      firmware_(timeline, profile.controller.tie_break) {
+      firmware_(timeline, profile.controller.tie_break),
+      decompressor_(timeline),
+      kernel_(timeline) {
   const Chip chip{Pool(timeline, profile.controller.chip_queue), Pool(timeline, 1)};
   const Bus bus{Pool(timeline, 1), Arbiter(timeline, profile.controller.tie_break),
                 Arbiter(timeline), std::vector(profile.geometry.chips, chip)};
@@ -57,9 +59,17 @@ Task<> Controller::read(Operation& operation) {
 
     const Nanos decoding =
         profile_.ecc.decode + profile_.ecc.decode_per_error * operation.outcome.bit_errors;
-    co_await buses_[operation.address.bus].decoder.turn(Claim(), decoding);
-    co_await timeline_.after(decoding);
+    co_await buses_[operation.address.bus].decoder.use(Claim(), decoding);
   }
+}
+
+Task<> Controller::process(uint64_t decompressed_bytes, uint64_t scanned_bytes) {
+  const ControllerProfile& rates = profile_.controller;
+  if (decompressed_bytes > 0) {
+    co_await decompressor_.use(Claim(),
+                               time_at_rate(decompressed_bytes, rates.decompress_mb_per_s));
+  }
+  co_await kernel_.use(Claim(), time_at_rate(scanned_bytes, rates.scan_mb_per_s));
 }
 
 Task<> Controller::program(Operation& operation, Route& route) {
@@ -141,8 +151,7 @@ Task<> Controller::firmware_step(const Operation& operation, uint32_t priority) 
   const BlockAddress& address = operation.address;
   const Claim claim{priority, address.chip * profile_.geometry.buses + address.bus, operation.age};
   co_await timeline_.after(profile_.controller.firmware_poll * busy_chips_);
-  co_await firmware_.turn(claim, profile_.controller.firmware_step);
-  co_await timeline_.after(profile_.controller.firmware_step);
+  co_await firmware_.use(claim, profile_.controller.firmware_step);
 }
 
 Nanos Controller::time_of(uint64_t cycles) const {

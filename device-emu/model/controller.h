@@ -8,7 +8,6 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <string_view>
 #include <vector>
 
@@ -32,6 +31,9 @@ class Controller {
 
   // Reads a page for the board's own use.
   Task<> read(Operation& operation);
+
+  // Takes the time of the board's decompressor, and then of its scan kernel.
+  Task<> process(uint64_t decompressed_bytes, uint64_t scanned_bytes);
 
   // The least time that serve() can take.
   [[nodiscard]] Nanos least_time(Verb verb) const;
@@ -84,6 +86,8 @@ class Controller {
   uint64_t page_cycles_;
   Pool tags_;
   Arbiter firmware_;
+  Arbiter decompressor_;
+  Arbiter kernel_;
   std::vector<Bus> buses_;
   uint32_t busy_chips_ = 0;
 };

@@ -47,7 +47,7 @@ class ImageStore final : public Store {
  public:
   ImageStore(std::string path, FileDescriptor file, Access access, ImageHeader header,
              Profile profile)
-      : Store(std::move(profile), header.age_s),
+      : Store(std::move(profile), header.state),
         path_(std::move(path)),
         file_(std::move(file)),
         access_(access),
@@ -110,13 +110,12 @@ class ImageStore final : public Store {
     return fail_errno(path_);
   }
 
-  Result<> set_age(uint32_t age_s) override {
-    header_.age_s = age_s;
-    TRY(write(0, encode_header(header_)));
-    return Store::set_age(age_s);
+ private:
+  Result<> save(ArrayState state) override {
+    header_.state = state;
+    return write(0, encode_header(header_));
   }
 
- private:
   // The file grows before the header says so.
   Result<> extend(uint32_t boards) override {
     TRY(set_length(file_, path_, layout_.file_bytes(boards)));

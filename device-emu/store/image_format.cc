@@ -38,9 +38,10 @@ Bytes encode_header(const ImageHeader& header) {
   out.bytes(bytes_of(kImageMagic));
   out.u32(kImageVersion);
   out.u32(header.boards);
-  out.u32(header.age_s);
   out.u32(header.profile_bytes);
   out.u64(header.profile_checksum);
+  out.u32(header.state.age_s);
+  out.u32(header.state.partitions);
   seal(bytes, ImageHeader::kBytes, 0);
   return bytes;
 }
@@ -61,9 +62,10 @@ Result<ImageHeader> decode_header(ByteView bytes, std::string_view path) {
                 path, version, kImageVersion);
   }
   const ImageHeader header{.boards = in.u32(),
-                           .age_s = in.u32(),
+
                            .profile_bytes = in.u32(),
-                           .profile_checksum = in.u64()};
+                           .profile_checksum = in.u64(),
+                           .state = {.age_s = in.u32(), .partitions = in.u32()}};
   if (!is_sealed(bytes.first(ImageHeader::kBytes), 0) ||
       header.profile_bytes > ImageLayout::kBoardsOffset - ImageLayout::kProfileOffset) {
     return fail(EUCLEAN, "{} has a damaged image header; restore it from a copy", path);

@@ -14,9 +14,9 @@ struct ImageHeader {
   static constexpr size_t kBytes = 128;
 
   uint32_t boards = 0;
-  uint32_t age_s = 0;
   uint32_t profile_bytes = 0;
   Checksum profile_checksum = 0;
+  ArrayState state;
 };
 
 Bytes encode_header(const ImageHeader& header);

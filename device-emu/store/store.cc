@@ -6,8 +6,8 @@
 
 namespace barefs::emu {
 
-Store::Store(Profile profile, uint32_t age_s)
-    : profile_(std::move(profile)), age_s_(age_s), records_(geometry().block_count()) {}
+Store::Store(Profile profile, ArrayState state)
+    : profile_(std::move(profile)), state_(state), records_(geometry().block_count()) {}
 
 Result<> Store::set_record(BlockId block, const BlockRecord& record) {
   records_[number_of(block)] = record;
@@ -26,8 +26,19 @@ size_t Store::area_bytes(Area area) const {
 }
 
 Result<> Store::set_age(uint32_t age_s) {
-  age_s_ = age_s;
-  return {};
+  state_.age_s = age_s;
+  return save(state_);
+}
+
+Result<> Store::set_partitions(uint32_t partitions) {
+  state_.partitions = partitions;
+  return save(state_);
+}
+
+uint64_t Store::programmed_pages() const {
+  uint64_t pages = 0;
+  for (const BlockRecord& record : records_) pages += record.programmed;
+  return pages;
 }
 
 Result<> Store::add_boards(uint32_t count) {

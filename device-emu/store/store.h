@@ -32,6 +32,11 @@ struct BlockRecord {
 // Beside its pages a block has two small areas, each with an entry for every page.
 enum class Area : uint8_t { spare, damage };
 
+struct ArrayState {
+  uint32_t age_s = 0;
+  uint32_t partitions = 0;
+};
+
 class Store {
  public:
   virtual ~Store() = default;
@@ -62,14 +67,20 @@ class Store {
   virtual Result<> sync() const { return {}; }
 
   // How long the array has been powered, or made to age.
-  [[nodiscard]] uint32_t age_s() const { return age_s_; }
-  virtual Result<> set_age(uint32_t age_s);
+  [[nodiscard]] uint32_t age_s() const { return state_.age_s; }
+  Result<> set_age(uint32_t age_s);
+
+  // Into how many parts the array was last shared out; 0 if it never was.
+  [[nodiscard]] uint32_t partitions() const { return state_.partitions; }
+  Result<> set_partitions(uint32_t partitions);
+
+  [[nodiscard]] uint64_t programmed_pages() const;
 
   // Under a running emulator, use Emulator::add_boards().
   Result<> add_boards(uint32_t count);
 
  protected:
-  explicit Store(Profile profile, uint32_t age_s = 0);
+  explicit Store(Profile profile, ArrayState state = {});
   Store(const Store&) = default;
   Store& operator=(const Store&) = default;
   Store(Store&&) = default;
@@ -78,9 +89,11 @@ class Store {
   // Makes room for this many boards in all.
   virtual Result<> extend(uint32_t boards) = 0;
 
+  virtual Result<> save(ArrayState /*state*/) { return {}; }
+
  private:
   Profile profile_;
-  uint32_t age_s_;
+  ArrayState state_;
   std::vector<BlockRecord> records_;
 };
 

@@ -33,7 +33,8 @@ void Driver::write_page(PageAddress address, Tag tag, ByteView from) {
 
 void Driver::erase_block(BlockAddress address, Tag tag, CellMode mode) {
   CHECK(mode == CellMode::native || geometry_.has_slc_mode);
-  submit({Operation::Verb::erase, tag, checked_id({address})});
+  submit(
+      {.verb = Operation::Verb::erase, .tag = tag, .block = checked_id({address}), .mode = mode});
 }
 
 void Driver::close_block(BlockAddress address, Tag tag) {

@@ -31,6 +31,7 @@ struct Operation {
   uint32_t page = 0;
   ByteSpan into;
   ByteView from;
+  CellMode mode = CellMode::native;  // For an erase.
 
   [[nodiscard]] bool changes_block() const { return verb != Verb::read && verb != Verb::flush; }
 };

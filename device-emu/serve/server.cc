@@ -1,0 +1,149 @@
+#include "device-emu/serve/server.h"
+
+#include <poll.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "base/try.h"
+
+namespace barefs::emu {
+namespace {
+
+namespace wire = drivers::array;
+
+// Past this many, the connection that has been silent longest is dropped.
+constexpr size_t kMostNewcomers = 128;
+
+Result<> clear_stale_socket(const std::string& path) {
+  struct stat status {};
+  if (::lstat(path.c_str(), &status) != 0) return {};
+  if (!S_ISSOCK(status.st_mode)) {
+    return fail(EEXIST, "{} exists and is not a socket; choose another name", path);
+  }
+  const Result<FileDescriptor> connection = wire::connect_to_server(path);
+  if (connection || connection.error().code != ECONNREFUSED) {
+    return fail(EADDRINUSE, "{} belongs to a server that is running; choose another name", path);
+  }
+  if (::unlink(path.c_str()) != 0) return fail_errno(path);
+  return {};
+}
+
+bool peer_is_owner(const FileDescriptor& socket) {
+  ucred peer{};
+  socklen_t size = sizeof(peer);
+  return ::getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
+         (peer.uid == ::geteuid() || peer.uid == 0);
+}
+
+}  // namespace
+
+Server::Server(EventLoop& loop, Emulator& emulator)
+    : loop_(loop),
+      emulator_(emulator),
+      sessions_(Emulator::kMaxHosts),
+      reaper_(loop, [this] { reap(); }) {}
+
+Server::~Server() {
+  for (const FileDescriptor& newcomer : newcomers_) loop_.unwatch(newcomer.get());
+  loop_.unwatch(listener_.get());
+  if (!path_.empty()) ::unlink(path_.c_str());
+}
+
+Result<> Server::listen(const std::string& path, uint32_t partitions) {
+  const Geometry& geometry = emulator_.store().geometry();
+  if (partitions == 0 || partitions > geometry.blocks_per_chip) {
+    return fail(EINVAL, "this array can have 1 to {} partitions: each needs a block of every chip",
+                geometry.blocks_per_chip);
+  }
+  if (geometry.open_block_limit != 0) {
+    return fail(ENOTSUP,
+                "an array with an open_block_limit cannot be shared: one host could use it up");
+  }
+  TRY_ASSIGN(const sockaddr_un address, wire::socket_address(path));
+  TRY(clear_stale_socket(path));
+  // The file takes its mode from the socket, so it is never open to others.
+  listener_ = FileDescriptor(::socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+  if (!listener_.valid() || ::fchmod(listener_.get(), S_IRUSR | S_IWUSR) != 0 ||
+      ::bind(listener_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof(address)) != 0) {
+    return fail_errno(path);
+  }
+  path_ = path;
+  if (::listen(listener_.get(), SOMAXCONN) != 0) return fail_errno(path);
+  partitions_ = partitions;
+  loop_.watch(listener_.get(), POLLIN, [this] { accept(); });
+  return {};
+}
+
+void Server::accept() {
+  FileDescriptor socket(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
+  if (!socket.valid() || !peer_is_owner(socket)) return;
+  if (newcomers_.size() == kMostNewcomers) {
+    loop_.unwatch(newcomers_.front().get());
+    newcomers_.pop_front();
+  }
+  const auto newcomer = newcomers_.insert(newcomers_.end(), std::move(socket));
+  loop_.watch(newcomer->get(), POLLIN, [this, newcomer] { greet(newcomer); });
+}
+
+void Server::greet(std::list<FileDescriptor>::iterator newcomer) {
+  const Result<Bytes> request = wire::receive_message(*newcomer);
+  if (!request && request.error().code == EAGAIN) return;
+  FileDescriptor socket = std::move(*newcomer);
+  newcomers_.erase(newcomer);
+  loop_.unwatch(socket.get());
+  if (!request) return;
+  if (const Result<> admitted = admit(socket, *request); !admitted) {
+    // If the refusal cannot be sent, hanging up says as much.
+    std::ignore = wire::send_message(socket, wire::encode_welcome(fail(admitted.error())));
+  }
+}
+
+Result<> Server::admit(FileDescriptor& socket, ByteView request) {
+  TRY_ASSIGN(const wire::Attach attach, wire::decode_attach(request));
+  reap();
+  TRY(check_access(attach));
+  const auto place = std::find(sessions_.begin(), sessions_.end(), nullptr);
+  if (place == sessions_.end()) {
+    return fail(EUSERS, "the array already has its limit of {} hosts", sessions_.size());
+  }
+  Host& host = emulator_.host(static_cast<uint32_t>(place - sessions_.begin()));
+  const Partition partition = Partition::of(host.geometry(), attach.partition, partitions_);
+  TRY_ASSIGN(wire::SharedPages pages, wire::SharedPages::create(partition.geometry));
+  for (uint32_t block = 0; block < partition.geometry.block_count(); ++block) {
+    if (host.is_marked_bad(partition.in_array(BlockId{block}))) pages.set_bad(BlockId{block});
+  }
+  TRY(wire::send_message(socket, wire::encode_welcome(partition.geometry), &pages.descriptor()));
+  *place = std::make_unique<Session>(loop_, host, std::move(socket), attach, partition,
+                                     std::move(pages), [this] { reaper_.arm(loop_.now()); });
+  return {};
+}
+
+Result<> Server::check_access(const wire::Attach& attach) const {
+  if (attach.partition >= partitions_) {
+    return fail(ENXIO, "there is no partition {}; the array has 0 to {}", attach.partition,
+                partitions_ - 1);
+  }
+  for (const std::unique_ptr<Session>& session : sessions_) {
+    if (!session || session->attach().partition != attach.partition) continue;
+    if (!session->attach().read_only) {
+      return fail(EBUSY, "partition {} is mounted or in use by a host that writes",
+                  attach.partition);
+    }
+    if (!attach.read_only) {
+      return fail(EBUSY, "partition {} is in use by hosts that read; join them with -o ro, or wait",
+                  attach.partition);
+    }
+  }
+  return {};
+}
+
+void Server::reap() {
+  for (std::unique_ptr<Session>& session : sessions_) {
+    if (session && session->has_ended()) session.reset();
+  }
+}
+
+}  // namespace barefs::emu

@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstring>
 
 #include "base/try.h"
 #include "rawflash/drivers/device_node.h"
@@ -51,16 +50,14 @@ class KernelZonedDisk final : public ZonedDisk {
 
   Result<std::vector<Zone>> report(uint64_t start, uint32_t count) override {
     Bytes message(sizeof(blk_zone_report) + count * sizeof(blk_zone));
-    blk_zone_report header{.sector = start / kSectorBytes, .nr_zones = count};
-    std::memcpy(message.data(), &header, sizeof header);
-    if (::ioctl(node_.get(), BLKREPORTZONE, message.data()) != 0) return fail_errno("zone report");
-    std::memcpy(&header, message.data(), sizeof header);
+    auto* header = reinterpret_cast<blk_zone_report*>(message.data());
+    header->sector = start / kSectorBytes;
+    header->nr_zones = count;
+    if (::ioctl(node_.get(), BLKREPORTZONE, header) != 0) return fail_errno("zone report");
 
     std::vector<Zone> zones;
-    for (uint32_t i = 0; i < header.nr_zones; ++i) {
-      blk_zone reported{};
-      std::memcpy(&reported, &message[sizeof header + i * sizeof reported], sizeof reported);
-      zones.push_back(zone_from(reported, (header.flags & BLK_ZONE_REP_CAPACITY) != 0));
+    for (const blk_zone& reported : std::span(&header->zones[0], header->nr_zones)) {
+      zones.push_back(zone_from(reported, (header->flags & BLK_ZONE_REP_CAPACITY) != 0));
     }
     return zones;
   }

@@ -1,1 +1,1 @@
-barefs_tests(drivers barefs::rawflash barefs::emu)
+barefs_tests(drivers barefs::emu barefs::flash_contract barefs::ftl)

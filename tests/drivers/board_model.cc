@@ -42,8 +42,8 @@ uint32_t pop_word(std::deque<uint32_t>& words) {
 
 }  // namespace
 
-Bitstream small_bitstream() {
-  return {.buses = 2, .chips = 2, .blocks_per_chip = 64, .pages_per_block = 16};
+Bitstream small_bitstream(uint32_t nodes) {
+  return {.nodes = nodes, .buses = 2, .chips = 2, .blocks_per_chip = 64, .pages_per_block = 16};
 }
 
 class BoardModel::Window final : public PortalRegisters {

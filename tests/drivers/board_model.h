@@ -102,7 +102,7 @@ class BoardModel final : public ConnectalHost {
   std::jthread thread_;
 };
 
-// A board of 2 x 2 chips, each with 64 blocks of 16 pages.
-Bitstream small_bitstream();
+// Boards of 32 MiB.
+Bitstream small_bitstream(uint32_t nodes = 0);
 
 }  // namespace barefs::drivers

@@ -1,0 +1,36 @@
+#include "rawflash/drivers/connectal/connectal.h"
+#include "rawflash/drivers/zoned.h"
+#include "tests/drivers/board_model.h"
+#include "tests/drivers/disk_model.h"
+#include "tests/rawflash/contract/flash_contract.h"
+#include "tests/support/results.h"
+
+namespace barefs::drivers {
+namespace {
+
+ContractSubject board_subject(std::string name, uint32_t nodes) {
+  struct Rig {
+    std::optional<BoardModel> board;
+    std::unique_ptr<FlashDevice> device;
+  };
+  return {std::move(name), Clock::real_time, [nodes](EventLoop& loop) {
+            const Bitstream bitstream = small_bitstream(nodes);
+            const auto rig = std::make_shared<Rig>();
+            rig->device =
+                must(open_connectal(loop, "board", rig->board.emplace(bitstream), bitstream, {}));
+            return std::shared_ptr<FlashDevice>(rig, rig->device.get());
+          }};
+}
+
+std::shared_ptr<FlashDevice> open_disk_model(EventLoop& loop) {
+  return must(open_zoned(loop, "disk", std::make_shared<DiskModel>(), {}));
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Drivers, FlashContract,
+    testing::Values(board_subject("single_node_board", 0), board_subject("multi_node_board", 3),
+                    ContractSubject{"zoned_model", Clock::real_time, open_disk_model}),
+    testing::PrintToStringParamName());
+
+}  // namespace
+}  // namespace barefs::drivers

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <nlohmann/json.hpp>
+#include <numeric>
 
 #include "base/log.h"
 #include "base/try.h"
@@ -49,6 +50,15 @@ void serve_device_requests(Daemon& daemon, Device& device) {
   daemon.handle("power-cut", [&](ControlCall& /*call*/) { return answer_power_cut(device); });
   daemon.handle("add-boards", [&](ControlCall& call) { return answer_add_boards(device, call); });
   daemon.handle("trace", [&](ControlCall& call) { return answer_trace(daemon, device, call); });
+}
+
+void add_device_details(const Device& device, StatReport& report) {
+  if (device.emulator() == nullptr) return;
+  const emu::Utilisation use = device.emulator()->utilisation();
+  const double mean_share = std::accumulate(use.buses.begin(), use.buses.end(), 0.0) /
+                            static_cast<double>(use.buses.size());
+  const std::chrono::duration<double, std::micro> busy = use.elapsed * mean_share;
+  report.details.push_back({"flash", "bus_busy_us", static_cast<uint64_t>(busy.count())});
 }
 
 }  // namespace barefs::cli

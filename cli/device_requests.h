@@ -3,11 +3,15 @@
 #pragma once
 
 #include "cli/daemon/daemon.h"
+#include "cli/daemon/stat_report.h"
 #include "cli/device.h"
 
 namespace barefs::cli {
 
 // The device must live until the daemon has left.
 void serve_device_requests(Daemon& daemon, Device& device);
+
+// For an image, adds flash.bus_busy_us: how long the average bus has been busy since the mount.
+void add_device_details(const Device& device, StatReport& report);
 
 }  // namespace barefs::cli

@@ -58,6 +58,7 @@ Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const std::string& dir
   StatReport report = stack.report(stack.disk->stats());
   report.pid = ::getpid();
   report.traffic = stack.flash.traffic();
+  add_device_details(*stack.device, report);
   if (struct statvfs space{}; ::statvfs(directory.c_str(), &space) == 0) {
     report.used_bytes = uint64_t{space.f_blocks - space.f_bfree} * space.f_frsize;
     report.usable_bytes = report.used_bytes + uint64_t{space.f_bavail} * space.f_frsize;

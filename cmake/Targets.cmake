@@ -17,6 +17,10 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
   # GCC 12 raises these inside the standard library's own strings, vectors and optionals.
   add_compile_options(-Wno-restrict -Wno-maybe-uninitialized -Wno-stringop-overflow)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_UNITY_BUILD)
+  # A batch includes its sources, so GCC takes them for headers that leak file-local types.
+  add_compile_options(-Wno-subobject-linkage)
+endif()
 if(BAREFS_WERROR)
   add_compile_options(-Werror)
 endif()

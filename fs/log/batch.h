@@ -1,0 +1,56 @@
+// Writes that someone may come to wait for. A head leaves the end of a lane exposed for a while,
+// hoping for more data to secure it; hurry() pads instead, and only the lanes of these writes.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "fs/log/lane.h"
+
+namespace barefs::fs {
+
+class Batch {
+  struct Placed {
+    void operator()(Batch* batch) const {
+      --batch->unplaced_;
+      batch->pad_if_due();
+    }
+  };
+
+ public:
+  // Stands for a write on its way to a lane. Padding waits until none is left.
+  using Member = std::unique_ptr<Batch, Placed>;
+
+  Member join() {
+    ++unplaced_;
+    return Member(this);
+  }
+
+  void add_lane(const std::shared_ptr<Lane>& lane) {
+    std::erase_if(lanes_, [&](const std::weak_ptr<Lane>& known) {
+      const std::shared_ptr<Lane> other = known.lock();
+      return !other || other == lane || !other->exposed();
+    });
+    lanes_.push_back(lane);
+  }
+
+  void hurry() {
+    hurried_ = true;
+    pad_if_due();
+  }
+
+ private:
+  void pad_if_due() {
+    if (!hurried_ || unplaced_ > 0) return;
+    hurried_ = false;
+    for (const std::weak_ptr<Lane>& known : std::exchange(lanes_, {})) {
+      if (const std::shared_ptr<Lane> lane = known.lock()) lane->secure();
+    }
+  }
+
+  std::vector<std::weak_ptr<Lane>> lanes_;
+  uint32_t unplaced_ = 0;
+  bool hurried_ = false;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,38 @@
+#include "fs/log/frame_plan.h"
+
+#include <algorithm>
+
+#include "base/units.h"
+#include "fs/format/extent.h"
+#include "fs/format/frame.h"
+
+namespace barefs::fs {
+
+FramePlan plan_frame(const FrameDemand& demand) {
+  constexpr uint64_t kPerIntent = Frame::kIntentBytes + kUnitBytes;
+  constexpr uint64_t kLongestWithIntents = 72 * kKiB;
+  constexpr uint64_t kLongestWithout = 8 * kKiB;
+  const uint64_t page = demand.page_bytes;
+  const auto longest = [&](uint64_t bytes) {
+    return std::min<uint64_t>(demand.room_bytes, round_up(bytes, page));
+  };
+
+  if (demand.intents > 0) {
+    const uint64_t share =
+        std::min(divide_up(demand.intents, demand.idle_lanes),
+                 (longest(kLongestWithIntents) - Frame::kHeaderBytes) / kPerIntent);
+    const uint64_t size = round_up(Frame::kHeaderBytes + share * kPerIntent, page);
+    const uint64_t front = Frame::kHeaderBytes + demand.change_bytes;
+    if (front + share * kPerIntent <= size) {
+      return {static_cast<uint32_t>(size), static_cast<uint32_t>(demand.change_bytes),
+              static_cast<uint32_t>(std::min(demand.intents, (size - front) / kPerIntent))};
+    }
+  }
+  // Whole pages of changes only: the remainder may share the next frame.
+  const uint64_t pages = std::max<uint64_t>(1, (Frame::kHeaderBytes + demand.change_bytes) / page);
+  const uint64_t size = std::min(pages * page, longest(kLongestWithout));
+  return {static_cast<uint32_t>(size),
+          static_cast<uint32_t>(std::min(demand.change_bytes, size - Frame::kHeaderBytes)), 0};
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,119 @@
+// The journal, which is also the sync log. It packs the index's change stream and the intents of
+// small syncs into frames, and programs them on a few chips at once. A frame counts when it and
+// all before it are programmed.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <list>
+#include <optional>
+
+#include "base/task_group.h"
+#include "fs/format/frame.h"
+#include "fs/format/location.h"
+#include "fs/log/journal_blocks.h"
+
+namespace barefs::fs {
+
+class Journal {
+ public:
+  // The moment at which a checkpoint began.
+  struct Mark {
+    uint64_t frame = 0;
+    uint64_t position = 0;
+    uint64_t last_intent = 0;
+    JournalBlocks::Snapshot blocks;
+  };
+
+  Journal(Space& space, AnchorLog& anchors);
+
+  // Each mount begins a new journal. It writes nothing until it is started, from the mark of a
+  // checkpoint that lists no older frame. Intents go on from `applied_intent`.
+  Task<Result<>> start(uint64_t applied_intent);
+  [[nodiscard]] bool started() const { return started_; }
+
+  // Ends when nothing is being written.
+  Task<> settle();
+
+  // Adds a transaction to the stream. It is written when a page is full, or on a flush.
+  void append(ByteView changes);
+
+  // The end of the stream.
+  [[nodiscard]] uint64_t position() const { return framed_ + unframed_.size(); }
+
+  [[nodiscard]] bool is_durable(uint64_t position) const { return durable_ >= position; }
+
+  // Ends when the stream is durable up to `position`.
+  Task<Result<>> flush(uint64_t position);
+
+  // Queues a whole unit of file data, and returns the intent's number.
+  uint64_t log_intent(Intent intent, Buffer unit);
+
+  // These end when the intent, and all before it, have come so far. An intent that is durable takes
+  // the stream that preceded it along.
+  Task<Result<>> intent_durable(uint64_t intent);
+  Task<Result<>> intent_applied(uint64_t intent);
+
+  // Where the data of the durable intents lies that are not applied yet, oldest first.
+  [[nodiscard]] const std::deque<Location>& intents_to_apply() const { return to_apply_; }
+  [[nodiscard]] uint64_t applied_intent() const { return applied_intent_; }
+  void mark_applied(size_t count);
+
+  // Whether writers should wait for the journal to catch up.
+  [[nodiscard]] bool is_backlogged() const;
+
+  [[nodiscard]] Mark mark() const;
+
+  // Fails every wait, now and later.
+  void abandon(const Error& cause);
+
+  [[nodiscard]] JournalBlocks& blocks() { return blocks_; }
+  [[nodiscard]] const JournalBlocks& blocks() const { return blocks_; }
+
+ private:
+  struct QueuedIntent {
+    Intent intent;
+    Buffer unit;
+  };
+
+  struct Outgoing {
+    Frame frame;
+    Buffer pages;
+    std::optional<Location> written_at;
+    bool in_flight = false;
+  };
+
+  Task<> pump();
+  Outgoing* frame_to_retry();
+  [[nodiscard]] bool has_new_work() const;
+  Outgoing& build_frame(uint32_t room);
+  Task<> write(Outgoing& outgoing, JournalBlocks::OpenBlock& lane);
+  void retire_written_frames();
+  Task<Result<>> wait_until(std::function<bool()> reached);
+
+  Space& space_;
+  AnchorLog& anchors_;
+  Signal work_;
+  Signal progress_;
+  JournalBlocks blocks_;
+  bool started_ = false;
+  std::optional<Error> failure_;
+
+  // Positions in the stream: durable_ <= framed_ <= position().
+  uint64_t durable_ = 0;
+  uint64_t framed_ = 0;
+  uint64_t wanted_ = 0;
+  Bytes unframed_;
+
+  uint64_t last_intent_ = 0;
+  uint64_t applied_intent_ = 0;
+  std::deque<QueuedIntent> intents_;
+  std::deque<Location> to_apply_;
+
+  uint64_t next_frame_ = 0;
+  std::list<Outgoing> outgoing_;
+  TaskGroup writes_;
+  std::optional<Task<>> pump_;
+};
+
+}  // namespace barefs::fs

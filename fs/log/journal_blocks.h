@@ -1,0 +1,90 @@
+// The journal's blocks. Each is erased, in SLC mode, and listed in the anchor before a frame goes
+// to it, so a recovery knows every place where a frame can be.
+#pragma once
+
+#include <cstdint>
+#include <list>
+#include <optional>
+#include <vector>
+
+#include "base/task_group.h"
+#include "fs/log/anchor_log.h"
+#include "fs/space/space.h"
+
+namespace barefs::fs {
+
+class JournalBlocks {
+ public:
+  struct OpenBlock {
+    BlockId block{};
+    uint32_t next_page = 0;
+    bool busy = false;
+  };
+
+  // The blocks as they stood when a checkpoint began.
+  struct Snapshot {
+    std::vector<BlockId> filled;
+    std::vector<JournalBlock> open;
+    uint64_t used_bytes = 0;
+
+    // Takes what the checkpoint makes obsolete out of an anchor's list.
+    void trim(std::vector<JournalBlock>& listed) const;
+  };
+
+  // `lane_free` is notified when a lane comes free or the supply fails.
+  JournalBlocks(Space& space, AnchorLog& anchors, Signal& lane_free);
+
+  // At mount: the listed blocks may hold torn pages, so none is written again.
+  void adopt_listed();
+
+  // Gets the first blocks ready.
+  Task<Result<>> start();
+
+  // Ends when no block is being opened or closed.
+  Task<> settle() { return changes_.join(); }
+
+  // A few blocks on different chips are written at once: the lanes.
+  [[nodiscard]] uint32_t idle_lanes() const;
+
+  // The idle lane on the least busy chip; null if there is none.
+  OpenBlock* best_lane();
+
+  [[nodiscard]] uint32_t room_in(const OpenBlock& lane) const;
+
+  // Programs a frame at the end of an idle lane, which has room for it.
+  Task<FlashOutcome> program(OpenBlock& lane, Buffer frame);
+
+  // Gives up the rest of an idle lane.
+  void close(OpenBlock& lane);
+
+  [[nodiscard]] Snapshot snapshot() const;
+
+  // Lets go of the blocks that the snapshot's checkpoint has taken off the list.
+  void release(const Snapshot& snapshot);
+
+  // What a mount would have to read.
+  [[nodiscard]] uint64_t used_bytes() const { return used_bytes_; }
+  [[nodiscard]] size_t listed() const { return anchors_.current().journal.blocks.size(); }
+  [[nodiscard]] size_t filled() const { return filled_.size(); }
+
+  [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
+
+ private:
+  Task<> finish_closing(OpenBlock& lane);
+  void resupply_if_low();
+  Task<> resupply();
+  Task<Result<>> add_batch();
+
+  Space& space_;
+  AnchorLog& anchors_;
+  Signal& lane_free_;
+  CellMode mode_;
+  std::list<OpenBlock> open_;  // The lanes, then their successors.
+  std::vector<BlockId> filled_;
+  uint64_t used_bytes_ = 0;
+  bool resupplying_ = false;
+  std::optional<Error> failure_;
+  TaskGroup changes_;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,15 @@
+// Reads stored bytes from flash.
+#pragma once
+
+#include "fs/format/location.h"
+#include "fs/space/space.h"
+
+namespace barefs::fs {
+
+// The bytes are whatever the flash gave, after an uncorrectable read too: the caller's checksum
+// decides. A block that reads badly is reported as weak. The read is queued before the call
+// returns, so no later erase can overtake it.
+Task<Result<Buffer>> read_stored(Space& space, Location at, uint32_t size,
+                                 Priority priority = Priority::urgent);
+
+}  // namespace barefs::fs

@@ -1,0 +1,91 @@
+#include "fs/space/block_table.h"
+
+#include <algorithm>
+
+#include "base/check.h"
+
+namespace barefs::fs {
+
+BlockTable::BlockTable(Signal& changed, Recorder recorder)
+    : changed_(changed), recorder_(std::move(recorder)) {}
+
+void BlockTable::grow_to(uint32_t count) {
+  CHECK(count >= size());
+  good_blocks_ += count - size();
+  blocks_.resize(count);
+}
+
+void BlockTable::set_record(BlockId block, const BlockRecord& record) {
+  const BlockRecord old = std::exchange(blocks_.at(number_of(block)).record, record);
+  if (old.writable()) {
+    --good_blocks_;
+    good_erases_ -= old.erase_count;
+  }
+  if (record.writable()) {
+    ++good_blocks_;
+    good_erases_ += record.erase_count;
+  }
+  bad_blocks_ = bad_blocks_ - (old.bad ? 1 : 0) + (record.bad ? 1 : 0);
+  live_bytes_ = live_bytes_ - old.live_bytes + record.live_bytes;
+  blocks_opened_ = std::max(blocks_opened_, record.opened_at);
+  if (old.writable() != record.writable()) review(block);
+}
+
+void BlockTable::amend(BlockId block, const std::function<void(BlockRecord&)>& edit) {
+  BlockRecord record = (*this)[block].record;
+  edit(record);
+  set_record(block, record);
+  recorder_(block, record);
+}
+
+void BlockTable::set_role(BlockId block, Role role) {
+  Block& entry = blocks_.at(number_of(block));
+  entry.role = role;
+  if (role == Role::free || role == Role::retired) entry.weak = false;
+  review(block);
+}
+
+void BlockTable::add_index_bytes(BlockId block, int64_t bytes) {
+  uint32_t& held = blocks_.at(number_of(block)).index_bytes;
+  CHECK(held + bytes >= 0);
+  held = static_cast<uint32_t>(held + bytes);
+  index_bytes_ += static_cast<uint64_t>(bytes);
+}
+
+void BlockTable::report_weak(BlockId block) {
+  if (!contains(block)) return;
+  Block& entry = blocks_[number_of(block)];
+  if (entry.weak || entry.role == Role::free || entry.role == Role::retired) return;
+  entry.weak = true;
+  review(block);
+}
+
+BlockTable::Pin BlockTable::pin(BlockId block) {
+  ++blocks_.at(number_of(block)).pins;
+  return {this, Unpin{block}};
+}
+
+void BlockTable::unpin(BlockId block) {
+  Block& entry = blocks_[number_of(block)];
+  if (--entry.pins == 0 && entry.role == Role::closed) changed_.notify_all();
+}
+
+void BlockTable::review(BlockId block) {
+  const Block& entry = (*this)[block];
+  if (entry.needs_rescue() && entry.role != Role::free && entry.role != Role::retired) {
+    endangered_.insert(block);
+  } else {
+    endangered_.erase(block);
+  }
+  changed_.notify_all();
+}
+
+double BlockTable::mean_wear() const {
+  return static_cast<double>(good_erases_) / std::max(good_blocks_, 1U);
+}
+
+uint32_t BlockTable::wear_tolerance() const {
+  return std::max(12U, static_cast<uint32_t>(mean_wear() / 12));
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,105 @@
+// What the volume knows of each erase block. All of it is in memory; the records are also stored.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <set>
+#include <vector>
+
+#include "base/signal.h"
+#include "fs/format/accounts.h"
+
+namespace barefs::fs {
+
+enum class Role : uint8_t {
+  free,      // Holds nothing that any recovery needs. It is erased when it is taken.
+  open,      // A head appends to it.
+  closed,    // Written, and the cleaner's to pick.
+  cleaning,  // Picked.
+  journal,   // The anchor lists it.
+  anchor,    // In the anchor pool.
+  retired,   // Bad or excluded, and empty.
+};
+
+struct Block {
+  BlockRecord record;
+  uint32_t index_bytes = 0;  // Of the current tree's nodes. Counted at mount, not stored.
+  uint32_t pins = 0;
+  Role role = Role::free;
+  bool weak = false;  // A read was close to failing, or did.
+
+  [[nodiscard]] bool unused() const {
+    return !record.holds_data() && index_bytes == 0 && pins == 0;
+  }
+  [[nodiscard]] bool needs_rescue() const { return weak || !record.writable(); }
+};
+
+class BlockTable {
+  struct Unpin {
+    BlockId block{};
+    void operator()(BlockTable* table) const { table->unpin(block); }
+  };
+
+ public:
+  // Keeps the cleaner off a block that holds bytes which the index does not point to yet.
+  using Pin = std::unique_ptr<BlockTable, Unpin>;
+
+  // Stores a record that amend() has changed.
+  using Recorder = std::function<void(BlockId, const BlockRecord&)>;
+
+  // `changed` is notified of whatever may give the cleaner work.
+  BlockTable(Signal& changed, Recorder recorder);
+
+  // Adds unused blocks at the end.
+  void grow_to(uint32_t count);
+
+  [[nodiscard]] uint32_t size() const { return static_cast<uint32_t>(blocks_.size()); }
+  [[nodiscard]] bool contains(BlockId block) const { return number_of(block) < size(); }
+  const Block& operator[](BlockId block) const { return blocks_.at(number_of(block)); }
+
+  // Takes in a record that is already in the index.
+  void set_record(BlockId block, const BlockRecord& record);
+
+  // Changes a record, and stores it.
+  void amend(BlockId block, const std::function<void(BlockRecord&)>& edit);
+
+  void set_role(BlockId block, Role role);
+  void add_index_bytes(BlockId block, int64_t bytes);
+  void report_weak(BlockId block);
+  Pin pin(BlockId block);
+
+  // The blocks in use whose contents should move because they are weak, bad or excluded.
+  [[nodiscard]] const std::set<BlockId>& endangered() const { return endangered_; }
+
+  [[nodiscard]] uint32_t good_blocks() const { return good_blocks_; }
+  [[nodiscard]] uint32_t bad_blocks() const { return bad_blocks_; }
+  [[nodiscard]] uint64_t live_bytes() const { return live_bytes_; }
+  [[nodiscard]] uint64_t index_bytes() const { return index_bytes_; }
+
+  // The volume's clock for the age of data: how many blocks it has opened.
+  [[nodiscard]] uint64_t blocks_opened() const { return blocks_opened_; }
+
+  // Erases for each good block.
+  [[nodiscard]] double mean_wear() const;
+
+  // How far apart the wear of two blocks may be before it is worth moving data.
+  [[nodiscard]] uint32_t wear_tolerance() const;
+
+ private:
+  void unpin(BlockId block);
+  void review(BlockId block);
+
+  Signal& changed_;
+  Recorder recorder_;
+  std::vector<Block> blocks_;
+  std::set<BlockId> endangered_;
+  uint32_t good_blocks_ = 0;
+  uint32_t bad_blocks_ = 0;
+  uint64_t good_erases_ = 0;
+  uint64_t live_bytes_ = 0;
+  uint64_t index_bytes_ = 0;
+  uint64_t blocks_opened_ = 0;
+};
+
+}  // namespace barefs::fs

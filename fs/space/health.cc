@@ -1,0 +1,27 @@
+#include "fs/space/health.h"
+
+#include "base/log.h"
+
+namespace barefs::fs {
+
+Result<> Health::check_writable() const {
+  if (reason_) return fail(EROFS, "the volume is read-only: {}", *reason_);
+  if (mounted_read_only_) return fail(EROFS);
+  return {};
+}
+
+void Health::turn_read_only(const std::string& reason) {
+  if (reason_) return;
+  reason_ = reason;
+  if (!mounted_read_only_) log(Severity::error, "the volume is now read-only: {}", reason);
+  changed_.notify_all();
+}
+
+Failure Health::report_device_failure() {
+  const std::string cause = "the flash device failed or stopped answering";
+  device_failed_ = true;
+  turn_read_only(cause);
+  return fail(EIO, "{}", cause);
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,81 @@
+// The index: one ordered map from keys to values, in three layers. Changes go to the memtable. A
+// checkpoint freezes it and merges it into the B+tree while a new memtable takes over.
+//
+// No lookup waits. One that needs a node which is not in memory fails, and notes the node in its
+// Trail; the caller loads it and starts again. So operations on the index are plain functions that
+// never interleave, and there are no locks.
+#pragma once
+
+#include <absl/container/flat_hash_set.h>
+#include <absl/functional/function_ref.h>
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "fs/index/memtable.h"
+#include "fs/index/node_cache.h"
+#include "fs/index/subtree.h"
+
+namespace barefs::fs {
+
+// The nodes that one operation has needed, over all its attempts.
+struct Trail {
+  std::optional<NodeRef> missing;
+  absl::InlinedVector<Checksum, 16> visited;  // In this attempt.
+  std::vector<NodePtr> held;                  // So that the next attempt gets further.
+  uint32_t leaves_ahead = 0;                  // To prefetch when a leaf is missing.
+};
+
+class Index {
+ public:
+  // Returns whether to go on. It must not change the index.
+  using Visitor = absl::FunctionRef<bool(const Item&)>;
+
+  Index(Space& space, uint64_t cache_bytes, std::optional<NodeRef> root);
+
+  // Empty if there is no such key. The view lasts until the next change or wait.
+  Result<ByteView> get(Key key, Trail& trail);
+  Result<> scan(KeyRange range, Trail& trail, Visitor visit);
+
+  // Loads the node that an attempt missed.
+  Task<Result<>> load_missing(Trail& trail);
+
+  // An empty value erases. What set() returns, restore() takes to undo it.
+  std::optional<Memtable::Value> set(Key key, ByteView value);
+  void restore(Key key, const std::optional<Memtable::Value>& old);
+
+  // A checkpoint's first and last steps. Lookups see the same map throughout.
+  const Memtable& freeze();
+  Memtable install(const NodeRef& root);
+
+  [[nodiscard]] const std::optional<NodeRef>& root() const { return root_; }
+  [[nodiscard]] NodeCache& cache() { return cache_; }
+  [[nodiscard]] const Memtable& memtable() const { return active_; }
+
+  // About how much of each copy of the tree a checkpoint would write for the memtable.
+  [[nodiscard]] uint64_t rewrite_bytes() const { return touched_bytes_ + active_.stored_bytes(); }
+
+  // About how much the tree grows by when it has taken in both memtables.
+  [[nodiscard]] uint64_t growth_bytes() const {
+    return active_.stored_bytes() + frozen_.stored_bytes();
+  }
+
+ private:
+  struct Leaf {
+    std::span<const Item> items;  // From the key that was sought.
+    std::optional<Key> end;
+  };
+
+  Result<Leaf> find_leaf(Key key, Key last_wanted, Trail& trail);
+  void note_rewrite_for(Key key);
+
+  NodeCache cache_;
+  std::optional<NodeRef> root_;
+  Memtable active_;
+  Memtable frozen_;
+  absl::flat_hash_set<Checksum> touched_;
+  uint64_t touched_bytes_ = 0;
+};
+
+}  // namespace barefs::fs

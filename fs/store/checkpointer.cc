@@ -1,0 +1,177 @@
+#include "fs/store/checkpointer.h"
+
+#include <algorithm>
+
+#include "base/random.h"
+#include "base/try.h"
+
+namespace barefs::fs {
+namespace {
+
+// The two copies of the index keep to different chips.
+Head::Policy index_policy(const Space& space, uint32_t copy) {
+  return {.claim = Claim::system,
+          .width = [&space] { return space.layout.index_lanes; },
+          .may_use = [copy](ChipId chip) { return number_of(chip) % 2 == copy; }};
+}
+
+}  // namespace
+
+Checkpointer::Checkpointer(Space& space, const MountOptions& options, Index& index,
+                           AnchorLog& anchors, Journal& journal)
+    : space_(space),
+      options_(options),
+      index_(index),
+      anchors_(anchors),
+      journal_(journal),
+      heads_{Head(space, index_policy(space, 0)), Head(space, index_policy(space, 1))},
+      turns_(space.loop) {}
+
+void Checkpointer::start() { background_ = run(); }
+
+Task<> Checkpointer::run() {
+  while (!stopped_ && !failure_) {
+    if (turns_.crowd() == 0 && is_due()) {
+      std::ignore = co_await take();  // A failure has turned the volume read-only.
+    } else {
+      co_await space_.changed.wait();
+    }
+  }
+}
+
+void Checkpointer::request() {
+  if (!std::exchange(requested_, true)) space_.changed.notify_all();
+}
+
+uint64_t Checkpointer::pressure() const {
+  constexpr uint64_t kDueAtListedBlocks = kMaxJournalBlocks * 11 / 20;
+  return std::max({100 * index_.memtable().memory_bytes() / options_.memtable_bytes,
+                   100 * index_.rewrite_bytes() / space_.layout.checkpoint_bytes,
+                   100 * journal_.blocks().used_bytes() / options_.journal_bytes,
+                   100 * journal_.blocks().listed() / kDueAtListedBlocks});
+}
+
+// The cleaner cannot touch the journal's blocks, so they may hold only a part of the spare room.
+bool Checkpointer::is_due() const {
+  const Allocator& allocator = space_.allocator;
+  const uint64_t held = journal_.blocks().filled();
+  const uint64_t spare = allocator.spare_bytes() / space_.geometry.block_bytes();
+  const bool is_short = allocator.free_blocks() < allocator.floor_for(Claim::cleaner);
+  return requested_ || pressure() >= 100 || held > std::max<uint64_t>(1, is_short ? 0 : spare / 4);
+}
+
+bool Checkpointer::is_overdue() const {
+  return background_ && !failure_ && !stopped_ && pressure() >= 150;
+}
+
+uint32_t Checkpointer::blocks_needed() const {
+  const uint64_t whole_tree = space_.blocks.index_bytes() / 2 + index_.growth_bytes();
+  const uint64_t bytes = std::min(whole_tree, 2 * space_.layout.checkpoint_bytes);
+  const uint64_t blocks = (bytes + bytes / 8) / space_.geometry.block_bytes();
+  return 2 * (static_cast<uint32_t>(blocks) + space_.layout.index_lanes);
+}
+
+Task<Result<>> Checkpointer::take() { return take_in_turn(false); }
+
+Task<Result<>> Checkpointer::take_last() {
+  stopped_ = true;
+  CO_TRY(co_await take_in_turn(true));
+  for (Head& head : heads_) co_await head.settle();
+  co_return {};
+}
+
+Task<Result<>> Checkpointer::take_in_turn(bool clean) {
+  Turnstile::Turn turn = co_await turns_.enter();
+  if (failure_) co_return fail(*failure_);
+  requested_ = false;
+  const Result<> written = co_await write(clean);
+  if (!written) {
+    failure_ = written.error();
+    journal_.abandon(Error{EIO, "a checkpoint failed: " + failure_->describe()});
+  }
+  turn.reset();
+  space_.changed.notify_all();
+  co_return written;
+}
+
+Task<Result<>> Checkpointer::write(bool clean) {
+  const Journal::Mark mark = journal_.mark();
+  const MergeOrder order{.root = index_.root(),
+                         .changes = &index_.freeze(),
+                         .vacate = choose_blocks_to_vacate(),
+                         .volume_id = anchors_.current().super.volume_id,
+                         .generation = anchors_.current().generation + 1};
+  space_.changed.notify_all();
+  const std::array heads{&heads_.at(0), &heads_.at(1)};
+  CO_TRY_ASSIGN(MergedTree tree, co_await merge_tree(space_, index_.cache(), heads, order));
+
+  // Intents from before the mark will not be replayed, so their effects must be in the stream.
+  CO_TRY(co_await journal_.intent_applied(mark.last_intent));
+  CO_TRY(co_await journal_.flush(journal_.position()));
+
+  CO_TRY(co_await anchors_.publish([&](Anchor& anchor) {
+    anchor.clean = clean;
+    anchor.generation = order.generation;
+    anchor.root = tree.root;
+    anchor.journal.frame = mark.frame;
+    anchor.journal.position = mark.position;
+    mark.blocks.trim(anchor.journal.blocks);
+    if (!journal_.started()) {
+      anchor.journal.blocks.clear();
+      anchor.journal.salt = Random(anchor.journal.salt ^ tree.root.checksum).next();
+    }
+  }));
+
+  Memtable merged = index_.install(tree.root);
+  account_for(std::move(tree));
+  journal_.blocks().release(mark.blocks);
+  while (!merged.entries().empty()) {
+    merged.shed(4096);
+    co_await space_.loop.yield();
+  }
+  co_return {};
+}
+
+// The index cleans up after itself: nodes move out of its emptiest blocks as part of a checkpoint.
+std::set<BlockId> Checkpointer::choose_blocks_to_vacate() {
+  const uint32_t block_bytes = space_.geometry.block_bytes();
+  const uint32_t worthwhile_below =
+      std::exchange(compact_, false) ? block_bytes / 8 * 7 : block_bytes / 2;
+  std::vector<std::tuple<bool, uint32_t, BlockId>> ranked;
+  for (uint32_t number = 0; number < space_.blocks.size(); ++number) {
+    const Block& block = space_.blocks[BlockId{number}];
+    if (block.index_bytes == 0) continue;
+    const bool asked_for = block.needs_rescue() || vacate_.contains(BlockId{number});
+    if (asked_for || (block.role == Role::closed && block.index_bytes < worthwhile_below)) {
+      ranked.emplace_back(!asked_for, block.index_bytes, BlockId{number});
+    }
+  }
+  vacate_.clear();
+  std::ranges::sort(ranked);
+
+  std::set<BlockId> chosen;
+  uint64_t bytes = 0;
+  for (const auto& [optional, live_bytes, block] : ranked) {
+    bytes += live_bytes;
+    if (!chosen.empty() && bytes > space_.layout.checkpoint_bytes / 2) break;
+    chosen.insert(block);
+  }
+  return chosen;
+}
+
+void Checkpointer::account_for(MergedTree tree) {
+  for (const NodeRef& ref : tree.added) {
+    for (const Location& copy : ref.copies) space_.blocks.add_index_bytes(copy.block, ref.size);
+  }
+  tree.pins.clear();
+  for (const NodeRef& ref : tree.removed) {
+    index_.cache().forget(ref.checksum);
+    for (const Location& copy : ref.copies) {
+      space_.blocks.add_index_bytes(copy.block, -int64_t{ref.size});
+      const Block& block = space_.blocks[copy.block];
+      if (block.role == Role::closed && block.unused()) space_.allocator.release(copy.block);
+    }
+  }
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,37 @@
+// Opens a store from flash. A clean unmount is not a special case: its journal is just short.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "fs/log/anchor_search.h"
+#include "fs/log/journal_replay.h"
+#include "fs/store/store.h"
+
+namespace barefs::fs {
+
+struct Recovered {
+  std::unique_ptr<Store> store;
+
+  // Synced data that the index does not point to yet, oldest first. Its place in the journal may
+  // be torn, so it must be written again before Store::start().
+  std::vector<LoggedUnit> units;
+
+  // What no power cut explains. With any of it the accounts cannot be trusted, and nothing may be
+  // written except by a repair.
+  std::vector<std::string> damage;
+
+  uint32_t anchor_copies = 0;
+};
+
+// Writes nothing. Fails with ENODATA if there is no anchor, and with ENOTSUP for a newer format.
+Task<Result<Recovered>> recover(FlashQueue& flash, MountOptions options);
+
+// Likewise, from an anchor that the caller has found or rebuilt.
+Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found);
+
+// Makes the free blocks available, and the anchor certain. The first write comes after this.
+Task<Result<>> take_over(Store& store);
+
+}  // namespace barefs::fs

@@ -1,0 +1,137 @@
+#include "fs/store/store.h"
+
+#include <algorithm>
+
+namespace barefs::fs {
+
+void store_superblock(Transaction& tx, const Superblock& super) {
+  Bytes value;
+  Encoder out(value);
+  super.encode(out);
+  tx.put(volume_key(KeyType::superblock), value);
+}
+
+Store::Store(FlashQueue& flash, const MountOptions& options, const Anchor& anchor, bool has_tree)
+    : options_(options),
+      space_(flash, options.read_only,
+             [this](BlockId block, const BlockRecord& record) { record_block(block, record); }),
+      index_(space_, options.node_cache_bytes,
+             has_tree ? std::optional(anchor.root) : std::nullopt),
+      anchors_(space_, anchor),
+      journal_(space_, anchors_),
+      checkpointer_(space_, options_, index_, anchors_, journal_),
+      activity_(space_.loop) {
+  space_.blocks.grow_to(anchor.super.shape.boards * space_.geometry.blocks_per_board());
+}
+
+Task<Result<>> Store::for_each(KeyRange range, std::function<Result<>(const Item&)> visit) {
+  constexpr size_t kItemsPerStep = 2048;
+  constexpr uint32_t kLeavesAhead = 16;
+  std::optional<Key> visited;
+  Result<> outcome;
+  for (bool more = true; more && outcome;) {
+    size_t count = 0;
+    CO_TRY(co_await run<void>(Access::read, [&](Transaction& tx) {
+      tx.read_ahead(kLeavesAhead);
+      more = false;
+      return tx.scan({visited.value_or(range.first), range.last}, [&](const Item& item) {
+        if (item.key == visited) return true;
+        visited = item.key;
+        outcome = visit(item);
+        more = ++count >= kItemsPerStep;
+        return outcome && !more;
+      });
+    }));
+  }
+  co_return outcome;
+}
+
+bool Store::must_wait(Access access) const {
+  if (access == Access::read || access == Access::intent) return false;
+  if (checkpointer_.is_overdue() || journal_.is_backlogged()) return true;
+  return access == Access::change && !space_.allocator.allows(Claim::user);
+}
+
+Task<Result<>> Store::admit(Access access) {
+  while (true) {
+    if (access == Access::change || options_.read_only) CO_TRY(space_.health.check_writable());
+    if (!must_wait(access)) co_return {};
+    co_await space_.changed.wait();
+  }
+}
+
+Result<> Store::commit(Transaction& transaction, Access access) {
+  const uint64_t charged = transaction.totals().charged_bytes;
+  if (access == Access::change && charged > totals_.charged_bytes + available_bytes()) {
+    return fail(ENOSPC);
+  }
+  const Bytes changes = transaction.commit();
+  if (changes.empty()) return {};
+  note_changes(changes);
+  if (access == Access::change) last_change_ = journal_.position();
+  return {};
+}
+
+void Store::record_block(BlockId block, const BlockRecord& record) {
+  const Key key = volume_key(KeyType::block, number_of(block));
+  const Bytes value = record.encode();
+  index_.set(key, value);
+  Bytes changes;
+  encode_change(key, value, changes);
+  note_changes(changes);
+  if (record.bad) check_reserve();
+}
+
+void Store::check_reserve() {
+  if (is_reserve_spent(space_.geometry, space_.blocks.good_blocks(), super().usable_bytes)) {
+    space_.health.turn_read_only(fmt::format("{} blocks are bad, and the reserve for them is spent",
+                                             space_.blocks.bad_blocks()));
+  }
+}
+
+void Store::note_changes(ByteView changes) {
+  journal_.append(changes);
+  const uint32_t reserve = checkpointer_.blocks_needed();
+  if (reserve != space_.allocator.checkpoint_reserve() ||
+      (!checkpointer_.is_pending() && checkpointer_.is_due())) {
+    space_.allocator.set_checkpoint_reserve(reserve);
+    space_.changed.notify_all();
+  }
+  activity_.notify_all();
+}
+
+Task<Result<>> Store::start() {
+  CO_TRY(co_await checkpointer_.take());
+  for (uint32_t number = 0; number < space_.blocks.size(); ++number) {
+    const Block& block = space_.blocks[BlockId{number}];
+    if (block.role == Role::closed && block.unused()) space_.allocator.release(BlockId{number});
+  }
+  CO_TRY(co_await journal_.start(totals_.applied_intent));
+  checkpointer_.start();
+  co_return {};
+}
+
+Task<Result<>> Store::stop() {
+  Result<> outcome = co_await checkpointer_.take_last();
+  // The wear of the blocks that the checkpoint took.
+  if (outcome) outcome = co_await journal_.flush(journal_.position());
+  co_await journal_.settle();
+  co_await space_.flash.drain();
+  co_return outcome;
+}
+
+uint64_t Store::available_bytes() const {
+  const uint64_t usable = super().usable_bytes;
+  return usable - std::min(usable, totals_.charged_bytes + promised_bytes_);
+}
+
+void Store::set_reclaiming(bool reclaiming) {
+  reclaiming_ = reclaiming;
+  if (!reclaiming) space_.changed.notify_all();
+}
+
+Task<> Store::reclaimed() {
+  while (reclaiming_) co_await space_.changed.wait();
+}
+
+}  // namespace barefs::fs

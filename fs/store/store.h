@@ -1,0 +1,136 @@
+// The transactional store under the files: the index, made durable by the journal and checkpoints.
+//
+//   CO_TRY_ASSIGN(const Inode inode, co_await store.run<Inode>(Access::read, [&](Transaction& tx) {
+//     return load_inode(tx, id);
+//   }));
+//
+// A body runs again each time it misses an index node, so it must change nothing outside its
+// transaction that a second run would not overwrite. Its caller resumes in the same turn of the
+// event loop as its last run.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+
+#include "base/try.h"
+#include "fs/log/anchor_log.h"
+#include "fs/log/journal.h"
+#include "fs/options.h"
+#include "fs/space/space.h"
+#include "fs/store/checkpointer.h"
+#include "fs/store/transaction.h"
+
+namespace barefs::fs {
+
+enum class Access : uint8_t {
+  read,
+
+  // A new change. It waits for room, may be refused with EROFS or ENOSPC, and the next sync of any
+  // file covers it.
+  change,
+
+  // Finishes what was accepted and paid for, or moves data. It waits only for the journal and for
+  // checkpoints.
+  background,
+
+  // Applies an intent. It never waits for room, because checkpoints wait for it.
+  intent,
+};
+
+class Store {
+ public:
+  // Empty but for the anchor's tree: recover() or mkfs fills in the rest.
+  Store(FlashQueue& flash, const MountOptions& options, const Anchor& anchor, bool has_tree);
+
+  template <class T = void>
+  Task<Result<T>> run(Access access, std::function<Result<T>(Transaction&)> body);
+
+  // Visits a range of any length, with waits in between. Stops at the first error.
+  Task<Result<>> for_each(KeyRange range, std::function<Result<>(const Item&)> visit);
+
+  // Ends when an access of this kind need not wait, or with the reason why it is refused.
+  Task<Result<>> admit(Access access);
+
+  // After recovery or formatting: takes a checkpoint, and starts a new journal from it.
+  Task<Result<>> start();
+
+  // Takes the last checkpoint, and ends when nothing is in flight.
+  Task<Result<>> stop();
+
+  // Turns the volume read-only if too many blocks are bad.
+  void check_reserve();
+
+  // The end of the last Access::change in the journal's stream.
+  [[nodiscard]] uint64_t last_change() const { return last_change_; }
+
+  // Notified whenever there is something new to make durable.
+  [[nodiscard]] Signal& activity() { return activity_; }
+
+  // Space is promised when a write is accepted, and charged when its extent is committed.
+  [[nodiscard]] uint64_t available_bytes() const;
+  void promise(uint64_t bytes) { promised_bytes_ += bytes; }
+  void withdraw_promise(uint64_t bytes) { promised_bytes_ -= bytes; }
+
+  // While deleted files are being reclaimed, a lack of space is not final.
+  void set_reclaiming(bool reclaiming);
+  [[nodiscard]] bool reclaiming() const { return reclaiming_; }
+  Task<> reclaimed();
+
+  [[nodiscard]] const MountOptions& options() const { return options_; }
+  [[nodiscard]] const Superblock& super() const { return anchors_.current().super; }
+  [[nodiscard]] const Totals& totals() const { return totals_; }
+  void set_totals(const Totals& totals) { totals_ = totals; }
+  [[nodiscard]] Timestamp now() const { return Timestamp::from(space_.loop.calendar_time()); }
+
+  [[nodiscard]] Space& space() { return space_; }
+  [[nodiscard]] Index& index() { return index_; }
+  [[nodiscard]] AnchorLog& anchors() { return anchors_; }
+  [[nodiscard]] Journal& journal() { return journal_; }
+  [[nodiscard]] Checkpointer& checkpointer() { return checkpointer_; }
+
+ private:
+  [[nodiscard]] bool must_wait(Access access) const;
+  Result<> commit(Transaction& transaction, Access access);
+  void record_block(BlockId block, const BlockRecord& record);
+  void note_changes(ByteView changes);
+
+  MountOptions options_;
+  Space space_;
+  Index index_;
+  AnchorLog anchors_;
+  Journal journal_;
+  Checkpointer checkpointer_;
+  Totals totals_;
+  uint64_t promised_bytes_ = 0;
+  uint64_t last_change_ = 0;
+  bool reclaiming_ = false;
+  Signal activity_;
+};
+
+// Puts a copy of the superblock into the index, from which a repair can rebuild the anchors.
+void store_superblock(Transaction& tx, const Superblock& super);
+
+template <class T>
+Task<Result<T>> Store::run(Access access, std::function<Result<T>(Transaction&)> body) {
+  Trail trail;
+  while (true) {
+    if (access != Access::read) CO_TRY(co_await admit(access));
+    {
+      Transaction transaction(index_, space_.blocks, totals_, trail);
+      Result<T> result = body(transaction);
+      if (!trail.missing) {
+        if (!result || access == Access::read) co_return result;
+        const Result<> committed = commit(transaction, access);
+        if (committed) co_return result;
+        if (!reclaiming_) co_return fail(committed.error());
+      }
+    }
+    if (trail.missing) {
+      CO_TRY(co_await index_.load_missing(trail));
+    } else {
+      co_await reclaimed();
+    }
+  }
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,88 @@
+// The one cleaner. Garbage collection, wear levelling and the rescue of weak or bad blocks are one
+// act, emptying a block, with different reasons for picking it.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "base/task_group.h"
+#include "fs/clean/mover.h"
+
+namespace barefs::fs {
+
+enum class CleaningReason : uint8_t {
+  space,   // It holds garbage, and free blocks are short.
+  wear,    // Its data never dies, so it is spared the wear that the others get.
+  rescue,  // It is weak, bad or excluded.
+  anchor,  // The anchors need a block of its kind.
+};
+
+struct CleanerStats {
+  uint64_t blocks_for_space = 0;
+  uint64_t blocks_for_wear = 0;  // The anchors' included.
+  uint64_t blocks_rescued = 0;
+  uint64_t bytes_moved = 0;
+};
+
+class Cleaner {
+ public:
+  Cleaner(Store& store, DataPath& data);
+
+  void start();
+
+  // Puts down the blocks in hand.
+  Task<> stop();
+
+  [[nodiscard]] const CleanerStats& stats() const { return stats_; }
+  [[nodiscard]] uint32_t blocks_in_hand() const { return emptying_; }
+  [[nodiscard]] Mover& mover() { return mover_; }
+
+ private:
+  struct Victim {
+    BlockId block{};
+    CleaningReason reason = CleaningReason::space;
+  };
+
+  Task<> run();
+  Task<> watch_for_idleness();
+  Task<> clean(Victim victim);
+  Task<Result<>> release_once_durable(BlockId block);
+
+  // The cleaner starts this many blocks above the writers' floor.
+  [[nodiscard]] uint32_t band() const;
+  [[nodiscard]] int64_t headroom() const;
+  [[nodiscard]] uint32_t most_in_hand() const;
+
+  std::optional<Victim> next_victim();
+  std::optional<BlockId> next_to_rescue();
+  std::optional<BlockId> next_for_anchors();
+  std::optional<BlockId> next_for_wear();
+  std::optional<BlockId> next_for_space(uint32_t most_live);
+  void free_trapped_garbage();
+  void set_pace();
+
+  Store& store_;
+  Space& space_;
+  DataPath& data_;
+  Mover mover_;
+  CleanerStats stats_;
+
+  // Ranking reads the whole table, so it yields several victims at a time.
+  std::vector<BlockId> by_garbage_;
+  std::vector<BlockId> by_wear_;
+
+  // Moments, in blocks opened.
+  uint64_t next_wear_move_ = 0;
+  uint64_t next_anchor_search_ = 0;
+  uint64_t next_untrapping_ = 0;
+
+  uint32_t emptying_ = 0;
+  uint32_t releasing_ = 0;
+  bool idle_ = false;
+  bool stopped_ = false;
+  TaskGroup victims_;
+  TaskGroup background_;
+};
+
+}  // namespace barefs::fs

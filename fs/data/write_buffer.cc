@@ -1,0 +1,171 @@
+#include "fs/data/write_buffer.h"
+
+#include <algorithm>
+
+#include "base/check.h"
+
+namespace barefs::fs {
+
+bool BufferedFile::may_commit(const UnitCopy& copy) const {
+  const auto found = units.find(copy.unit);
+  return found != units.end() && copy.version >= found->second.valid_from;
+}
+
+void BufferedFile::stamp(Inode& inode) const {
+  if (!modified) return;
+  inode.modified = *modified;
+  inode.changed = std::max(inode.changed, *modified);
+}
+
+WriteBuffer::WriteBuffer(Store& store, const Pacer& pacer)
+    : store_(store),
+      pacer_(pacer),
+      memory_bytes_(
+          std::min(store.options().data_memory_bytes, store.space().geometry.raw_bytes() / 16)),
+      writers_(store.space().loop),
+      room_(store.space().loop),
+      writer_due_(store.space().loop) {}
+
+WriteBuffer::Handle WriteBuffer::open(InodeId id) {
+  const auto [entry, is_new] = files_.try_emplace(id, store_.space().loop, id);
+  BufferedFile& file = entry->second;
+  if (is_new) file.last_commit = last_forgotten_commit_;
+  ++file.users;
+  return {&file, Close{this}};
+}
+
+void WriteBuffer::close(BufferedFile& file) {
+  if (--file.users > 0 || !file.units.empty()) return;
+  last_forgotten_commit_ = std::max(last_forgotten_commit_, file.last_commit);
+  files_.erase(InodeId{file.id});
+}
+
+BufferedFile* WriteBuffer::find(InodeId id) {
+  const auto found = files_.find(id);
+  return found == files_.end() ? nullptr : &found->second;
+}
+
+WriteBuffer::Handle WriteBuffer::next_waiting_file(InodeId id) {
+  if (waiting_files_.empty()) return {nullptr, Close{this}};
+  const auto next = waiting_files_.upper_bound(id);
+  return open(next == waiting_files_.end() ? *waiting_files_.begin() : *next);
+}
+
+std::vector<InodeId> WriteBuffer::dirty_files() const {
+  std::vector<InodeId> dirty;
+  for (const auto& [id, file] : files_) {
+    if (!file.units.empty()) dirty.push_back(id);
+  }
+  return dirty;
+}
+
+void WriteBuffer::overlay(InodeId id, Inode& inode) const {
+  const auto found = files_.find(id);
+  if (found == files_.end()) return;
+  inode.size = std::max(inode.size, found->second.size);
+  inode.units += found->second.fresh_units;
+  found->second.stamp(inode);
+}
+
+// While the cleaner sets the pace, a long queue would only make syncs wait.
+uint64_t WriteBuffer::limit_bytes() const {
+  const double share = 0.75 * std::max(0.125, 1 - 2 * pacer_.pressure());
+  return static_cast<uint64_t>(share * static_cast<double>(memory_bytes_));
+}
+
+bool WriteBuffer::wants_writeback() const {
+  return waiting_units_ > 0 && waiting_units_ * kUnitBytes >= limit_bytes() / 8;
+}
+
+Task<Result<>> WriteBuffer::wait_for_room() {
+  const Turnstile::Turn turn = co_await writers_.enter();
+  while (true) {
+    CO_TRY(store_.space().health.check_writable());
+    if (used_bytes() < limit_bytes()) co_return {};
+    if (wants_writeback()) writer_due_.notify_all();
+    co_await room_.wait();
+  }
+}
+
+void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole) {
+  CHECK(data.size() == kUnitBytes);
+  const auto [entry, is_new] = file.units.try_emplace(unit);
+  DirtyUnit& dirty = entry->second;
+  dirty.data = std::move(data);
+  dirty.version = ++version_;
+  dirty.logged = false;
+  if (is_new) {
+    dirty.dirty_since = dirty.valid_from = dirty.version;
+    dirty.fresh = fills_hole;
+    if (fills_hole) {
+      ++file.fresh_units;
+      store_.promise(kUnitBytes);
+    }
+  }
+  if (file.waiting.empty()) waiting_files_.insert(file.id);
+  if (file.waiting.insert(unit).second) ++waiting_units_;
+  if (wants_writeback()) writer_due_.notify_all();
+  store_.activity().notify_all();
+}
+
+void WriteBuffer::stop_waiting(BufferedFile& file, uint64_t unit) {
+  waiting_units_ -= file.waiting.erase(unit);
+  if (file.waiting.empty()) waiting_files_.erase(file.id);
+}
+
+UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
+  const DirtyUnit& dirty = file.units.at(unit);
+  stop_waiting(file, unit);
+  ++copies_;
+  CHECK(file.size > unit * kUnitBytes);
+  const uint64_t bytes = std::min<uint64_t>(kUnitBytes, file.size - unit * kUnitBytes);
+  return {unit, dirty.version, dirty.data, static_cast<uint32_t>(bytes)};
+}
+
+void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed) {
+  copies_ -= copies.size();
+  room_.notify_all();
+  for (const UnitCopy& copy : copies) {
+    if (!committed || !file.may_commit(copy)) continue;
+    DirtyUnit& dirty = file.units.at(copy.unit);
+    withdraw_promise(file, dirty);
+    dirty.dirty_since = dirty.valid_from = copy.version + 1;
+    if (dirty.version == copy.version) file.units.erase(copy.unit);
+  }
+}
+
+void WriteBuffer::drop(BufferedFile& file, UnitRange range) {
+  if (range.empty()) return;
+  auto entry = file.units.lower_bound(range.first);
+  for (; entry != file.units.end() && entry->first < range.end; entry = file.units.erase(entry)) {
+    withdraw_promise(file, entry->second);
+    stop_waiting(file, entry->first);
+  }
+  room_.notify_all();
+}
+
+void WriteBuffer::truncate(BufferedFile& file, uint64_t size) {
+  const bool shrinks = size < std::exchange(file.size, size);
+  drop(file, {divide_up(size, kUnitBytes), kMaxFileUnits});
+  const auto last = file.units.find(size / kUnitBytes);
+  if (!shrinks || last == file.units.end()) return;
+  const Buffer kept = Buffer::zeroed(kUnitBytes);
+  copy_bytes(last->second.data.view().first(size % kUnitBytes), kept.span());
+  put(file, last->first, kept, false);
+  last->second.valid_from = last->second.version;
+}
+
+void WriteBuffer::withdraw_promises(BufferedFile& file, UnitRange range) {
+  auto entry = file.units.lower_bound(range.first);
+  for (; entry != file.units.end() && entry->first < range.end; ++entry) {
+    withdraw_promise(file, entry->second);
+  }
+}
+
+void WriteBuffer::withdraw_promise(BufferedFile& file, DirtyUnit& unit) {
+  if (!std::exchange(unit.fresh, false)) return;
+  --file.fresh_units;
+  store_.withdraw_promise(kUnitBytes);
+}
+
+}  // namespace barefs::fs

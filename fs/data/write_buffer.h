@@ -1,0 +1,140 @@
+// Accepted writes that the index does not point to yet.
+//
+// A unit stays here until its bytes are safe on flash and its extent is committed. So the index,
+// and with it the journal, never names data that a power cut could take away, and no sync has to
+// wait for another file's data.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+
+#include "fs/data/range_lock.h"
+#include "fs/format/inode.h"
+#include "fs/log/batch.h"
+#include "fs/space/pacer.h"
+#include "fs/store/store.h"
+
+namespace barefs::fs {
+
+// Versions count up over the whole buffer. Several of one unit may be on their way to flash at
+// once, and arrive in any order.
+struct DirtyUnit {
+  Buffer data;  // Never changed: a write replaces it.
+  uint64_t version = 0;
+  uint64_t dirty_since = 0;  // No version from this one on is committed.
+  uint64_t valid_from = 0;   // Older versions must not be committed any more.
+  bool logged = false;       // This version is in the sync log.
+  bool fresh = false;        // It fills a hole, so space is promised for it.
+};
+
+// One version of a unit, on its way to flash.
+struct UnitCopy {
+  uint64_t unit = 0;
+  uint64_t version = 0;
+  Buffer data;
+  uint32_t bytes = 0;  // How much of it lay within the file.
+};
+
+struct BufferedFile {
+  BufferedFile(EventLoop& loop, InodeId inode) : id(inode), ranges(loop), changed(loop) {}
+
+  InodeId id;
+  std::map<uint64_t, DirtyUnit> units;
+  std::set<uint64_t> waiting;  // The units whose newest version is not on its way.
+  uint64_t fresh_units = 0;
+
+  // What the writes have made of the inode.
+  uint64_t size = 0;
+  std::optional<Timestamp> modified;
+
+  uint64_t last_intent = 0;
+  uint64_t last_commit = 0;    // In the journal's stream; a later one if that is not known.
+  std::set<uint64_t> flights;  // Writes to the heads that are not committed yet.
+  uint32_t reshaping = 0;      // Truncations and punches under way.
+  uint32_t users = 0;
+  Batch batch;
+  RangeLock ranges;
+  Signal changed;  // A flight or a reshaping has ended.
+
+  [[nodiscard]] bool may_commit(const UnitCopy& copy) const;
+
+  // Moves the time of the last write into the inode.
+  void stamp(Inode& inode) const;
+};
+
+class WriteBuffer {
+  struct Close {
+    WriteBuffer* buffer = nullptr;
+    void operator()(BufferedFile* file) const { buffer->close(*file); }
+  };
+
+ public:
+  // A file's state lasts while it has dirty units or is held.
+  using Handle = std::unique_ptr<BufferedFile, Close>;
+
+  WriteBuffer(Store& store, const Pacer& pacer);
+
+  Handle open(InodeId id);
+  [[nodiscard]] BufferedFile* find(InodeId id);
+
+  // The first file after `id`, going round, that has waiting units.
+  [[nodiscard]] Handle next_waiting_file(InodeId id);
+  [[nodiscard]] std::vector<InodeId> dirty_files() const;
+
+  // Shows the inode as the buffered writes leave it.
+  void overlay(InodeId id, Inode& inode) const;
+
+  // Ends when the buffer is below its limit. Writers are served in order.
+  Task<Result<>> wait_for_room();
+
+  // `fills_hole` matters only if the unit is not dirty already.
+  void put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole);
+
+  // Sends the newest version of a unit on its way. Each copy ends in arrived().
+  UnitCopy take(BufferedFile& file, uint64_t unit);
+  void arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed);
+
+  // Forgets units, and whatever of them is on its way.
+  void drop(BufferedFile& file, UnitRange range);
+
+  // Likewise from `size` on, and zeroes the rest of the unit in which the file then ends.
+  void truncate(BufferedFile& file, uint64_t size);
+
+  // For units that the index has come to cover.
+  void withdraw_promises(BufferedFile& file, UnitRange range);
+
+  // Whether enough is waiting to be worth writing; `writer_due` is notified when that begins.
+  [[nodiscard]] bool wants_writeback() const;
+  [[nodiscard]] Signal& writer_due() { return writer_due_; }
+
+  [[nodiscard]] bool empty() const { return used_bytes() == 0; }
+  [[nodiscard]] uint64_t used_bytes() const { return (waiting_units_ + copies_) * kUnitBytes; }
+  [[nodiscard]] uint64_t version() const { return version_; }
+
+  // What the buffer and the read cache share.
+  [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
+
+ private:
+  [[nodiscard]] uint64_t limit_bytes() const;
+  void close(BufferedFile& file);
+  void stop_waiting(BufferedFile& file, uint64_t unit);
+  void withdraw_promise(BufferedFile& file, DirtyUnit& unit);
+
+  Store& store_;
+  const Pacer& pacer_;
+  uint64_t memory_bytes_;
+  std::map<InodeId, BufferedFile> files_;
+  std::set<InodeId> waiting_files_;
+  uint64_t waiting_units_ = 0;
+  uint64_t copies_ = 0;
+  uint64_t version_ = 0;
+  uint64_t last_forgotten_commit_ = 0;  // Over all the files whose state is gone.
+  Turnstile writers_;
+  Signal room_;
+  Signal writer_due_;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,48 @@
+// The bulk path out of the write buffer: runs of units become extents on the data heads.
+#pragma once
+
+#include <optional>
+
+#include "base/task_group.h"
+#include "fs/data/extent_writer.h"
+#include "fs/data/write_buffer.h"
+
+namespace barefs::fs {
+
+// Whether all of a file's data will go into the index itself.
+bool fits_inline(const BufferedFile& file);
+
+class Writeback {
+ public:
+  Writeback(Store& store, WriteBuffer& buffer, ExtentWriter& writer);
+
+  // From now on data is written whenever enough has gathered.
+  void start();
+
+  // These end when what was dirty at the call is committed. The journal may not be flushed yet.
+  Task<Result<>> flush(BufferedFile& file);
+  Task<Result<>> flush_all();
+
+  // Ends when nothing is on its way.
+  Task<> settle() { return flights_.join(); }
+
+ private:
+  Task<> run();
+  Task<Result<>> commit_versions_up_to(uint64_t horizon, BufferedFile& file);
+  [[nodiscard]] uint64_t units_per_chip_for(const BufferedFile& file) const;
+  void launch_all(BufferedFile& file, uint64_t most_units);
+  uint64_t launch(BufferedFile& file, uint64_t first, uint64_t most_units);
+  Task<> fly(WriteBuffer::Handle file, std::vector<UnitCopy> copies, Stream stream);
+  Task<Result<WrittenExtents>> write(BufferedFile& file, std::span<const UnitCopy> copies,
+                                     Stream stream);
+
+  Store& store_;
+  WriteBuffer& buffer_;
+  ExtentWriter& writer_;
+  uint64_t last_flight_ = 0;
+  std::optional<Error> failure_;
+  TaskGroup flights_;
+  std::optional<Task<>> background_;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,234 @@
+#include "fs/files/file_data.h"
+
+#include <algorithm>
+
+#include "fs/data/extent_map.h"
+#include "fs/store/inode_items.h"
+
+namespace barefs::fs {
+namespace {
+
+constexpr uint64_t kUnitsOfZeros = 32;
+
+// Keeps `size` bytes of the pieces, from `skipped` bytes in.
+std::vector<Buffer> cut_pieces(const std::vector<Buffer>& pieces, size_t skipped, size_t size) {
+  std::vector<Buffer> cut;
+  for (const Buffer& piece : pieces) {
+    const size_t taken = std::min(size, piece.size() - skipped);
+    cut.push_back(piece.slice(std::exchange(skipped, 0), taken));
+    size -= taken;
+  }
+  return cut;
+}
+
+// Each unit that the write touches, with the written bytes in their place and the rest unset.
+std::vector<Buffer> spread_over_units(uint64_t offset, ByteView bytes) {
+  std::vector<Buffer> units;
+  for (size_t skipped = offset % kUnitBytes; !bytes.empty(); skipped = 0) {
+    const size_t size = std::min(bytes.size(), kUnitBytes - skipped);
+    units.push_back(Buffer::uninitialized(kUnitBytes));
+    copy_bytes(bytes.first(size), units.back().span().subspan(skipped));
+    bytes = bytes.subspan(size);
+  }
+  return units;
+}
+
+}  // namespace
+
+const Extent* FileData::Mapping::extent_at(uint64_t unit) const {
+  const auto found = std::ranges::partition_point(
+      extents, [unit](const Extent& extent) { return extent.units.end <= unit; });
+  return found != extents.end() && found->units.first <= unit ? &*found : nullptr;
+}
+
+FileData::FileData(Store& store, DataPath& data)
+    : store_(store),
+      data_(data),
+      zeros_(Buffer::zeroed(kUnitsOfZeros * kUnitBytes)),
+      prefetches_(store.space().loop) {}
+
+Task<Result<FileData::Mapping>> FileData::map(InodeId id, UnitRange range) {
+  return store_.run<Mapping>(Access::read, [this, id, range](Transaction& tx) -> Result<Mapping> {
+    Mapping mapping;
+    TRY_ASSIGN(mapping.inode, load_regular_file(tx, id));
+    if (mapping.inode.units > 0) {
+      TRY_ASSIGN(mapping.extents, find_extents(tx, id, range));
+    }
+    data_.buffer.overlay(id, mapping.inode);
+    return mapping;
+  });
+}
+
+Task<Result<std::vector<Buffer>>> FileData::read(InodeId id, uint64_t offset, size_t size) {
+  offset = std::min(offset, kMaxFileBytes);
+  CO_TRY_ASSIGN(const Mapping mapping, co_await map(id, UnitRange::covering(offset, size)));
+  const uint64_t file_size = mapping.inode.size;
+  size = std::min(size, file_size - std::min(file_size, offset));
+  if (size == 0) co_return std::vector<Buffer>();
+
+  const UnitRange range = UnitRange::covering(offset, size);
+  const Task<Result<std::vector<Buffer>>> reading = read_units(id, range, mapping);
+  const uint64_t budget = data_.reader.cache_limit_bytes() / 2 / kUnitBytes;
+  const UnitRange ahead =
+      read_ahead_.after_read(id, range, budget).within(UnitRange::covering(0, file_size));
+  if (!ahead.empty()) prefetches_.spawn(prefetch(id, ahead));
+
+  CO_TRY_ASSIGN(const std::vector<Buffer> pieces, co_await reading);
+  ++traffic_.reads;
+  traffic_.bytes_read += size;
+  co_return cut_pieces(pieces, offset % kUnitBytes, size);
+}
+
+// Starts every read before it first waits, while the mapping and the buffer still agree.
+Task<Result<std::vector<Buffer>>> FileData::read_units(InodeId id, UnitRange range,
+                                                       const Mapping& mapping) {
+  const BufferedFile* file = data_.buffer.find(id);
+  const auto dirty = [file](uint64_t unit) {
+    return file != nullptr && file->units.contains(unit);
+  };
+  std::vector<Buffer> pieces;
+  std::vector<std::pair<size_t, Task<Result<Buffer>>>> reads;
+  for (uint64_t unit = range.first; unit < range.end;) {
+    if (dirty(unit)) {
+      pieces.push_back(file->units.at(unit++).data);
+      continue;
+    }
+    const Extent* extent = mapping.extent_at(unit);
+    UnitRange run{unit, unit + 1};
+    while (run.end < range.end && run.count() < kUnitsOfZeros && !dirty(run.end) &&
+           mapping.extent_at(run.end) == extent) {
+      ++run.end;
+    }
+    if (extent != nullptr && extent->kind != ExtentKind::reserved) {
+      reads.emplace_back(pieces.size(), data_.reader.read(extent->slice(run)));
+    }
+    pieces.push_back(zeros_.slice(0, run.count() * kUnitBytes));
+    unit = run.end;
+  }
+  for (auto& entry : reads) {
+    CO_TRY_ASSIGN(pieces[entry.first], co_await entry.second);
+  }
+  co_return pieces;
+}
+
+Task<> FileData::prefetch(InodeId id, UnitRange range) {
+  const Result<Mapping> mapping = co_await map(id, range);
+  if (!mapping) co_return;  // The read that follows will say why.
+  for (const Extent& extent : mapping->extents) data_.reader.prefetch(extent);
+}
+
+Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes) {
+  if (bytes.empty()) co_return 0;
+  if (offset >= kMaxFileBytes) co_return fail(EFBIG);
+  uint64_t end = std::min(offset + bytes.size(), kMaxFileBytes);
+  const UnitRange range = UnitRange::covering(offset, end - offset);
+  const std::vector<Buffer> units = spread_over_units(offset, bytes.first(end - offset));
+
+  const WriteBuffer::Handle file = data_.buffer.open(id);
+  const RangeLock::Guard lock = co_await file->ranges.lock(range);
+  CO_TRY(co_await data_.buffer.wait_for_room());
+  const size_t last_bytes = end - (range.end - 1) * kUnitBytes;
+  CO_TRY(co_await complete_unit(id, range.first, units.front(), offset % kUnitBytes,
+                                units.size() == 1 ? last_bytes : kUnitBytes));
+  if (units.size() > 1)
+    CO_TRY(co_await complete_unit(id, range.end - 1, units.back(), 0, last_bytes));
+
+  CO_TRY_ASSIGN(const size_t accepted, co_await accept(*file, range.first, units));
+  end = std::min(end, (range.first + accepted) * kUnitBytes);
+  file->size = std::max(file->size, end);
+  file->modified = store_.now();
+  ++traffic_.writes;
+  traffic_.bytes_written += end - offset;
+  co_return end - offset;
+}
+
+// Fills the bytes of `data` outside [first, end) with what the unit holds now.
+Task<Result<>> FileData::complete_unit(InodeId id, uint64_t unit, Buffer data, size_t first,
+                                       size_t end) {
+  if (first == 0 && end == kUnitBytes) co_return {};
+  const UnitRange range{unit, unit + 1};
+  CO_TRY_ASSIGN(Mapping mapping, co_await map(id, range));
+  if (first == 0 && unit * kUnitBytes + end >= mapping.inode.size) mapping.extents.clear();
+  CO_TRY_ASSIGN(const std::vector<Buffer> old, co_await read_units(id, range, mapping));
+  copy_bytes(old.front().view().first(first), data.span());
+  copy_bytes(old.front().view().subspan(end), data.span().subspan(end));
+  co_return {};
+}
+
+// Puts as many of the units into the buffer as there is space for, and returns how many.
+Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t first_unit,
+                                      std::span<const Buffer> units) {
+  const UnitRange range{first_unit, first_unit + units.size()};
+  while (true) {
+    CO_TRY_ASSIGN(const Mapping mapping, co_await map(file.id, range));
+    CO_TRY(store_.space().health.check_writable());
+    uint64_t affordable = store_.available_bytes() / kUnitBytes;
+    uint64_t end = range.first;
+    for (; end < range.end; ++end) {
+      if (!file.units.contains(end) && mapping.extent_at(end) == nullptr && affordable-- == 0)
+        break;
+    }
+    if (end < range.end && store_.reclaiming()) {
+      co_await store_.reclaimed();
+      continue;
+    }
+    if (end == range.first) co_return fail(ENOSPC);
+
+    file.size = mapping.inode.size;
+    for (uint64_t unit = range.first; unit < end; ++unit) {
+      data_.buffer.put(file, unit, units[unit - range.first], mapping.extent_at(unit) == nullptr);
+    }
+    co_return end - range.first;
+  }
+}
+
+Task<Result<>> FileData::zero_within_unit(BufferedFile& file, uint64_t offset, uint64_t end) {
+  const uint64_t unit = offset / kUnitBytes;
+  const UnitRange range{unit, unit + 1};
+  CO_TRY_ASSIGN(const Mapping mapping, co_await map(file.id, range));
+  const Extent* extent = mapping.extent_at(unit);
+  const bool has_data =
+      file.units.contains(unit) || (extent != nullptr && extent->kind != ExtentKind::reserved);
+  if (offset >= std::min(end, mapping.inode.size) || !has_data) co_return {};
+
+  const std::array data{Buffer::zeroed(kUnitBytes)};
+  CO_TRY(co_await data_.buffer.wait_for_room());
+  CO_TRY(co_await complete_unit(file.id, unit, data.front(), offset % kUnitBytes,
+                                end - unit * kUnitBytes));
+  CO_TRY(co_await accept(file, unit, data));
+  co_return {};
+}
+
+Task<Result<>> FileData::restore(LoggedUnit logged) {
+  const Intent& intent = logged.intent;
+  const UnitRange range{intent.unit, intent.unit + 1};
+  const Result<Mapping> mapping = co_await map(intent.inode, range);
+  if (!mapping) co_return mapping.error().code == ENOENT ? Result<>() : fail(mapping.error());
+
+  const WriteBuffer::Handle file = data_.buffer.open(intent.inode);
+  std::ranges::fill(logged.data.span().subspan(intent.bytes), 0);
+  data_.buffer.put(*file, intent.unit, logged.data, mapping->extents.empty());
+  file->size = std::max(mapping->inode.size, intent.unit * kUnitBytes + intent.bytes);
+  if (intent.modified >= mapping->inode.changed) file->modified = intent.modified;
+  co_return {};
+}
+
+Task<Result<>> FileData::order_before_later_changes(InodeId id) {
+  const WriteBuffer::Handle file = data_.buffer.open(id);
+  if (!fits_inline(*file)) {
+    CO_TRY_ASSIGN(const bool logged, co_await data_.sync_log.try_sync(*file));
+    if (logged) co_return {};
+  }
+  co_return co_await data_.writeback.flush(*file);
+}
+
+Task<Result<>> FileData::sync(InodeId id) {
+  ++traffic_.syncs;
+  if (store_.options().read_only) co_return {};
+  const WriteBuffer::Handle file = data_.buffer.open(id);
+  const uint64_t changes = store_.last_change();
+  CO_TRY(co_await order_before_later_changes(id));
+  co_return co_await store_.journal().flush(std::max(changes, file->last_commit));
+}
+
+}  // namespace barefs::fs

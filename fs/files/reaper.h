@@ -1,0 +1,29 @@
+// Reclaims the inodes that have lost their last name, in the background and in bounded steps. An
+// orphan stays on a list in the index until then, so a mount finishes what a power cut interrupted.
+#pragma once
+
+#include <deque>
+#include <optional>
+
+#include "fs/data/write_buffer.h"
+
+namespace barefs::fs {
+
+class Reaper {
+ public:
+  Reaper(Store& store, WriteBuffer& buffer) : store_(store), buffer_(buffer) {}
+
+  // Does nothing to an inode that has a name, or is gone.
+  void reclaim(InodeId id);
+
+ private:
+  Task<> run();
+  Task<Result<>> reap(InodeId id);
+
+  Store& store_;
+  WriteBuffer& buffer_;
+  std::deque<InodeId> queue_;
+  std::optional<Task<>> running_;
+};
+
+}  // namespace barefs::fs

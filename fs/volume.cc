@@ -1,0 +1,138 @@
+#include "fs/volume.h"
+
+namespace barefs::fs {
+
+Task<Result<std::unique_ptr<Volume>>> Volume::mount(EventLoop& loop, FlashDevice& device,
+                                                    MountOptions options) {
+  auto flash = std::make_unique<FlashQueue>(loop, device, needs_verify(device, options));
+  FlashQueue& queue = *flash;
+  Result<Recovered> recovered = co_await recover(queue, options);
+  if (!recovered) {
+    co_await queue.drain();
+    co_return fail(recovered.error());
+  }
+  auto volume = std::make_unique<Volume>(std::move(flash), std::move(recovered->store));
+  if (!recovered->damage.empty()) {
+    volume->store().space().health.turn_read_only(recovered->damage.front() + "; run fsck.barefs");
+  }
+  const Result<> started = co_await volume->start(std::move(recovered->units));
+  if (!started) {
+    volume->store().space().health.turn_read_only(started.error().describe());
+    co_await queue.drain();
+  }
+  co_return volume;
+}
+
+Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Store> store)
+    : flash_(std::move(flash)),
+      store_(std::move(store)),
+      data_(*store_),
+      cleaner_(*store_, data_),
+      contents_(*store_, data_),
+      ranges_(*store_, data_, contents_),
+      inodes_(*store_, data_.buffer),
+      names_(*store_, data_.buffer, contents_),
+      xattrs_(*store_) {}
+
+Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
+  for (const LoggedUnit& logged : unapplied) CO_TRY(co_await contents_.restore(logged));
+  store_->check_reserve();
+  if (!store_->space().health.check_writable()) co_return {};
+
+  // The tail of the old journal may be torn: its data and its changes are written again.
+  CO_TRY(co_await take_over(*store_));
+  CO_TRY(co_await data_.writeback.flush_all());
+  CO_TRY(co_await store_->start());
+
+  data_.writeback.start();
+  data_.sync_log.start();
+  cleaner_.start();
+  committer_ = commit_periodically();
+  co_return co_await finish_interrupted_work();
+}
+
+Task<Result<std::vector<InodeId>>> Volume::listed(KeyType list) {
+  std::vector<InodeId> ids;
+  CO_TRY(co_await store_->for_each(keys_from(volume_key(list)), [&ids](const Item& item) {
+    ids.push_back(InodeId{item.key.offset});
+    return Result<>();
+  }));
+  co_return ids;
+}
+
+Task<Result<>> Volume::finish_interrupted_work() {
+  CO_TRY_ASSIGN(const std::vector<InodeId> trims, co_await listed(KeyType::trim));
+  for (const InodeId id : trims) CO_TRY(co_await ranges_.finish_trim(id));
+  CO_TRY_ASSIGN(const std::vector<InodeId> orphans, co_await listed(KeyType::orphan));
+  for (const InodeId id : orphans) inodes_.release(id);
+  co_return {};
+}
+
+Task<> Volume::commit_periodically() {
+  Journal& journal = store_->journal();
+  for (Result<> synced; synced;) {
+    while (data_.buffer.empty() && journal.is_durable(journal.position())) {
+      co_await store_->activity().wait();
+    }
+    co_await flash_->loop().sleep_for(store_->options().commit_interval);
+    synced = co_await sync();
+  }
+}
+
+Task<Result<>> Volume::sync() {
+  if (!committer_) co_return {};
+  const Result<> written = co_await data_.writeback.flush_all();
+  CO_TRY(co_await store_->journal().flush(store_->journal().position()));
+  co_return written;
+}
+
+Task<Result<>> Volume::unmount() {
+  co_await contents_.settle();
+  Result<> outcome;
+  if (committer_) {
+    const Result<std::vector<InodeId>> orphans = co_await listed(KeyType::orphan);
+    for (const InodeId id : orphans.value_or(std::vector<InodeId>())) inodes_.release(id);
+    co_await store_->reclaimed();
+    outcome = co_await sync();
+    committer_.reset();
+    co_await data_.writeback.settle();
+    co_await cleaner_.stop();
+    for (const auto& head : data_.writer.heads()) co_await head->settle();
+    const Result<> stopped = co_await store_->stop();
+    if (outcome) outcome = stopped;
+  }
+  co_await flash_->drain();
+  co_return outcome;
+}
+
+SpaceReport Volume::space_now() const {
+  const uint64_t available = store_->available_bytes();
+  constexpr uint64_t kShortNameBytes = 16;
+  return {.raw_bytes = uint64_t{store_->space().blocks.size()} * flash_->geometry().block_bytes(),
+          .usable_bytes = super().usable_bytes,
+          .used_bytes = super().usable_bytes - available,
+          .inodes = store_->totals().inodes,
+          .free_inodes = available / (kInodeCharge + charge_for(KeyType::entry, kShortNameBytes))};
+}
+
+Task<SpaceReport> Volume::space() {
+  co_await store_->reclaimed();
+  co_return space_now();
+}
+
+VolumeStats Volume::stats() {
+  const Space& space = store_->space();
+  return {.space = space_now(),
+          .host = contents_.traffic(),
+          .flash = flash_->traffic(),
+          .cleaner = cleaner_.stats(),
+          .wear = wear_of(space.blocks),
+          .bad_blocks = space.blocks.bad_blocks(),
+          .free_blocks = space.allocator.free_blocks(),
+          .live_bytes = space.blocks.live_bytes(),
+          .index_bytes = space.blocks.index_bytes(),
+          .checkpoints = store_->anchors().current().generation,
+          .read_only_reason = space.health.reason()};
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,152 @@
+#include "mkfs/format.h"
+
+#include <algorithm>
+
+#include "base/random.h"
+#include "base/task_group.h"
+#include "fs/store/inode_items.h"
+#include "fs/store/recovery.h"
+
+namespace barefs::mkfs {
+namespace {
+
+// What the device has been through, block by block.
+using History = std::vector<fs::BlockRecord>;
+
+Task<History> read_history(FlashQueue& flash, fs::FoundAnchors found) {
+  const Geometry& geometry = flash.geometry();
+  History history(geometry.block_count());
+  for (uint32_t number = 0; number < history.size(); ++number) {
+    history[number].bad = flash.device().is_marked_bad(geometry.address_of(BlockId{number}));
+  }
+  if (!found.newest) co_return history;
+
+  const fs::MountOptions options{.read_only = true};
+  const Result<fs::Recovered> old = co_await fs::recover_from(flash, options, std::move(found));
+  co_await flash.drain();
+  if (!old) co_return history;
+  const fs::BlockTable& blocks = old->store->space().blocks;
+  for (uint32_t number = 0; number < blocks.size(); ++number) {
+    history[number].erase_count = blocks[BlockId{number}].record.erase_count;
+    history[number].bad = history[number].bad || blocks[BlockId{number}].record.bad;
+  }
+  co_return history;
+}
+
+Task<> erase_and_note(FlashQueue& flash, BlockId block, fs::BlockRecord& record,
+                      Result<>& outcome) {
+  const FlashOutcome erased = co_await flash.erase(block, CellMode::native);
+  if (erased.status == FlashStatus::device_failed) {
+    outcome = fail(EIO, "the device failed or stopped answering");
+  }
+  ++record.erase_count;
+  record.bad = !erased.ok();
+}
+
+Task<Result<>> erase_blocks(FlashQueue& flash, const std::vector<BlockId>& blocks,
+                            History& history) {
+  Result<> outcome;
+  TaskGroup erases(flash.loop());
+  for (const BlockId block : blocks) {
+    co_await erases.wait_for_room(2 * size_t{flash.geometry().tags});
+    fs::BlockRecord& record = history[number_of(block)];
+    if (outcome && !record.bad) erases.spawn(erase_and_note(flash, block, record, outcome));
+  }
+  co_await erases.join();
+  co_return outcome;
+}
+
+uint32_t count_bad(const History& history) {
+  return static_cast<uint32_t>(std::ranges::count(history, true, &fs::BlockRecord::bad));
+}
+
+fs::Anchor first_anchor(const FormatOptions& options, const Geometry& geometry, uint32_t bad_blocks,
+                        fs::Timestamp now) {
+  Random random(options.seed);
+  fs::Uuid uuid;
+  random.fill(uuid);
+  uuid[6] = (uuid[6] & 0x0f) | 0x40;  // Version 4, as RFC 4122 has it.
+  uuid[8] = (uuid[8] & 0x3f) | 0x80;
+  return {.super = {.uuid = options.uuid.value_or(uuid),
+                    .volume_id = random.next(),
+                    .label = options.label,
+                    .created = now,
+                    .shape = fs::Shape::of(geometry),
+                    .usable_bytes = fs::usable_bytes(geometry, bad_blocks),
+                    .name_hash_bits = options.name_hash_bits},
+          .journal = {.salt = random.next()}};
+}
+
+Task<Result<>> write_first_checkpoint(fs::Store& store, const History& history,
+                                      const FormatOptions& options) {
+  for (uint32_t number = 0; number < history.size(); ++number) {
+    if (history[number] == fs::BlockRecord{}) continue;
+    store.space().blocks.amend(BlockId{number},
+                               [&](fs::BlockRecord& record) { record = history[number]; });
+  }
+  CO_TRY(co_await fs::take_over(store));
+  CO_TRY(co_await store.run<void>(fs::Access::background, [&](fs::Transaction& tx) {
+    const fs::Timestamp now = store.super().created;
+    fs::store_superblock(tx, store.super());
+    fs::add_inode(tx, {.mode = S_IFDIR | 0755,
+                       .uid = options.root_uid,
+                       .gid = options.root_gid,
+                       .links = 2,
+                       .accessed = now,
+                       .modified = now,
+                       .changed = now,
+                       .born = now,
+                       .parent = fs::kRootInode});
+    return Result<>();
+  }));
+  CO_TRY(co_await store.start());
+  co_return co_await store.stop();
+}
+
+Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptions& options) {
+  const Geometry& geometry = flash.geometry();
+  if (options.label.size() > fs::kMaxLabelBytes) {
+    co_return fail(EINVAL, "the label has {} bytes, and the limit is {}", options.label.size(),
+                   fs::kMaxLabelBytes);
+  }
+  CO_TRY_ASSIGN(const fs::FoundAnchors found, co_await fs::find_anchors(flash));
+  History history = co_await read_history(flash, found);
+  CO_TRY(fs::check_formattable(geometry, count_bad(history)));
+
+  // The oldest go first, so that a cut leaves the old volume as it was, or none.
+  std::vector<BlockId> doomed(found.blocks.rbegin(), found.blocks.rend());
+  CO_TRY(co_await erase_blocks(flash, doomed, history));
+  if (options.erase_all || !geometry.reports_failures) {
+    doomed.resize(history.size());
+    for (uint32_t number = 0; number < doomed.size(); ++number) doomed[number] = BlockId{number};
+    CO_TRY(co_await erase_blocks(flash, doomed, history));
+  }
+  CO_TRY(fs::check_formattable(geometry, count_bad(history)));
+
+  fs::Anchor anchor = first_anchor(options, geometry, count_bad(history),
+                                   fs::Timestamp::from(flash.loop().calendar_time()));
+  if (found.newest) anchor.sequence = found.newest->sequence;  // A bad block may keep an old one.
+  fs::Store store(flash, {}, anchor, false);
+  CO_TRY(co_await write_first_checkpoint(store, history, options));
+  co_return anchor.super;
+}
+
+}  // namespace
+
+Task<Result<std::optional<fs::Superblock>>> probe(EventLoop& loop, FlashDevice& device) {
+  FlashQueue flash(loop, device);
+  const Result<fs::FoundAnchors> found = co_await fs::find_anchors(flash);
+  co_await flash.drain();
+  if (!found) co_return fail(found.error());
+  if (!found->newest) co_return std::nullopt;
+  co_return std::optional(found->newest->super);
+}
+
+Task<Result<fs::Superblock>> format(EventLoop& loop, FlashDevice& device, FormatOptions options) {
+  FlashQueue flash(loop, device, !device.geometry().reports_failures);
+  Result<fs::Superblock> formatted = co_await format_through(flash, options);
+  co_await flash.drain();
+  co_return formatted;
+}
+
+}  // namespace barefs::mkfs

@@ -1,0 +1,1 @@
+barefs_tests(fs barefs::fs_rig)

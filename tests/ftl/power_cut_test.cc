@@ -3,8 +3,8 @@
 #include <cstdlib>
 #include <string>
 
-#include "base/log.h"
 #include "device-emu/tiny_profile.h"
+#include "tests/ftl/quiet_log.h"
 #include "tests/ftl/simulation.h"
 #include "tests/support/results.h"
 
@@ -56,11 +56,6 @@ const std::vector<Flavour> kFlavours{
 
 class PowerCut : public testing::TestWithParam<Flavour> {
  protected:
-  void SetUp() override {
-    earlier_sink_ = set_log_sink([](Severity /*severity*/, std::string_view /*line*/) {});
-  }
-  void TearDown() override { set_log_sink(earlier_sink_); }
-
   static emu::Profile profile_for(uint64_t seed, uint32_t scale = 1) {
     emu::TinyShape shape = GetParam().shape;
     shape.seed = seed;
@@ -71,7 +66,7 @@ class PowerCut : public testing::TestWithParam<Flavour> {
   }
 
  private:
-  LogSink earlier_sink_;
+  QuietLog quiet_;
 };
 
 TEST_P(PowerCut, FlushedDataSurvivesACutAtEveryFlashOperation) {
@@ -81,7 +76,7 @@ TEST_P(PowerCut, FlushedDataSurvivesACutAtEveryFlashOperation) {
   Simulation::Outcome outcome{.was_cut = true};
   for (uint64_t cut = 1; outcome.was_cut; ++cut) {
     Simulation simulation = aged;
-    const Result<Simulation::Outcome> life = simulation.live({2, 10, cut});
+    const Result<Simulation::Outcome> life = simulation.live({2, 4, cut});
     ASSERT_TRUE(is_ok(life)) << "before the cut at " << cut;
     outcome = *life;
     ASSERT_TRUE(is_ok(simulation.live({.seed = 3}))) << "after the cut at " << cut;

@@ -1,7 +1,5 @@
 #include "cli/daemon/departure.h"
 
-#include <sys/sysmacros.h>
-
 #include <fstream>
 #include <nlohmann/json.hpp>
 
@@ -51,9 +49,9 @@ Result<> check_sole_mount(const MountEntry& mount) {
 bool was_served_by_a_daemon(const MountEntry& mount) {
   if (mount.type.ends_with(".barefs")) return true;
   std::string backing_file;
-  std::getline(std::ifstream(fmt::format("/sys/dev/block/{}:{}/loop/backing_file",
-                                         major(mount.device), minor(mount.device))),
-               backing_file);
+  // Not by device number: Btrfs mounts have one of their own.
+  const std::string name = mount.source.substr(mount.source.rfind('/') + 1);
+  std::getline(std::ifstream(fmt::format("/sys/block/{}/loop/backing_file", name)), backing_file);
   return backing_file.find(kBaselineFileName) != std::string::npos;
 }
 

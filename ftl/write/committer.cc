@@ -90,7 +90,8 @@ bool Committer::is_worth_settling() const {
   const bool is_short = blocks.count(BlockState::free) <= budget.host_floor;
   const bool more_to_come = blocks.count(BlockState::emptying) > 0 &&
                             blocks.count(BlockState::free) > budget.recovery_floor;
-  if (dead >= budget.batch || (dead > 0 && is_short && !more_to_come)) return true;
+  if (dead >= budget.batch && blocks.count(BlockState::free) < budget.held_back) return true;
+  if (dead > 0 && is_short && !more_to_come) return true;
   if (dead > 0 && failures_committed_ != volume_.program_failures) return true;
   return log_.lanes().blocks_closed() - blocks_settled_ >=
          std::max(kLeastBlocksBetweenSettlings, budget.lanes_of(Stream::host) / 2);

@@ -37,8 +37,9 @@ std::optional<uint64_t> version_in(Unit unit, ByteView sector) {
 
 emu::PageRule sparse_sector_rule() {
   const auto condense = [](ByteView page) -> std::optional<Bytes> {
+    if (page.size() < kUnitBytes) return std::nullopt;
     Bytes stamps;
-    for (size_t offset = 0; offset + kUnitBytes <= page.size(); offset += kUnitBytes) {
+    for (size_t offset = 0; offset < page.size(); offset += kUnitBytes) {
       const ByteView sector = page.subspan(offset, kUnitBytes);
       if (!all_bytes_are(0, sector.subspan(sizeof(Stamp)))) return std::nullopt;
       stamps.insert(stamps.end(), sector.begin(), sector.begin() + sizeof(Stamp));

@@ -65,7 +65,7 @@ void alter(emu::MemoryStore& store, uint64_t key, Decoder& input) {
   const uint8_t value = input.u8();
   if (programmed == 0) return;
 
-  std::vector<Bytes> pages(programmed, Bytes(geometry.page_bytes + geometry.spare_bytes));
+  std::vector<Bytes> pages(programmed, Bytes(geometry.page_bytes));
   for (uint32_t i = 0; i < programmed; ++i) CHECK(store.read_page(block, i, pages[i]));
   const ByteSpan page = ByteSpan(pages[index]).first(kUnitBytes);
   page[offset] = value;

@@ -6,6 +6,7 @@ target_link_libraries(barefs_cli PUBLIC
   barefs::emu
   barefs::fs
   barefs::ftl
+  barefs::mkfs
   barefs::bench
   barefs::rawflash
   CLI11::CLI11

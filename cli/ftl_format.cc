@@ -9,10 +9,15 @@
 #include "fs/space/capacity.h"
 #include "ftl/export/kernel_fs.h"
 #include "ftl/formatter.h"
+#include "mkfs/format.h"
 #include "rawflash/drivers/contents.h"
 
 namespace barefs::cli {
 namespace {
+
+Failure already_holds(const std::string& device, const std::string& contents) {
+  return fail(EEXIST, "{} already holds {}; use -f to overwrite it", device, contents);
+}
 
 Result<> check_nothing_to_lose(FtlStack& stack, const ftl::Contents& contents) {
   std::optional<std::string> held;
@@ -23,7 +28,7 @@ Result<> check_nothing_to_lose(FtlStack& stack, const ftl::Contents& contents) {
   } else if (contents.has_other_data) {
     held = "data";
   }
-  if (held) return fail(EEXIST, "{} already holds {}; use -f to overwrite it", stack.name, *held);
+  if (held) return already_holds(stack.name, *held);
   return {};
 }
 
@@ -58,20 +63,25 @@ Result<uint32_t> units_to_export(const FtlFormatArguments& arguments, const ftl:
 
 Result<> format_baseline(const FtlFormatArguments& arguments, const ftl::KernelFs& kind) {
   EventLoop loop(Clock::real_time);
-  TRY_ASSIGN(const auto stack, FtlStack::open(loop, arguments.device, {.timed = false}));
-  TRY_ASSIGN(const ftl::Contents contents, loop.run(ftl::probe(stack->flash)));
-  if (!arguments.force) TRY(check_nothing_to_lose(*stack, contents));
-  const Geometry& geometry = stack->flash.geometry();
+  TRY_ASSIGN(auto device, Device::open(loop, arguments.device, {.timed = false}));
+  if (!arguments.force) {
+    TRY_ASSIGN(const auto volume, loop.run(mkfs::probe(loop, device->flash())));
+    if (volume) return already_holds(arguments.device, "a barefs volume");
+  }
+  FtlStack stack(loop, arguments.device, std::move(device), false);
+  TRY_ASSIGN(const ftl::Contents contents, loop.run(ftl::probe(stack.flash)));
+  if (!arguments.force) TRY(check_nothing_to_lose(stack, contents));
+  const Geometry& geometry = stack.flash.geometry();
   TRY_ASSIGN(const uint32_t units, units_to_export(arguments, kind, geometry, contents.bad_blocks));
 
   const ftl::FormatSettings settings{units, arguments.slc_buffer, kind.name};
-  TRY(loop.run(ftl::format(stack->flash, settings, fresh_seed())));
+  TRY(loop.run(ftl::format(stack.flash, settings, fresh_seed())));
   TRY(drivers::wipe_foreign_signatures(arguments.device));
-  TRY(stack->mount_disk());
-  TRY(stack->lend_and_unmount([&kind](const std::string& path) { return kind.make(path); }));
+  TRY(stack.mount_disk());
+  TRY(stack.lend_and_unmount([&kind](const std::string& path) { return kind.make(path); }));
   fmt::print(stderr, "{}: {} on an FTL{} that exports {} of {}\n", arguments.device, kind.name,
              arguments.slc_buffer ? " with an SLC buffer" : "",
-             format_size(stack->disk->size_bytes()), format_size(geometry.raw_bytes()));
+             format_size(stack.disk->size_bytes()), format_size(geometry.raw_bytes()));
   return {};
 }
 

@@ -1,9 +1,11 @@
 // The baseline must not be a weak one. All times are virtual.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <iostream>
+#include <numeric>
 
 #include "base/random.h"
 #include "base/task_group.h"
@@ -211,6 +213,41 @@ TEST(FtlSpeed, ASmallFlushToMlcIsOneLowerAndOneUpperProgram) {
   report("12 KiB flush, us", static_cast<double>(cost.time / 1us));
   EXPECT_EQ(cost.pages, 2);
   EXPECT_LT(cost.time, 1.1 * (476us + 2158us));
+}
+
+// A database's pattern: many small flushes of its log, and now and then a batch of random pages.
+TEST(FtlSpeed, CleaningHardlySlowsSmallFlushes) {
+  for (const bool slc_buffer : {false, true}) {
+    emu::MemoryStore store = minflash_of("2G");
+    Rig rig(store);
+    rig.format_disk(0.72, slc_buffer);
+    rig.mount();
+    const uint32_t pages = rig.units() / 4;
+    Random random(1);
+    const auto write_pages = [&](uint32_t count) {
+      for (uint32_t i = 0; i < count; ++i)
+        rig.write(4 * static_cast<Unit>(random.below(pages)), 4, 1);
+      rig.flush();
+    };
+    for (uint32_t page = 0; page < pages; ++page) rig.write(4 * page, 4, 1);
+    write_pages(pages * 2 / 3);
+
+    const uint64_t moved_before = rig.disk->stats().bytes_moved;
+    std::vector<Nanos> times;
+    for (uint32_t i = 0; i < 10000; ++i) {
+      if (i % 200 == 0) write_pages(100);
+      rig.write(i / 8, 1, 1);
+      times.push_back(time_of(rig, [&] { rig.flush(); }));
+    }
+    ASSERT_GT(rig.disk->stats().bytes_moved, moved_before);
+    std::sort(times.begin(), times.end());
+    const Nanos mean = std::accumulate(times.begin(), times.end(), 0ns) / times.size();
+    report(slc_buffer ? "mean flush while cleaning, with an SLC buffer, us"
+                      : "mean flush while cleaning, us",
+           static_cast<double>(mean / 1us));
+    report("99th percentile, us", static_cast<double>(times[times.size() * 99 / 100] / 1us));
+    EXPECT_LT(mean, 1.25 * (slc_buffer ? 476us : 476us + 2158us));
+  }
 }
 
 TEST(FtlSpeed, AnAlignedPageReadIsOneFlashReadEvenAfterCleaning) {

@@ -78,15 +78,15 @@ Result<> copy_with_holes(const std::string& from, const std::string& to,
 
 }  // namespace
 
-Result<ScratchDirectory> ScratchDirectory::create_in(const std::string& parent) {
+Result<TemporaryDirectory> TemporaryDirectory::create_in(const std::string& parent) {
   std::error_code code;
   std::string path = std::filesystem::canonical(parent, code) / "barefs-bench.XXXXXX";
   if (code) return fail_on(parent, code);
   if (::mkdtemp(path.data()) == nullptr) return fail_errno(parent);
-  return ScratchDirectory(path);
+  return TemporaryDirectory(path);
 }
 
-ScratchDirectory::~ScratchDirectory() {
+TemporaryDirectory::~TemporaryDirectory() {
   if (!path_.empty()) remove_tree(path_);
 }
 

@@ -10,20 +10,20 @@
 namespace barefs::bench {
 
 // A new, private directory. Destroying it deletes all that it holds.
-class ScratchDirectory {
+class TemporaryDirectory {
  public:
-  static Result<ScratchDirectory> create_in(const std::string& parent);
+  static Result<TemporaryDirectory> create_in(const std::string& parent);
 
-  ScratchDirectory(ScratchDirectory&& other) noexcept : path_(std::exchange(other.path_, {})) {}
-  ScratchDirectory& operator=(ScratchDirectory&&) = delete;
-  ScratchDirectory(const ScratchDirectory&) = delete;
-  ScratchDirectory& operator=(const ScratchDirectory&) = delete;
-  ~ScratchDirectory();
+  TemporaryDirectory(TemporaryDirectory&& other) noexcept : path_(std::exchange(other.path_, {})) {}
+  TemporaryDirectory& operator=(TemporaryDirectory&&) = delete;
+  TemporaryDirectory(const TemporaryDirectory&) = delete;
+  TemporaryDirectory& operator=(const TemporaryDirectory&) = delete;
+  ~TemporaryDirectory();
 
   [[nodiscard]] const std::string& path() const { return path_; }  // Absolute.
 
  private:
-  explicit ScratchDirectory(std::string path) : path_(std::move(path)) {}
+  explicit TemporaryDirectory(std::string path) : path_(std::move(path)) {}
 
   std::string path_;
 };

@@ -9,6 +9,7 @@
 #include "base/try.h"
 #include "bench/runner/experiment.h"
 #include "bench/runner/stack.h"
+#include "bench/targets/targets.h"
 #include "bench/workloads/catalogue.h"
 #include "bench/workloads/ycsb/spec.h"
 #include "cli/bench_session.h"
@@ -22,10 +23,11 @@ struct BenchOptions {
   bench::WorkloadChoice workloads;
   std::string out = "barefs-results";
   std::string kernel_fs = "ext4";
-  std::optional<std::string> names;  // These four are lists, with commas.
+  std::optional<std::string> names;  // These five are lists, with commas.
   std::optional<std::string> stacks;
   std::optional<std::string> states;
   std::optional<std::string> clients;
+  std::optional<std::string> parts;
   std::optional<uint64_t> repeats;
   std::optional<uint64_t> seconds;
   std::optional<std::string> scratch;
@@ -60,8 +62,7 @@ Result<std::vector<uint32_t>> client_counts(const std::string& text) {
   return counts;
 }
 
-Result<std::vector<bench::State>> chosen_states(const BenchOptions& options) {
-  const char* usual = options.workloads.quick ? "aged" : "fresh,aged";
+Result<std::vector<bench::State>> chosen_states(const BenchOptions& options, const char* usual) {
   TRY_ASSIGN(const auto items, comma_list("--states", options.states.value_or(usual)));
   std::vector<bench::State> states;
   for (const std::string& item : items) {
@@ -118,11 +119,26 @@ Result<int> run_comparison(const BenchOptions& options) {
   if (options.clients) {
     TRY_ASSIGN(setup.workloads.ycsb_clients, client_counts(*options.clients));
   }
-  TRY_ASSIGN(const auto states, chosen_states(options));
+  TRY_ASSIGN(const auto states,
+             chosen_states(options, options.workloads.quick ? "aged" : "fresh,aged"));
   TRY_ASSIGN(const auto workloads, bench::choose_workloads(setup.workloads));
   experiment.cases = bench::cases_of(workloads, states);
   return run_bench_session(options.out, setup.profile,
                            std::bind_front(bench::run_experiment, std::cref(experiment)));
+}
+
+Result<int> run_targets(const BenchOptions& options) {
+  TRY_ASSIGN(const BenchSetup setup, bench_setup(options));
+  bench::TargetPlan plan{.parts = {bench::kTargetParts.begin(), bench::kTargetParts.end()},
+                         .profile = setup.profile,
+                         .experiment = setup.experiment,
+                         .workloads = setup.workloads};
+  if (options.parts) {
+    TRY_ASSIGN(plan.parts, comma_list("--only", *options.parts));
+  }
+  TRY_ASSIGN(plan.states, chosen_states(options, "aged"));
+  return run_bench_session(options.out, setup.profile,
+                           std::bind_front(bench::measure_targets, std::cref(plan)));
 }
 
 void add_run_flags(Command& command, BenchOptions& options) {
@@ -160,6 +176,17 @@ void add_comparison(Command& bench, const std::string& name, std::vector<std::st
   }
 }
 
+void add_targets(Command& bench) {
+  auto options = std::make_shared<BenchOptions>();
+  Command& command = bench.add("targets", "Measure barefs against its targets for speed and scale",
+                               "barefs bench targets --only flash,cleaning");
+  add_run_flags(command, *options);
+  command
+      .option("--only", "LIST", &options->parts, "Of ycsb,others,flash,scale,cleaning,full-board")
+      .option("--states", "LIST", &options->states, "For the part 'others' (default aged)")
+      .runs([options] { return run_targets(*options); });
+}
+
 }  // namespace
 
 void add_bench_command(Command& root) {
@@ -174,6 +201,7 @@ void add_bench_command(Command& root) {
                  "barefs bench files --stacks barefs,ftl");
   add_comparison(bench, "all", {"ycsb", "fio", "files"}, "All three suites",
                  "barefs bench all --quick");
+  add_targets(bench);
 }
 
 }  // namespace barefs::cli

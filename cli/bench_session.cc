@@ -39,7 +39,7 @@ std::string describe_flash(const emu::Profile& profile) {
 Result<int> run_bench_session(const std::string& output_directory, const emu::Profile& profile,
                               const BenchWork& work) {
   TRY(bench::make_directories(output_directory));
-  TRY(bench::ScratchDirectory::create_in(output_directory));  // Can it be written?
+  TRY(bench::TemporaryDirectory::create_in(output_directory));  // Can it be written?
   bench::catch_interruptions();
 
   bench::Results results;

@@ -93,7 +93,7 @@ class Runner {
   Result<> make_dataset(const Batch& batch, const Heartbeat& heartbeat) const {
     const std::string path = space_.dataset_path(*batch.dataset);
     if (!path_exists(path)) {
-      TRY_ASSIGN(const ScratchDirectory draft, ScratchDirectory::create_in(space_.cache));
+      TRY_ASSIGN(const TemporaryDirectory draft, TemporaryDirectory::create_in(space_.cache));
       TRY(batch.dataset->build(draft.path(), heartbeat));
       if (std::rename(draft.path().c_str(), path.c_str()) != 0) return fail_errno(path);
       TRY(sync_file_system(path));
@@ -127,7 +127,7 @@ class Runner {
     TRY_ASSIGN(Mount mount, Mount::of(space_.rig, stack, workload.label.timed_flash));
     Run outcome;
     const auto measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
-      TRY_ASSIGN(const Usage before, mount.usage());
+      TRY_ASSIGN(const Usage before, mount.usage_at_rest(heartbeat));
       TRY_ASSIGN(outcome.measurement, timed_part());
       TRY_ASSIGN(const Usage after, mount.usage());
       outcome.usage = after.since(before);

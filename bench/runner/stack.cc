@@ -5,9 +5,11 @@
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
+#include <thread>
 
 #include "base/log.h"
 #include "base/try.h"
+#include "bench/host_files.h"
 #include "bench/runner/machine.h"
 
 namespace barefs::bench {
@@ -21,7 +23,7 @@ Result<Usage> usage_from_stat(const nlohmann::json& stat) {
               .pages_read = flash.at("pages_read"),
               .pages_programmed = flash.at("pages_programmed"),
               .blocks_erased = flash.at("blocks_erased"),
-              .bus_busy_seconds = flash.value("bus_busy_seconds", 0.0) / flash.value("buses", 1.0),
+              .bus_busy_seconds = flash.value("bus_busy_us", 0.0) / 1e6,
               .page_bytes = page_bytes,
               .usable_bytes = stat.at("capacity").at("usable_bytes"),
               .wear_mean = wear.at("mean"),
@@ -67,19 +69,22 @@ Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
   return stacks;
 }
 
-Arguments flash_flags(const emu::ProfileChoice& flash) {
+Result<Rig> Rig::in(const std::string& empty_directory, const std::string& program,
+                    const emu::ProfileChoice& flash) {
   Arguments flags;
   if (flash.profile) flags.push_back("--profile=" + *flash.profile);
   if (flash.size) flags.push_back("--size=" + *flash.size);
   for (const std::string& setting : flash.settings) flags.push_back("--set=" + setting);
   if (flash.seed) flags.push_back(fmt::format("--seed={}", *flash.seed));
-  return flags;
+  Rig rig{program, flags, empty_directory + "/flash.img", empty_directory + "/mount"};
+  TRY(make_directories(rig.directory));
+  return rig;
 }
 
 Result<> Rig::format(const Stack& stack) const {
   Arguments command =
       stack.is_baseline ? Arguments{program, "ftl", "format"} : Arguments{program, "mkfs", "-q"};
-  command.insert(command.end(), flash.begin(), flash.end());
+  command.insert(command.end(), flash_flags.begin(), flash_flags.end());
   command.insert(command.end(), stack.format_flags.begin(), stack.format_flags.end());
   command.push_back(image);
   ::unlink(image.c_str());
@@ -121,9 +126,29 @@ Result<Usage> Mount::usage() const {
   }
 }
 
+Result<Usage> Mount::usage_at_rest(const Heartbeat& heartbeat) const {
+  constexpr int kMostLooks = 100;
+  TRY_ASSIGN(Usage latest, usage());
+  for (int look = 0; look < kMostLooks; ++look) {
+    TRY(heartbeat(0));
+    std::this_thread::sleep_for(std::chrono::milliseconds(100));
+    const Usage earlier = latest;
+    TRY_ASSIGN(latest, usage());
+    const Usage moved = latest.since(earlier);
+    if (moved.pages_read + moved.pages_programmed + moved.blocks_erased == 0) break;
+  }
+  return latest;
+}
+
 Result<> Mount::unmount() {
   TRY(run_program({rig_->program, "umount", rig_->directory}));
   rig_ = nullptr;
+  return {};
+}
+
+Result<> Mount::cut_power() {
+  TRY(run_program({rig_->program, "emu", "fault", rig_->directory, "power-cut"}));
+  const Mount dead(std::move(*this));
   return {};
 }
 

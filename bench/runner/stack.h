@@ -19,16 +19,16 @@ std::vector<Stack> stock_stacks(const std::string& kernel_fs);
 Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
                                         const std::string& kernel_fs);
 
-// The FLASH flags that stand for the choice.
-Arguments flash_flags(const emu::ProfileChoice& flash);
-
 // One image, and the place where it gets mounted.
 struct Rig {
+  static Result<Rig> in(const std::string& empty_directory, const std::string& program,
+                        const emu::ProfileChoice& flash);
+
   Result<> format(const Stack& stack) const;
   Result<> fsck(const Heartbeat& heartbeat) const;
 
   std::string program;  // The barefs executable.
-  Arguments flash;
+  Arguments flash_flags;
   std::string image;
   std::string directory;
 };
@@ -48,7 +48,14 @@ class Mount {
   // The counters run from the mount, or for the machine from its boot.
   Result<Usage> usage() const;
 
+  // The same, once the flash has fallen still: mounting and starting up may leave work behind. It
+  // waits ten seconds at most.
+  Result<Usage> usage_at_rest(const Heartbeat& heartbeat) const;
+
   Result<> unmount();
+
+  // And clears away the dead mount.
+  Result<> cut_power();
 
  private:
   explicit Mount(const Rig& rig) : rig_(&rig) {}

@@ -67,7 +67,6 @@ Result<> check_disks(const Workspace& space, const Experiment& experiment,
     put_aside = experiment.cache_directory ? put_aside + bytes : std::max(put_aside, bytes);
   }
   const uint64_t in_use = image_in_use_bytes(batches, space.raw_bytes);
-  TRY(check_free_space(space.in_use.path(), in_use, "--scratch"));
   if (on_one_file_system(space.in_use.path(), space.cache)) put_aside += in_use;
   return check_free_space(space.cache, put_aside, "--cache");
 }
@@ -124,26 +123,27 @@ Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t u
               format_size(batch.growth_bytes), batch.dataset->name, format_size(left));
 }
 
+Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes) {
+  const std::string parent = experiment.scratch_directory.value_or(
+      fits_in_memory(bytes) ? kMemoryDirectory : disk_directory());
+  TRY(check_free_space(parent, bytes, "--scratch"));
+  return TemporaryDirectory::create_in(parent);
+}
+
 Result<Workspace> Workspace::open(const Experiment& experiment, const std::vector<Batch>& batches) {
   TRY(check_rights(experiment.stacks));
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(experiment.flash));
   const uint64_t raw_bytes = profile.geometry.raw_bytes();
-  const std::string disk = experiment.scratch_directory.value_or(disk_directory());
-  const bool in_memory =
-      !experiment.scratch_directory && fits_in_memory(image_in_use_bytes(batches, raw_bytes));
-  TRY_ASSIGN(auto in_use, ScratchDirectory::create_in(in_memory ? kMemoryDirectory : disk));
-  TRY_ASSIGN(auto put_aside, ScratchDirectory::create_in(disk));
+  TRY_ASSIGN(auto in_use, scratch_for_image(experiment, image_in_use_bytes(batches, raw_bytes)));
+  TRY_ASSIGN(auto put_aside, TemporaryDirectory::create_in(
+                                 experiment.scratch_directory.value_or(disk_directory())));
 
   Workspace space{.in_use = std::move(in_use), .put_aside = std::move(put_aside)};
   space.raw_bytes = raw_bytes;
   space.cache = experiment.cache_directory.value_or(space.put_aside.path());
-  space.rig = {.program = experiment.program,
-               .flash = flash_flags(experiment.flash),
-               .image = space.in_use.path() + "/flash.img",
-               .directory = space.in_use.path() + "/mount"};
+  TRY_ASSIGN(space.rig, Rig::in(space.in_use.path(), experiment.program, experiment.flash));
   space.profile_toml = emu::to_toml(profile);
   TRY(make_directories(space.cache));
-  TRY(make_directories(space.rig.directory));
 
   TRY(check_disks(space, experiment, batches));
   TRY_ASSIGN(space.usable_bytes, probe_usable_bytes(space.rig, Stack{.name = kBarefs}));

@@ -25,6 +25,9 @@ std::vector<Batch> batches_of(const std::vector<Case>& cases);
 // Whether a batch fits a volume, if its dataset has this size.
 Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t usable_bytes);
 
+// A directory with room for an image that grows to `bytes`.
+Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes);
+
 // Destroying it deletes all but the user's cache.
 struct Workspace {
   // Fails if the disks are too small, a stack cannot be formatted or mounted, or a workload does
@@ -38,8 +41,8 @@ struct Workspace {
   // Frees the space of one of these, unless it is in the user's cache.
   void release(const std::string& path) const;
 
-  ScratchDirectory in_use;
-  ScratchDirectory put_aside;
+  TemporaryDirectory in_use;
+  TemporaryDirectory put_aside;
   std::string cache;
   std::string profile_toml;
   Rig rig;

@@ -15,9 +15,9 @@
 namespace barefs::bench {
 namespace {
 
-constexpr auto kQuickWorkloads = std::to_array<std::string_view>(
-    {"published", "seq-write", "seq-read", "random-read", "random-write", "sync-write", "unpack",
-     "mail", kReadOverhead, kSyncOverhead});
+constexpr auto kQuickWorkloads =
+    std::to_array<std::string_view>({"published", "seq-write", "random-read", "sync-write",
+                                     "unpack", "mail", kReadOverhead, kSyncOverhead});
 
 bool lists(const auto& names, std::string_view name) {
   return std::ranges::find(names, name) != names.end();

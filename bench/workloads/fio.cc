@@ -45,7 +45,7 @@ constexpr auto kStockJobs = std::to_array<StockJob>({
 // A job's text in a file, with room beside it for fio's logs.
 struct JobFile {
   static Result<JobFile> of(const std::string& text) {
-    TRY_ASSIGN(ScratchDirectory directory, ScratchDirectory::create_in("/tmp"));
+    TRY_ASSIGN(TemporaryDirectory directory, TemporaryDirectory::create_in("/tmp"));
     JobFile file{std::move(directory)};
     TRY(write_text_file(file.path("job"), text));
     return file;
@@ -60,7 +60,7 @@ struct JobFile {
     return Process::start(options, working_directory);
   }
 
-  ScratchDirectory scratch;
+  TemporaryDirectory scratch;
 };
 
 Result<> run_fio_job(const std::string& text, std::optional<Nanos> limit, double guessed_seconds,

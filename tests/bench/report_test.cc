@@ -78,7 +78,7 @@ document.title = `${canvases.filter(showsAStack).length} of ${canvases.length} d
 </script>)";
 
 ProcessOutcome open_in_chromium(const std::string& html) {
-  const auto scratch = must(ScratchDirectory::create_in(testing::TempDir()));
+  const auto scratch = must(TemporaryDirectory::create_in(testing::TempDir()));
   const std::string page = scratch.path() + "/report.html";
   must(write_text_file(page, html + kInspection));
   return must(

@@ -27,7 +27,7 @@ class PlainDirectory : public testing::Test {
   }
 
   Result<Measurement> run_in_copy(const Workload& workload) {
-    TRY_ASSIGN(const auto copy, ScratchDirectory::create_in(scratch_.path()));
+    TRY_ASSIGN(const auto copy, TemporaryDirectory::create_in(scratch_.path()));
     TRY(copy_tree(directory_, copy.path(), never_interrupted));
     Result<Measurement> measured = fail(ENODATA);
     TRY(workload.run({.directory = copy.path(),
@@ -45,7 +45,7 @@ class PlainDirectory : public testing::Test {
     return choose_workloads({.suites = {"fio"}, .fio_files = {path}, .raw_flash_bytes = 64 * kMiB});
   }
 
-  ScratchDirectory scratch_ = must(ScratchDirectory::create_in(testing::TempDir()));
+  TemporaryDirectory scratch_ = must(TemporaryDirectory::create_in(testing::TempDir()));
   std::string directory_ = scratch_.path() + "/it's a $dataset";
 };
 

@@ -15,11 +15,11 @@ constexpr const char* kInstallProgram = "mariadb-install-db";
 // A socket's path must be short, which $TMPDIR need not be.
 constexpr const char* kSocketParent = "/tmp";
 
-std::string socket_in(const ScratchDirectory& directory) { return directory.path() + "/socket"; }
+std::string socket_in(const TemporaryDirectory& directory) { return directory.path() + "/socket"; }
 
 // Each server needs a temporary directory of its own: it deletes what it finds there.
 Arguments mariadb_command(const char* program, const std::string& data_directory,
-                          const ScratchDirectory& run_directory) {
+                          const TemporaryDirectory& run_directory) {
   Arguments command{program, "--no-defaults", "--datadir=" + data_directory,
                     "--tmpdir=" + run_directory.path()};
   if (::geteuid() == 0) command.emplace_back("--user=root");
@@ -38,7 +38,7 @@ Result<> MariaDbServer::check_installed() {
 }
 
 Result<> MariaDbServer::initialise(const std::string& data_directory, const Heartbeat& heartbeat) {
-  TRY_ASSIGN(const ScratchDirectory run_directory, ScratchDirectory::create_in(kSocketParent));
+  TRY_ASSIGN(const TemporaryDirectory run_directory, TemporaryDirectory::create_in(kSocketParent));
   // The program is a shell script that splits paths at spaces, so it gets a plain name.
   const std::string plain_name = run_directory.path() + "/data";
   if (::symlink(data_directory.c_str(), plain_name.c_str()) != 0) return fail_errno(plain_name);
@@ -52,7 +52,7 @@ Result<> MariaDbServer::initialise(const std::string& data_directory, const Hear
 
 Result<MariaDbServer> MariaDbServer::start(const std::string& data_directory,
                                            const Arguments& options, const Heartbeat& heartbeat) {
-  TRY_ASSIGN(ScratchDirectory run_directory, ScratchDirectory::create_in(kSocketParent));
+  TRY_ASSIGN(TemporaryDirectory run_directory, TemporaryDirectory::create_in(kSocketParent));
   Arguments command = mariadb_command(kServerProgram, data_directory, run_directory);
   command.insert(command.end(), {"--skip-networking", "--socket=" + socket_in(run_directory),
                                  "--pid-file=" + run_directory.path() + "/pid"});

@@ -28,10 +28,10 @@ class MariaDbServer {
   Result<> stop(const Heartbeat& heartbeat);
 
  private:
-  MariaDbServer(ScratchDirectory run_directory, Process process)
+  MariaDbServer(TemporaryDirectory run_directory, Process process)
       : run_directory_(std::move(run_directory)), process_(std::move(process)) {}
 
-  ScratchDirectory run_directory_;
+  TemporaryDirectory run_directory_;
   Process process_;
 };
 

@@ -1,0 +1,105 @@
+#include "bench/targets/cleaning.h"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "base/random.h"
+#include "base/try.h"
+#include "bench/metrics.h"
+#include "bench/targets/simulated_volume.h"
+
+namespace barefs::bench {
+namespace {
+
+constexpr uint64_t kOverwriteBytes = 8 * kKiB;
+
+// One file, overwritten at uniformly random places.
+class OverwriteTrial {
+ public:
+  explicit OverwriteTrial(const emu::Profile& profile)
+      : volume_(profile), shape_(profile.geometry) {}
+
+  Result<TargetRow> write_amplification(const Heartbeat& heartbeat) {
+    TRY(volume_.format());
+    TRY(volume_.mount(true));
+    TRY_ASSIGN(file_, volume_.create(fs::kRootInode, "data", S_IFREG | 0644));
+    TRY(grow_to(shape_.raw_bytes() / 4 * 3, part_of(heartbeat, 0, 0.05)));
+    TRY(overwrite(slots_ * 3 / 2, 0, part_of(heartbeat, 0.05, 0.75)));  // To the steady state.
+
+    const uint64_t before = volume_.stats().flash.pages_programmed;
+    const uint64_t writes = slots_ / 2;
+    TRY(overwrite(writes, 0, part_of(heartbeat, 0.75, 1)));
+    const uint64_t programmed =
+        (volume_.stats().flash.pages_programmed - before) * shape_.page_bytes;
+    const uint64_t written = writes * kOverwriteBytes;
+    return TargetRow{
+        "Write amplification: uniform 8 KiB overwrites, 75% of the raw size",
+        static_cast<double>(programmed) / static_cast<double>(written),
+        TargetRow::Bound::at_most,
+        2.8,
+        "",
+        fmt::format("{} programmed for {} written", format_size(programmed), format_size(written))};
+  }
+
+  // Goes on from the state that write_amplification() leaves. The first write after a mount counts.
+  Result<TargetRow> longest_pause(const Heartbeat& heartbeat) {
+    constexpr uint64_t kWritesPerSync = 8;
+    TRY(grow_to(volume_.stats().space.usable_bytes / 100 * 95, part_of(heartbeat, 0, 0.2)));
+    TRY(volume_.unmount());
+    TRY(volume_.mount(true));
+    TRY_ASSIGN(const Latency latency,
+               overwrite(slots_ / 4, kWritesPerSync, part_of(heartbeat, 0.2, 1)));
+    return TargetRow{
+        "Longest write or sync, 95% full, in virtual time",
+        latency.max_us / 1e3,
+        TargetRow::Bound::at_most,
+        100,
+        " ms",
+        fmt::format("{} random 8 KiB writes, a sync after every eighth; 99.9% within {} ms",
+                    slots_ / 4, format_figure(latency.p999_us / 1e3))};
+  }
+
+ private:
+  Result<> grow_to(uint64_t bytes, const Heartbeat& heartbeat) {
+    const uint64_t before = std::exchange(slots_, std::max(slots_, bytes / kOverwriteBytes));
+    return volume_.fill(file_, before * kOverwriteBytes, slots_ * kOverwriteBytes, heartbeat);
+  }
+
+  // With `writes_per_sync` 0, only the last write is followed by a sync.
+  Result<Latency> overwrite(uint64_t writes, uint64_t writes_per_sync, const Heartbeat& heartbeat) {
+    Recorder recorder;
+    Nanos began = volume_.now();
+    const auto note_latency = [&] {
+      recorder.add_latency(volume_.now() - std::exchange(began, volume_.now()));
+    };
+    for (uint64_t done = 1; done <= writes; ++done) {
+      TRY(volume_.write(file_, random_.below(slots_) * kOverwriteBytes, kOverwriteBytes));
+      note_latency();
+      if (done == writes || (writes_per_sync > 0 && done % writes_per_sync == 0)) {
+        TRY(volume_.sync(file_));
+        note_latency();
+      }
+      TRY(heartbeat(static_cast<double>(done) / static_cast<double>(writes)));
+    }
+    return recorder.summary(writes, Nanos(0)).latency;
+  }
+
+  SimulatedVolume volume_;
+  Geometry shape_;
+  Random random_{1};
+  fs::InodeId file_{};
+  uint64_t slots_ = 0;  // The file's size, in overwrites.
+};
+
+}  // namespace
+
+Result<std::vector<TargetRow>> measure_cleaning(const emu::Profile& profile,
+                                                const Heartbeat& heartbeat) {
+  OverwriteTrial trial(profile);
+  TRY_ASSIGN(const TargetRow amplification, trial.write_amplification(part_of(heartbeat, 0, 0.75)));
+  TRY_ASSIGN(const TargetRow pause, trial.longest_pause(part_of(heartbeat, 0.75, 1)));
+  return std::vector{amplification, pause};
+}
+
+}  // namespace barefs::bench

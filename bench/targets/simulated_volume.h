@@ -1,0 +1,57 @@
+// A volume without FUSE, on the virtual clock, on an array in memory that keeps no file data: all
+// files repeat one unit of noise, and the array knows that page by heart. Compression is off, so
+// the flash sees what incompressible data would make it see.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "bench/progress.h"
+#include "device-emu/emulator.h"
+#include "device-emu/store/memory_store.h"
+#include "fs/volume.h"
+
+namespace barefs::bench {
+
+class SimulatedVolume {
+ public:
+  explicit SimulatedVolume(const emu::Profile& profile);
+
+  // Leaves it unmounted.
+  Result<> format();
+
+  // Each mount has a new loop and a new emulator, as after a reboot.
+  Result<> mount(bool timed_flash);
+  Result<> unmount();
+  void cut_power();
+
+  Result<fs::InodeId> create(fs::InodeId directory, const std::string& name, uint32_t mode);
+  Result<fs::InodeId> find(fs::InodeId directory, const std::string& name);
+
+  // Offsets and sizes are whole units. A read checks what it gets.
+  Result<> write(fs::InodeId file, uint64_t offset, uint64_t size);
+  Result<> read(fs::InodeId file, uint64_t offset, uint64_t size);
+  Result<> sync(fs::InodeId file);
+  Result<> sync_all() { return loop_->run(volume_->sync()); }
+
+  // Writes the file from `from` up to `to`, and syncs it.
+  Result<> fill(fs::InodeId file, uint64_t from, uint64_t to, const Heartbeat& heartbeat);
+
+  [[nodiscard]] fs::VolumeStats stats() const { return volume_->stats(); }
+
+  // Virtual time since the mount began.
+  [[nodiscard]] Nanos now() const { return loop_->now(); }
+
+ private:
+  void power_on(bool timed_flash);
+  void power_off();
+
+  Bytes filler_;
+  emu::MemoryStore store_;
+  std::unique_ptr<EventLoop> loop_;
+  std::unique_ptr<emu::Emulator> emulator_;
+  std::unique_ptr<fs::Volume> volume_;
+};
+
+}  // namespace barefs::bench

@@ -1,0 +1,31 @@
+// Measures barefs against its targets for speed, wear and scale.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "bench/runner/experiment.h"
+#include "bench/workloads/catalogue.h"
+
+namespace barefs::bench {
+
+// The first four run in real time, and need a quiet machine. The last two run in virtual time.
+inline constexpr auto kTargetParts =
+    std::to_array<std::string_view>({"ycsb", "others", "flash", "scale", "cleaning", "full-board"});
+
+struct TargetPlan {
+  std::vector<std::string> parts;  // Of kTargetParts.
+  emu::Profile profile;
+  Experiment experiment;      // The stacks and the cases are chosen here.
+  WorkloadChoice workloads;   // And so are the suites and the names.
+  std::vector<State> states;  // For the part "others".
+};
+
+// Adds to results.targets, and calls `save` whenever there is more. A missed target is no error.
+Result<> measure_targets(const TargetPlan& plan, Results& results,
+                         const std::function<Result<>()>& save);
+
+}  // namespace barefs::bench

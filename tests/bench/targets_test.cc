@@ -1,0 +1,65 @@
+#include <gmock/gmock.h>
+
+#include "bench/targets/cleaning.h"
+#include "bench/targets/comparisons.h"
+#include "bench/targets/full_board.h"
+#include "tests/support/results.h"
+
+namespace barefs::bench {
+namespace {
+
+using testing::ElementsAre;
+using testing::FieldsAre;
+
+Result<> carry_on(double /*fraction*/) { return {}; }
+
+emu::Profile small_minflash() {
+  return must(emu::make_profile({.size = "256M", .settings = {"buses=2", "chips=2"}}));
+}
+
+std::vector<Run> one_run(uint64_t operations, double p99_us, uint64_t erases) {
+  return {{.measurement = {.operations = operations, .seconds = 1, .latency = {.p99_us = p99_us}},
+           .usage = {.blocks_erased = erases}}};
+}
+
+TEST(Targets, EachIsJudgedAgainstTheRightBaseline) {
+  const Results results{
+      .stacks = {{.name = kBarefs}, {.name = kFtlWithSlcBuffer}, {.name = kPlainFtl}},
+      .cases = {{{.suite = "ycsb", .name = "published"},
+                 State::aged,
+                 {one_run(1000, 100, 10), one_run(800, 150, 32), one_run(250, 400, 5)}},
+                {{.suite = "fio", .name = "x"},
+                 State::aged,
+                 {one_run(90, 1, 1), one_run(50, 1, 1), one_run(100, 1, 1)}}}};
+  std::vector<std::tuple<std::string, double, bool>> verdicts;
+  for (const TargetRow& row : targets_against_baselines(results)) {
+    verdicts.emplace_back(row.measure.substr(row.measure.find(": ") + 2), row.value.value_or(0),
+                          row.is_met());
+  }
+  EXPECT_THAT(verdicts, ElementsAre(FieldsAre("throughput against ftl", 4, true),
+                                    FieldsAre("throughput against ftl-slc", 1.25, false),
+                                    FieldsAre("99th percentile against ftl", 0.25, true),
+                                    FieldsAre("erases against ftl", 0.5, true),
+                                    FieldsAre("throughput against ftl", 0.9, false)));
+}
+
+TEST(Targets, CleaningIsMeasuredInTheSteadyState) {
+  const std::vector<TargetRow> rows = must(measure_cleaning(small_minflash(), carry_on));
+  ASSERT_EQ(rows.size(), 2U);
+  EXPECT_GT(rows[0].value, 2.0);  // No cleaner does better when three quarters are live.
+  EXPECT_GT(rows[1].value, 0.4);  // A sync takes a program.
+}
+
+TEST(Targets, ABoardCanBeFilledAndReadBackWithoutKeepingItsData) {
+  const auto rows = must(measure_full_board(small_minflash(), {512 * kMiB, 300}, carry_on));
+  ASSERT_EQ(rows.size(), 8U);
+  for (const TargetRow& row : rows) {
+    // A sanitizer's heap does not show in mallinfo.
+    if (row.unit != " MiB") {
+      EXPECT_GT(row.value, 0) << row.measure;
+    }
+  }
+}
+
+}  // namespace
+}  // namespace barefs::bench

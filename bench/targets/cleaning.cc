@@ -24,7 +24,13 @@ class OverwriteTrial {
     TRY(volume_.format());
     TRY(volume_.mount(true));
     TRY_ASSIGN(file_, volume_.create(fs::kRootInode, "data", S_IFREG | 0644));
-    TRY(grow_to(shape_.raw_bytes() / 4 * 3, part_of(heartbeat, 0, 0.05)));
+    const uint64_t file_bytes = shape_.raw_bytes() / 4 * 3;
+    const uint64_t usable_bytes = volume_.stats().space.usable_bytes;
+    if (file_bytes > usable_bytes / 100 * 95) {
+      return fail(ENOSPC, "with {} usable, 75% of the raw size does not fit; raise --size",
+                  format_size(usable_bytes));
+    }
+    TRY(grow_to(file_bytes, part_of(heartbeat, 0, 0.05)));
     TRY(overwrite(slots_ * 3 / 2, 0, part_of(heartbeat, 0.05, 0.75)));  // To the steady state.
 
     const uint64_t before = volume_.stats().flash.pages_programmed;

@@ -14,7 +14,8 @@ using testing::FieldsAre;
 Result<> carry_on(double /*fraction*/) { return {}; }
 
 emu::Profile small_minflash() {
-  return must(emu::make_profile({.size = "256M", .settings = {"buses=2", "chips=2"}}));
+  return must(emu::make_profile(
+      {.size = "256M", .settings = {"buses=2", "chips=2", "pages_per_block=32"}}));
 }
 
 std::vector<Run> one_run(uint64_t operations, double p99_us, uint64_t erases) {

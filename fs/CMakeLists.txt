@@ -2,6 +2,6 @@ find_package(absl REQUIRED)
 pkg_check_modules(zstd REQUIRED IMPORTED_TARGET GLOBAL libzstd)
 
 barefs_library(fs)
-target_link_libraries(barefs_fs PUBLIC barefs::rawflash absl::btree absl::flat_hash_map
+target_link_libraries(barefs_fs PUBLIC barefs::rawflash absl::btree absl::flat_hash_map absl::flat_hash_set
                                        absl::inlined_vector
                                 PRIVATE PkgConfig::zstd PkgConfig::fuse3)

@@ -20,6 +20,7 @@ struct NewInode {
   uint32_t mode = 0;  // Type and permissions.
   uint32_t uid = 0;
   uint32_t gid = 0;
+  uint32_t flags = 0;
   uint64_t device = 0;
   std::string link_target;
   std::vector<Xattr> xattrs;
@@ -34,6 +35,7 @@ struct AttributeChange {
   std::optional<Timestamp> accessed;
   std::optional<Timestamp> modified;
   std::optional<Timestamp> changed;
+  bool keeps_change_time = false;  // For the access time that a read leaves.
 };
 
 enum class RenameMode { replace, no_replace, exchange };

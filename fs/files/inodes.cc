@@ -24,7 +24,8 @@ Task<Result<Attributes>> Inodes::change(InodeId id, AttributeChange change) {
                   inode.flags = change.flags.value_or(inode.flags);
                   inode.accessed = change.accessed.value_or(inode.accessed);
                   inode.modified = change.modified.value_or(inode.modified);
-                  inode.changed = change.changed.value_or(store_.now());
+                  if (!change.keeps_change_time)
+                    inode.changed = change.changed.value_or(store_.now());
                   store_inode(tx, id, inode);
                   return inode;
                 }));

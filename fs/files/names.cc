@@ -39,6 +39,7 @@ Result<Attributes> make_inode(Transaction& tx, const Superblock& super, const Ne
               .uid = wanted.uid,
               .gid = wanted.gid,
               .links = parent ? 1U : 0U,
+              .flags = wanted.flags,
               .size = wanted.link_target.size(),
               .device = wanted.device,
               .accessed = now,

@@ -1,0 +1,151 @@
+#include "fs/files/posix_files.h"
+
+#include "base/try.h"
+#include "fs/files/acl.h"
+
+namespace barefs::fs {
+
+Task<Result<Attributes>> PosixFiles::create(Caller caller, InodeId directory, std::string name,
+                                            NewInode child) {
+  CO_TRY_ASSIGN(const Inode parent, co_await get_if(directory, check_may_add_to));
+  CO_TRY_ASSIGN(const Bytes default_acl, co_await stored_acl(directory, kDefaultAclName));
+  CO_TRY(inherit(child, caller, parent, default_acl));
+  if (name.empty()) co_return co_await volume_.names().create_unnamed(child);
+  CO_TRY_ASSIGN(const Attributes made, co_await volume_.names().create(directory, name, child));
+  CO_TRY(co_await sync_if_asked(directory));
+  co_return made;
+}
+
+Task<Result<Attributes>> PosixFiles::link(InodeId id, InodeId directory, std::string name) {
+  CO_TRY(co_await get_if(id, check_may_alter));
+  CO_TRY(co_await get_if(directory, check_may_add_to));
+  CO_TRY_ASSIGN(const Attributes linked, co_await volume_.names().link(id, directory, name));
+  CO_TRY(co_await sync_if_asked(directory));
+  co_return linked;
+}
+
+Task<Result<Names::Orphan>> PosixFiles::remove(InodeId directory, std::string name) {
+  CO_TRY_ASSIGN(const Attributes victim, co_await find_removable(directory, name));
+  const auto removal = victim.inode.is_directory() ? &Names::rmdir : &Names::unlink;
+  CO_TRY_ASSIGN(const Names::Orphan orphan, co_await (volume_.names().*removal)(directory, name));
+  CO_TRY(co_await sync_if_asked(directory));
+  co_return orphan;
+}
+
+Task<Result<Names::Orphan>> PosixFiles::rename(InodeId from, std::string old_name, InodeId to,
+                                               std::string new_name, RenameMode mode) {
+  CO_TRY(co_await find_removable(from, old_name));
+  CO_TRY(co_await get_if(to, check_may_add_to));
+  const Result<Attributes> replaced = co_await find_removable(to, new_name);
+  if (!replaced && replaced.error().code != ENOENT) co_return fail(replaced.error());
+  CO_TRY_ASSIGN(const Names::Orphan orphan,
+                co_await volume_.names().rename(from, old_name, to, new_name, mode));
+  CO_TRY(co_await sync_if_asked(to));
+  co_return orphan;
+}
+
+Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusChange change) {
+  AttributeChange& wanted = change.attributes;
+  const bool alters = change.size || wanted.permissions || wanted.uid || wanted.gid ||
+                      ((wanted.accessed || wanted.modified) && !change.only_touches);
+  const Rule rule = alters ? check_may_alter : check_may_add_to;
+  CO_TRY_ASSIGN(const Inode before, co_await get_if(id, rule));
+  if (change.size) {
+    CO_TRY(co_await volume_.ranges().truncate(id, *change.size));
+  }
+  if (wanted.permissions) {
+    CO_TRY(co_await follow_chmod(id, *wanted.permissions));
+  } else if (change.drops_set_id && !before.is_directory()) {
+    wanted.permissions = without_set_id(before, caller);
+  }
+  co_return co_await volume_.inodes().change(id, wanted);
+}
+
+Task<Result<>> PosixFiles::set_flags(InodeId id, uint32_t flags) {
+  CO_TRY_ASSIGN(const Attributes before, co_await volume_.inodes().get(id));
+  CO_TRY(check_new_flags(before.inode, flags));
+  const AttributeChange wanted{.flags = flags};
+  CO_TRY(co_await volume_.inodes().change(id, wanted));
+  co_return {};
+}
+
+Task<bool> PosixFiles::note_access(InodeId id) {
+  const Result<Attributes> found = co_await volume_.inodes().get(id);
+  if (!found) co_return false;
+  const AtimePolicy policy =
+      found->inode.is_directory() ? options_.directory_atime : options_.file_atime;
+  if (!is_access_time_due(policy, found->inode, now())) co_return false;
+  const AttributeChange wanted{.accessed = now(), .keeps_change_time = true};
+  const Result<Attributes> changed = co_await volume_.inodes().change(id, wanted);
+  co_return changed.has_value();
+}
+
+Task<Result<>> PosixFiles::set_xattr(Caller caller, InodeId id, Xattr xattr, XattrMode mode) {
+  CO_TRY(check_xattr_name(xattr.name));
+  CO_TRY_ASSIGN(const Inode inode, co_await get_if(id, check_may_alter));
+  if (xattr.name == kAccessAclName) {
+    co_return co_await set_access_acl(caller, id, inode, xattr.value);
+  }
+  co_return co_await volume_.xattrs().set(id, xattr.name, xattr.value, mode);
+}
+
+Task<Result<>> PosixFiles::remove_xattr(InodeId id, std::string name) {
+  CO_TRY(check_xattr_name(name));
+  CO_TRY(co_await get_if(id, check_may_alter));
+  Result<> removed = co_await volume_.xattrs().remove(id, name);
+  const bool is_acl = name == kAccessAclName || name == kDefaultAclName;
+  if (!removed && removed.error().code == ENODATA && is_acl) co_return {};
+  co_return removed;
+}
+
+Task<Result<Inode>> PosixFiles::get_if(InodeId id, Rule rule) {
+  CO_TRY_ASSIGN(const Attributes found, co_await volume_.inodes().get(id));
+  CO_TRY(rule(found.inode));
+  co_return found.inode;
+}
+
+Task<Result<Attributes>> PosixFiles::find_removable(InodeId directory, std::string name) {
+  CO_TRY_ASSIGN(const Attributes found, co_await volume_.names().lookup(directory, name));
+  CO_TRY(check_may_alter(found.inode));
+  CO_TRY(co_await get_if(directory, check_may_alter));
+  co_return found;
+}
+
+Task<Result<>> PosixFiles::sync_if_asked(InodeId directory) {
+  if (!options_.sync_directories) co_return {};
+  co_return co_await volume_.data().sync(directory);
+}
+
+// Empty if there is none.
+Task<Result<Bytes>> PosixFiles::stored_acl(InodeId id, std::string_view name) {
+  Result<Bytes> value = co_await volume_.xattrs().get(id, std::string(name));
+  if (!value && value.error().code == ENODATA) co_return Bytes();
+  co_return value;
+}
+
+Task<Result<>> PosixFiles::follow_chmod(InodeId id, uint32_t permissions) {
+  CO_TRY_ASSIGN(const Bytes stored, co_await stored_acl(id, kAccessAclName));
+  if (stored.empty()) co_return {};
+  CO_TRY_ASSIGN(Acl acl, Acl::decode(stored));
+  acl.set_permissions(permissions);
+  const Bytes value = acl.encode();
+  co_return co_await volume_.xattrs().set(id, std::string(kAccessAclName), value,
+                                          XattrMode::replace);
+}
+
+Task<Result<>> PosixFiles::set_access_acl(Caller caller, InodeId id, Inode inode, Bytes value) {
+  CO_TRY_ASSIGN(const Acl acl, Acl::decode(value));
+  const std::string name(kAccessAclName);
+  if (acl.is_minimal()) {
+    CO_TRY(co_await remove_xattr(id, name));
+  } else {
+    CO_TRY(co_await volume_.xattrs().set(id, name, value, XattrMode::either));
+  }
+  uint32_t special = inode.mode & (S_ISUID | S_ISVTX);
+  if ((inode.mode & S_ISGID) != 0 && caller.may_act_for(inode.gid)) special |= S_ISGID;
+  const AttributeChange wanted{.permissions = special | acl.permissions()};
+  CO_TRY(co_await volume_.inodes().change(id, wanted));
+  co_return {};
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,68 @@
+// The operations of a volume that posix_rules.h bears on, with those rules applied. For any other,
+// call the volume itself.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/event_loop.h"
+#include "fs/files/posix_rules.h"
+#include "fs/volume.h"
+
+namespace barefs::fs {
+
+struct PosixOptions {
+  AtimePolicy file_atime = AtimePolicy::relative;
+  AtimePolicy directory_atime = AtimePolicy::relative;
+  bool sync_directories = false;  // A change of names is durable before it returns.
+};
+
+// chmod, chown, truncate and utimes, in any combination.
+struct StatusChange {
+  AttributeChange attributes;
+  std::optional<uint64_t> size;
+  bool drops_set_id = false;
+  bool only_touches = false;  // Sets both times to the present, and nothing else.
+};
+
+class PosixFiles {
+ public:
+  PosixFiles(EventLoop& loop, Volume& volume, const PosixOptions& options)
+      : loop_(loop), volume_(volume), options_(options) {}
+
+  [[nodiscard]] Timestamp now() const { return Timestamp::from(loop_.calendar_time()); }
+
+  // An empty name makes a file that has none, as O_TMPFILE does.
+  Task<Result<Attributes>> create(Caller caller, InodeId directory, std::string name,
+                                  NewInode child);
+  Task<Result<Attributes>> link(InodeId id, InodeId directory, std::string name);
+  Task<Result<Names::Orphan>> remove(InodeId directory, std::string name);
+  Task<Result<Names::Orphan>> rename(InodeId from, std::string old_name, InodeId to,
+                                     std::string new_name, RenameMode mode);
+
+  Task<Result<Attributes>> change(Caller caller, InodeId id, StatusChange change);
+  Task<Result<>> set_flags(InodeId id, uint32_t flags);
+
+  // Yields whether the access time moved. A failure to move it is nobody's error.
+  Task<bool> note_access(InodeId id);
+
+  Task<Result<>> set_xattr(Caller caller, InodeId id, Xattr xattr, XattrMode mode);
+  Task<Result<>> remove_xattr(InodeId id, std::string name);
+
+ private:
+  using Rule = Result<> (*)(const Inode&);
+
+  Task<Result<Inode>> get_if(InodeId id, Rule rule);
+  Task<Result<Attributes>> find_removable(InodeId directory, std::string name);
+  Task<Result<>> sync_if_asked(InodeId directory);
+  Task<Result<Bytes>> stored_acl(InodeId id, std::string_view name);
+  Task<Result<>> follow_chmod(InodeId id, uint32_t permissions);
+  Task<Result<>> set_access_acl(Caller caller, InodeId id, Inode inode, Bytes value);
+
+  EventLoop& loop_;
+  Volume& volume_;
+  PosixOptions options_;
+};
+
+}  // namespace barefs::fs

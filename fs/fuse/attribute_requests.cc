@@ -1,0 +1,168 @@
+// The requests that get and set attributes, extended attributes and flags, and statfs.
+#include <sys/xattr.h>
+
+#include <array>
+#include <cstring>
+
+#include "base/try.h"
+#include "fs/format/extent.h"
+#include "fs/fuse/request.h"
+
+namespace barefs::fs {
+namespace {
+
+Task<Result<>> on_getattr(Request request, InodeId id, OpenFlags /*flags*/) {
+  co_return request.reply_attributes(co_await request.volume().inodes().get(id));
+}
+
+StatusChange status_change_of(const struct stat& wanted, int fields, Timestamp now) {
+  const auto has = [fields](int field) { return (fields & field) != 0; };
+  const auto time = [&](timespec given, int use_now) {
+    return has(use_now) ? now : Timestamp{given.tv_sec, static_cast<uint32_t>(given.tv_nsec)};
+  };
+  StatusChange change;
+  AttributeChange& attributes = change.attributes;
+  if (has(FUSE_SET_ATTR_MODE)) attributes.permissions = wanted.st_mode & ALLPERMS;
+  if (has(FUSE_SET_ATTR_UID)) attributes.uid = wanted.st_uid;
+  if (has(FUSE_SET_ATTR_GID)) attributes.gid = wanted.st_gid;
+  if (has(FUSE_SET_ATTR_SIZE)) change.size = static_cast<uint64_t>(wanted.st_size);
+  if (has(FUSE_SET_ATTR_ATIME)) attributes.accessed = time(wanted.st_atim, FUSE_SET_ATTR_ATIME_NOW);
+  if (has(FUSE_SET_ATTR_MTIME)) attributes.modified = time(wanted.st_mtim, FUSE_SET_ATTR_MTIME_NOW);
+  change.only_touches = has(FUSE_SET_ATTR_ATIME_NOW) && has(FUSE_SET_ATTR_MTIME_NOW);
+  // A request with no field comes before a write that must drop them, and for chown(-1, -1).
+  change.drops_set_id = has(FUSE_SET_ATTR_KILL_SUID) || fields == 0;
+  return change;
+}
+
+Task<Result<>> on_setattr(Request request, InodeId id, const struct stat* wanted, int fields,
+                          OpenFlags /*flags*/) {
+  const StatusChange change = status_change_of(*wanted, fields, request.files().now());
+  const Caller caller = request.caller();
+  co_return request.reply_attributes(co_await request.files().change(caller, id, change));
+}
+
+// With no room, the caller only wants the size.
+Result<> reply_sized(Request request, std::string_view value, size_t room) {
+  if (room == 0) {
+    fuse_reply_xattr(request.handle(), value.size());
+  } else if (value.size() <= room) {
+    fuse_reply_buf(request.handle(), value.data(), value.size());
+  } else {
+    return fail(ERANGE);
+  }
+  return {};
+}
+
+Task<Result<>> on_getxattr(Request request, InodeId id, std::string name, size_t room) {
+  CO_TRY(check_xattr_name(name));
+  CO_TRY_ASSIGN(const Bytes value, co_await request.volume().xattrs().get(id, name));
+  co_return reply_sized(request, text_of(value), room);
+}
+
+Task<Result<>> on_listxattr(Request request, InodeId id, size_t room) {
+  CO_TRY_ASSIGN(const std::vector<std::string> names, co_await request.volume().xattrs().list(id));
+  const Caller caller = request.caller();
+  std::string listing;
+  for (const std::string& name : names) {
+    if (may_list_xattr(caller, name)) listing += name + '\0';
+  }
+  co_return reply_sized(request, listing, room);
+}
+
+Task<Result<>> on_setxattr(Request request, InodeId id, std::string name, const char* value,
+                           size_t size, int flags) {
+  XattrMode mode = XattrMode::either;
+  if ((flags & XATTR_CREATE) != 0) mode = XattrMode::create;
+  if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::replace;
+  const Xattr xattr{std::move(name), Bytes(value, value + size)};
+  const Caller caller = request.caller();
+  co_return request.reply(co_await request.files().set_xattr(caller, id, xattr, mode));
+}
+
+Task<Result<>> on_removexattr(Request request, InodeId id, std::string name) {
+  co_return request.reply(co_await request.files().remove_xattr(id, name));
+}
+
+// FS_IOC_FSGETXATTR and FS_IOC_FSSETXATTR spell the same flags differently.
+struct FlagSpelling {
+  uint32_t plain;
+  uint32_t extended;
+};
+
+constexpr auto kFlagSpellings = std::to_array<FlagSpelling>({{FS_IMMUTABLE_FL, FS_XFLAG_IMMUTABLE},
+                                                             {FS_APPEND_FL, FS_XFLAG_APPEND},
+                                                             {FS_NODUMP_FL, FS_XFLAG_NODUMP},
+                                                             {FS_NOATIME_FL, FS_XFLAG_NOATIME}});
+
+uint32_t respell(uint32_t flags, uint32_t FlagSpelling::*from, uint32_t FlagSpelling::*to) {
+  uint32_t respelt = 0;
+  for (const FlagSpelling& spelling : kFlagSpellings) {
+    if ((flags & spelling.*from) != 0) respelt |= spelling.*to;
+  }
+  return respelt;
+}
+
+// Both forms begin with 32 bits of flags.
+Task<Result<>> get_flags(Request request, InodeId id, bool extended, size_t size) {
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  uint32_t flags = found.inode.flags;
+  if (extended) flags = respell(flags, &FlagSpelling::plain, &FlagSpelling::extended);
+  const fsxattr answer{.fsx_xflags = flags};
+  fuse_reply_ioctl(request.handle(), 0, &answer, std::min(size, sizeof(answer)));
+  co_return {};
+}
+
+// The kernel has checked the caller's right to.
+Task<Result<>> set_flags(Request request, InodeId id, bool extended, fsxattr given) {
+  uint32_t flags = given.fsx_xflags;
+  if (extended) {
+    flags = respell(flags, &FlagSpelling::extended, &FlagSpelling::plain);
+    const uint32_t understood = respell(flags, &FlagSpelling::plain, &FlagSpelling::extended);
+    if (understood != given.fsx_xflags || given.fsx_projid != 0) co_return fail(EOPNOTSUPP);
+  }
+  CO_TRY(co_await request.files().set_flags(id, flags));
+  request.connection().expire_attributes(number_of(id));
+  fuse_reply_ioctl(request.handle(), 0, nullptr, 0);
+  co_return {};
+}
+
+Task<Result<>> on_ioctl(Request request, InodeId id, unsigned command, void* /*address*/,
+                        OpenFlags /*flags*/, unsigned /*ioctl_flags*/, const void* input,
+                        size_t input_size, size_t output_size) {
+  if (command == FS_IOC_GETFLAGS || command == FS_IOC_FSGETXATTR) {
+    co_return co_await get_flags(request, id, command == FS_IOC_FSGETXATTR, output_size);
+  }
+  if (command != FS_IOC_SETFLAGS && command != FS_IOC_FSSETXATTR) co_return fail(ENOTTY);
+  fsxattr given{};
+  std::memcpy(&given, input, std::min(input_size, sizeof(given)));
+  co_return co_await set_flags(request, id, command == FS_IOC_FSSETXATTR, given);
+}
+
+Task<Result<>> on_statfs(Request request, InodeId /*id*/) {
+  co_await request.held().let_forgets_in();
+  const SpaceReport space = co_await request.volume().space();
+  struct statvfs status {};
+  status.f_bsize = status.f_frsize = kUnitBytes;
+  status.f_blocks = space.usable_bytes / kUnitBytes;
+  status.f_bfree = status.f_bavail = (space.usable_bytes - space.used_bytes) / kUnitBytes;
+  status.f_files = space.inodes + space.free_inodes;
+  status.f_ffree = space.free_inodes;
+  status.f_namemax = kMaxNameBytes;
+  fuse_reply_statfs(request.handle(), &status);
+  co_return {};
+}
+
+}  // namespace
+
+void add_attribute_handlers(fuse_lowlevel_ops& handlers) {
+  handlers.getattr = serve<on_getattr>;
+  handlers.setattr = serve<on_setattr>;
+  handlers.getxattr = serve<on_getxattr>;
+  handlers.listxattr = serve<on_listxattr>;
+  handlers.setxattr = serve<on_setxattr>;
+  handlers.removexattr = serve<on_removexattr>;
+  handlers.ioctl = serve<on_ioctl>;
+  handlers.statfs = serve<on_statfs>;
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,106 @@
+// Carries requests from the kernel to libfuse's handlers, on the event loop.
+//
+// This is the one place that sees FUSE's wire format. It supplies what libfuse 3.14 lacks: two
+// handshake flags, syncfs, O_TMPFILE, and an unmount that can wait for the flash.
+#pragma once
+
+#include <sys/uio.h>
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/event_loop.h"
+#include "base/file_descriptor.h"
+#include "base/task_group.h"
+#include "base/turnstile.h"
+#include "base/worker_pool.h"
+
+struct fuse_lowlevel_ops;
+struct fuse_req;
+struct fuse_session;
+
+namespace barefs::fs {
+
+struct Mount;
+
+class Connection {
+ public:
+  // The most that one request reads or writes.
+  static constexpr uint32_t kMaxTransferBytes = 1U << 20;
+
+  using SyncAll = std::function<Task<Result<>>()>;
+
+  // O_TMPFILE reaches the handler `create`, with that flag.
+  Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
+             Mount& mount, SyncAll sync_all);
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  Connection(Connection&&) = delete;
+  Connection& operator=(Connection&&) = delete;
+
+  // Lets a waiting umount(2) return. On a mount that is still in use, every call fails from here
+  // on.
+  ~Connection();
+
+  static Connection& of(fuse_req* request);
+
+  [[nodiscard]] Mount& mount() const { return mount_; }
+
+  // Whether the handshake is over.
+  [[nodiscard]] bool live() const { return live_; }
+
+  // Whether the last request has arrived.
+  [[nodiscard]] bool ended() const { return ended_; }
+
+  // Takes no more requests, though the mount is still in use.
+  Task<> hang_up();
+
+  // Keeps a task that will answer a request.
+  void keep(Task<> answering);
+
+  // Ends when every request has been answered.
+  Task<> drain() { return answering_.join(); }
+
+  // The bytes of the request that is being handed over. They stay as they are while this is held.
+  [[nodiscard]] std::shared_ptr<const void> hold_request() const { return buffers_.back(); }
+
+  // Asks the kernel to fetch an inode's attributes anew. It does not block.
+  void expire_attributes(uint64_t inode);
+
+  // Makes the kernel send us its dirty pages of a range, and drop the range from its cache.
+  Task<> write_back(uint64_t inode, uint64_t offset, uint64_t length);
+
+  // How many requests of each kind have arrived.
+  [[nodiscard]] std::map<std::string, uint64_t> request_counts() const;
+
+ private:
+  struct ReceiveBuffer;
+
+  static ssize_t send_reply(int fd, iovec* parts, int count, void* self);
+  void end();
+  bool receive_one();
+  ReceiveBuffer& free_buffer();
+  void dispatch(ReceiveBuffer& request, size_t size);
+  Task<> answer_syncfs(uint64_t unique);
+
+  EventLoop& loop_;
+  Mount& mount_;
+  SyncAll sync_all_;
+  int device_;  // The session closes it.
+  fuse_session* session_;
+  std::vector<std::shared_ptr<ReceiveBuffer>> buffers_;  // The one in use is last.
+  uint32_t flags_to_add_ = 0;                            // To the handshake's reply.
+  bool live_ = false;
+  bool ended_ = false;
+  std::array<uint64_t, 64> counts_{};  // By opcode.
+  WorkerPool writer_back_;             // The kernel keeps its caller until we have taken the pages.
+  Turnstile writing_back_;
+  TaskGroup answering_;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,125 @@
+// The requests that read, write, sync and lay out file data. The kernel does locks and
+// copy_file_range by itself, and asks for no flush at close, when there is no handler for them.
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "base/try.h"
+#include "fs/fuse/request.h"
+
+namespace barefs::fs {
+namespace {
+
+Task<Result<>> on_open(Request request, InodeId id, OpenFlags flags) {
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  CO_TRY(check_may_open(found.inode, flags.bits));
+  // Reads from the kernel's cache never come here, so opening such a file stands for them.
+  if ((flags.bits & (O_ACCMODE | O_NOATIME)) == O_RDONLY && request.held().may_be_cached(id)) {
+    const bool moved = co_await request.files().note_access(id);
+    if (moved) request.connection().expire_attributes(number_of(id));
+  }
+  const fuse_file_info file = opened_file();
+  if (fuse_reply_open(request.handle(), &file) == 0) request.held().note_opened(id);
+  co_return {};
+}
+
+void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
+  Request(handle).held().note_closed(InodeId{inode});
+  fuse_reply_err(handle, 0);
+}
+
+Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
+  CO_TRY_ASSIGN(const std::vector<Buffer> pieces,
+                co_await request.volume().data().read(id, offset, size));
+  std::vector<iovec> parts;
+  parts.reserve(pieces.size());
+  for (const Buffer& piece : pieces) parts.push_back({piece.data(), piece.size()});
+  fuse_reply_iov(request.handle(), parts.data(), static_cast<int>(parts.size()));
+  request.held().note_cached(id);
+  if ((flags.bits & O_NOATIME) == 0) co_await request.files().note_access(id);
+  co_return {};
+}
+
+Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t size, uint64_t offset,
+                        OpenFlags flags) {
+  const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
+  Volume& volume = request.volume();
+  CO_TRY_ASSIGN(const Attributes found, co_await volume.inodes().get(id));
+  CO_TRY(check_may_write(found.inode, flags.bits, offset));
+  const ByteView bytes = bytes_of({data, size});
+  co_await request.held().let_forgets_in();
+  CO_TRY_ASSIGN(const size_t taken, co_await volume.data().write(id, offset, bytes));
+  // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
+  if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) {
+    CO_TRY(co_await volume.data().sync(id));
+  }
+  fuse_reply_write(request.handle(), taken);
+  request.held().note_cached(id);
+  co_return {};
+}
+
+Task<Result<>> on_fsync(Request request, InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
+  co_return request.reply(co_await request.volume().data().sync(id));
+}
+
+Task<Result<>> on_fallocate(Request request, InodeId id, int mode, uint64_t offset, uint64_t length,
+                            OpenFlags /*flags*/) {
+  AllocateMode action = AllocateMode::reserve;
+  switch (mode & ~FALLOC_FL_KEEP_SIZE) {
+    case 0: break;
+    case FALLOC_FL_PUNCH_HOLE: action = AllocateMode::punch; break;
+    case FALLOC_FL_ZERO_RANGE: action = AllocateMode::zero; break;
+    default: co_return fail(EOPNOTSUPP);
+  }
+  Volume& volume = request.volume();
+  CO_TRY_ASSIGN(const Attributes found, co_await volume.inodes().get(id));
+  CO_TRY(action == AllocateMode::reserve ? check_may_add_to(found.inode)
+                                         : check_may_alter(found.inode));
+  co_await request.held().let_forgets_in();
+  const bool keep_size = (mode & FALLOC_FL_KEEP_SIZE) != 0;
+  co_return request.reply(co_await volume.ranges().allocate(id, action, offset, length, keep_size));
+}
+
+// The first data at or after `offset`, or `size`. A shared mapping may have written to what is
+// still a hole here, so the kernel is made to hand over what it holds of that hole.
+Task<Result<uint64_t>> end_of_hole(Request request, InodeId id, uint64_t offset, uint64_t size) {
+  Result<uint64_t> data = co_await request.volume().ranges().seek_data(id, offset);
+  if (data.value_or(size) > offset) {
+    co_await request.connection().write_back(number_of(id), offset, data.value_or(size) - offset);
+    data = co_await request.volume().ranges().seek_data(id, offset);
+  }
+  if (!data && data.error().code == ENXIO) co_return size;
+  co_return data;
+}
+
+Task<Result<>> on_lseek(Request request, InodeId id, uint64_t offset, int whence,
+                        OpenFlags /*flags*/) {
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  const uint64_t size = found.inode.size;
+  if (offset >= size) co_return fail(ENXIO);
+  if (whence == SEEK_DATA) {
+    CO_TRY_ASSIGN(offset, co_await end_of_hole(request, id, offset, size));
+    if (offset >= size) co_return fail(ENXIO);
+  }
+  while (whence == SEEK_HOLE && offset < size) {
+    CO_TRY_ASSIGN(offset, co_await request.volume().ranges().seek_hole(id, offset));
+    CO_TRY_ASSIGN(const uint64_t data, co_await end_of_hole(request, id, offset, size));
+    if (data > offset) break;
+  }
+  fuse_reply_lseek(request.handle(), static_cast<off_t>(offset));
+  co_return {};
+}
+
+}  // namespace
+
+void add_data_handlers(fuse_lowlevel_ops& handlers) {
+  handlers.open = serve<on_open>;
+  handlers.release = on_release;
+  handlers.read = serve<on_read>;
+  handlers.write = serve<on_write>;
+  handlers.fsync = serve<on_fsync>;
+  handlers.fsyncdir = serve<on_fsync>;
+  handlers.fallocate = serve<on_fallocate>;
+  handlers.lseek = serve<on_lseek>;
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,93 @@
+#include "fs/fuse/request.h"
+
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+#include <climits>
+
+#include "base/log.h"
+#include "base/try.h"
+#include "fs/format/extent.h"
+
+namespace barefs::fs {
+namespace {
+
+timespec timespec_of(Timestamp time) { return {time.seconds, time.nanos}; }
+
+struct stat stat_of(const Attributes& attributes) {
+  const Inode& inode = attributes.inode;
+  struct stat status {};
+  status.st_ino = number_of(attributes.id);
+  status.st_mode = inode.mode;
+  status.st_nlink = inode.links;
+  status.st_uid = inode.uid;
+  status.st_gid = inode.gid;
+  status.st_rdev =
+      makedev(static_cast<uint32_t>(inode.device >> 32), static_cast<uint32_t>(inode.device));
+  status.st_size = static_cast<off_t>(inode.size);
+  status.st_blksize = kUnitBytes;
+  status.st_blocks = static_cast<blkcnt_t>(inode.units * (kUnitBytes / S_BLKSIZE));
+  status.st_atim = timespec_of(inode.accessed);
+  status.st_mtim = timespec_of(inode.modified);
+  status.st_ctim = timespec_of(inode.changed);
+  return status;
+}
+
+bool requester_is_in_group(fuse_req_t handle, uint32_t group) {
+  std::vector<gid_t> groups(NGROUPS_MAX);
+  const int count = fuse_req_getgroups(handle, NGROUPS_MAX, groups.data());
+  groups.resize(static_cast<size_t>(std::max(count, 0)));
+  return std::ranges::count(groups, group) != 0;
+}
+
+}  // namespace
+
+Caller Request::caller() const {
+  const fuse_ctx& context = *fuse_req_ctx(handle_);
+  return {context.uid, context.gid, context.umask,
+          [handle = handle_](uint32_t group) { return requester_is_in_group(handle, group); }};
+}
+
+Result<> Request::reply(Result<> outcome) const {
+  if (outcome) fuse_reply_err(handle_, 0);
+  return outcome;
+}
+
+Result<> Request::reply_attributes(const Result<Attributes>& attributes) const {
+  TRY(attributes);
+  const struct stat status = stat_of(*attributes);
+  fuse_reply_attr(handle_, &status, kCacheSeconds);
+  return {};
+}
+
+Result<> Request::reply_entry(const Result<Attributes>& attributes) const {
+  TRY(attributes);
+  const fuse_entry_param entry = entry_of(*attributes);
+  fuse_reply_entry(handle_, &entry);
+  return {};
+}
+
+// Inode numbers are never reused, so file handles need no generation.
+fuse_entry_param entry_of(const Attributes& attributes) {
+  return {.ino = number_of(attributes.id),
+          .attr = stat_of(attributes),
+          .attr_timeout = kCacheSeconds,
+          .entry_timeout = kCacheSeconds};
+}
+
+fuse_file_info opened_file() {
+  fuse_file_info file{};
+  file.keep_cache = 1;
+  return file;
+}
+
+Task<> reply_if_failed(Request request, Task<Result<>> handling) {
+  const Result<> outcome = co_await handling;
+  if (outcome) co_return;
+  const Error& error = outcome.error();
+  const bool is_damage = error.code == EIO || error.code == EUCLEAN || error.code == EBADMSG;
+  if (is_damage) log(Severity::error, "a request failed: {}", error.describe());
+  fuse_reply_err(request.handle(), is_damage ? EIO : error.code);
+}
+
+}  // namespace barefs::fs

@@ -1,4 +1,5 @@
 find_package(CLI11 REQUIRED)
+pkg_check_modules(uuid REQUIRED IMPORTED_TARGET GLOBAL uuid)
 
 barefs_library(cli)
 target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
@@ -9,7 +10,9 @@ target_link_libraries(barefs_cli PUBLIC
   barefs::mkfs
   barefs::bench
   barefs::rawflash
+  barefs::mkfs
   CLI11::CLI11
+  PkgConfig::uuid
   nlohmann_json::nlohmann_json)
 
 add_executable(barefs main.cc)

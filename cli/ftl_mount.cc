@@ -95,7 +95,7 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
     });
     serve_device_requests(daemon, *stack->device);
     daemon.on_stop_signal(detach);
-    mounted = daemon.announce(arguments.device, arguments.directory);
+    mounted = daemon.announce(arguments.directory);
     if (!mounted) detach();
   }
   loop.run(file.released());
@@ -112,7 +112,7 @@ Result<int> run_ftl_mount(const FtlMountArguments& arguments) {
   FtlMountArguments resolved = arguments;
   TRY_ASSIGN(resolved.directory, baseline_mount_point(arguments.directory));
   TRY(ftl::check_can_export());
-  TRY(run_daemon(options.foreground,
+  TRY(run_daemon(arguments.device, options.foreground,
                  [&](Daemon& daemon) { return serve_baseline(daemon, resolved, options); }));
   return 0;
 }

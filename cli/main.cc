@@ -2,6 +2,8 @@
 #include "cli/command_line.h"
 #include "cli/emu_command.h"
 #include "cli/ftl_command.h"
+#include "cli/mkfs_command.h"
+#include "cli/mount_command.h"
 #include "cli/stat_command.h"
 #include "cli/umount_command.h"
 
@@ -10,6 +12,8 @@ int main(int argc, char** argv) {
   Command root{.name = "barefs",
                .summary = "A log-structured file system for bare NAND flash",
                .example = "barefs mkfs a.img && barefs mount a.img /mnt"};
+  add_mkfs_command(root);
+  add_mount_command(root);
   add_umount_command(root);
   add_stat_command(root);
   add_emu_command(root);

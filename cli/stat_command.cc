@@ -7,6 +7,7 @@
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/stat_report.h"
 #include "cli/ftl_stack.h"
+#include "cli/volume_report.h"
 
 namespace barefs::cli {
 namespace {
@@ -20,8 +21,12 @@ struct StatArguments {
 Result<Json> stat_of_target(const std::string& target) {
   TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
   if (daemon) return daemon->call("stat", Json::object());
-  TRY_ASSIGN(const StatReport baseline, stat_of_ftl_device(target));
-  return json_of(baseline);
+  TRY_ASSIGN(const std::optional<StatReport> volume, stat_of_volume_device(target));
+  if (volume) return json_of(*volume);
+  const Result<StatReport> baseline = stat_of_ftl_device(target);
+  if (baseline) return json_of(*baseline);
+  if (baseline.error().code != ENODATA) return fail(baseline.error());
+  return fail(ENODATA, "{} holds no volume; mkfs.barefs makes one", target);
 }
 
 Result<int> run_stat(const StatArguments& arguments) {

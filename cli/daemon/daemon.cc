@@ -61,8 +61,11 @@ void open_standard_streams() {
 
 }  // namespace
 
-Daemon::Daemon(FileDescriptor starter)
-    : starter_(std::move(starter)), signals_(catch_stop_signals()) {
+Daemon::Daemon(std::string device, FileDescriptor starter)
+    : device_(std::move(device)),
+      device_address_(ControlAddress::of_device(device_)),
+      starter_(std::move(starter)),
+      signals_(catch_stop_signals()) {
   control_.handle("watch", [this](ControlCall& call) { return watch(call); });
 }
 
@@ -79,13 +82,13 @@ void Daemon::on_stop_signal(std::function<void()> callback) {
   });
 }
 
-Result<> Daemon::announce(const std::string& device, const std::string& directory) {
+Result<> Daemon::announce(const std::string& directory) {
   TRY_ASSIGN(mount_, mount_holding(directory));
   TRY(control_.listen(ControlAddress::of_mount(mount_.device, mount_.owner)));
-  TRY(control_.listen(ControlAddress::of_device(device)));
+  TRY(control_.listen(device_address_));
   if (::chdir("/") != 0) return fail_errno("/");
   if (starter_.valid()) detach();
-  log(Severity::info, "{} is mounted on {}", device, mount_.directory);
+  log(Severity::info, "{} is mounted on {}", device_, mount_.directory);
   return {};
 }
 
@@ -149,9 +152,9 @@ bool Daemon::is_mounted() const {
   });
 }
 
-Result<> run_daemon(bool foreground, const Daemon::Body& body) {
+Result<> run_daemon(const std::string& device, bool foreground, const Daemon::Body& body) {
   open_standard_streams();
-  if (foreground) return Daemon({}).run(body);
+  if (foreground) return Daemon(device, {}).run(body);
 
   std::array<int, 2> ends{};
   if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0) {
@@ -168,7 +171,7 @@ Result<> run_daemon(bool foreground, const Daemon::Body& body) {
   }
   ::setsid();
   close_inherited_descriptors(to_starter.get());
-  const Result<> outcome = Daemon(std::move(to_starter)).run(body);
+  const Result<> outcome = Daemon(device, std::move(to_starter)).run(body);
   if (!outcome) log_to_syslog(Severity::error, outcome.error().describe());
   ::_exit(outcome ? 0 : 1);
 }

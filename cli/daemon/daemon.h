@@ -1,10 +1,10 @@
 // The life of a process that serves a mount, for either stack:
 //
-//   return run_daemon(options.foreground, [&](Daemon& daemon) -> Result<> {
+//   return run_daemon(device, options.foreground, [&](Daemon& daemon) -> Result<> {
 //     ... open the device on daemon.loop(), and mount ...
 //     daemon.handle("stat", ...);
 //     daemon.on_stop_signal([&] { ... begin to unmount ... });
-//     TRY(daemon.announce(device, directory));
+//     TRY(daemon.announce(directory));
 //     daemon.loop().run_until([&] { return ... the kernel has let go ...; });
 //     daemon.loop().run(daemon.leave());
 //     return ... write everything out ...;
@@ -28,7 +28,7 @@ class Daemon {
   using Body = std::function<Result<>(Daemon&)>;
 
   // `starter` leads to the process that waits for the mount, if one does.
-  explicit Daemon(FileDescriptor starter);
+  Daemon(std::string device, FileDescriptor starter);
 
   // On the real clock.
   EventLoop& loop() { return loop_; }
@@ -41,7 +41,7 @@ class Daemon {
 
   // Says that `directory` is live: opens the control channel, lets the command return, and turns
   // to syslog. The working directory becomes "/", so later paths must be absolute.
-  Result<> announce(const std::string& device, const std::string& directory);
+  Result<> announce(const std::string& directory);
 
   // Says that the mount has gone. Refuses new requests, and ends when those under way have ended.
   Task<> leave();
@@ -58,6 +58,8 @@ class Daemon {
   [[nodiscard]] bool is_mounted() const;
   void detach();
 
+  std::string device_;
+  ControlAddress device_address_;  // Found before the mount, which may hide the device.
   FileDescriptor starter_;
   FileDescriptor signals_;
   EventLoop loop_{Clock::real_time};
@@ -71,6 +73,6 @@ class Daemon {
 
 // Runs `body` in a new process, and returns once it has announced its mount or has failed, with
 // the cause. In the foreground it runs here, and to its end. No other thread may exist yet.
-Result<> run_daemon(bool foreground, const Daemon::Body& body);
+Result<> run_daemon(const std::string& device, bool foreground, const Daemon::Body& body);
 
 }  // namespace barefs::cli

@@ -1,0 +1,68 @@
+#include "cli/mount_command.h"
+
+#include <memory>
+
+#include "base/try.h"
+#include "cli/daemon/departure.h"
+#include "cli/volume_daemon.h"
+#include "fs/fuse/kernel_mount.h"
+
+namespace barefs::cli {
+namespace {
+
+// As mount(8) has them.
+constexpr int kMountUsageExit = 1;
+constexpr int kMountFailureExit = 32;
+
+struct MountArguments {
+  std::string device;
+  std::string directory;
+  std::vector<std::string> options;
+  bool sloppy = false;
+  bool fake = false;
+  bool verbose = false;
+  bool no_mtab = false;
+  std::string type;
+};
+
+Result<int> run_mount(const MountArguments& arguments) {
+  const Result<MountOptions> options = parse_mount_options(arguments.options, arguments.sloppy);
+  if (!options) {
+    fmt::print(stderr, "mount.barefs: {}\n", options.error().describe());
+    return kMountUsageExit;
+  }
+  if (arguments.fake) return 0;
+  TRY(wait_for_departing_daemon(arguments.device));
+  TRY(fs::check_can_mount(arguments.directory));
+  TRY_ASSIGN(const std::string directory, resolve_path(arguments.directory));
+  TRY(run_daemon(arguments.device, options->foreground, [&](Daemon& daemon) {
+    return serve_volume(daemon, arguments.device, directory, *options);
+  }));
+  if (arguments.verbose && !options->foreground) {
+    fmt::print(stderr, "{} is mounted on {}\n", arguments.device, directory);
+  }
+  return 0;
+}
+
+}  // namespace
+
+void add_mount_command(Command& root) {
+  auto arguments = std::make_shared<MountArguments>();
+  Command& command =
+      root.add("mount", "Mount a volume; returns once it is live", "mount.barefs a.img /mnt")
+          .argument("DEVICE", &arguments->device, "An emulator image, or a flash device")
+          .argument("DIR", &arguments->directory, "The mount point")
+          .option("-o", "OPTIONS", &arguments->options,
+                  "The usual mount options, and timing=real|off, compress=zstd|none, "
+                  "commit=SECONDS, balance=on|off, hostsync, verify, allow_other, foreground")
+          .flag("-s", arguments->sloppy, "Pass over unknown options")
+          .flag("-f", arguments->fake, "Check the options, and mount nothing")
+          .flag("-v", arguments->verbose, "Say what was mounted")
+          .flag("-n", arguments->no_mtab, "Ignored; mount(8) may pass it")
+          .option("-t", "TYPE", &arguments->type, "Ignored; mount(8) may pass it")
+          .runs([arguments] { return run_mount(*arguments); });
+  command.usage_exit_code = kMountUsageExit;
+  command.failure_exit_code = kMountFailureExit;
+}
+
+}  // namespace barefs::cli

@@ -1,0 +1,114 @@
+#include "cli/volume_daemon.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+#include "base/log.h"
+#include "base/try.h"
+#include "cli/device_requests.h"
+#include "cli/volume_report.h"
+#include "fs/fuse/adapter.h"
+#include "fs/fuse/kernel_mount.h"
+#include "fs/volume.h"
+#include "ftl/export/helper_process.h"
+
+namespace barefs::cli {
+namespace {
+
+struct ServedVolume {
+  std::optional<fs::Adapter> adapter;
+  std::unique_ptr<Device> device;
+  std::unique_ptr<fs::Volume> volume;
+};
+
+Result<> open_volume(EventLoop& loop, const std::string& name, const MountOptions& options,
+                     ServedVolume& served) {
+  const DeviceOptions device_options{.read_only = options.read_only(),
+                                     .timed = options.real_timing,
+                                     .hostsync = options.host_sync};
+  TRY_ASSIGN(served.device, Device::open(loop, name, device_options));
+  fs::MountOptions settings{
+      .read_only = options.read_only(), .compress = options.compress, .verify = options.verify};
+  settings.commit_interval = options.commit_interval.value_or(settings.commit_interval);
+  auto volume = loop.run(fs::Volume::mount(loop, served.device->flash(), settings));
+  if (!volume) return fail(volume.error().code, "{}: {}", name, volume.error().describe());
+  served.volume = std::move(*volume);
+  return {};
+}
+
+Task<Result<Json>> answer_volume_stat(ServedVolume& served) {
+  co_await served.volume->space();
+  StatReport report = report_of(*served.volume);
+  report.pid = ::getpid();
+  for (const auto& [kind, count] : served.adapter->connection().request_counts()) {
+    report.details.push_back({"requests", kind, count});
+  }
+  add_device_details(*served.device, report);
+  co_return json_of(report);
+}
+
+// Takes the mount out of the tree, unless another has taken its place. Files that are still open
+// then fail, after what their mappings have changed has been written.
+Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
+  const std::function<Result<>()> detach = [&mount]() -> Result<> {
+    const Result<MountEntry> present = mount_holding(mount.directory);
+    if (!present || present->device != mount.device) return {};
+    if (const auto root = FileDescriptor::open(mount.directory, O_RDONLY)) ::syncfs(root->get());
+    return unmount(mount.directory, Unmount::detach);
+  };
+  const Result<> detached = co_await ftl::run_in_helper(loop, detach);
+  if (!detached) log(Severity::error, "{}", detached.error().describe());
+  if (served->adapter) co_await served->adapter->connection().hang_up();
+}
+
+Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
+                               const fs::MountRequest& request, std::optional<Task<>>& withdrawal) {
+  EventLoop& loop = daemon.loop();
+  TRY_ASSIGN(FileDescriptor channel, fs::mount_in_kernel(request));
+  fs::Connection& connection =
+      served.adapter.emplace(loop, *served.volume, std::move(channel), request.flags).connection();
+  loop.run_until([&] { return connection.live() || connection.ended(); });
+  fs::raise_kernel_limits(request.directory);
+
+  TRY_ASSIGN(const MountEntry mount, mount_holding(request.directory));
+  const auto withdraw = [&] {
+    if (!withdrawal) withdrawal = withdraw_mount(loop, mount, &served);
+  };
+  daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(served); });
+  serve_device_requests(daemon, *served.device);
+  daemon.on_stop_signal(withdraw);
+  Result<> announced = daemon.announce(request.directory);
+  if (!announced) withdraw();
+
+  loop.run_until([&] { return connection.ended(); });
+  loop.run(daemon.leave());
+  loop.run(connection.drain());
+  return announced;
+}
+
+}  // namespace
+
+Result<> serve_volume(Daemon& daemon, const std::string& device_name, const std::string& directory,
+                      const MountOptions& options) {
+  EventLoop& loop = daemon.loop();
+  const fs::MountRequest request{.source = resolve_path(device_name).value_or(device_name),
+                                 .directory = directory,
+                                 .flags = options.kernel_flags,
+                                 .allow_other = options.allow_other || ::getuid() == 0};
+  ServedVolume served;
+  TRY(open_volume(loop, device_name, options, served));
+  std::optional<Task<>> withdrawal;
+  const Result<> outcome = serve_until_unmounted(daemon, served, request, withdrawal);
+  const Result<> unmounted = loop.run(served.volume->unmount());
+
+  // In this order, so that the device is free when a waiting umount(2) returns.
+  served.volume.reset();
+  served.device.reset();
+  served.adapter.reset();
+  if (withdrawal) loop.run(std::move(*withdrawal));
+  return outcome ? unmounted : outcome;
+}
+
+}  // namespace barefs::cli

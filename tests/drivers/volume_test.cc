@@ -1,0 +1,156 @@
+// The file system on each driver that has a model.
+#include "fs/volume.h"
+
+#include "base/random.h"
+#include "mkfs/format.h"
+#include "rawflash/drivers/connectal/connectal.h"
+#include "rawflash/drivers/zoned.h"
+#include "tests/drivers/board_model.h"
+#include "tests/drivers/disk_model.h"
+#include "tests/support/results.h"
+
+namespace barefs::drivers {
+namespace {
+
+using namespace std::chrono_literals;
+
+// One file of half the volume, and a copy of what it should hold.
+class VolumeOnDriver : public testing::Test {
+ protected:
+  using Opener = std::function<Result<std::unique_ptr<FlashDevice>>()>;
+
+  void format_and_fill(Opener opener) {
+    open_ = std::move(opener);
+    must(loop.run(mkfs::format(loop, *must(open_()), {})));
+    mount();
+    file_ = must(loop.run(volume->names().create(fs::kRootInode, "f", {.mode = S_IFREG}))).id;
+    expected_.resize(volume->super().usable_bytes / 2 / kWriteBytes * kWriteBytes);
+    for (size_t offset = 0; offset < expected_.size(); offset += kWriteBytes)
+      must(write_at(offset));
+    must(loop.run(volume->data().sync(file_)));
+  }
+
+  void mount() {
+    device_ = must(open_());
+    volume = must(loop.run(fs::Volume::mount(loop, *device_)));
+  }
+
+  void crash() {
+    volume.reset();
+    device_.reset();
+  }
+
+  void remount() {
+    must(loop.run(volume->unmount()));
+    crash();
+    mount();
+  }
+
+  // At random, with a sync after every eighth write and at the end.
+  Result<> overwrite(uint64_t bytes) {
+    for (uint64_t left = divide_up(bytes, kWriteBytes); left-- > 0;) {
+      TRY(write_at(random_.below(expected_.size() / kWriteBytes) * kWriteBytes));
+      if (left % 8 == 0) TRY(loop.run(volume->data().sync(file_)));
+    }
+    return {};
+  }
+
+  bool file_is_intact() {
+    Bytes found;
+    while (found.size() < expected_.size()) {
+      for (const Buffer& part : must(loop.run(volume->data().read(file_, found.size(), kMiB)))) {
+        found.insert(found.end(), part.view().begin(), part.view().end());
+      }
+    }
+    return found == expected_;
+  }
+
+  void use_board(uint32_t nodes, DriverOptions options = {}) {
+    const Bitstream bitstream = small_bitstream(nodes);
+    board.emplace(bitstream, emu::FaultProfile{.factory_bad_fraction = 0.02});
+    format_and_fill(
+        [=, this] { return open_connectal(loop, "board", *board, bitstream, options); });
+  }
+
+  void use_disk() {
+    disk = std::make_shared<DiskModel>(DiskShape{.zones = 200});
+    format_and_fill([this] { return open_zoned(loop, "disk", disk, {}); });
+  }
+
+  [[nodiscard]] uint64_t raw_bytes() const { return device_->geometry().raw_bytes(); }
+
+  EventLoop loop{Clock::real_time};
+  std::optional<BoardModel> board;
+  std::shared_ptr<DiskModel> disk;
+
+ private:
+  static constexpr size_t kWriteBytes = 32 * kKiB;
+
+  Result<> write_at(size_t offset) {
+    const ByteSpan part = ByteSpan(expected_).subspan(offset, kWriteBytes);
+    random_.fill(part);
+    TRY(loop.run(volume->data().write(file_, offset, part)));
+    return {};
+  }
+
+  Opener open_;
+  std::unique_ptr<FlashDevice> device_;
+  fs::InodeId file_{};
+  Bytes expected_;
+  Random random_{1};
+
+ protected:
+  std::unique_ptr<fs::Volume> volume;  // Last, so that it goes before its device.
+};
+
+class VolumeOnBoard : public VolumeOnDriver, public testing::WithParamInterface<uint32_t> {};
+
+TEST_P(VolumeOnBoard, KeepsSyncedDataThroughCleaningHiddenFailuresAndACrash) {
+  use_board(GetParam());
+  const uint32_t found_by_mkfs = volume->stats().bad_blocks;
+  EXPECT_GT(found_by_mkfs, 0);
+  board->set_faults({.program_fail_rate = 0.0003});
+  ASSERT_TRUE(is_ok(overwrite(raw_bytes() * 3 / 2)));
+  EXPECT_GT(volume->stats().cleaner.blocks_for_space, 0);
+  crash();
+  mount();
+  EXPECT_TRUE(file_is_intact());
+}
+
+INSTANTIATE_TEST_SUITE_P(Nodes, VolumeOnBoard, testing::Values(0, 2));
+
+TEST_F(VolumeOnDriver, ABoardThatStallsGivesEioAndAReadOnlyVolume) {
+  use_board(0, {.timeout = 2s});
+  board->set_health(BoardModel::Health::stalled);
+  EXPECT_EQ(error_code(overwrite(1)), EIO);
+  EXPECT_TRUE(volume->stats().read_only_reason.has_value());
+  EXPECT_EQ(error_code(overwrite(1)), EROFS);
+  EXPECT_EQ(error_code(loop.run(volume->unmount())), EIO);
+}
+
+TEST_F(VolumeOnDriver, ZonesThatFailTheirWritesAreRetired) {
+  use_disk();
+  for (const uint32_t zone : {170U, 180U, 190U}) disk->damage(zone, 40'000);
+  ASSERT_TRUE(is_ok(overwrite(3 * raw_bytes())));
+  remount();
+  EXPECT_EQ(volume->stats().bad_blocks, 3);
+  EXPECT_TRUE(file_is_intact());
+}
+
+TEST_F(VolumeOnDriver, ZonesThatTurnReadOnlyGiveUpTheirData) {
+  use_disk();
+  must(loop.run(volume->unmount()));
+  crash();
+  for (const uint32_t zone : {0U, 1U, 50U, 51U}) {
+    disk->set_condition(zone, Zone::Condition::read_only);
+  }
+  mount();
+  EXPECT_TRUE(file_is_intact());
+  ASSERT_TRUE(is_ok(overwrite(2 * raw_bytes())));
+  remount();
+  EXPECT_EQ(volume->stats().bad_blocks, 4);
+  EXPECT_TRUE(file_is_intact());
+}
+
+}  // namespace
+}  // namespace barefs::drivers

@@ -24,6 +24,18 @@ Result<std::unique_ptr<FlashDevice>> open_driver(EventLoop& loop, const std::str
   return driver;
 }
 
+Result<> take_whole_array(emu::Store& store, const std::string& path) {
+  if (store.partitions() <= 1) return {};
+  if (store.programmed_pages() > 0) {
+    return fail(EMEDIUMTYPE,
+                "{0} is divided among hosts; use it through 'barefs emu serve {0} SOCKET "
+                "--partitions {1}'",
+                path, store.partitions());
+  }
+  if (store.read_only()) return {};
+  return store.set_partitions(0);
+}
+
 }  // namespace
 
 Command& add_flash_flags(Command& command, emu::ProfileChoice& flash) {
@@ -77,14 +89,7 @@ Result<> Device::open_image(EventLoop& loop, const std::string& path, DeviceOpti
   TRY_ASSIGN(lock_, DeviceLock::acquire(path, mode));
   const auto access = options.read_only ? emu::Access::read_only : emu::Access::read_write;
   TRY_ASSIGN(store_, emu::open_image(path, access));
-  if (store_->partitions() > 1 && !options.for_serving && store_->programmed_pages() > 0) {
-    return fail(
-        EMEDIUMTYPE,
-        "{0} is divided among hosts; use it through 'barefs emu serve {0} SOCKET --partitions {1}'",
-        path, store_->partitions());
-  }
-  if (!options.read_only && !options.for_serving && store_->partitions() > 1)
-    TRY(store_->set_partitions(0));
+  if (!options.for_serving) TRY(take_whole_array(*store_, path));
   emulator_ = std::make_unique<emu::Emulator>(
       loop, *store_, emu::EmulatorOptions{.timed = options.timed, .hostsync = options.hostsync});
   return {};

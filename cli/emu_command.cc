@@ -39,7 +39,7 @@ Result<int> run_emu_create(const EmuArguments& arguments) {
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(arguments.flash));
   TRY(emu::create_image(arguments.target, profile));
   const Geometry& g = profile.geometry;
-  fmt::print(stderr, "{}: {} of {} ({} boards x {} buses x {} chips x {} blocks x {} pages x {})\n",
+  fmt::print(stderr, "{}: {} of {} (boards {}, buses {}, chips {}, blocks {}, pages {} of {})\n",
              arguments.target, format_size(g.raw_bytes()), profile.name, g.boards, g.buses, g.chips,
              g.blocks_per_chip, g.pages_per_block, format_size(g.page_bytes));
   return 0;

@@ -9,15 +9,13 @@ constexpr std::string_view kImageMagic = "barefs flash img";
 constexpr uint32_t kImageVersion = 1;
 constexpr uint64_t kImageAlignment = 4 * kKiB;
 
-enum RecordFlag : uint32_t {
-  slc_mode = 1U << 0,
-  closed = 1U << 1,
-  unstable = 1U << 2,
-  worn_out = 1U << 3,
-  marked_bad = 1U << 4,
-  has_spare = 1U << 5,
-  has_damage = 1U << 6,
-};
+constexpr uint32_t kSlcModeFlag = 1U << 0;
+constexpr uint32_t kClosedFlag = 1U << 1;
+constexpr uint32_t kUnstableFlag = 1U << 2;
+constexpr uint32_t kWornOutFlag = 1U << 3;
+constexpr uint32_t kMarkedBadFlag = 1U << 4;
+constexpr uint32_t kHasSpareFlag = 1U << 5;
+constexpr uint32_t kHasDamageFlag = 1U << 6;
 
 // Pads `bytes` to `size`, of which the last eight are the checksum of the rest.
 void seal(Bytes& bytes, size_t size, uint64_t seed) {
@@ -82,10 +80,10 @@ Bytes encode_record(BlockId block, const BlockRecord& record) {
   out.u32(record.programmed);
   out.u32(record.reads);
   out.u32(record.programmed_at_s);
-  out.u32(flag(record.mode == CellMode::slc, slc_mode) | flag(record.closed, closed) |
-          flag(record.unstable, unstable) | flag(record.worn_out, worn_out) |
-          flag(record.marked_bad, marked_bad) | flag(record.has_spare, has_spare) |
-          flag(record.has_damage, has_damage));
+  out.u32(flag(record.mode == CellMode::slc, kSlcModeFlag) | flag(record.closed, kClosedFlag) |
+          flag(record.unstable, kUnstableFlag) | flag(record.worn_out, kWornOutFlag) |
+          flag(record.marked_bad, kMarkedBadFlag) | flag(record.has_spare, kHasSpareFlag) |
+          flag(record.has_damage, kHasDamageFlag));
   seal(bytes, kRecordBytes, number_of(block));
   return bytes;
 }
@@ -96,13 +94,13 @@ std::optional<BlockRecord> decode_record(BlockId block, ByteView bytes, const Ge
   BlockRecord record{
       .erases = in.u32(), .programmed = in.u32(), .reads = in.u32(), .programmed_at_s = in.u32()};
   const uint32_t flags = in.u32();
-  record.mode = (flags & slc_mode) != 0 ? CellMode::slc : CellMode::native;
-  record.closed = (flags & closed) != 0;
-  record.unstable = (flags & unstable) != 0;
-  record.worn_out = (flags & worn_out) != 0;
-  record.marked_bad = (flags & marked_bad) != 0;
-  record.has_spare = (flags & has_spare) != 0;
-  record.has_damage = (flags & has_damage) != 0;
+  record.mode = (flags & kSlcModeFlag) != 0 ? CellMode::slc : CellMode::native;
+  record.closed = (flags & kClosedFlag) != 0;
+  record.unstable = (flags & kUnstableFlag) != 0;
+  record.worn_out = (flags & kWornOutFlag) != 0;
+  record.marked_bad = (flags & kMarkedBadFlag) != 0;
+  record.has_spare = (flags & kHasSpareFlag) != 0;
+  record.has_damage = (flags & kHasDamageFlag) != 0;
   const bool is_sound =
       is_sealed(bytes, number_of(block)) && record.programmed <= geometry.usable_pages(record.mode);
   return is_sound ? std::optional(record) : std::nullopt;

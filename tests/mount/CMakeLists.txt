@@ -1,0 +1,1 @@
+barefs_tests(mount barefs::test_support barefs::cli)

@@ -1,0 +1,64 @@
+#include <gmock/gmock.h>
+#include <sys/mount.h>
+#include <sys/sysmacros.h>
+
+#include <nlohmann/json.hpp>
+
+#include "cli/daemon/mount_options.h"
+#include "cli/daemon/mount_table.h"
+#include "cli/daemon/stat_report.h"
+#include "tests/support/results.h"
+
+namespace barefs::cli {
+namespace {
+
+TEST(MountOptions, LaterOnesOverrideEarlierOnes) {
+  const MountOptions options = must(parse_mount_options(
+      {"ro,noatime,timing=off,user", "rw, StrictAtime,suid,commit=0.5,compress=NONE"}));
+  EXPECT_EQ(options.kernel_flags, MS_STRICTATIME | MS_NODEV);
+  EXPECT_FALSE(options.real_timing);
+  EXPECT_FALSE(options.compress);
+  EXPECT_EQ(options.commit_interval, std::chrono::milliseconds(500));
+}
+
+TEST(MountOptions, BadValuesAreRefusedEvenWhenSloppy) {
+  for (const char* option : {"commit", "commit=-1", "commit=nan", "commit=5s", "commit=1e99",
+                             "timing", "balance=maybe", "verify=no", "remount"}) {
+    EXPECT_EQ(error_code(parse_mount_options({option}, /*sloppy=*/true)), EINVAL) << option;
+  }
+}
+
+TEST(MountTable, DecodesEscapesOptionalFieldsAndTheOwner) {
+  const std::vector<MountEntry> table = parse_mount_table(
+      "36 35 0:45 / /my\\040disk\\134 rw shared:1 master:2 - fuse.barefs /a\\040b rw,user_id=7\n"
+      "nonsense\n"
+      "37 35 7:3 / /mnt rw - ext4  rw\n");
+  ASSERT_EQ(table.size(), 2U);
+  EXPECT_EQ(table[0].directory, "/my disk\\");
+  EXPECT_EQ(table[0].source, "/a b");
+  EXPECT_EQ(table[0].owner, 7U);
+  EXPECT_EQ(table[1].device, makedev(7, 3));
+  EXPECT_EQ(table[1].type, "ext4");
+}
+
+TEST(ControlMessages, CarryAnyBytesAndArriveInPieces) {
+  const Json message{{"path", "\xff\n\xfe"}};
+  Bytes sent;
+  append_message(message, sent);
+  Bytes received(sent.begin(), sent.end() - 1);
+  EXPECT_FALSE(take_message(received).has_value());
+  received.push_back(sent.back());
+  EXPECT_TRUE(take_message(received) == std::optional(message));
+  EXPECT_TRUE(received.empty());
+}
+
+TEST(StatReport, PrometheusTextQuotesItsLabelsAndMarksCounters) {
+  const std::string text = stat_as_prometheus(
+      json_of({.stack = "barefs", .used_bytes = 5, .host_bytes_read = 7}), "/a\"b\n");
+  const std::string labels = R"({target="/a\"b\n",stack="barefs"})";
+  EXPECT_THAT(text, testing::HasSubstr("gauge\nbarefs_capacity_used_bytes" + labels + " 5\n"));
+  EXPECT_THAT(text, testing::HasSubstr("counter\nbarefs_host_bytes_read_total" + labels + " 7\n"));
+}
+
+}  // namespace
+}  // namespace barefs::cli

@@ -89,7 +89,8 @@ Task<Result<Recovered>> recover(FlashQueue& flash, MountOptions options) {
   co_return co_await recover_from(flash, options, std::move(found));
 }
 
-Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found) {
+Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found,
+                                     std::function<void(Index&)> prepare) {
   const Anchor& anchor = *found.newest;
   CO_TRY(anchor.super.check_usable_on(flash.geometry()));
   if (!options.read_only && anchor.super.features.read_only != 0) {
@@ -100,6 +101,7 @@ Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, Fo
   Recovered recovered{.store = std::make_unique<Store>(flash, options, anchor, true),
                       .anchor_copies = found.copies};
   Store& store = *recovered.store;
+  if (prepare) prepare(store.index());
   BlockTable& blocks = store.space().blocks;
   const auto note = [&recovered](const Result<>& step) {
     if (!step) recovered.damage.push_back(step.error().describe());

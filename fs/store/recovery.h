@@ -28,8 +28,10 @@ struct Recovered {
 // Writes nothing. Fails with ENODATA if there is no anchor, and with ENOTSUP for a newer format.
 Task<Result<Recovered>> recover(FlashQueue& flash, MountOptions options);
 
-// Likewise, from an anchor that the caller has found or rebuilt.
-Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found);
+// Likewise, from an anchor that the caller has found or rebuilt. A repair can `prepare` the index
+// before anything is read from it.
+Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found,
+                                     std::function<void(Index&)> prepare = nullptr);
 
 // Makes the free blocks available, and the anchor certain. The first write comes after this.
 Task<Result<>> take_over(Store& store);

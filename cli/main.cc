@@ -1,6 +1,7 @@
 #include "cli/bench_command.h"
 #include "cli/command_line.h"
 #include "cli/emu_command.h"
+#include "cli/fsck_command.h"
 #include "cli/ftl_command.h"
 #include "cli/mkfs_command.h"
 #include "cli/mount_command.h"
@@ -15,6 +16,7 @@ int main(int argc, char** argv) {
   add_mkfs_command(root);
   add_mount_command(root);
   add_umount_command(root);
+  add_fsck_command(root);
   add_stat_command(root);
   add_emu_command(root);
   add_ftl_command(root);

@@ -1,0 +1,98 @@
+#include "fs/scrub/data_sweep.h"
+
+#include "fs/data/compression.h"
+#include "fs/log/read_stored.h"
+
+namespace barefs::fs {
+namespace {
+
+bool is_intact_frame(const Extent& extent, ByteView stored) {
+  if (checksum_of(stored) != extent.frame_checksum) return false;
+  return decompress(stored, Buffer::uninitialized(extent.frame_units * kUnitBytes).span());
+}
+
+// The parts of an extent that a read would fail on.
+Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent& extent) {
+  if (extent.kind == ExtentKind::lost) co_return std::vector(1, extent);
+  const Result<Buffer> stored =
+      co_await read_stored(space, extent.at, extent.stored_bytes, Priority::ahead);
+  if (space.health.device_failed()) co_return space.health.report_device_failure();
+
+  std::vector<Extent> parts;
+  if (!stored || (extent.kind == ExtentKind::zstd && !is_intact_frame(extent, stored->view()))) {
+    parts.push_back(extent);
+  } else {
+    ByteView rest = stored->view();
+    uint64_t unit = extent.units.first;
+    for (const uint32_t checksum : extent.unit_checksums) {
+      const ByteView bytes = rest.first(std::min<size_t>(kUnitBytes, rest.size()));
+      if (unit_checksum(bytes) != checksum) parts.push_back(extent.slice({unit, unit + 1}));
+      rest = rest.subspan(bytes.size());
+      ++unit;
+    }
+  }
+  if (!parts.empty()) space.blocks.report_weak(extent.at.block);
+  co_return parts;
+}
+
+}  // namespace
+
+Result<DataSweep::Slice> DataSweep::slice_from(Transaction& tx, Key first) {
+  constexpr size_t kExtentsAtOnce = 64;
+  constexpr size_t kItemsAtOnce = 1024;
+  constexpr uint32_t kLeavesAhead = 8;
+  tx.read_ahead(kLeavesAhead);
+  Slice slice;
+  size_t items = 0;
+  Result<> decoded;
+  const Result<> scanned = tx.scan({first}, [&](const Item& item) {
+    if (slice.extents.size() == kExtentsAtOnce || items++ == kItemsAtOnce) {
+      slice.next = item.key;
+      return false;
+    }
+    if (item.key.type != KeyType::extent) return true;
+    Result<Extent> extent = Extent::decode(item.key, item.value);
+    if (!extent) {
+      decoded = fail(extent.error());
+    } else if (extent->on_flash() || extent->kind == ExtentKind::lost) {
+      slice.extents.push_back({InodeId{item.key.object}, std::move(*extent)});
+    }
+    return decoded.has_value();
+  });
+  TRY(scanned);
+  TRY(decoded);
+  return slice;
+}
+
+Task<Result<>> DataSweep::step() {
+  const Key first = from_.value_or(kLastKey);
+  CO_TRY_ASSIGN(const Slice slice,
+                co_await store_.run<Slice>(
+                    Access::read, [first](Transaction& tx) { return slice_from(tx, first); }));
+  // Every read is queued in this turn of the loop, before the cleaner can erase its block.
+  std::vector<Task<Result<std::vector<Extent>>>> reads;
+  reads.reserve(slice.extents.size());
+  for (const FileExtent& found : slice.extents) {
+    reads.push_back(find_damaged_parts(store_.space(), found.extent));
+  }
+  for (size_t i = 0; i < reads.size(); ++i) {
+    CO_TRY_ASSIGN(const std::vector<Extent> parts, co_await reads[i]);
+    for (const Extent& part : parts) add_damage(slice.extents[i].file, part);
+    bytes_checked_ += slice.extents[i].extent.footprint();
+  }
+  from_ = slice.next;
+  co_return {};
+}
+
+void DataSweep::add_damage(InodeId file, const Extent& extent) {
+  const bool marked = extent.kind == ExtentKind::lost;
+  DamagedRange* const last = damage_.empty() ? nullptr : &damage_.back();
+  if (last != nullptr && last->inode == file && last->marked == marked &&
+      last->bytes.end == extent.first_byte()) {
+    last->bytes.end = extent.end_byte();
+  } else {
+    damage_.push_back({file, {extent.first_byte(), extent.end_byte()}, marked});
+  }
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,52 @@
+// Reads all file data from flash, past every cache, and checks it. The volume may be in use.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "fs/scrub/damaged_range.h"
+#include "fs/store/store.h"
+
+namespace barefs::fs {
+
+class DataSweep {
+ public:
+  explicit DataSweep(Store& store) : store_(store) {}
+
+  [[nodiscard]] bool done() const { return !from_; }
+
+  // In the footprints of extents, like BlockTable::live_bytes().
+  [[nodiscard]] uint64_t bytes_checked() const { return bytes_checked_; }
+
+  // Checks the next few megabytes, and reports each block with damage as weak.
+  Task<Result<>> step();
+
+  // Leaves out the keys before `key`, after a step has failed on them. Nothing ends the sweep.
+  void skip_to(std::optional<Key> key) { from_ = key; }
+  [[nodiscard]] std::optional<Key> position() const { return from_; }
+
+  // In the order of files and offsets, with neighbours joined.
+  [[nodiscard]] const std::vector<DamagedRange>& damage() const { return damage_; }
+
+ private:
+  struct FileExtent {
+    InodeId file{};
+    Extent extent;
+  };
+
+  struct Slice {
+    std::vector<FileExtent> extents;
+    std::optional<Key> next;
+  };
+
+  static Result<Slice> slice_from(Transaction& tx, Key first);
+  void add_damage(InodeId file, const Extent& extent);
+
+  Store& store_;
+  std::optional<Key> from_ = key_of(kRootInode, KeyType::extent);
+  uint64_t bytes_checked_ = 0;
+  std::vector<DamagedRange> damage_;
+};
+
+}  // namespace barefs::fs

@@ -1,0 +1,113 @@
+#include "mkfs/check/check.h"
+
+#include "fs/scrub/paths.h"
+#include "fs/volume.h"
+#include "mkfs/check/steps.h"
+
+namespace barefs::mkfs {
+namespace {
+
+// A finding about an entry comes with its directory, and with its name in place of a path.
+Task<Result<>> fill_in_paths(fs::Store& store, std::vector<Finding>& findings) {
+  std::set<InodeId> inodes;
+  for (const Finding& finding : findings) {
+    if (finding.inode) inodes.insert(*finding.inode);
+  }
+  CO_TRY_ASSIGN(auto paths, co_await fs::find_paths(store, std::move(inodes)));
+  for (Finding& finding : findings) {
+    if (!finding.inode) continue;
+    const std::string& path = paths[*finding.inode];
+    finding.path =
+        finding.path.empty() || path == "/" ? path + finding.path : path + "/" + finding.path;
+  }
+  co_return {};
+}
+
+Task<Result<std::unique_ptr<Draft>>> inspect(FlashQueue& flash, Findings& findings) {
+  CheckReport& report = findings.report();
+  CO_TRY_ASSIGN(std::unique_ptr<Draft> draft, co_await Draft::open(flash, findings));
+  CO_TRY(co_await check_items(*draft));
+  CO_TRY(co_await check_accounts(*draft));
+  CO_TRY(co_await check_links(*draft));
+  // What was lost may be the news that some data has moved.
+  if (findings.options().read_data || report.losses > 0) CO_TRY(co_await check_data(*draft));
+  CO_TRY(co_await check_owners(*draft));
+  CO_TRY(co_await fill_in_paths(draft->store(), report.findings));
+
+  report.inodes = draft->store().totals().inodes;
+  report.used_bytes = draft->store().totals().charged_bytes;
+  report.bad_blocks = draft->blocks().bad_blocks();
+  co_return draft;
+}
+
+bool calls_for_repair(const CheckReport& report, Repair repair) {
+  if (repair == Repair::none || (repair == Repair::harmless && report.losses > 0)) return false;
+  return !report.clean() ||
+         std::ranges::count(report.findings, Problem::anchor, &Finding::problem) > 0;
+}
+
+// A mount's first checkpoint takes in the whole draft at once.
+Task<Result<>> write_draft(std::unique_ptr<FlashQueue> flash, Draft& draft) {
+  FlashQueue& queue = *flash;
+  fs::Recovered recovered = draft.release();
+  fs::Volume volume(std::move(flash), std::move(recovered.store));
+  const uint64_t checkpoints = volume.stats().checkpoints;
+  Result<> outcome = co_await volume.start(std::move(recovered.units));
+  if (outcome) outcome = co_await volume.unmount();
+  if (outcome && volume.stats().checkpoints == checkpoints) {
+    outcome = volume.store().space().health.check_writable();
+  }
+  co_await queue.drain();
+  if (outcome) co_return {};
+  co_return fail(outcome.error().code,
+                 "the repair cannot be written: {}; mount with -o ro and copy "
+                 "the files elsewhere",
+                 outcome.error().describe());
+}
+
+// Sets `repaired` if it has written a repair.
+Task<Result<CheckReport>> check_once(EventLoop& loop, FlashDevice& device,
+                                     const CheckOptions& options) {
+  CheckReport report;
+  Findings findings(options, report);
+  auto flash = std::make_unique<FlashQueue>(loop, device, !device.geometry().reports_failures);
+  const Result<std::unique_ptr<Draft>> draft = co_await inspect(*flash, findings);
+  co_await flash->drain();
+  if (!draft) co_return fail(draft.error());
+  if (calls_for_repair(report, options.repair)) {
+    findings.progress("writing the repair", 0);
+    CO_TRY(co_await write_draft(std::move(flash), **draft));
+    report.repaired = true;
+  }
+  co_return report;
+}
+
+}  // namespace
+
+std::string CheckReport::describe() const {
+  std::string text;
+  for (const Finding& finding : findings) text += finding.describe() + "\n";
+  return text;
+}
+
+Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& device, CheckOptions options) {
+  constexpr int kMostRepairs = 3;
+  CO_TRY_ASSIGN(CheckReport report, co_await check_once(loop, device, options));
+  if (!report.repaired) co_return report;
+
+  // A repair counts once a fresh check of the flash agrees.
+  options.read_data = false;
+  for (int repairs = 1; report.repaired; ++repairs) {
+    if (repairs == kMostRepairs) options.repair = Repair::none;
+    CO_TRY_ASSIGN(const CheckReport again, co_await check_once(loop, device, options));
+    if (again.clean()) break;
+    Findings merged(options, report);
+    for (const Finding& finding : again.findings) {
+      if (finding.gravity != Gravity::note) merged.add(finding);
+    }
+    report.repaired = again.repaired;
+  }
+  co_return report;
+}
+
+}  // namespace barefs::mkfs

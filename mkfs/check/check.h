@@ -1,0 +1,65 @@
+// Checks a volume that is not mounted, and repairs it.
+//
+// The check mends what it finds in memory, so that each step sees sound results of the steps before
+// it. A repair then writes that state as one checkpoint: one that is cut can simply be run again.
+// A volume that has merely lost power is clean.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/event_loop.h"
+#include "fs/format/superblock.h"
+#include "mkfs/check/finding.h"
+#include "rawflash/flash_device.h"
+
+namespace barefs::mkfs {
+
+enum class Repair : uint8_t {
+  none,      // Writes nothing at all.
+  harmless,  // Only if no finding is Gravity::loss.
+  all,
+};
+
+struct CheckOptions {
+  bool read_data = false;  // Checks file data too. Any loss that is found turns this on.
+  Repair repair = Repair::none;
+
+  // `total` is 0 where it is not known.
+  std::function<void(std::string_view stage, uint64_t done, uint64_t total)> progress;
+
+  // Cross-checks hold this many inodes or owner records at once, and take more passes beyond it.
+  size_t window_items = size_t{1} << 21;
+};
+
+struct CheckReport {
+  fs::Superblock super;
+  bool was_unmounted = false;
+  bool data_was_read = false;
+
+  uint64_t inodes = 0;
+  uint64_t used_bytes = 0;
+  uint64_t index_nodes = 0;
+  uint32_t bad_blocks = 0;
+
+  // Only the first kMostFindings are listed; all are counted.
+  std::vector<Finding> findings;
+  uint64_t errors = 0;  // The findings that are not notes.
+  uint64_t losses = 0;  // Those among them that are Gravity::loss.
+
+  bool repaired = false;  // All errors were, and a second check found none.
+
+  [[nodiscard]] bool clean() const { return errors == 0; }
+
+  // One line for each finding.
+  [[nodiscard]] std::string describe() const;
+};
+
+// Damage is a finding. Fails with ENODATA if there is no volume, with ENOTSUP for a newer format,
+// and if the device fails or a repair cannot be written. The device is idle afterwards.
+Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& device, CheckOptions options = {});
+
+}  // namespace barefs::mkfs

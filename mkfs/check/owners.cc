@@ -1,0 +1,101 @@
+#include <algorithm>
+
+#include "fs/data/extent_map.h"
+#include "mkfs/check/steps.h"
+
+namespace barefs::mkfs {
+namespace {
+
+struct PlacedOwner {
+  uint64_t place = 0;  // The offset of its key.
+  fs::Owner owner;
+};
+
+// The owner records of the blocks from `first` up to `end`, in order.
+struct OwnerWindow {
+  uint32_t first = 0;
+  uint32_t end = 0;
+  std::vector<PlacedOwner> owners;
+};
+
+uint64_t place_of(fs::Location at) { return fs::owner_key(at.block, at.offset).offset; }
+
+Task<Result<OwnerWindow>> load_owners(Draft& draft, uint32_t first_block) {
+  OwnerWindow window{first_block, draft.blocks().size()};
+  bool is_full = false;
+  const auto visit = [&](const Item& item) -> Result<> {
+    const auto block = static_cast<uint32_t>(item.key.offset >> 32);
+    is_full = window.owners.size() >= draft.findings().options().window_items &&
+              block != window.owners.back().place >> 32;
+    if (is_full) {
+      window.end = block;
+      return fail(ECANCELED);
+    }
+    window.owners.push_back({item.key.offset, fs::Owner::decode(item.value).value()});
+    return {};
+  };
+  const fs::KeyRange rest = keys_from(fs::owner_key(BlockId{first_block}, 0));
+  const Result<> loaded = co_await draft.store().for_each(rest, visit);
+  if (!is_full) CO_TRY(loaded);
+  co_return window;
+}
+
+// As the cleaner sees it: an extent is what is left of one write, whose start the record names.
+bool has_owner(const OwnerWindow& window, InodeId file, const fs::Extent& extent) {
+  const bool is_raw = extent.kind == fs::ExtentKind::raw;
+  const uint64_t place = place_of(extent.at);
+  const uint32_t reach =
+      is_raw ? std::min(extent.at.offset, fs::kMaxStoredUnits * fs::kUnitBytes) : 0;
+  auto other = std::ranges::upper_bound(window.owners, place, {}, &PlacedOwner::place);
+  while (other != window.owners.begin() && (--other)->place + reach >= place) {
+    const fs::Owner& owner = other->owner;
+    if (owner.inode != file || owner.units.within(extent.units).empty()) continue;
+    if (!is_raw ||
+        place + owner.units.first * fs::kUnitBytes == other->place + extent.first_byte()) {
+      return true;
+    }
+  }
+  return false;
+}
+
+// All parts of a compressed frame share one record.
+fs::Extent as_written(fs::Extent extent) {
+  if (extent.kind == fs::ExtentKind::zstd && extent.skipped_units <= extent.units.first) {
+    extent.units.first -= extent.skipped_units;
+    extent.units.end = extent.units.first + extent.frame_units;
+  }
+  return extent;
+}
+
+}  // namespace
+
+Task<Result<>> check_owners(Draft& draft) {
+  const fs::KeyRange files{kFirstFileKey};
+  for (uint32_t block = 0; block < draft.blocks().size();) {
+    CO_TRY_ASSIGN(const OwnerWindow window, co_await load_owners(draft, block));
+    std::vector<std::pair<InodeId, fs::Extent>> unowned;
+    CO_TRY(co_await draft.for_each("checking owners", files, [&](const Item& item) {
+      if (item.key.type != KeyType::extent) return;
+      const InodeId file{item.key.object};
+      const fs::Extent extent = fs::Extent::decode(item.key, item.value).value();
+      const uint32_t number = number_of(extent.at.block);
+      if (!extent.on_flash() || number < window.first || number >= window.end) return;
+      if (has_owner(window, file, extent)) return;
+      draft.findings().add({Problem::owner,
+                            Gravity::harmless,
+                            fmt::format("have no owner record in block {}", number),
+                            file,
+                            {},
+                            fs::ByteRange{extent.first_byte(), extent.end_byte()}});
+      unowned.emplace_back(file, as_written(extent));
+    }));
+    for (const auto& entry : unowned) {
+      CO_TRY(co_await draft.amend(
+          [&entry](Transaction& tx) { return record_owner(tx, entry.first, entry.second); }));
+    }
+    block = window.end;
+  }
+  co_return {};
+}
+
+}  // namespace barefs::mkfs

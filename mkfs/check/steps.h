@@ -1,0 +1,24 @@
+// The steps of a check, in their order. Each reports what is wrong and mends it in the draft, and
+// relies on the steps before it.
+#pragma once
+
+#include "mkfs/check/draft.h"
+
+namespace barefs::mkfs {
+
+// Every item decodes and belongs where it is, and each inode agrees with its own items.
+Task<Result<>> check_items(Draft& draft);
+
+// The totals and the blocks' records are the sums of the items. Later steps keep them so.
+Task<Result<>> check_accounts(Draft& draft);
+
+// Entries lead to inodes, links are counted right, and all but orphans can be reached.
+Task<Result<>> check_links(Draft& draft);
+
+// File data matches its checksums; what does not is marked as lost.
+Task<Result<>> check_data(Draft& draft);
+
+// The cleaner can find each extent from its block.
+Task<Result<>> check_owners(Draft& draft);
+
+}  // namespace barefs::mkfs

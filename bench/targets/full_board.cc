@@ -18,8 +18,7 @@ namespace {
 constexpr uint64_t kSmallFileBytes = 8 * kKiB;
 constexpr uint64_t kSmallFilesPerDirectory = 1000;
 
-// A cold read needs a leaf of the index and the data. Ten times as much deepens the index by one
-// level at most, which adds one page to those two.
+// Ten times as much deepens the index by one level at most, and it has two levels or more.
 constexpr double kMostSlowdown = 1.5;
 
 double heap_mib() {
@@ -40,6 +39,8 @@ struct BoardCosts {
 // Many small files, and one large one.
 class GrowingBoard {
  public:
+  using Read = Result<> (GrowingBoard::*)();
+
   explicit GrowingBoard(const emu::Profile& profile) : volume_(profile) {}
 
   Result<> start() {
@@ -88,19 +89,15 @@ class GrowingBoard {
 
   // Cuts the power, recovers, remounts and reads. Memory is the more of what the writing and the
   // reading left in use. The volume can then go on growing.
-  Result<BoardCosts> costs(Result<> (GrowingBoard::*read)()) {
-    constexpr int kColdReads = 200;
+  Result<BoardCosts> costs(Read read) {
     BoardCosts costs{.memory_mib = memory_freed_by_a_cut()};
     TRY_ASSIGN(costs.recovery_seconds, seconds_to_mount());
     TRY(volume_.unmount());
     TRY_ASSIGN(costs.mount_seconds, seconds_to_mount());
-    const double start = clock_seconds();
-    for (int i = 0; i < kColdReads; ++i) TRY((this->*read)());
-    costs.read_us = (clock_seconds() - start) / kColdReads * 1e6;
-
     constexpr int kReadsThatFillTheCaches = 50'000;
     for (int i = 0; i < kReadsThatFillTheCaches; ++i) TRY((this->*read)());
     costs.memory_mib = std::max(costs.memory_mib, memory_freed_by_a_cut());
+    TRY_ASSIGN(costs.read_us, cold_read_us(read));
     TRY(volume_.mount(false));
     return costs;
   }
@@ -115,6 +112,17 @@ class GrowingBoard {
     const double start = own_cpu_seconds();
     TRY(volume_.mount(true));
     return clock_seconds() - start;
+  }
+
+  // With no cache of the index, or a small volume would be read from memory and a large one not.
+  Result<double> cold_read_us(Read read) {
+    constexpr int kReads = 1000;
+    TRY(volume_.mount(true, {.node_cache_bytes = 0}));
+    const double start = clock_seconds();
+    for (int i = 0; i < kReads; ++i) TRY((this->*read)());
+    const double taken_seconds = clock_seconds() - start;
+    TRY(volume_.unmount());
+    return taken_seconds / kReads * 1e6;
   }
 
   // The array's contents are on the heap too, but they outlast a cut.

@@ -47,10 +47,10 @@ Result<> SimulatedVolume::format() {
   return {};
 }
 
-Result<> SimulatedVolume::mount(bool timed_flash) {
+Result<> SimulatedVolume::mount(bool timed_flash, fs::MountOptions options) {
+  options.compress = false;
   power_on(timed_flash);
-  TRY_ASSIGN(volume_,
-             loop_->run(fs::Volume::mount(*loop_, emulator_->device(), {.compress = false})));
+  TRY_ASSIGN(volume_, loop_->run(fs::Volume::mount(*loop_, emulator_->device(), options)));
   return {};
 }
 

@@ -22,7 +22,7 @@ class SimulatedVolume {
   Result<> format();
 
   // Each mount has a new loop and a new emulator, as after a reboot.
-  Result<> mount(bool timed_flash);
+  Result<> mount(bool timed_flash, fs::MountOptions options = {});
   Result<> unmount();
   void cut_power();
 

@@ -18,6 +18,13 @@ constexpr Nanos kLongestPassedOver = 20ms;
 
 }  // namespace
 
+ReadTimes& ReadTimes::operator+=(const ReadTimes& more) {
+  count += more.count;
+  total += more.total;
+  shortest = std::min(shortest, more.shortest);
+  return *this;
+}
+
 struct FlashQueue::Request {
   explicit Request(EventLoop& loop) : done(loop) {}
 
@@ -108,6 +115,13 @@ bool FlashQueue::serves_syncs(ChipId chip) const {
   return loop_.now() < chips_[number_of(chip)].syncing_until;
 }
 
+std::vector<ReadTimes> FlashQueue::take_read_times() {
+  std::vector<ReadTimes> times;
+  times.reserve(chips_.size());
+  for (Chip& chip : chips_) times.push_back(std::exchange(chip.reads, {}));
+  return times;
+}
+
 uint32_t FlashQueue::load_of(Verb verb) {
   if (verb == Verb::program) return kProgramLoad;
   return verb == Verb::erase ? kEraseLoad : 1;
@@ -140,6 +154,10 @@ Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, P
   while (dispatch_one(id)) {
   }
   co_await request->done.wait();
+  if (verb == Verb::read && priority == Priority::urgent) {
+    const Nanos taken = loop_.now() - request->queued_at;
+    chips_[number_of(id)].reads += {1, taken, taken};
+  }
   co_return request->outcome;
 }
 

@@ -49,6 +49,15 @@ struct FlashTraffic {
   uint64_t blocks_erased = 0;
 };
 
+// How long some reads took, from being queued to their last page.
+struct ReadTimes {
+  uint64_t count = 0;
+  Nanos total{0};
+  Nanos shortest = Nanos::max();
+
+  ReadTimes& operator+=(const ReadTimes& more);
+};
+
 class FlashQueue {
  public:
   // With `verify`, each program is read back, and a difference counts as a failed program.
@@ -92,6 +101,9 @@ class FlashQueue {
 
   [[nodiscard]] const FlashTraffic& traffic() const { return traffic_; }
 
+  // The urgent reads that have ended since the last call, by chip.
+  std::vector<ReadTimes> take_read_times();
+
   // What a program and an erase add to load().
   static constexpr uint32_t kProgramLoad = 8;
   static constexpr uint32_t kEraseLoad = 32;
@@ -105,6 +117,7 @@ class FlashQueue {
     std::array<std::list<RequestPtr>, 3> queues;  // By priority.
     uint32_t in_flight = 0;
     uint32_t load = 0;
+    ReadTimes reads;
     Nanos reading_until{0};
     Nanos syncing_until{0};
     std::array<bool, 2> awaits_tags{};  // Whether it stands in each of `starved_`.

@@ -28,7 +28,7 @@ std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_by
   for (uint32_t number = 0; number < blocks.size(); ++number) {
     const Block& block = blocks[BlockId{number}];
     const uint32_t live = block.record.live_bytes;
-    if (!is_cleanable(block) || live > most_live) continue;
+    if (!is_cleanable(block) || !block.record.writable() || live > most_live) continue;
     const auto age = static_cast<double>(blocks.blocks_opened() - block.record.opened_at + 1);
     scored.emplace_back(std::sqrt(age) * (block_bytes - live) / (live + 1.0), BlockId{number});
   }

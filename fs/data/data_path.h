@@ -33,6 +33,9 @@ struct DataPath {
   ExtentWriter writer;
   Writeback writeback;
   SyncLog sync_log;
+
+  // If set, told of each read of some units of an extent, in the turn in which the read starts.
+  std::function<void(InodeId, const Extent&, UnitRange)> on_read;
 };
 
 }  // namespace barefs::fs

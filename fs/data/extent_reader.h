@@ -24,6 +24,8 @@ class ExtentReader {
   // Caches bytes that have just been written.
   void remember(Location at, Buffer bytes);
 
+  void forget_all() { cache_.clear(); }
+
   [[nodiscard]] uint64_t cache_limit_bytes() const { return cache_.limit_bytes(); }
 
  private:

@@ -34,9 +34,13 @@ Extent raw_extent(uint64_t first_unit, ByteView content, Location at) {
 ExtentWriter::ExtentWriter(Space& space, Pacer& pacer)
     : space_(space), pacer_(pacer), compressor_(space.loop, 1) {
   for (const Stream stream : {Stream::hot, Stream::cold, Stream::moved}) {
+    const auto may_use = [&space, stream](ChipId chip) {
+      return stream != Stream::moved || !space.steering.is_crowded(chip);
+    };
     heads_.push_back(std::make_unique<Head>(
         space, Head::Policy{.long_lived = stream == Stream::moved,
-                            .width = [&space] { return space.allocator.stripe_width(); }}));
+                            .width = [&space] { return space.allocator.stripe_width(); },
+                            .may_use = may_use}));
     if (space.layout.one_data_lane) break;
   }
 }

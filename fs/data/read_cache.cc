@@ -33,4 +33,8 @@ void ReadCache::remove(const Entry& entry) {
   by_address_.erase(found);
 }
 
+void ReadCache::clear() {
+  while (!by_age_.empty()) remove(*by_age_.front());
+}
+
 }  // namespace barefs::fs

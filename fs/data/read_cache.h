@@ -53,6 +53,7 @@ class ReadCache {
   EntryPtr add(Address address, uint32_t size);
 
   void remove(const Entry& entry);
+  void clear();
 
   [[nodiscard]] uint64_t limit_bytes() const { return limit_bytes_(); }
 

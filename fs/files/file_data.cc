@@ -101,6 +101,7 @@ Task<Result<std::vector<Buffer>>> FileData::read_units(InodeId id, UnitRange ran
     }
     if (extent != nullptr && extent->kind != ExtentKind::reserved) {
       reads.emplace_back(pieces.size(), data_.reader.read(extent->slice(run)));
+      if (data_.on_read) data_.on_read(id, *extent, run);
     }
     pieces.push_back(zeros_.slice(0, run.count() * kUnitBytes));
     unit = run.end;

@@ -18,6 +18,7 @@ constexpr uint32_t kStickyBytes = 48 * kKiB;
 constexpr uint32_t kDeepestQueueBytes = 96 * kKiB;
 
 constexpr uint32_t kIdleLaneCost = 1;
+constexpr uint32_t kHotLaneCost = 500;
 constexpr uint32_t kSyncLaneCost = 1000;
 
 constexpr Nanos kPadCheckInterval = 500us;
@@ -159,6 +160,7 @@ bool Head::may_convert_to(Use use) const {
 uint32_t Head::cost_of(const Lane& lane) const {
   const uint32_t busy = kIdleLaneCost + space_.flash.load(lane.chip());
   if (space_.flash.serves_syncs(lane.chip())) return busy + kSyncLaneCost;
+  if (space_.steering.is_hot(lane.chip())) return busy + kHotLaneCost;
   return lane.exposed() && lane.queued_bytes() < kStickyBytes ? 0 : busy;
 }
 
@@ -176,6 +178,7 @@ Task<> Head::open_lane() {
     const auto sharing = std::ranges::count_if(
         lanes_, [chip](const OpenLane& open) { return open.lane->chip() == chip; });
     return static_cast<uint32_t>(sharing) * BlockRequest::kSharedChip +
+           (space_.steering.is_hot(chip) ? BlockRequest::kHotChip : 0) +
            (policy_.may_use(chip) ? 0 : BlockRequest::kWrongChip);
   };
   BlockRequest request{.long_lived = policy_.long_lived, .chip_cost = chip_cost};

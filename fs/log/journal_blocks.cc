@@ -97,6 +97,13 @@ Task<FlashOutcome> JournalBlocks::program(OpenBlock& lane, Buffer frame) {
 
 void JournalBlocks::close(OpenBlock& lane) { changes_.spawn(finish_closing(lane)); }
 
+void JournalBlocks::close_endangered_lanes() {
+  for (auto next = open_.begin(); next != open_.end();) {
+    OpenBlock& lane = *next++;  // Closing may take it off the list at once.
+    if (!lane.busy && space_.blocks[lane.block].needs_rescue()) close(lane);
+  }
+}
+
 Task<> JournalBlocks::finish_closing(OpenBlock& lane) {
   lane.busy = true;
   const BlockId block = lane.block;

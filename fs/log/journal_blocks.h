@@ -57,6 +57,9 @@ class JournalBlocks {
   // Gives up the rest of an idle lane.
   void close(OpenBlock& lane);
 
+  // Likewise the idle blocks that are failing, weak or excluded.
+  void close_endangered_lanes();
+
   [[nodiscard]] Snapshot snapshot() const;
 
   // Lets go of the blocks that the snapshot's checkpoint has taken off the list.

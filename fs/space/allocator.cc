@@ -9,8 +9,9 @@
 
 namespace barefs::fs {
 
-Allocator::Allocator(FlashQueue& flash, const Layout& layout, BlockTable& blocks, Health& health)
-    : flash_(flash), layout_(layout), blocks_(blocks), health_(health) {}
+Allocator::Allocator(FlashQueue& flash, const Geometry& geometry, const Layout& layout,
+                     BlockTable& blocks, Health& health)
+    : flash_(flash), geometry_(geometry), layout_(layout), blocks_(blocks), health_(health) {}
 
 Task<Result<BlockId>> Allocator::allocate(BlockRequest request) {
   while (const std::optional<BlockId> block = choose(request)) {
@@ -42,21 +43,29 @@ void Allocator::report_bad(BlockId block) {
   blocks_.amend(block, [](BlockRecord& record) { record.bad = true; });
 }
 
+void Allocator::exclude(BlockId block) {
+  if (blocks_[block].role == Role::free) take(block, Role::retired);
+  if (set_aside_ == block) {
+    set_aside_.reset();
+    blocks_.set_role(block, Role::retired);
+  }
+  blocks_.amend(block, [](BlockRecord& record) { record.excluded = true; });
+}
+
 void Allocator::release(BlockId block) {
-  const Geometry& geometry = flash_.geometry();
   const BlockRecord& record = blocks_[block].record;
   CHECK(blocks_[block].unused());
   if (!record.writable()) {
-    if (record.bad) flash_.device().mark_bad(geometry.address_of(block));
+    if (record.bad) flash_.device().mark_bad(geometry_.address_of(block));
     return blocks_.set_role(block, Role::retired);
   }
   const std::optional<uint32_t> wanted = wanted_candidate_wear();
-  if (wanted && record.erase_count <= *wanted && is_anchor_candidate(geometry, block)) {
+  if (wanted && record.erase_count <= *wanted && is_anchor_candidate(geometry_, block)) {
     set_aside_ = block;
     return blocks_.set_role(block, Role::anchor);
   }
-  free_by_chip_.resize(geometry.chip_count());
-  std::vector<BlockId>& pool = free_by_chip_[number_of(geometry.chip_of(block))];
+  free_by_chip_.resize(geometry_.chip_count());
+  std::vector<BlockId>& pool = free_by_chip_[number_of(geometry_.chip_of(block))];
   const auto place = std::ranges::partition_point(
       pool, [&](BlockId other) { return wear_of(other) >= record.erase_count; });
   pool.insert(place, block);
@@ -70,7 +79,7 @@ void Allocator::release_or_close(BlockId block) {
 }
 
 void Allocator::take(BlockId block, Role role) {
-  std::vector<BlockId>& pool = free_by_chip_.at(number_of(flash_.geometry().chip_of(block)));
+  std::vector<BlockId>& pool = free_by_chip_.at(number_of(geometry_.chip_of(block)));
   const auto found = std::find(pool.rbegin(), pool.rend(), block);
   CHECK(found != pool.rend());
   pool.erase(std::next(found).base());
@@ -80,10 +89,9 @@ void Allocator::take(BlockId block, Role role) {
 
 std::optional<BlockId> Allocator::take_candidate(uint32_t most_wear) {
   if (const std::optional<BlockId> kept = std::exchange(set_aside_, std::nullopt)) return kept;
-  const Geometry& geometry = flash_.geometry();
   std::optional<BlockId> best;
-  for (uint32_t index = 0; index < anchor_candidates_per_board(geometry); ++index) {
-    for (uint32_t first = 0; first < blocks_.size(); first += geometry.blocks_per_board()) {
+  for (uint32_t index = 0; index < anchor_candidates_per_board(geometry_); ++index) {
+    for (uint32_t first = 0; first < blocks_.size(); first += geometry_.blocks_per_board()) {
       const BlockId block{first + index};
       if (blocks_[block].role != Role::free || wear_of(block) > most_wear) continue;
       if (!best || wear_of(block) < wear_of(*best)) best = block;
@@ -103,19 +111,19 @@ BlockId Allocator::best_on_chip(ChipId chip, bool long_lived, uint32_t most_wear
 
 std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
   constexpr uint32_t kSyncChipCost = 4 * BlockRequest::kSharedChip;
-  const Geometry& geometry = flash_.geometry();
   const auto mean = static_cast<uint32_t>(blocks_.mean_wear());
   const uint32_t most_wear = mean + blocks_.wear_tolerance();
   const uint32_t ideal_wear = request.long_lived ? most_wear : 0;
 
   std::optional<BlockId> best;
   uint64_t best_cost = UINT64_MAX;
-  const uint32_t chips = geometry.chip_count();
+  const uint32_t chips = geometry_.chip_count();
   const uint32_t first_turn = next_turn_;
   for (uint32_t step = 0; step < chips && free_blocks_ > 0; ++step) {
     // Turns go round the boards first, then the buses, then the chips of a bus.
     const uint32_t turn = (first_turn + step) % chips;
-    const ChipId chip{turn % geometry.boards * geometry.chips_per_board() + turn / geometry.boards};
+    const ChipId chip{turn % geometry_.boards * geometry_.chips_per_board() +
+                      turn / geometry_.boards};
     if (number_of(chip) >= free_by_chip_.size() || free_by_chip_[number_of(chip)].empty()) continue;
 
     const BlockId block = best_on_chip(chip, request.long_lived, most_wear);
@@ -147,7 +155,7 @@ bool Allocator::allows(Claim claim) const {
 uint64_t Allocator::spare_bytes() const {
   const uint32_t good = blocks_.good_blocks();
   const uint64_t room =
-      uint64_t{good - std::min(good, layout_.working_blocks)} * flash_.geometry().block_bytes();
+      uint64_t{good - std::min(good, layout_.working_blocks)} * geometry_.block_bytes();
   return room - std::min(room, blocks_.live_bytes() + blocks_.index_bytes());
 }
 
@@ -155,15 +163,14 @@ uint64_t Allocator::spare_bytes() const {
 // the volume fills.
 uint32_t Allocator::stripe_width() const {
   if (layout_.one_data_lane) return 1;
-  const Geometry& geometry = flash_.geometry();
   uint64_t width = std::min<uint64_t>(
-      {geometry.chip_count(), geometry.tags, spare_bytes() / geometry.block_bytes() / 10});
-  if (geometry.open_block_limit != 0) {
+      {geometry_.chip_count(), geometry_.tags, spare_bytes() / geometry_.block_bytes() / 10});
+  if (geometry_.open_block_limit != 0) {
     constexpr uint32_t kOtherOpenBlocks = 5;
-    width = std::min<uint64_t>(width, (geometry.open_block_limit - kOtherOpenBlocks) / 3);
+    width = std::min<uint64_t>(width, (geometry_.open_block_limit - kOtherOpenBlocks) / 3);
   }
   // A page that holds several units needs one lane for whole pages and one for the rest.
-  const uint32_t least = geometry.page_bytes > kUnitBytes ? 2 : 1;
+  const uint32_t least = geometry_.page_bytes > kUnitBytes ? 2 : 1;
   return std::max(static_cast<uint32_t>(width), least);
 }
 

@@ -23,6 +23,7 @@ enum class Claim : uint8_t {
 struct BlockRequest {
   // Scales for chip_cost, in erases of extra wear that are worth it.
   static constexpr uint32_t kSharedChip = 16;
+  static constexpr uint32_t kHotChip = 1000;
   static constexpr uint32_t kWrongChip = 100'000;
 
   Role role = Role::open;
@@ -36,7 +37,8 @@ class Allocator {
   // How many victims the cleaner may have in hand; each may need a block before it gives one back.
   static constexpr uint32_t kMostVictims = 8;
 
-  Allocator(FlashQueue& flash, const Layout& layout, BlockTable& blocks, Health& health);
+  Allocator(FlashQueue& flash, const Geometry& geometry, const Layout& layout, BlockTable& blocks,
+            Health& health);
 
   // Returns an erased block. The caller has checked allows(); this fails only if none is left.
   Task<Result<BlockId>> allocate(BlockRequest request);
@@ -45,6 +47,9 @@ class Allocator {
   Task<Result<bool>> erase(BlockId block, CellMode mode);
 
   void report_bad(BlockId block);
+
+  // Gives a block up for good. Whoever holds it treats it as a failing one.
+  void exclude(BlockId block);
 
   // Frees or retires a block. No state that a recovery could arrive at may still need it.
   void release(BlockId block);
@@ -91,6 +96,7 @@ class Allocator {
   std::optional<BlockId> choose(const BlockRequest& request);
 
   FlashQueue& flash_;
+  const Geometry& geometry_;
   const Layout& layout_;
   BlockTable& blocks_;
   Health& health_;

@@ -13,16 +13,14 @@ void store_superblock(Transaction& tx, const Superblock& super) {
 
 Store::Store(FlashQueue& flash, const MountOptions& options, const Anchor& anchor, bool has_tree)
     : options_(options),
-      space_(flash, options.read_only,
+      space_(flash, anchor.super.shape.boards, options.read_only,
              [this](BlockId block, const BlockRecord& record) { record_block(block, record); }),
       index_(space_, options.node_cache_bytes,
              has_tree ? std::optional(anchor.root) : std::nullopt),
       anchors_(space_, anchor),
       journal_(space_, anchors_),
       checkpointer_(space_, options_, index_, anchors_, journal_),
-      activity_(space_.loop) {
-  space_.blocks.grow_to(anchor.super.shape.boards * space_.geometry.blocks_per_board());
-}
+      activity_(space_.loop) {}
 
 Task<Result<>> Store::for_each(KeyRange range, std::function<Result<>(const Item&)> visit) {
   constexpr size_t kItemsPerStep = 2048;

@@ -10,6 +10,7 @@ namespace barefs::fs {
 struct MountOptions {
   bool read_only = false;  // Writes nothing at all, after a crash too.
   bool compress = true;
+  bool balance = true;  // Moves data away from the buses and chips that readers queue for.
   bool verify = false;  // Reads back each program. Always on where the device hides failures.
 
   // How long an accepted change may stay in memory.

@@ -28,6 +28,7 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Store> store)
       store_(std::move(store)),
       data_(*store_),
       cleaner_(*store_, data_),
+      balancer_(*store_, data_, cleaner_),
       contents_(*store_, data_),
       ranges_(*store_, data_, contents_),
       inodes_(*store_, data_.buffer),
@@ -47,6 +48,7 @@ Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
   data_.writeback.start();
   data_.sync_log.start();
   cleaner_.start();
+  if (store_->options().balance) balancer_.start();
   committer_ = commit_periodically();
   co_return co_await finish_interrupted_work();
 }
@@ -96,6 +98,7 @@ Task<Result<>> Volume::unmount() {
     outcome = co_await sync();
     committer_.reset();
     co_await data_.writeback.settle();
+    co_await balancer_.stop();
     co_await cleaner_.stop();
     for (const auto& head : data_.writer.heads()) co_await head->settle();
     const Result<> stopped = co_await store_->stop();
@@ -126,6 +129,7 @@ VolumeStats Volume::stats() {
           .host = contents_.traffic(),
           .flash = flash_->traffic(),
           .cleaner = cleaner_.stats(),
+          .bytes_balanced = balancer_.bytes_moved(),
           .wear = wear_of(space.blocks),
           .bad_blocks = space.blocks.bad_blocks(),
           .free_blocks = space.allocator.free_blocks(),

@@ -8,6 +8,7 @@
 #include <memory>
 #include <optional>
 
+#include "fs/balance/balancer.h"
 #include "fs/clean/cleaner.h"
 #include "fs/files/file_data.h"
 #include "fs/files/file_ranges.h"
@@ -64,6 +65,7 @@ class Volume {
   std::unique_ptr<Store> store_;
   DataPath data_;
   Cleaner cleaner_;
+  Balancer balancer_;
   FileData contents_;
   FileRanges ranges_;
   Inodes inodes_;

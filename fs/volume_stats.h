@@ -32,6 +32,7 @@ struct VolumeStats {
   HostTraffic host;
   FlashTraffic flash;
   CleanerStats cleaner;
+  uint64_t bytes_balanced = 0;  // Moved away from hot spots.
   WearReport wear;
   uint32_t bad_blocks = 0;
   uint32_t free_blocks = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "fs/array/spread.h"
 #include "fs/clean/victims.h"
 
 namespace barefs::fs {
@@ -28,6 +29,7 @@ Cleaner::Cleaner(Store& store, DataPath& data)
       background_(space_.loop) {}
 
 void Cleaner::start() {
+  if (is_lopsided(space_.blocks, space_.geometry)) spread();
   background_.spawn(run());
   background_.spawn(watch_for_idleness());
 }
@@ -36,6 +38,22 @@ Task<> Cleaner::stop() {
   stopped_ = true;
   set_pace();
   return victims_.join();
+}
+
+void Cleaner::spread() {
+  SpreadPlan plan = plan_spread(space_.blocks, space_.geometry);
+  to_spread_ = std::move(plan.blocks);
+  space_.steering.set_crowded(std::move(plan.boards));
+  space_.changed.notify_all();
+}
+
+void Cleaner::stop_spreading() {
+  to_spread_.clear();
+  space_.steering.set_crowded({});
+}
+
+bool Cleaner::has_room_to_spare() const {
+  return !stopped_ && !space_.health.reason() && headroom() > band() / 2;
 }
 
 Task<> Cleaner::run() {
@@ -100,6 +118,9 @@ std::optional<Cleaner::Victim> Cleaner::next_victim() {
     if (const auto block = next_for_anchors()) return Victim{*block, CleaningReason::anchor};
     if (const auto block = next_for_wear()) return Victim{*block, CleaningReason::wear};
   }
+  if (room >= band() && !space_.health.reason()) {
+    if (const auto block = next_to_spread()) return Victim{*block, CleaningReason::spread};
+  }
 
   std::optional<BlockId> block;
   if (room < band()) {
@@ -129,7 +150,10 @@ std::optional<BlockId> Cleaner::next_to_rescue() {
 std::optional<BlockId> Cleaner::next_for_anchors() {
   constexpr uint64_t kBlocksBetweenSearches = 16;
   const std::optional<uint32_t> most_wear = space_.allocator.wanted_candidate_wear();
-  if (!most_wear || space_.blocks.blocks_opened() < next_anchor_search_) return {};
+  const bool is_pool_short = most_wear == UINT32_MAX && victims_.running() == 0;
+  if (!most_wear || (!is_pool_short && space_.blocks.blocks_opened() < next_anchor_search_)) {
+    return {};
+  }
   next_anchor_search_ = space_.blocks.blocks_opened() + kBlocksBetweenSearches;
   const auto qualifies = [&](BlockId id) {
     return is_anchor_candidate(space_.geometry, id) && is_cleanable(space_.blocks[id]) &&
@@ -158,6 +182,17 @@ std::optional<BlockId> Cleaner::next_for_wear() {
     if (!lags(id)) continue;
     if (is_cleanable(blocks[id])) return id;
     if (blocks[id].index_bytes > 0) store_.checkpointer().vacate(id);
+  }
+  return {};
+}
+
+// One block at a time while files are being written.
+std::optional<BlockId> Cleaner::next_to_spread() {
+  if (!is_spreading()) stop_spreading();
+  while (!to_spread_.empty() && (spreading_ == 0 || data_.buffer.empty())) {
+    const BlockId id = to_spread_.back();
+    to_spread_.pop_back();
+    if (is_cleanable(space_.blocks[id])) return id;
   }
   return {};
 }
@@ -196,7 +231,9 @@ Task<> Cleaner::clean(Victim victim) {
   const double garbage = std::max(0.0, block_bytes - live);
   space_.blocks.set_role(victim.block, Role::cleaning);
 
+  const uint32_t spreads = victim.reason == CleaningReason::spread ? 1 : 0;
   ++emptying_;
+  spreading_ += spreads;
   double moved = 0;
   const Result<bool> emptied = co_await mover_.empty_block(victim.block, [&](uint32_t bytes) {
     moved += bytes;
@@ -206,6 +243,7 @@ Task<> Cleaner::clean(Victim victim) {
   });
   data_.pacer.earn(block_bytes - moved - garbage * moved / std::max(live, 1.0));
   --emptying_;
+  spreading_ -= spreads;
   space_.changed.notify_all();
 
   Result<> outcome;
@@ -214,6 +252,7 @@ Task<> Cleaner::clean(Victim victim) {
   } else if (*emptied) {
     ++(victim.reason == CleaningReason::space    ? stats_.blocks_for_space
        : victim.reason == CleaningReason::rescue ? stats_.blocks_rescued
+       : victim.reason == CleaningReason::spread ? stats_.blocks_spread
                                                  : stats_.blocks_for_wear);
     outcome = co_await release_once_durable(victim.block);
   }

@@ -16,12 +16,14 @@ enum class CleaningReason : uint8_t {
   wear,    // Its data never dies, so it is spared the wear that the others get.
   rescue,  // It is weak, bad or excluded.
   anchor,  // The anchors need a block of its kind.
+  spread,  // Its board holds more than its share of the data.
 };
 
 struct CleanerStats {
   uint64_t blocks_for_space = 0;
   uint64_t blocks_for_wear = 0;  // The anchors' included.
   uint64_t blocks_rescued = 0;
+  uint64_t blocks_spread = 0;
   uint64_t bytes_moved = 0;
 };
 
@@ -33,6 +35,14 @@ class Cleaner {
 
   // Puts down the blocks in hand.
   Task<> stop();
+
+  // Evens out the data over the boards, whenever there is nothing more urgent.
+  void spread();
+  void stop_spreading();
+  [[nodiscard]] bool is_spreading() const { return !to_spread_.empty() || spreading_ > 0; }
+
+  // Whether data may move for a reason that frees no block.
+  [[nodiscard]] bool has_room_to_spare() const;
 
   [[nodiscard]] const CleanerStats& stats() const { return stats_; }
   [[nodiscard]] uint32_t blocks_in_hand() const { return emptying_; }
@@ -58,6 +68,7 @@ class Cleaner {
   std::optional<BlockId> next_to_rescue();
   std::optional<BlockId> next_for_anchors();
   std::optional<BlockId> next_for_wear();
+  std::optional<BlockId> next_to_spread();
   std::optional<BlockId> next_for_space(uint32_t most_live);
   void free_trapped_garbage();
   void set_pace();
@@ -71,6 +82,7 @@ class Cleaner {
   // Ranking reads the whole table, so it yields several victims at a time.
   std::vector<BlockId> by_garbage_;
   std::vector<BlockId> by_wear_;
+  std::vector<BlockId> to_spread_;
 
   // Moments, in blocks opened.
   uint64_t next_wear_move_ = 0;
@@ -78,6 +90,7 @@ class Cleaner {
   uint64_t next_untrapping_ = 0;
 
   uint32_t emptying_ = 0;
+  uint32_t spreading_ = 0;  // Those of `emptying_` that are for CleaningReason::spread.
   uint32_t releasing_ = 0;
   bool idle_ = false;
   bool stopped_ = false;

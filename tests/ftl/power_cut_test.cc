@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include <cstdlib>
+#include <functional>
 #include <string>
 
 #include "device-emu/tiny_profile.h"
@@ -71,7 +72,7 @@ class PowerCut : public testing::TestWithParam<Flavour> {
 
 TEST_P(PowerCut, FlushedDataSurvivesACutAtEveryFlashOperation) {
   Simulation aged(profile_for(1), 0.85, GetParam().slc_buffer);
-  ASSERT_TRUE(is_ok(aged.live({.seed = 1, .operations = 400})));
+  ASSERT_TRUE(is_ok(aged.live({.seed = 1, .operations = 150})));
 
   Simulation::Outcome outcome{.was_cut = true};
   for (uint64_t cut = 1; outcome.was_cut; ++cut) {
@@ -85,26 +86,38 @@ TEST_P(PowerCut, FlushedDataSurvivesACutAtEveryFlashOperation) {
 }
 
 // BAREFS_FTL_SOAK=N runs N devices instead of one, and BAREFS_FTL_SEED says which is the first.
-TEST_P(PowerCut, NothingIsLostOverManyCutsAndFailures) {
+void soak(const std::function<Simulation(uint64_t)>& device_for, int lives) {
   const auto setting = [](const char* name) {
     const char* text = std::getenv(name);
     return text == nullptr ? 1 : std::strtoull(text, nullptr, 10);
   };
   const uint64_t first = setting("BAREFS_FTL_SEED");
   for (uint64_t seed = first; seed < first + setting("BAREFS_FTL_SOAK"); ++seed) {
-    emu::Profile profile = profile_for(seed, 2);
-    profile.faults.factory_bad_fraction = 0.02;
-    profile.faults.program_fail_rate = 0.0001;
-    profile.faults.erase_fail_rate = 0.001;
-    Simulation simulation(profile, 0.7, GetParam().slc_buffer);
+    Simulation simulation = device_for(seed);
     Random random(seed);
-    for (int life = 0; life < 50; ++life) {
+    for (int life = 0; life < lives; ++life) {
       // Short lives end during the recovery from the last cut.
       const uint64_t cut = random.between(1, random.chance(0.5) ? 150 : 1500);
       ASSERT_TRUE(is_ok(simulation.live({random.next(), 80, cut})))
           << "in life " << life << "; replay with BAREFS_FTL_SEED=" << seed;
     }
   }
+}
+
+TEST_P(PowerCut, NothingIsLostOverManyCutsAndFailures) {
+  const auto failing_device = [](uint64_t seed) {
+    emu::Profile profile = profile_for(seed, 2);
+    profile.faults.factory_bad_fraction = 0.02;
+    profile.faults.program_fail_rate = 0.0001;
+    profile.faults.erase_fail_rate = 0.001;
+    return Simulation(profile, 0.7, GetParam().slc_buffer);
+  };
+  soak(failing_device, 50);
+}
+
+TEST_P(PowerCut, TheLargestDiskAlwaysHasRoomToRecover) {
+  soak([](uint64_t seed) { return Simulation(profile_for(seed, 2), 1, GetParam().slc_buffer); },
+       25);
 }
 
 INSTANTIATE_TEST_SUITE_P(Ftl, PowerCut, testing::ValuesIn(kFlavours),

@@ -37,7 +37,9 @@ Simulation::Simulation(const emu::Profile& profile, double share, bool slc_buffe
   Rig rig(store_);
   rig.format_disk(share, slc_buffer);
   rig.mount();
-  model_ = Model(rig.units());
+  rig.write(0, rig.units(), 1);
+  model_ = Model(rig.units(), 1);
+  rig.unmount();
 }
 
 Result<Simulation::Outcome> Simulation::live(const Life& life) {

@@ -1,6 +1,7 @@
 // Runs seeded workloads on the shipped FTL, cuts the power, and holds it to its promise.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -12,7 +13,7 @@ namespace barefs::ftl {
 // What each sector may hold after a cut: its last flushed version, or any that came later.
 class Model {
  public:
-  explicit Model(uint32_t units) : history_(units, {{0, 0}}) {}
+  Model(uint32_t units, uint64_t version) : history_(units, {{version, 0}}) {}
 
   // A change has begun. Version 0 is a discard.
   void begin_change(Unit unit, uint64_t version) { history_[unit].push_back({version, kUnderWay}); }
@@ -44,6 +45,7 @@ class Model {
 // A copy is a snapshot, of the flash and the model alike.
 class Simulation {
  public:
+  // Starts with a disk that is full.
   Simulation(const emu::Profile& profile, double share, bool slc_buffer);
 
   struct Life {
@@ -60,8 +62,6 @@ class Simulation {
   // Mounts, checks every sector, and works until the cut. An error is a broken promise.
   Result<Outcome> live(const Life& life);
 
-  emu::MemoryStore& store() { return store_; }
-
  private:
   Task<Result<>> run(Rig& rig, Life life);
   Task<Result<>> check_sectors(Rig& rig);
@@ -69,8 +69,8 @@ class Simulation {
   Task<Result<>> operate(Rig& rig, Random& random, Unit first, uint32_t count);
 
   emu::MemoryStore store_;
-  Model model_{0};
-  uint64_t next_version_ = 1;
+  Model model_{0, 0};
+  uint64_t next_version_ = 2;
 };
 
 }  // namespace barefs::ftl

@@ -95,7 +95,7 @@ Result<Layout> Layout::of(const Geometry& geometry) {
     return fail(EINVAL, "the device allows one open block, and the FTL needs two");
   }
   Layout layout(geometry);
-  if (layout.native_.data_slots() < 2 * layout.native_.chunk() || layout.slc_.data_slots() == 0) {
+  if (layout.native_.data_slots() < 3 * layout.native_.chunk() || layout.slc_.data_slots() == 0) {
     return fail(EINVAL, "blocks of {} pages leave the FTL no room beside its header and summary",
                 geometry.pages_per_block);
   }

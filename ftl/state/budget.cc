@@ -37,15 +37,16 @@ Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffe
       block.longest_exposure() + block.chunk() + divide_up(block.slots(), kJournalEntries);
   budget.recovery_floor = 2 + divide_up(open * rewritten, block.data_slots());
   budget.host_floor = budget.recovery_floor + std::max(3U, wanted / 16);
-  budget.batch = std::max(1U, wanted / 20);
+  budget.batch = std::max(2U, wanted / 20);
   budget.held_back = std::max(wanted, open + budget.host_floor + budget.batch + 2);
   return budget;
 }
 
 uint32_t least_spare_blocks(const Geometry& geometry, const Layout& layout, bool slc_buffer) {
-  // The second term leaves the average block more garbage than it costs to collect.
+  // A commit costs up to four chunks, which its victims must win back. With two chunks of garbage
+  // in the average block, the best has about four.
   const BlockLayout& block = layout.native();
-  const uint64_t slack = uint64_t{geometry.block_count()} * block.chunk() / block.data_slots();
+  const uint64_t slack = uint64_t{geometry.block_count()} * 2 * block.chunk() / block.data_slots();
   return budget_for(geometry, layout, slc_buffer, {}).held_back + static_cast<uint32_t>(slack) + 1;
 }
 

@@ -74,11 +74,11 @@ Task<Result<>> Committer::settle_alone() {
 
 Task<> Committer::run() {
   while (!volume_.stopped) {
-    if (!is_worth_settling()) {
-      co_await volume_.changed.wait();
-    } else if (const Result<> settled = co_await settle(); !settled) {
-      volume_.stop(settled.error());
-    }
+    while (!is_worth_settling()) co_await volume_.changed.wait();
+    // If the cleaner now starts on another block, one commit will do for both.
+    co_await volume_.flash.loop().yield();
+    if (!is_worth_settling()) continue;
+    if (const Result<> settled = co_await settle(); !settled) volume_.stop(settled.error());
   }
 }
 

@@ -24,7 +24,7 @@ class Lanes {
   Lanes(Volume& volume, Allocation allocation);
 
   // The lane for a stream's next program, or null if the caller must wait for `changed`. Opens
-  // more lanes as the budget allows.
+  // more lanes as the budget allows, and stops the volume if upkeep can have none.
   Lane* pick(Stream stream, Claim claim, Priority priority);
 
   // Opens a lane that nobody has asked for. Its header is all that the caller wants.

@@ -38,7 +38,7 @@ Task<Result<>> Log::append_and_record(Writer writer, Claim claim, Consignment un
     CO_TRY(volume_.writable());
     Lane* lane = lanes_.pick(stream, units.remaining() > 0 ? claim : Claim::upkeep, priority);
     if (lane == nullptr) {
-      co_await volume_.changed.wait();
+      if (!volume_.stopped) co_await volume_.changed.wait();
       continue;
     }
     // Only the last program of each lane has to leave nothing exposed.
@@ -72,7 +72,7 @@ Task<Result<>> Log::record_marks() {
            Records::at_least_one, Priority::bulk);
       co_return Result<>();
     }
-    co_await volume_.changed.wait();
+    if (!volume_.stopped) co_await volume_.changed.wait();
   }
 }
 

@@ -19,6 +19,8 @@ struct Flavour {
   bool reports_failures = true;
 };
 
+void PrintTo(const Flavour& flavour, std::ostream* out) { *out << flavour.name; }
+
 const std::vector<Flavour> kFlavours{
     {"Slc", {.cell_type = CellType::slc, .blocks_per_chip = 16}},
     {"SlcSmallPagesOneChip",

@@ -166,7 +166,7 @@ TEST(FtlSpeed, OpenAndFreeBlocksHoldBackAtMost4PercentOf8GiB) {
 
 // Takes minutes: run it with --gtest_also_run_disabled_tests.
 TEST(FtlSpeed, DISABLED_WriteAmplificationIsThatOfGreedyCleaningAt8GiB) {
-  const SteadyState state = overwrite_at_random("8G", 0.88, 1.0, 0.3);
+  const SteadyState state = overwrite_at_random("8G", 0.887, 1.0, 0.3);
   EXPECT_NEAR(state.amplification / state.predicted, 1, 0.15);
   EXPECT_LE(state.most_held_back, 0.04);
 }

@@ -214,11 +214,10 @@ Result<DatalessStore> prepare_store(Profile profile, const RawWorkload& workload
 
 }  // namespace
 
-Result<RawResult> run_raw_bench(Profile profile, const RawWorkload& asked) {
-  TRY(check_limits(asked));
-  RawWorkload workload = asked;
-  if (asked.writes) {
-    workload.request_pages = round_up(asked.request_pages, profile.geometry.program_unit);
+Result<RawResult> run_raw_bench(Profile profile, RawWorkload workload) {
+  TRY(check_limits(workload));
+  if (workload.writes) {
+    workload.request_pages = round_up(workload.request_pages, profile.geometry.program_unit);
   }
   TRY_ASSIGN(DatalessStore store, prepare_store(std::move(profile), workload));
   EventLoop loop(workload.clock);

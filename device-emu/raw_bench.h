@@ -32,6 +32,6 @@ struct RawResult {
   Utilisation utilisation;
 };
 
-Result<RawResult> run_raw_bench(Profile profile, const RawWorkload& workload);
+Result<RawResult> run_raw_bench(Profile profile, RawWorkload workload);
 
 }  // namespace barefs::emu

@@ -18,10 +18,8 @@ namespace barefs::emu {
 
 class Event {
  public:
+  virtual ~Event() = default;
   virtual void fire() = 0;
-
- protected:
-  ~Event() = default;
 };
 
 class Timeline {

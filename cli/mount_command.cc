@@ -1,8 +1,12 @@
 #include "cli/mount_command.h"
 
+#include <sys/mount.h>
+
 #include <memory>
+#include <nlohmann/json.hpp>
 
 #include "base/try.h"
+#include "cli/daemon/control_client.h"
 #include "cli/daemon/departure.h"
 #include "cli/volume_daemon.h"
 #include "fs/fuse/kernel_mount.h"
@@ -25,6 +29,14 @@ struct MountArguments {
   std::string type;
 };
 
+// Changes the usual options. Those of the volume stay as they were.
+Result<int> remount_in_place(const std::string& directory, unsigned long flags) {
+  TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
+  TRY(daemon.call("remount", {{"flags", flags}}));
+  if (::mount(nullptr, directory.c_str(), nullptr, flags, nullptr) == 0) return 0;
+  return fail_errno("cannot remount " + directory);
+}
+
 Result<int> run_mount(const MountArguments& arguments) {
   const Result<MountOptions> options = parse_mount_options(arguments.options, arguments.sloppy);
   if (!options) {
@@ -32,6 +44,9 @@ Result<int> run_mount(const MountArguments& arguments) {
     return kMountUsageExit;
   }
   if (arguments.fake) return 0;
+  if ((options->kernel_flags & MS_REMOUNT) != 0) {
+    return remount_in_place(arguments.directory, options->kernel_flags);
+  }
   TRY(wait_for_departing_daemon(arguments.device));
   TRY(fs::check_can_mount(arguments.directory));
   TRY_ASSIGN(const std::string directory, resolve_path(arguments.directory));

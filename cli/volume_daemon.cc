@@ -1,6 +1,7 @@
 #include "cli/volume_daemon.h"
 
 #include <fcntl.h>
+#include <sys/mount.h>
 #include <unistd.h>
 
 #include <nlohmann/json.hpp>
@@ -23,19 +24,37 @@ struct ServedVolume {
   std::unique_ptr<fs::Volume> volume;
 };
 
-Result<> open_volume(EventLoop& loop, const std::string& name, const MountOptions& options,
-                     ServedVolume& served) {
+// The kernel's mount comes between the device and the volume: a refusal of it must leave the flash
+// as it was, and opening a volume writes.
+Result<> open_and_mount(EventLoop& loop, const std::string& name, const MountOptions& options,
+                        const fs::MountRequest& request, ServedVolume& served) {
   const DeviceOptions device_options{.read_only = options.read_only(),
                                      .timed = options.real_timing,
                                      .hostsync = options.host_sync};
   TRY_ASSIGN(served.device, Device::open(loop, name, device_options));
+  TRY_ASSIGN(FileDescriptor channel, fs::mount_in_kernel(request));
+
   fs::MountOptions settings{
       .read_only = options.read_only(), .compress = options.compress, .verify = options.verify};
   settings.commit_interval = options.commit_interval.value_or(settings.commit_interval);
   auto volume = loop.run(fs::Volume::mount(loop, served.device->flash(), settings));
-  if (!volume) return fail(volume.error().code, "{}: {}", name, volume.error().describe());
+  if (!volume) {
+    channel = {};  // Or the unmount would wait for our answer.
+    TRY(unmount(request.directory, Unmount::detach));
+    return fail(volume.error().code, "{}: {}", name, volume.error().describe());
+  }
   served.volume = std::move(*volume);
+  served.adapter.emplace(loop, *served.volume, std::move(channel), request.flags);
   return {};
+}
+
+Task<Result<Json>> answer_remount(ServedVolume& served, const ControlCall& call) {
+  const unsigned long flags = call.arguments().value("flags", 0UL);
+  if ((flags & MS_RDONLY) == 0 && served.volume->store().options().read_only) {
+    co_return fail(EROFS, "it was first mounted read-only; unmount it and mount it again");
+  }
+  served.adapter->follow_mount_flags(flags);
+  co_return Json::object();
 }
 
 Task<Result<Json>> answer_volume_stat(ServedVolume& served) {
@@ -66,9 +85,7 @@ Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
 Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
                                const fs::MountRequest& request, std::optional<Task<>>& withdrawal) {
   EventLoop& loop = daemon.loop();
-  TRY_ASSIGN(FileDescriptor channel, fs::mount_in_kernel(request));
-  fs::Connection& connection =
-      served.adapter.emplace(loop, *served.volume, std::move(channel), request.flags).connection();
+  fs::Connection& connection = served.adapter->connection();
   loop.run_until([&] { return connection.live() || connection.ended(); });
   fs::raise_kernel_limits(request.directory);
 
@@ -77,6 +94,7 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
     if (!withdrawal) withdrawal = withdraw_mount(loop, mount, &served);
   };
   daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(served); });
+  daemon.handle("remount", [&](ControlCall& call) { return answer_remount(served, call); });
   serve_device_requests(daemon, *served.device);
   daemon.on_stop_signal(withdraw);
   Result<> announced = daemon.announce(request.directory);
@@ -98,7 +116,7 @@ Result<> serve_volume(Daemon& daemon, const std::string& device_name, const std:
                                  .flags = options.kernel_flags,
                                  .allow_other = options.allow_other || ::getuid() == 0};
   ServedVolume served;
-  TRY(open_volume(loop, device_name, options, served));
+  TRY(open_and_mount(loop, device_name, options, request, served));
   std::optional<Task<>> withdrawal;
   const Result<> outcome = serve_until_unmounted(daemon, served, request, withdrawal);
   const Result<> unmounted = loop.run(served.volume->unmount());

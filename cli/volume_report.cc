@@ -34,8 +34,11 @@ StatReport report_of(fs::Volume& volume) {
           .details = {{"contents", "inodes", stats.space.inodes},
                       {"contents", "data_bytes", stats.live_bytes},
                       {"contents", "index_bytes", stats.index_bytes},
-                      {"log", "free_blocks", stats.free_blocks},
-                      {"log", "checkpoints", stats.checkpoints}}};
+                      {"cleaner", "bytes_moved", stats.cleaner.bytes_moved},
+                      {"cleaner", "blocks_for_space", stats.cleaner.blocks_for_space},
+                      {"cleaner", "blocks_for_wear", stats.cleaner.blocks_for_wear},
+                      {"cleaner", "blocks_rescued", stats.cleaner.blocks_rescued},
+                      {"contents", "checkpoints", stats.checkpoints}}};
 }
 
 Result<std::optional<StatReport>> stat_of_volume_device(const std::string& name) {

@@ -24,6 +24,7 @@ constexpr unsigned long kAtimeFlags = MS_NOATIME | MS_RELATIME | MS_STRICTATIME;
 constexpr unsigned long kUserFlags = MS_NOSUID | MS_NODEV;
 
 constexpr auto kKernelOptions = std::to_array<KernelOption>({
+    {"remount", MS_REMOUNT, 0},
     {"ro", MS_RDONLY, 0},
     {"rw", 0, MS_RDONLY},
     {"nosuid", MS_NOSUID, 0},
@@ -53,9 +54,10 @@ constexpr auto kKernelOptions = std::to_array<KernelOption>({
 
 // Meant for mount(8), or naming what always holds.
 constexpr auto kIdleOptions = std::to_array<std::string_view>(
-    {"", "defaults", "auto", "noauto", "nofail", "_netdev", "nouser", "comment", "silent", "loud",
-     "lazytime", "nolazytime", "iversion", "noiversion", "nomand", "acl", "user_xattr",
-     "default_permissions"});
+    {"",         "defaults",   "auto",   "noauto", "nofail",     "_netdev",
+     "nouser",   "comment",    "silent", "loud",   "lazytime",   "nolazytime",
+     "iversion", "noiversion", "nomand", "acl",    "user_xattr", "default_permissions",
+     "user_id",  "group_id",   "blksize"});
 
 struct Switch {
   std::string_view name;
@@ -134,9 +136,6 @@ Result<MountOptions> parse_mount_options(const std::vector<std::string>& lists, 
   for (const std::string& list : lists) {
     std::istringstream stream(list);
     for (std::string option; std::getline(stream, option, ',');) {
-      if (option == "remount") {
-        return fail(EINVAL, "a mount's options cannot be changed; unmount it and mount it again");
-      }
       TRY_ASSIGN(const bool known, apply_mount_option(folded_option(option), options));
       if (known || sloppy) continue;
       return fail(EINVAL,

@@ -16,7 +16,7 @@ constexpr auto kCommonSections =
 
 bool counts_since_mount(std::string_view section, std::string_view key) {
   return section == "host" || section == "requests" || key.starts_with("pages_") ||
-         key.starts_with("blocks_");
+         key.starts_with("blocks_") || key.starts_with("bytes_");
 }
 
 std::string prometheus_quoted(std::string_view text) {

@@ -31,6 +31,8 @@ class PosixFiles {
   PosixFiles(EventLoop& loop, Volume& volume, const PosixOptions& options)
       : loop_(loop), volume_(volume), options_(options) {}
 
+  void set_options(const PosixOptions& options) { options_ = options; }
+
   [[nodiscard]] Timestamp now() const { return Timestamp::from(loop_.calendar_time()); }
 
   // An empty name makes a file that has none, as O_TMPFILE does.

@@ -50,4 +50,8 @@ Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigne
 
 Adapter::~Adapter() = default;
 
+void Adapter::follow_mount_flags(unsigned long mount_flags) {
+  mount_->files.set_options(posix_options_of(mount_flags));
+}
+
 }  // namespace barefs::fs

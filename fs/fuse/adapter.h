@@ -27,6 +27,9 @@ class Adapter {
   Adapter& operator=(Adapter&&) = delete;
   ~Adapter();
 
+  // For a remount.
+  void follow_mount_flags(unsigned long mount_flags);
+
   Connection& connection() { return connection_; }
 
  private:

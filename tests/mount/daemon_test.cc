@@ -23,7 +23,7 @@ TEST(MountOptions, LaterOnesOverrideEarlierOnes) {
 
 TEST(MountOptions, BadValuesAreRefusedEvenWhenSloppy) {
   for (const char* option : {"commit", "commit=-1", "commit=nan", "commit=5s", "commit=1e99",
-                             "timing", "balance=maybe", "verify=no", "remount"}) {
+                             "timing", "balance=maybe", "verify=no"}) {
     EXPECT_EQ(error_code(parse_mount_options({option}, /*sloppy=*/true)), EINVAL) << option;
   }
 }

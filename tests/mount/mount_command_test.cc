@@ -260,6 +260,18 @@ TEST_F(Mounting, ReadOnlyWritesNothingEvenAfterACrash) {
   EXPECT_EQ(image_version(), version);
 }
 
+TEST_F(Mounting, ARemountTurnsReadOnlyAndBackUnlessItBeganSo) {
+  mount();
+  mount("remount,ro");
+  EXPECT_EQ(errno_of_open(path("a"), O_WRONLY | O_CREAT), EROFS);
+  mount("remount,rw");
+  put_file(path("a"), "text");
+  remount("ro");
+  expect_refusal(32, "mount it again", [&] {
+    return run_barefs({"mount", image(), directory(), "-o", "remount,rw"});
+  });
+}
+
 TEST_F(Mounting, AMountMayCoverItsOwnImage) {
   const std::string inner = path("inner.img");
   std::filesystem::rename(image(), inner);
@@ -275,13 +287,17 @@ TEST_F(Mounting, MkfsOverwritesOnlyWithForce) {
   EXPECT_EQ(stat_report().at("uuid"), uuid);
   put_file(image(), "a letter to keep");
   expect_refusal(1, "use -f", [&] { return run_barefs({"mkfs", image()}); });
+  expect_refusal(1, "too small", [&] { return run_barefs({"mkfs", "-f", "--size=1M", image()}); });
+  ASSERT_TRUE(exits_with(0, run_barefs({"mkfs", "-f", "--size=1G", image()})));
+  EXPECT_TRUE(is_clean());
 }
 
 TEST_F(Mounting, MkfsLeavesNoImageThatIsTooSmall) {
-  for (const char* size : {"1M", "128M"}) {
-    const ProcessOutcome outcome = run_barefs({"mkfs", "--size", size, scratch("b.img")});
+  for (const char* chips : {"chips=8", "chips=1"}) {
+    const ProcessOutcome outcome =
+        run_barefs({"mkfs", "--size", "16M", "--set", chips, scratch("b.img")});
     EXPECT_TRUE(exits_with(1, outcome));
-    EXPECT_THAT(outcome.errors, HasSubstr("at least"));
+    EXPECT_THAT(outcome.errors, HasSubstr("too small"));
     EXPECT_FALSE(std::filesystem::exists(scratch("b.img")));
   }
 }

@@ -11,8 +11,7 @@ namespace {
 
 Task<Result<TreeSurvey>> survey_index(FlashQueue& flash, const fs::Anchor& anchor,
                                       Findings& findings, bool list_leaves) {
-  fs::Space space(flash, true, nullptr);
-  space.blocks.grow_to(anchor.super.shape.boards * space.geometry.blocks_per_board());
+  fs::Space space(flash, anchor.super.shape.boards, true, nullptr);
   const SurveyOptions options{
       list_leaves, [&findings](uint64_t nodes) { findings.progress("reading the index", nodes); }};
   co_return co_await survey_tree(space, anchor.root, options);

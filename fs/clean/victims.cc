@@ -6,6 +6,9 @@
 namespace barefs::fs {
 namespace {
 
+// Any more, and uniform overwrites move blocks before they are due.
+constexpr double kAgeWeight = 0.125;
+
 using Scored = std::vector<std::pair<double, BlockId>>;
 
 std::vector<BlockId> highest_last(Scored scored, size_t count) {
@@ -30,7 +33,8 @@ std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_by
     const uint32_t live = block.record.live_bytes;
     if (!is_cleanable(block) || !block.record.writable() || live > most_live) continue;
     const auto age = static_cast<double>(blocks.blocks_opened() - block.record.opened_at + 1);
-    scored.emplace_back(std::sqrt(age) * (block_bytes - live) / (live + 1.0), BlockId{number});
+    scored.emplace_back(std::pow(age, kAgeWeight) * (block_bytes - live) / (live + 1.0),
+                        BlockId{number});
   }
   return highest_last(std::move(scored), count);
 }

@@ -11,6 +11,13 @@ namespace {
 // The log is quick but roomy: its pages are SLC and part empty. Past this, the heads do better.
 constexpr size_t kMostSyncedUnits = 16;
 
+// Where the record needs a page to itself and every page is fast and safe at once, the heads take
+// the same programs as the log. They leave data in full blocks, which the cleaner moves far less.
+bool heads_are_as_quick(const Geometry& geometry) {
+  return geometry.page_bytes <= kUnitBytes && geometry.cell_type == CellType::slc &&
+         !geometry.volatile_cache;
+}
+
 size_t unlogged_units(const BufferedFile& file) {
   size_t count = 0;
   for (auto entry = file.units.begin(); entry != file.units.end() && count <= kMostSyncedUnits;
@@ -30,7 +37,8 @@ void SyncLog::start() { background_ = run(); }
 Task<Result<bool>> SyncLog::try_sync(BufferedFile& file) {
   const Geometry& geometry = store_.space().geometry;
   const size_t count = unlogged_units(file);
-  if (count > kMostSyncedUnits) co_return false;
+  const bool heads_are_idle = buffer_.copies_under_way() == 0;
+  if (count > kMostSyncedUnits || (heads_are_idle && heads_are_as_quick(geometry))) co_return false;
   if (count > 0) {
     const uint64_t frame_bytes = round_up(count * kUnitBytes + 1, geometry.page_bytes);
     co_await pacer_.admit_sync(frame_bytes * geometry.pages_per_block /

@@ -18,7 +18,7 @@ class SyncLog {
   // Once the journal has started.
   void start();
 
-  // Makes the file's dirty units durable, unless they are too many: then it returns false.
+  // Makes the file's dirty units durable, unless the heads would do better: then it returns false.
   Task<Result<bool>> try_sync(BufferedFile& file);
 
  private:

@@ -68,20 +68,21 @@ void WriteBuffer::overlay(InodeId id, Inode& inode) const {
 }
 
 // While the cleaner sets the pace, a long queue would only make syncs wait.
-uint64_t WriteBuffer::limit_bytes() const {
+uint64_t WriteBuffer::target_bytes() const {
   const double share = 0.75 * std::max(0.125, 1 - 2 * pacer_.pressure());
   return static_cast<uint64_t>(share * static_cast<double>(memory_bytes_));
 }
 
 bool WriteBuffer::wants_writeback() const {
-  return waiting_units_ > 0 && waiting_units_ * kUnitBytes >= limit_bytes() / 8;
+  return waiting_units_ > 0 && waiting_units_ * kUnitBytes >= target_bytes() / 8;
 }
 
 Task<Result<>> WriteBuffer::wait_for_room() {
   const Turnstile::Turn turn = co_await writers_.enter();
   while (true) {
     CO_TRY(store_.space().health.check_writable());
-    if (used_bytes() < limit_bytes()) co_return {};
+    limit_bytes_ = std::max(limit_bytes_, target_bytes());
+    if (used_bytes() < limit_bytes_) co_return {};
     if (wants_writeback()) writer_due_.notify_all();
     co_await room_.wait();
   }
@@ -123,6 +124,9 @@ UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
 }
 
 void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed) {
+  // The limit comes down at half the speed at which the buffer drains, so writers never stop.
+  limit_bytes_ = std::min(limit_bytes_, used_bytes());
+  limit_bytes_ -= std::min(limit_bytes_, copies.size() * kUnitBytes / 2);
   copies_ -= copies.size();
   room_.notify_all();
   for (const UnitCopy& copy : copies) {

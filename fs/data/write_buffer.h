@@ -112,13 +112,14 @@ class WriteBuffer {
 
   [[nodiscard]] bool empty() const { return used_bytes() == 0; }
   [[nodiscard]] uint64_t used_bytes() const { return (waiting_units_ + copies_) * kUnitBytes; }
+  [[nodiscard]] uint64_t copies_under_way() const { return copies_; }
   [[nodiscard]] uint64_t version() const { return version_; }
 
   // What the buffer and the read cache share.
   [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
 
  private:
-  [[nodiscard]] uint64_t limit_bytes() const;
+  [[nodiscard]] uint64_t target_bytes() const;
   void close(BufferedFile& file);
   void stop_waiting(BufferedFile& file, uint64_t unit);
   void withdraw_promise(BufferedFile& file, DirtyUnit& unit);
@@ -126,6 +127,7 @@ class WriteBuffer {
   Store& store_;
   const Pacer& pacer_;
   uint64_t memory_bytes_;
+  uint64_t limit_bytes_ = 0;  // At least target_bytes().
   std::map<InodeId, BufferedFile> files_;
   std::set<InodeId> waiting_files_;
   uint64_t waiting_units_ = 0;

@@ -225,7 +225,7 @@ Task<Result<>> FileData::order_before_later_changes(InodeId id) {
 
 Task<Result<>> FileData::sync(InodeId id) {
   ++traffic_.syncs;
-  if (store_.options().read_only) co_return {};
+  if (!store_.journal().started()) co_return {};  // Mounted read-only.
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const uint64_t changes = store_.last_change();
   CO_TRY(co_await order_before_later_changes(id));

@@ -68,12 +68,19 @@ Task<Result<std::vector<Placement>>> Head::write(Buffer data, Fit fit, Batch::Me
 }
 
 Task<Result<std::vector<Head::Piece>>> Head::place(ByteView data, Fit fit, Claim claim) {
-  const Turnstile::Turn turn = co_await queue_.enter();
+  Turnstile::Turn turn = co_await queue_.enter();
   const bool sorted_by_use = space_.geometry.page_bytes > kUnitBytes;
   const Use use = fit.page_aligned && sorted_by_use ? Use::aligned : Use::packed;
   std::vector<Piece> pieces;
   for (uint32_t offset = 0; offset < data.size();) {
     CO_TRY_ASSIGN(OpenLane * open, co_await lane_for(use, claim));
+    if (open == nullptr) {  // The cleaner may need this head to make the room.
+      turn.reset();
+      watch_exposed_lanes();
+      while (!space_.allocator.allows(claim)) co_await space_.changed.wait();
+      turn = co_await queue_.enter();
+      continue;
+    }
     open->use = use;
     open->last_write = ++writes_;
     const Lane* used = open->lane.get();
@@ -105,9 +112,13 @@ std::optional<Head::Piece> Head::append(OpenLane& open, ByteView data, Fit fit) 
                 .pin = space_.blocks.pin(lane.block())}};
 }
 
+// Null if the write has to wait for the cleaner.
 Task<Result<Head::OpenLane*>> Head::lane_for(Use use, Claim claim) {
   while (true) {
     close_endangered_lanes();
+    const bool has_own_lane = !lanes_.empty() && !space_.layout.one_data_lane;
+    if (claim == Claim::user && !has_own_lane && !space_.allocator.allows(claim)) co_return nullptr;
+
     Choice choice = choose(use, may_convert_to(use));
     while (choice.cost > kIdleLaneCost && opening_ < queue_.crowd() && may_open(claim)) {
       lane_changes_.spawn(open_lane());
@@ -116,13 +127,8 @@ Task<Result<Head::OpenLane*>> Head::lane_for(Use use, Claim claim) {
     if (choice.open != nullptr && choice.open->lane->queued_bytes() < kDeepestQueueBytes) {
       co_return choice.open;
     }
-    if (!lanes_.empty() || opening_ > 0 || closing_ > 0) {
-      co_await progress_.wait();
-    } else if (failure_) {
-      co_return fail(*failure_);
-    } else {
-      co_await space_.changed.wait();
-    }
+    if (failure_ && lanes_.empty() && opening_ == 0) co_return fail(*failure_);
+    co_await progress_.wait();
   }
 }
 
@@ -169,8 +175,7 @@ bool Head::may_open(Claim claim) const {
   const size_t counted = open + (space_.geometry.open_block_limit != 0 ? closing_ : 0);
   if (failure_ || counted >= policy_.width()) return false;
   // The cleaner gives back more than it takes, so its first lane is never refused.
-  if (open == 0) return claim != Claim::user || space_.allocator.allows(claim);
-  return space_.allocator.free_blocks() > space_.allocator.floor_for(claim);
+  return open == 0 || space_.allocator.free_blocks() > space_.allocator.floor_for(claim);
 }
 
 Task<> Head::open_lane() {

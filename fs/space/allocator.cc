@@ -4,7 +4,6 @@
 
 #include "base/check.h"
 #include "base/log.h"
-#include "base/try.h"
 #include "fs/format/anchor.h"
 
 namespace barefs::fs {
@@ -17,8 +16,11 @@ Task<Result<BlockId>> Allocator::allocate(BlockRequest request) {
   while (const std::optional<BlockId> block = choose(request)) {
     take(*block, request.role);
     if (!request.long_lived) working_wear_ = wear_of(*block);
-    CO_TRY_ASSIGN(const bool erased, co_await erase(*block, request.mode));
-    if (erased) co_return *block;
+    const auto under_way = erasing_.insert(flash_.geometry().chip_of(*block));
+    const Result<bool> erased = co_await erase(*block, request.mode);
+    erasing_.erase(under_way);
+    if (!erased) co_return fail(erased.error());
+    if (*erased) co_return *block;
     release(*block);
   }
   health_.turn_read_only("no free block is left");
@@ -130,6 +132,7 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
     const uint32_t wear = wear_of(block);
     const uint64_t cost = uint64_t{std::max(wear, ideal_wear) - std::min(wear, ideal_wear)} +
                           request.chip_cost(chip) +
+                          erasing_.count(chip) * BlockRequest::kSharedChip +
                           (flash_.serves_syncs(chip) ? kSyncChipCost : 0) +
                           flash_.load(chip) / FlashQueue::kEraseLoad;
     if (cost < best_cost) {

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "fs/space/block_table.h"
@@ -101,6 +102,7 @@ class Allocator {
   BlockTable& blocks_;
   Health& health_;
   std::vector<std::vector<BlockId>> free_by_chip_;  // Each from most worn to least.
+  std::multiset<ChipId> erasing_;  // For allocations: their askers do not know of these yet.
   uint32_t free_blocks_ = 0;
   uint32_t next_turn_ = 0;
   uint32_t checkpoint_reserve_ = 0;

@@ -1,0 +1,144 @@
+// What operations cost, in flash operations and in virtual time.
+#include "base/random.h"
+#include "tests/rig/rig.h"
+
+namespace barefs::fs {
+namespace {
+
+using namespace std::chrono_literals;
+
+emu::Profile minflash_of(const std::string& size) {
+  return must(emu::make_profile({.size = size}));
+}
+
+TEST(FlashCost, ASmallSyncIsOneFastProgram) {
+  Rig rig(minflash_of("8G"));
+  const InodeId file = rig.create("log");
+  for (uint64_t record = 0; record < 100; ++record) {
+    const FlashTraffic before = rig.traffic();
+    const Nanos start = rig.loop().now();
+    rig.write(file, record * 512, noise(512, record));
+    rig.sync(file);
+    EXPECT_EQ(rig.traffic().pages_programmed - before.pages_programmed, 1U);
+    EXPECT_EQ(rig.traffic().pages_read - before.pages_read, 0U);
+    EXPECT_LT(rig.loop().now() - start, 480us);
+  }
+}
+
+TEST(FlashCost, SyncedDataIsNotWrittenTwiceAndASecondSyncIsFree) {
+  Rig rig(minflash_of("8G"));
+  const InodeId file = rig.create("file");
+  rig.write(file, 0, noise(4096, 1));
+  rig.sync(file);
+  const uint64_t programmed = rig.traffic().pages_programmed;
+  rig.idle(1ms);
+  rig.sync(file);
+  EXPECT_EQ(rig.traffic().pages_programmed, programmed);
+  EXPECT_EQ(rig->stats().live_bytes, 4096U);
+}
+
+TEST(FlashCost, OnSmallPagesASyncTakesThreeAndItsDataFillsWholeBlocks) {
+  Rig rig(must(emu::make_profile({.profile = "small-slc", .size = "128M"})));
+  const InodeId file = rig.create("file");
+  const uint64_t before = rig.traffic().pages_programmed;
+  for (uint64_t unit = 0; unit < 320; ++unit) {
+    rig.write(file, unit * kUnitBytes, noise(kUnitBytes, unit));
+    rig.sync(file);
+  }
+  EXPECT_LE(rig.traffic().pages_programmed - before, 3 * 320 + 16);
+  const BlockTable& blocks = rig->store().space().blocks;
+  uint32_t with_data = 0;
+  for (uint32_t block = 0; block < blocks.size(); ++block) {
+    if (blocks[BlockId{block}].record.holds_data()) ++with_data;
+  }
+  EXPECT_LE(with_data, 11U);
+}
+
+TEST(FlashCost, ConcurrentSyncsSharePages) {
+  Rig rig(minflash_of("8G"));
+  const uint64_t before = rig.traffic().pages_programmed;
+  std::vector<Task<Result<>>> syncs;
+  for (int i = 0; i < 16; ++i) {
+    const InodeId file = rig.create(std::to_string(i));
+    rig.write(file, 0, noise(100, 1));
+    syncs.push_back(rig->data().sync(file));
+  }
+  for (auto& sync : syncs) must(rig.run(std::move(sync)));
+  EXPECT_EQ(rig.traffic().pages_programmed - before, 1U);
+}
+
+TEST(FlashCost, ASyncWaitsForNoOtherFilesBulkData) {
+  Rig rig(minflash_of("8G"));
+  const InodeId log = rig.create("log");
+  const InodeId bulk = rig.create("bulk");
+  const Bytes chunk = noise(128 * kKiB, 1);
+  std::vector<Nanos> times;
+  for (uint64_t round = 0; round < 400; ++round) {
+    rig.write(bulk, round * chunk.size(), chunk);
+    if (round % 2 != 0) continue;
+    rig.write(log, 0, noise(4096, round));
+    const Nanos start = rig.loop().now();
+    rig.sync(log);
+    times.push_back(rig.loop().now() - start);
+  }
+  std::ranges::sort(times);
+  EXPECT_LT(times[times.size() * 9 / 10], 700us);
+}
+
+TEST(FlashCost, AnAlignedPageOfIncompressibleDataIsOneRead) {
+  Rig rig(minflash_of("8G"));
+  const InodeId file = rig.create("file");
+  const Bytes data = noise(4 * kMiB, 1);
+  for (uint64_t offset = 0; offset < data.size(); offset += 256 * kKiB) {
+    rig.write(rig.create("odd" + std::to_string(offset)), 0, noise(5000, offset));
+    rig.write(file, offset, ByteView(data).subspan(offset, 256 * kKiB));
+    must(rig.run(rig->sync()));
+  }
+  for (uint64_t page = 1; page < 512; page += 7) {
+    const uint64_t before = rig.traffic().pages_read;
+    EXPECT_EQ(must(rig.read(file, page * 8192, 8192)).size(), 8192U);
+    EXPECT_EQ(rig.traffic().pages_read - before, 1U);
+  }
+}
+
+TEST(FlashCost, CompressionSavesProgramsButNotSpace) {
+  const auto cost = [](bool compress) {
+    Rig rig(minflash_of("1G"), {.compress = compress});
+    const InodeId file = rig.create("text");
+    rig.write(file, 0, prose(8 * kMiB, 1));
+    rig.sync(file);
+    return std::pair(rig.traffic().pages_programmed, rig->stats().space.used_bytes);
+  };
+  const auto with = cost(true);
+  const auto without = cost(false);
+  EXPECT_LT(with.first, without.first / 2);
+  EXPECT_EQ(with.second, without.second);
+}
+
+TEST(FlashCost, AnIdleVolumeSetsNoTimerAndWritesNothing) {
+  Rig rig;
+  rig.write(rig.create("file"), 0, noise(kMiB, 1));
+  rig.idle(10s);
+  const uint64_t changes = rig.emulator().changes();
+  const Nanos asleep = rig.loop().now();
+  EXPECT_FALSE(rig.loop().run_until([&] { return rig.loop().now() > asleep; }));
+  EXPECT_EQ(rig.emulator().changes(), changes);
+}
+
+TEST(FlashCost, EveryBatchOfNewFilesCostsAboutTheSame) {
+  Rig rig(minflash_of("8G"));
+  std::vector<Nanos> times;
+  for (int batch = 0; batch < 20; ++batch) {
+    const Nanos start = rig.loop().now();
+    for (int i = 0; i < 5000; ++i) rig.create(fmt::format("file-{}-{}", batch, i));
+    rig.sync(kRootInode);
+    times.push_back(rig.loop().now() - start);
+  }
+  const auto total = [&](size_t first) {
+    return times[first] + times[first + 1] + times[first + 2] + times[first + 3];
+  };
+  EXPECT_LT(total(16), 2 * total(0));
+}
+
+}  // namespace
+}  // namespace barefs::fs

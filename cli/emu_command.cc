@@ -24,6 +24,7 @@ struct EmuArguments {
   std::optional<uint64_t> pages;
   std::optional<uint64_t> erases;
   std::optional<uint64_t> days;
+  std::optional<uint64_t> board;
   uint64_t seed = 1;
 };
 
@@ -89,6 +90,7 @@ Result<> cut_power_under(const std::string& directory) {
 Result<> damage_store(emu::Store& store, const EmuArguments& arguments) {
   constexpr uint64_t kMostDays = 36'500;
   if (arguments.pages) return emu::rot_pages(store, *arguments.pages, arguments.seed);
+  if (arguments.board) return emu::wipe_board(store, *arguments.board);
   if (arguments.erases) {
     if (*arguments.erases > UINT32_MAX) return fail(EINVAL, "--erases is at most {}", UINT32_MAX);
     return emu::add_wear(store, static_cast<uint32_t>(*arguments.erases));
@@ -108,6 +110,7 @@ Result<int> run_emu_fault(const EmuArguments& arguments) {
   TRY(check_amount("rot", "--pages", arguments.pages.has_value()));
   TRY(check_amount("wear", "--erases", arguments.erases.has_value()));
   TRY(check_amount("age", "--days", arguments.days.has_value()));
+  TRY(check_amount("wipe", "--board", arguments.board.has_value()));
   if (arguments.name == "power-cut") {
     TRY(cut_power_under(arguments.target));
   } else {
@@ -154,11 +157,12 @@ void add_emu_command(Command& root) {
           "barefs emu fault a.img rot --pages 10")
       .argument("TARGET", &arguments->target, "A mount point for power-cut, otherwise an image")
       .argument("FAULT", &arguments->name, "What happens")
-      .one_of({"power-cut", "rot", "wear", "age"})
+      .one_of({"power-cut", "rot", "wear", "age", "wipe"})
       .option("--pages", "N", &arguments->pages, "rot: pages to turn to garbage that reads as ok")
       .option("--seed", "N", &arguments->seed, "rot: decides which pages")
       .option("--erases", "N", &arguments->erases, "wear: erases to add to every block")
       .option("--days", "N", &arguments->days, "age: time to let pass")
+      .option("--board", "N", &arguments->board, "wipe: the board to replace with a blank one")
       .runs([arguments] { return run_emu_fault(*arguments); });
 
   emu.add("trace", "Record what the buses and chips under a mount do, for Perfetto",

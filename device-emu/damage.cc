@@ -79,6 +79,19 @@ Result<> add_wear(Store& store, uint32_t erases) {
   return {};
 }
 
+Result<> wipe_board(Store& store, uint64_t board) {
+  const Geometry& geometry = store.geometry();
+  if (board >= geometry.boards) {
+    return fail(EINVAL, "there is no board {}; the last is {}", board, geometry.boards - 1);
+  }
+  for (uint32_t index = 0; index < geometry.blocks_per_board(); ++index) {
+    const BlockId block{static_cast<uint32_t>(board) * geometry.blocks_per_board() + index};
+    TRY(store.set_record(block, {}));
+    store.trim(block);
+  }
+  return {};
+}
+
 Result<> add_age(Store& store, Nanos time) {
   const auto seconds = static_cast<uint64_t>(time / std::chrono::seconds(1));
   return store.set_age(saturating_sum(store.age_s(), seconds));

@@ -27,6 +27,9 @@ Result<> rot_pages(Store& store, uint64_t count, uint64_t seed);
 // Adds to every block's erase count, and keeps its contents.
 Result<> add_wear(Store& store, uint32_t erases);
 
+// Puts a blank board in the place of one, as from the factory.
+Result<> wipe_board(Store& store, uint64_t board);
+
 // Lets time pass for all that is programmed.
 Result<> add_age(Store& store, Nanos time);
 

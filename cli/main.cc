@@ -1,10 +1,12 @@
 #include "cli/bench_command.h"
+#include "cli/board_commands.h"
 #include "cli/command_line.h"
 #include "cli/emu_command.h"
 #include "cli/fsck_command.h"
 #include "cli/ftl_command.h"
 #include "cli/mkfs_command.h"
 #include "cli/mount_command.h"
+#include "cli/scan_command.h"
 #include "cli/stat_command.h"
 #include "cli/umount_command.h"
 
@@ -18,6 +20,8 @@ int main(int argc, char** argv) {
   add_umount_command(root);
   add_fsck_command(root);
   add_stat_command(root);
+  add_board_commands(root);
+  add_scan_command(root);
   add_emu_command(root);
   add_ftl_command(root);
   add_bench_command(root);

@@ -8,6 +8,7 @@
 
 #include "base/log.h"
 #include "base/try.h"
+#include "cli/board_commands.h"
 #include "cli/device_requests.h"
 #include "cli/volume_report.h"
 #include "fs/fuse/adapter.h"
@@ -34,8 +35,10 @@ Result<> open_and_mount(EventLoop& loop, const std::string& name, const MountOpt
   TRY_ASSIGN(served.device, Device::open(loop, name, device_options));
   TRY_ASSIGN(FileDescriptor channel, fs::mount_in_kernel(request));
 
-  fs::MountOptions settings{
-      .read_only = options.read_only(), .compress = options.compress, .verify = options.verify};
+  fs::MountOptions settings{.read_only = options.read_only(),
+                            .compress = options.compress,
+                            .balance = options.balance,
+                            .verify = options.verify};
   settings.commit_interval = options.commit_interval.value_or(settings.commit_interval);
   auto volume = loop.run(fs::Volume::mount(loop, served.device->flash(), settings));
   if (!volume) {
@@ -95,6 +98,7 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
   };
   daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(served); });
   daemon.handle("remount", [&](ControlCall& call) { return answer_remount(served, call); });
+  serve_board_requests(daemon, *served.volume);
   serve_device_requests(daemon, *served.device);
   daemon.on_stop_signal(withdraw);
   Result<> announced = daemon.announce(request.directory);

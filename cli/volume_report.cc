@@ -38,6 +38,8 @@ StatReport report_of(fs::Volume& volume) {
                       {"cleaner", "blocks_for_space", stats.cleaner.blocks_for_space},
                       {"cleaner", "blocks_for_wear", stats.cleaner.blocks_for_wear},
                       {"cleaner", "blocks_rescued", stats.cleaner.blocks_rescued},
+                      {"cleaner", "blocks_spread", stats.cleaner.blocks_spread},
+                      {"cleaner", "bytes_balanced", stats.bytes_balanced},
                       {"contents", "checkpoints", stats.checkpoints}}};
 }
 

@@ -7,6 +7,8 @@
 #include "base/try.h"
 #include "fs/format/extent.h"
 #include "fs/fuse/request.h"
+#include "fs/fuse/scan_ioctl.h"
+#include "fs/fuse/scan_request.h"
 
 namespace barefs::fs {
 namespace {
@@ -127,8 +129,12 @@ Task<Result<>> set_flags(Request request, InodeId id, bool extended, fsxattr giv
 }
 
 Task<Result<>> on_ioctl(Request request, InodeId id, unsigned command, void* /*address*/,
-                        OpenFlags /*flags*/, unsigned /*ioctl_flags*/, const void* input,
+                        OpenFlags flags, unsigned /*ioctl_flags*/, const void* input,
                         size_t input_size, size_t output_size) {
+  if (command == kScanIoctl) {
+    const ByteView call(static_cast<const uint8_t*>(input), input_size);
+    co_return co_await on_scan(request, id, flags, call);
+  }
   if (command == FS_IOC_GETFLAGS || command == FS_IOC_FSGETXATTR) {
     co_return co_await get_flags(request, id, command == FS_IOC_FSGETXATTR, output_size);
   }

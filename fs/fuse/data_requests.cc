@@ -17,7 +17,7 @@ Task<Result<>> on_open(Request request, InodeId id, OpenFlags flags) {
     const bool moved = co_await request.files().note_access(id);
     if (moved) request.connection().expire_attributes(number_of(id));
   }
-  const fuse_file_info file = opened_file();
+  const fuse_file_info file = opened_file(flags);
   if (fuse_reply_open(request.handle(), &file) == 0) request.held().note_opened(id);
   co_return {};
 }

@@ -65,7 +65,7 @@ Task<Result<>> on_create(Request request, InodeId directory, std::string name, m
                 co_await request.files().create(caller, directory, name, child));
   if (name.empty()) request.held().note_orphaned(made.id);
   const fuse_entry_param entry = entry_of(made);
-  const fuse_file_info file = opened_file();
+  const fuse_file_info file = opened_file(flags);
   if (fuse_reply_create(request.handle(), &entry, &file) == 0) request.held().note_opened(made.id);
   co_return {};
 }

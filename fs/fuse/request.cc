@@ -75,8 +75,10 @@ fuse_entry_param entry_of(const Attributes& attributes) {
           .entry_timeout = kCacheSeconds};
 }
 
-fuse_file_info opened_file() {
+fuse_file_info opened_file(OpenFlags flags) {
   fuse_file_info file{};
+  const int access = flags.bits & O_ACCMODE;
+  file.fh = access == O_RDONLY || access == O_RDWR ? 1 : 0;
   file.keep_cache = 1;
   return file;
 }

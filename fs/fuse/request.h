@@ -31,6 +31,7 @@ struct Mount {
 // How a file was opened. Nothing else is kept of an open file.
 struct OpenFlags {
   int bits = 0;
+  bool may_read = false;  // The kernel sends no flags with an ioctl, so the handle carries this.
 };
 
 class Request {
@@ -60,7 +61,7 @@ class Request {
 fuse_entry_param entry_of(const Attributes& attributes);
 
 // The reply to `open`.
-fuse_file_info opened_file();
+fuse_file_info opened_file(OpenFlags flags);
 
 Task<> reply_if_failed(Request request, Task<Result<>> handling);
 
@@ -69,7 +70,7 @@ namespace detail {
 template <class Parameter, class Argument>
 Parameter parameter_from(Argument argument) {
   if constexpr (std::is_same_v<Parameter, OpenFlags>) {
-    return {argument != nullptr ? argument->flags : 0};
+    return argument != nullptr ? OpenFlags{argument->flags, argument->fh != 0} : OpenFlags{};
   } else {
     return static_cast<Parameter>(argument);
   }

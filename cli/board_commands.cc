@@ -1,0 +1,142 @@
+#include "cli/board_commands.h"
+
+#include <memory>
+#include <nlohmann/json.hpp>
+
+#include "cli/daemon/control_client.h"
+#include "cli/daemon/daemon.h"
+#include "cli/device.h"
+#include "fs/array/evacuate.h"
+#include "fs/array/grow.h"
+
+namespace barefs::cli {
+namespace {
+
+struct BoardArguments {
+  std::string target;
+  std::optional<uint64_t> board;
+};
+
+struct BoardChange {
+  bool evacuates = false;
+  std::optional<uint32_t> board;
+};
+
+Task<Result<>> start_change(fs::Volume& volume, BoardChange change,
+                            fs::EvacuationProgress progress) {
+  if (!change.board) return fs::grow(volume);
+  if (change.evacuates) return fs::evacuate(volume, *change.board, std::move(progress));
+  return fs::readmit_board(volume, *change.board);
+}
+
+Task<Result<Json>> change_boards(fs::Volume& volume, BoardChange change,
+                                 fs::EvacuationProgress progress) {
+  const uint64_t before = volume.super().usable_bytes;
+  CO_TRY(co_await start_change(volume, change, progress));
+  Json answer = {{"boards", volume.super().shape.boards},
+                 {"usable_bytes_before", before},
+                 {"usable_bytes", volume.super().usable_bytes}};
+  co_return answer;
+}
+
+Task<Result<Json>> answer_board_request(Daemon& daemon, fs::Volume& volume, Turnstile& changes,
+                                        ControlCall& call) {
+  if (changes.crowd() > 0) co_return fail(EBUSY, "another grow or evacuate is under way");
+  const Turnstile::Turn turn = co_await changes.enter();
+  const Json& arguments = call.arguments();
+  BoardChange change{.evacuates = arguments.value("evacuate", false)};
+  if (arguments.contains("board")) change.board = arguments.value("board", 0U);
+  const fs::EvacuationProgress progress = [&](uint64_t bytes_left) {
+    call.report(bytes_left);
+    return !daemon.leaving() && !call.abandoned();
+  };
+  co_return co_await change_boards(volume, change, progress);
+}
+
+// Prints a line every few seconds.
+fs::EvacuationProgress evacuation_printer(uint32_t board) {
+  using SteadyClock = std::chrono::steady_clock;
+  return [board, last = SteadyClock::now()](uint64_t bytes_left) mutable {
+    if (SteadyClock::now() - last >= std::chrono::seconds(3)) {
+      last = SteadyClock::now();
+      fmt::print(stderr, "{} left on board {}\n", format_size(bytes_left), board);
+    }
+    return true;
+  };
+}
+
+Result<Json> change_boards_offline(const std::string& name, BoardChange change,
+                                   const fs::EvacuationProgress& progress) {
+  EventLoop loop(Clock::real_time);
+  TRY_ASSIGN(const auto device, Device::open(loop, name, {.timed = false}));
+  const auto named = [&name](const Error& error) {
+    return fail(error.code, "{}: {}", name, error.describe());
+  };
+  const auto volume = loop.run(fs::Volume::mount(loop, device->flash()));
+  if (!volume) return named(volume.error());
+  Result<Json> answer = loop.run(change_boards(**volume, change, progress));
+  const Result<> unmounted = loop.run((*volume)->unmount());
+  if (!answer) return named(answer.error());
+  if (!unmounted) return named(unmounted.error());
+  return answer;
+}
+
+Result<Json> change_boards_of(const std::string& target, BoardChange change) {
+  const fs::EvacuationProgress progress = evacuation_printer(change.board.value_or(0));
+  TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
+  if (!daemon) return change_boards_offline(target, change, progress);
+  Json arguments = {{"evacuate", change.evacuates}};
+  if (change.board) arguments["board"] = *change.board;
+  return daemon->call(change.evacuates ? "evacuate" : "grow", arguments,
+                      [&progress](const Json& left) { progress(left.get<uint64_t>()); });
+}
+
+Result<int> run_board_change(const BoardArguments& arguments, bool evacuates) {
+  BoardChange change{.evacuates = evacuates};
+  if (arguments.board) {
+    if (*arguments.board > UINT32_MAX)
+      return fail(EINVAL, "there is no board {}", *arguments.board);
+    change.board = static_cast<uint32_t>(*arguments.board);
+  }
+  TRY_ASSIGN(const Json answer, change_boards_of(arguments.target, change));
+  const uint64_t before = answer.value("usable_bytes_before", uint64_t{0});
+  const uint64_t after = answer.value("usable_bytes", uint64_t{0});
+  if (evacuates) {
+    fmt::print(stderr, "{}: board {} is empty and out of use; the volume now holds {}\n",
+               arguments.target, change.board.value_or(0), format_size(after));
+  } else if (after > before) {
+    fmt::print(stderr, "{}: grown from {} to {}, on {} boards\n", arguments.target,
+               format_size(before), format_size(after), answer.value("boards", 0U));
+  } else {
+    fmt::print(stderr, "{}: no board is new; the volume still holds {}\n", arguments.target,
+               format_size(after));
+  }
+  return 0;
+}
+
+}  // namespace
+
+void add_board_commands(Command& root) {
+  auto arguments = std::make_shared<BoardArguments>();
+  root.add("grow", "Take in boards that were added; what they held is lost", "barefs grow /mnt")
+      .argument("TARGET", &arguments->target, "A mount point or a device")
+      .option("--board", "N", &arguments->board, "Instead, the replacement of an evacuated board")
+      .runs([arguments] { return run_board_change(*arguments, false); });
+  root.add("evacuate", "Move everything off a board, and stop using it",
+           "barefs evacuate /mnt --board 2")
+      .argument("TARGET", &arguments->target, "A mount point or a device")
+      .option("--board", "N", &arguments->board, "Boards count from 0")
+      .required()
+      .runs([arguments] { return run_board_change(*arguments, true); });
+}
+
+void serve_board_requests(Daemon& daemon, fs::Volume& volume) {
+  const auto changes = std::make_shared<Turnstile>(daemon.loop());
+  for (const char* request : {"grow", "evacuate"}) {
+    daemon.handle(request, [&daemon, &volume, changes](ControlCall& call) {
+      return answer_board_request(daemon, volume, *changes, call);
+    });
+  }
+}
+
+}  // namespace barefs::cli

@@ -30,6 +30,12 @@ bool CaseResults::has_runs() const {
   return std::ranges::any_of(runs, [](const auto& of_stack) { return !of_stack.empty(); });
 }
 
+double Study::figure(std::string_view row, std::string_view column) const {
+  const auto across = std::ranges::find(columns, column) - columns.begin();
+  const auto down = std::ranges::find(rows, row, &Row::label) - rows.begin();
+  return rows.at(static_cast<size_t>(down)).figures.at(static_cast<size_t>(across));
+}
+
 std::optional<size_t> Results::stack_named(std::string_view name) const {
   const auto found = std::ranges::find(stacks, name, &Stack::name);
   if (found == stacks.end()) return std::nullopt;

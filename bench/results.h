@@ -85,6 +85,25 @@ struct TargetRow {
   std::string detail;  // The figures behind the value, or why there is none.
 };
 
+// A table of figures that stands by itself, with a chart of its first columns.
+struct Study {
+  struct Row {
+    std::string label;
+    std::vector<double> figures;  // By column.
+  };
+
+  // Both must exist.
+  [[nodiscard]] double figure(std::string_view row, std::string_view column) const;
+
+  std::string title;
+  std::string note;
+  std::string row_heading;
+  std::vector<std::string> columns;
+  size_t charted_columns = 0;
+  std::string chart_unit;
+  std::vector<Row> rows;
+};
+
 struct Results {
   [[nodiscard]] std::optional<size_t> stack_named(std::string_view name) const;
 
@@ -95,6 +114,7 @@ struct Results {
   std::vector<CaseResults> cases;
   uint32_t clean_fscks = 0;
   std::vector<TargetRow> targets;
+  std::vector<Study> studies;
 };
 
 }  // namespace barefs::bench

@@ -7,6 +7,7 @@
 
 #include "base/process.h"
 #include "base/try.h"
+#include "bench/array/array_bench.h"
 #include "bench/runner/experiment.h"
 #include "bench/runner/stack.h"
 #include "bench/targets/targets.h"
@@ -141,6 +142,14 @@ Result<int> run_targets(const BenchOptions& options) {
                            std::bind_front(bench::measure_targets, std::cref(plan)));
 }
 
+Result<int> run_array(const BenchOptions& options) {
+  std::vector<std::string> parts(bench::kArrayParts.begin(), bench::kArrayParts.end());
+  if (options.parts) {
+    TRY_ASSIGN(parts, comma_list("--only", *options.parts));
+  }
+  return run_bench_session(options.out, std::nullopt, std::bind_front(bench::measure_array, parts));
+}
+
 void add_run_flags(Command& command, BenchOptions& options) {
   add_flash_flags(command, options.flash)
       .flag("--quick", options.workloads.quick, "A first look: 1 GiB of flash, and short runs")
@@ -187,6 +196,16 @@ void add_targets(Command& bench) {
       .runs([options] { return run_targets(*options); });
 }
 
+void add_array(Command& bench) {
+  auto options = std::make_shared<BenchOptions>();
+  bench
+      .add("array", "Measure scaling, balancing and scans, in virtual time",
+           "barefs bench array --only scan")
+      .option("--out", "DIR", &options->out, "Where the results go (default barefs-results)")
+      .option("--only", "LIST", &options->parts, "Of scaling,balance,scan")
+      .runs([options] { return run_array(*options); });
+}
+
 }  // namespace
 
 void add_bench_command(Command& root) {
@@ -202,6 +221,7 @@ void add_bench_command(Command& root) {
   add_comparison(bench, "all", {"ycsb", "fio", "files"}, "All three suites",
                  "barefs bench all --quick");
   add_targets(bench);
+  add_array(bench);
 }
 
 }  // namespace barefs::cli

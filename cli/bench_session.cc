@@ -36,8 +36,8 @@ std::string describe_flash(const emu::Profile& profile) {
 
 }  // namespace
 
-Result<int> run_bench_session(const std::string& output_directory, const emu::Profile& profile,
-                              const BenchWork& work) {
+Result<int> run_bench_session(const std::string& output_directory,
+                              const std::optional<emu::Profile>& profile, const BenchWork& work) {
   TRY(bench::make_directories(output_directory));
   TRY(bench::TemporaryDirectory::create_in(output_directory));  // Can it be written?
   bench::catch_interruptions();
@@ -46,8 +46,8 @@ Result<int> run_bench_session(const std::string& output_directory, const emu::Pr
   results.settings = {{"command", own_command_line()},
                       {"version", BAREFS_VERSION},
                       {"started", fmt::format("{:%FT%TZ}", fmt::gmtime(std::time(nullptr)))},
-                      {"machine", bench::describe_machine()},
-                      {"flash", describe_flash(profile)}};
+                      {"machine", bench::describe_machine()}};
+  if (profile) results.settings.emplace_back("flash", describe_flash(*profile));
   const auto save = [&] { return bench::save_results(results, output_directory); };
   const Result<> outcome = work(results, save);
   const bool interrupted = !outcome && outcome.error().code == EINTR;

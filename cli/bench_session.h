@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "base/result.h"
@@ -16,8 +17,8 @@ using BenchWork =
     std::function<Result<>(bench::Results& results, const std::function<Result<>()>& save)>;
 
 // Yields the exit code: 0, or 130 after an interruption. Earlier results in the directory stay
-// until there are new ones.
-Result<int> run_bench_session(const std::string& output_directory, const emu::Profile& profile,
-                              const BenchWork& work);
+// until there are new ones. There is no profile if the work chooses its own.
+Result<int> run_bench_session(const std::string& output_directory,
+                              const std::optional<emu::Profile>& profile, const BenchWork& work);
 
 }  // namespace barefs::cli

@@ -134,6 +134,24 @@ Chart speedup_chart(const Results& results) {
       100 + labels.size() * (10 + 11 * rivals.size()));
 }
 
+Chart study_chart(const Study& study) {
+  constexpr std::array kColours{"#0072b2", "#56b4e9", "#e69f00", "#d55e00"};
+  ChartJson chart = blank_chart("bar");
+  for (const Study::Row& row : study.rows) chart["data"]["labels"].push_back(row.label);
+  for (size_t column = 0; column < study.charted_columns; ++column) {
+    ChartJson series{{"label", study.columns.at(column)},
+                     {"backgroundColor", kColours.at(column % kColours.size())}};
+    for (const Study::Row& row : study.rows) series["data"].push_back(row.figures.at(column));
+    chart["data"]["datasets"].push_back(series);
+  }
+  ChartJson& options = chart["options"];
+  options["plugins"]["legend"] = {{"display", study.charted_columns > 1}, {"align", "end"}};
+  options["scales"]["y"] = axis_titled(study.chart_unit);
+  options["scales"]["x"] = {{"title", {{"display", true}, {"text", study.row_heading}}},
+                            {"grid", {{"display", false}}}};
+  return finished_chart(study.chart_unit + " (higher is better)", chart, 300);
+}
+
 std::vector<Chart> case_charts(const Results& results, const CaseResults& one) {
   const Metric& throughput = throughput_of(one.workload);
   const ChartJson speed =

@@ -21,6 +21,8 @@ Chart speedup_chart(const Results& results);
 // a stack has its colour_of() throughout.
 std::vector<Chart> case_charts(const Results& results, const CaseResults& one);
 
+Chart study_chart(const Study& study);
+
 // For CSS.
 std::string colour_of(const Results& results, size_t stack);
 

@@ -148,6 +148,15 @@ std::string cases_html(const Results& results) {
   return html.empty() ? "" : element("h2", "Each workload") + html;
 }
 
+std::string studies_html(const Results& results) {
+  std::string html;
+  for (const Study& study : results.studies) {
+    html += element("h2", study.title) + note_html(study.note) + chart_html(study_chart(study)) +
+            table_html(study_table(study));
+  }
+  return html;
+}
+
 std::string settings_html(const Results& results) {
   std::string html = element("h2", "Settings") + "<dl>";
   for (const auto& [name, value] : results.settings)
@@ -158,9 +167,12 @@ std::string settings_html(const Results& results) {
 }  // namespace
 
 std::string results_as_html(const Results& results) {
-  std::string body = note_html(
-      "The same work on the same flash, with and without a flash translation layer (FTL). The "
-      "flash is emulated; the file systems and the applications are real.");
+  std::string body =
+      note_html(!results.studies.empty()
+                    ? "barefs on arrays of emulated boards, in virtual time."
+                    : "The same work on the same flash, with and without a flash translation layer "
+                      "(FTL). The "
+                      "flash is emulated; the file systems and the applications are real.");
   if (results.status != "complete") {
     body += element("p",
                     fmt::format("These results are partial: {}.",
@@ -170,7 +182,7 @@ std::string results_as_html(const Results& results) {
   body += table_section("h2", "Targets", "Each ratio is taken within this one run.",
                         target_table(results));
   body += overview_html(results) + explanation_html(results) + cases_html(results) +
-          settings_html(results);
+          studies_html(results) + settings_html(results);
   return fmt::format(kPage, fmt::arg("style", report_style()), fmt::arg("body", body),
                      fmt::arg("library", chart_library()));
 }

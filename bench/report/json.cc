@@ -65,6 +65,16 @@ ResultsJson json_of_target(const TargetRow& target) {
           {"detail", target.detail}};
 }
 
+ResultsJson json_of_study(const Study& study) {
+  ResultsJson json{{"title", study.title}, {"note", study.note}, {"unit", study.chart_unit}};
+  for (const Study::Row& row : study.rows) {
+    for (size_t column = 0; column < study.columns.size(); ++column) {
+      json["rows"][row.label][study.columns[column]] = row.figures.at(column);
+    }
+  }
+  return json;
+}
+
 }  // namespace
 
 std::string results_as_json(const Results& results) {
@@ -76,12 +86,14 @@ std::string results_as_json(const Results& results) {
                    {"stacks", ResultsJson::array()},
                    {"clean_fscks", results.clean_fscks},
                    {"targets", ResultsJson::array()},
+                   {"studies", ResultsJson::array()},
                    {"cases", ResultsJson::array()}};
   for (const auto& [name, value] : results.settings) json["settings"][name] = value;
   for (const Stack& stack : results.stacks) {
     json["stacks"].push_back({{"name", stack.name}, {"description", stack.description}});
   }
   for (const TargetRow& target : results.targets) json["targets"].push_back(json_of_target(target));
+  for (const Study& study : results.studies) json["studies"].push_back(json_of_study(study));
   for (const CaseResults& one : results.cases) {
     if (one.has_runs()) json["cases"].push_back(json_of_case(results, one));
   }

@@ -8,6 +8,10 @@ namespace barefs::bench {
 
 std::string results_as_text(const Results& results) {
   std::string text;
+  for (const Study& study : results.studies) {
+    text +=
+        fmt::format("{} ({})\n{}\n", study.title, study.chart_unit, as_text(study_table(study)));
+  }
   for (const Table& table :
        {summary_table(results), overhead_table(results), target_table(results)}) {
     if (!table.rows.empty()) text += as_text(table) + "\n";

@@ -179,6 +179,16 @@ Table target_table(const Results& results) {
   return table;
 }
 
+Table study_table(const Study& study) {
+  Table table{study.columns};
+  table.header.insert(table.header.begin(), study.row_heading);
+  for (const Study::Row& row : study.rows) {
+    table.rows.push_back({row.label});
+    for (const double figure : row.figures) table.rows.back().push_back(format_figure(figure));
+  }
+  return table;
+}
+
 std::string as_text(const Table& table) {
   std::vector<Table::Row> rows = table.rows;
   rows.insert(rows.begin(), table.header);

@@ -36,6 +36,8 @@ Table overhead_table(const Results& results);
 
 Table target_table(const Results& results);
 
+Table study_table(const Study& study);
+
 // The positions of the stacks that the first is measured against: the baselines, or failing those
 // all the others.
 std::vector<size_t> rivals_of_first(const Results& results);

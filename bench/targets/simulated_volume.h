@@ -43,6 +43,12 @@ class SimulatedVolume {
   // Virtual time since the mount began.
   [[nodiscard]] Nanos now() const { return loop_->now(); }
 
+  // For work that runs many requests at once. The first three last until the next mount.
+  [[nodiscard]] EventLoop& loop() { return *loop_; }
+  [[nodiscard]] emu::Emulator& emulator() { return *emulator_; }
+  [[nodiscard]] fs::Volume& volume() { return *volume_; }
+  [[nodiscard]] ByteView filler() const { return filler_; }
+
  private:
   void power_on(bool timed_flash);
   void power_off();

@@ -1,0 +1,104 @@
+#include "bench/array/scaling.h"
+
+#include <bit>
+
+#include "bench/array/filled_array.h"
+#include "device-emu/raw_bench.h"
+#include "fs/array/grow.h"
+
+namespace barefs::bench {
+namespace {
+
+struct ScaledHardware {
+  const char* profile;
+  uint64_t board_bytes;
+  uint64_t file_bytes;
+  uint32_t most_boards;
+};
+
+constexpr ScaledHardware kScaledBlueDbm{"bluedbm", 256 * kMiB, 128 * kMiB, 16};
+constexpr ScaledHardware kScaledMinFlash{"minflash", kGiB, 256 * kMiB, 8};
+
+Result<double> raw_read_rate(const emu::Profile& profile, uint32_t hosts) {
+  constexpr uint64_t kPagesInAll = 32'000;
+  TRY_ASSIGN(const emu::RawResult raw, emu::run_raw_bench(profile, {.depth = profile.geometry.tags,
+                                                                    .hosts = hosts,
+                                                                    .pages = kPagesInAll / hosts}));
+  return raw.mb_per_s;
+}
+
+Result<Study> scaling_of(const ScaledHardware& hardware, const Heartbeat& heartbeat) {
+  Study study{
+      .title = fmt::format("Scaling on {}", hardware.profile),
+      .note = fmt::format("A file of {} is written and read in order through the file system. The "
+                          "raw figures are sequential reads of the bare flash.",
+                          format_size(hardware.file_bytes)),
+      .row_heading = "Boards",
+      .columns = {"Write", "Read", "Raw, one host", "Raw, a host at each board"},
+      .charted_columns = 4,
+      .chart_unit = "MB/s"};
+  const double step = 1.0 / (std::countr_zero(hardware.most_boards) + 1);
+  for (uint32_t boards = 1; boards <= hardware.most_boards; boards *= 2) {
+    const double done = step * static_cast<double>(study.rows.size());
+    TRY_ASSIGN(const emu::Profile profile,
+               FilledArray::profile_of(hardware.profile, boards, hardware.board_bytes));
+    FilledArray array(profile, hardware.file_bytes);
+    TRY_ASSIGN(const double write, array.fill(part_of(heartbeat, done, done + step / 2)));
+    TRY_ASSIGN(const double read, array.read(part_of(heartbeat, done + step / 2, done + step)));
+    TRY_ASSIGN(const double one_host, raw_read_rate(profile, 1));
+    TRY_ASSIGN(const double all_hosts, raw_read_rate(profile, boards));
+    study.rows.push_back({std::to_string(boards), {write, read, one_host, all_hosts}});
+  }
+  return study;
+}
+
+TargetRow read_gain_row(std::string measure, double four_boards, double one_board) {
+  return {.measure = std::move(measure),
+          .value = four_boards / one_board,
+          .limit = 3.5,
+          .unit = "×",
+          .detail = fmt::format("{:.0f} against {:.0f} MB/s", four_boards, one_board)};
+}
+
+}  // namespace
+
+Result<> measure_growth(Results& results, const Heartbeat& heartbeat) {
+  const ScaledHardware& hardware = kScaledBlueDbm;
+  TRY_ASSIGN(const emu::Profile profile,
+             FilledArray::profile_of(hardware.profile, 1, hardware.board_bytes));
+  FilledArray array(profile, hardware.file_bytes);
+  SimulatedVolume& simulated = array.simulated();
+  TRY(array.fill(part_of(heartbeat, 0, 0.2)));
+  TRY_ASSIGN(const double read_before, array.read(part_of(heartbeat, 0.2, 0.4)));
+  const uint64_t space_before = simulated.stats().space.usable_bytes;
+
+  TRY(simulated.emulator().add_boards(3));
+  TRY(simulated.loop().run(fs::grow(simulated.volume())));
+  simulated.loop().run_until([&] { return !simulated.volume().cleaner().is_spreading(); });
+  TRY_ASSIGN(const double read_after, array.read(part_of(heartbeat, 0.8, 1)));
+  const uint64_t space_after = simulated.stats().space.usable_bytes;
+
+  results.targets.push_back(
+      {.measure = "bluedbm, grown from one board to four: space",
+       .value = static_cast<double>(space_after) / static_cast<double>(space_before),
+       .limit = 3.9,
+       .unit = "×",
+       .detail =
+           fmt::format("{} against {}", format_size(space_after), format_size(space_before))});
+  results.targets.push_back(read_gain_row(
+      "bluedbm, grown from one board to four: reading the old data", read_after, read_before));
+  return {};
+}
+
+Result<> measure_scaling(Results& results, const Heartbeat& heartbeat) {
+  TRY_ASSIGN(const Study bluedbm, scaling_of(kScaledBlueDbm, part_of(heartbeat, 0, 0.6)));
+  TRY_ASSIGN(const Study minflash, scaling_of(kScaledMinFlash, part_of(heartbeat, 0.6, 1)));
+  results.targets.push_back(read_gain_row("bluedbm, four boards against one: reading",
+                                          bluedbm.figure("4", "Read"),
+                                          bluedbm.figure("1", "Read")));
+  results.studies.push_back(bluedbm);
+  results.studies.push_back(minflash);
+  return {};
+}
+
+}  // namespace barefs::bench

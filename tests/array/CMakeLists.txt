@@ -1,0 +1,1 @@
+barefs_tests(array barefs::fs_rig)

@@ -10,6 +10,7 @@
 #include "cli/daemon/departure.h"
 #include "cli/volume_daemon.h"
 #include "fs/fuse/kernel_mount.h"
+#include "rawflash/drivers/array/served_array.h"
 
 namespace barefs::cli {
 namespace {
@@ -47,7 +48,9 @@ Result<int> run_mount(const MountArguments& arguments) {
   if ((options->kernel_flags & MS_REMOUNT) != 0) {
     return remount_in_place(arguments.directory, options->kernel_flags);
   }
-  TRY(wait_for_departing_daemon(arguments.device));
+  // The readers of a served partition stand for different hosts, and its server keeps them apart.
+  const bool may_share = options->read_only() && drivers::names_served_array(arguments.device);
+  if (!may_share) TRY(wait_for_departing_daemon(arguments.device));
   TRY(fs::check_can_mount(arguments.directory));
   TRY_ASSIGN(const std::string directory, resolve_path(arguments.directory));
   TRY(run_daemon(arguments.device, options->foreground, [&](Daemon& daemon) {

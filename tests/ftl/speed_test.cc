@@ -164,8 +164,8 @@ TEST(FtlSpeed, OpenAndFreeBlocksHoldBackAtMost4PercentOf8GiB) {
   EXPECT_LE(overwrite_at_random("8G", 0.9, 0.15, 0.03).most_held_back, 0.04);
 }
 
-// Takes minutes: run it with --gtest_also_run_disabled_tests.
-TEST(FtlSpeed, DISABLED_WriteAmplificationIsThatOfGreedyCleaningAt8GiB) {
+TEST(FtlSpeed, WriteAmplificationIsThatOfGreedyCleaningAt8GiB) {
+  if (std::getenv("BAREFS_LONG_TESTS") == nullptr) GTEST_SKIP() << "set BAREFS_LONG_TESTS=1 for it";
   const SteadyState state = overwrite_at_random("8G", 0.887, 1.0, 0.3);
   EXPECT_NEAR(state.amplification / state.predicted, 1, 0.15);
   EXPECT_LE(state.most_held_back, 0.04);

@@ -9,7 +9,7 @@ ln -s mtd/mtd-abi.h "$tree/link"
 
 # usage: run_fio BYTES [OPTION]...
 run_fio() {
-  fio --eta=never --output=fio.log --filename="$mnt/big" --size="$1" --rw=randwrite --bs=4k --verify=crc32c \
+  fio --eta=never --output=fio.log --filename="$mnt/big" --size="$1" --rw=randwrite --bs=16k --verify=crc32c \
     --verify_fatal=1 --verify_state_save=0 --randrepeat=0 --end_fsync=1 --thread "${@:2}" ||
     { cat fio.log && return 1; }
 }
@@ -24,7 +24,7 @@ format_and_churn() {
 
   local raw bytes pass passes=()
   raw=$(figure .capacity.raw_bytes)
-  bytes=$(($(figure .capacity.usable_bytes) * 60 / 100 / 4096 * 4096))
+  bytes=$(($(figure .capacity.usable_bytes) * 60 / 100 / 16384 * 16384))
   for ((pass = 0; pass * bytes < 3 * raw; pass++)); do
     passes+=("--name=pass$pass" "--randseed=$((pass + 1))" --stonewall)
   done

@@ -91,14 +91,15 @@ std::string CheckReport::describe() const {
 }
 
 Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& device, CheckOptions options) {
-  constexpr int kMostRepairs = 3;
+  // A repair leaves blocks open, until the device is opened again.
+  const int most_repairs = device.geometry().open_block_limit == 0 ? 3 : 1;
   CO_TRY_ASSIGN(CheckReport report, co_await check_once(loop, device, options));
   if (!report.repaired) co_return report;
 
   // A repair counts once a fresh check of the flash agrees.
   options.read_data = false;
   for (int repairs = 1; report.repaired; ++repairs) {
-    if (repairs == kMostRepairs) options.repair = Repair::none;
+    if (repairs == most_repairs) options.repair = Repair::none;
     CO_TRY_ASSIGN(const CheckReport again, co_await check_once(loop, device, options));
     if (again.clean()) break;
     Findings merged(options, report);

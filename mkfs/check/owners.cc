@@ -67,6 +67,37 @@ fs::Extent as_written(fs::Extent extent) {
   return extent;
 }
 
+// Returns false if the place belongs to another extent. This one is then marked as lost.
+Result<bool> give_owner(Transaction& tx, InodeId file, const fs::Extent& extent) {
+  TRY_ASSIGN(const ByteView value, tx.get(fs::owner_key(extent.at.block, extent.at.offset)));
+  if (const Result<fs::Owner> owner = fs::Owner::decode(value)) {
+    OwnerWindow record;
+    record.owners.push_back({place_of(extent.at), *owner});
+    if (has_owner(record, file, extent)) return true;  // Given to another part of its frame.
+    TRY_ASSIGN(const std::vector<fs::Extent> others, find_extents(tx, owner->inode, owner->units));
+    for (const fs::Extent& other : others) {
+      if (!other.on_flash() || !has_owner(record, owner->inode, other)) continue;
+      TRY(map_extent(tx, file, {fs::ExtentKind::lost, extent.units, extent.last_unit_bytes}));
+      return false;
+    }
+  }
+  TRY(record_owner(tx, file, as_written(extent)));
+  return true;
+}
+
+Task<Result<>> mend_unowned(Draft& draft, InodeId file, const fs::Extent& extent) {
+  bool kept = false;
+  CO_TRY(co_await draft.amend([&](Transaction& tx) -> Result<> {
+    TRY_ASSIGN(kept, give_owner(tx, file, extent));
+    return {};
+  }));
+  Finding finding{Problem::owner, Gravity::harmless, "have no owner record", file};
+  if (!kept) finding = {Problem::damaged_data, Gravity::loss, "lie where other data does", file};
+  finding.bytes = fs::ByteRange{extent.first_byte(), extent.end_byte()};
+  draft.findings().add(std::move(finding));
+  co_return {};
+}
+
 }  // namespace
 
 Task<Result<>> check_owners(Draft& draft) {
@@ -80,18 +111,10 @@ Task<Result<>> check_owners(Draft& draft) {
       const fs::Extent extent = fs::Extent::decode(item.key, item.value).value();
       const uint32_t number = number_of(extent.at.block);
       if (!extent.on_flash() || number < window.first || number >= window.end) return;
-      if (has_owner(window, file, extent)) return;
-      draft.findings().add({Problem::owner,
-                            Gravity::harmless,
-                            fmt::format("have no owner record in block {}", number),
-                            file,
-                            {},
-                            fs::ByteRange{extent.first_byte(), extent.end_byte()}});
-      unowned.emplace_back(file, as_written(extent));
+      if (!has_owner(window, file, extent)) unowned.emplace_back(file, extent);
     }));
     for (const auto& entry : unowned) {
-      CO_TRY(co_await draft.amend(
-          [&entry](Transaction& tx) { return record_owner(tx, entry.first, entry.second); }));
+      CO_TRY(co_await mend_unowned(draft, entry.first, entry.second));
     }
     block = window.end;
   }

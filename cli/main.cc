@@ -7,6 +7,7 @@
 #include "cli/mkfs_command.h"
 #include "cli/mount_command.h"
 #include "cli/scan_command.h"
+#include "cli/scrub_command.h"
 #include "cli/stat_command.h"
 #include "cli/umount_command.h"
 
@@ -22,6 +23,7 @@ int main(int argc, char** argv) {
   add_stat_command(root);
   add_board_commands(root);
   add_scan_command(root);
+  add_scrub_command(root);
   add_emu_command(root);
   add_ftl_command(root);
   add_bench_command(root);

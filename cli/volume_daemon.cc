@@ -10,6 +10,7 @@
 #include "base/try.h"
 #include "cli/board_commands.h"
 #include "cli/device_requests.h"
+#include "cli/scrub_command.h"
 #include "cli/volume_report.h"
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/kernel_mount.h"
@@ -100,6 +101,7 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
   daemon.handle("remount", [&](ControlCall& call) { return answer_remount(served, call); });
   serve_board_requests(daemon, *served.volume);
   serve_device_requests(daemon, *served.device);
+  serve_scrub_requests(daemon, *served.volume);
   daemon.on_stop_signal(withdraw);
   Result<> announced = daemon.announce(request.directory);
   if (!announced) withdraw();

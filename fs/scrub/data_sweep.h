@@ -22,10 +22,6 @@ class DataSweep {
   // Checks the next few megabytes, and reports each block with damage as weak.
   Task<Result<>> step();
 
-  // Leaves out the keys before `key`, after a step has failed on them. Nothing ends the sweep.
-  void skip_to(std::optional<Key> key) { from_ = key; }
-  [[nodiscard]] std::optional<Key> position() const { return from_; }
-
   // In the order of files and offsets, with neighbours joined.
   [[nodiscard]] const std::vector<DamagedRange>& damage() const { return damage_; }
 

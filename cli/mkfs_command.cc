@@ -11,8 +11,10 @@
 #include "base/try.h"
 #include "cli/daemon/mount_table.h"
 #include "cli/device.h"
+#include "cli/progress_line.h"
 #include "cli/volume_report.h"
 #include "ftl/formatter.h"
+#include "mkfs/fill.h"
 #include "mkfs/format.h"
 #include "rawflash/drivers/contents.h"
 
@@ -24,6 +26,7 @@ struct MkfsArguments {
   emu::ProfileChoice flash;
   std::string label;
   std::optional<std::string> uuid;
+  std::optional<std::string> directory;
   bool force = false;
   bool quiet = false;
 };
@@ -65,6 +68,20 @@ Result<bool> check_overwriting(EventLoop& loop, FlashDevice& device,
   return held && !old;
 }
 
+// Opens the device afresh, which closes the blocks that formatting has left open.
+Result<> fill_volume(const std::string& path, const std::string& directory, bool quiet) {
+  EventLoop loop(Clock::real_time);
+  TRY_ASSIGN(const auto device, Device::open(loop, path, {.timed = false}));
+  std::optional<ProgressLine> line;
+  if (!quiet) line.emplace();
+  const auto show = [&line](const mkfs::FillCounts& counts) {
+    if (line)
+      line->show(fmt::format("copied {}, files", format_size(counts.bytes)), counts.files, 0);
+  };
+  TRY(loop.run(mkfs::fill(loop, device->flash(), {directory, path, show})));
+  return {};
+}
+
 // `path` is the device's name, or that of an image that will take its place.
 Result<> format_device(const std::string& path, bool is_new, const MkfsArguments& arguments) {
   TRY_ASSIGN(mkfs::FormatOptions options, format_options_of(arguments));
@@ -84,10 +101,13 @@ Result<> format_device(const std::string& path, bool is_new, const MkfsArguments
   return {};
 }
 
-// An image that was made for this is removed if it cannot be formatted.
+// An image that was made for this is removed if it cannot be formatted and filled.
 Result<> create_and_format(const std::string& path, const MkfsArguments& arguments) {
   TRY_ASSIGN(const bool created, create_image_if_missing(path, arguments.flash));
   Result<> formatted = format_device(path, created, arguments);
+  if (formatted && arguments.directory) {
+    formatted = fill_volume(path, *arguments.directory, arguments.quiet);
+  }
   if (!formatted && created) ::unlink(path.c_str());
   return formatted;
 }
@@ -111,6 +131,7 @@ Result<> replace_with_image(const MkfsArguments& arguments) {
 }
 
 Result<int> run_mkfs(const MkfsArguments& arguments) {
+  if (arguments.directory) TRY(mkfs::check_fill_source(*arguments.directory));
   const Result<> formatted = create_and_format(arguments.device, arguments);
   if (formatted) return 0;
   if (!is_unusable_file(arguments.device, formatted.error())) return fail(formatted.error());
@@ -133,6 +154,7 @@ void add_mkfs_command(Command& root) {
       .flag("-q,--quiet", arguments->quiet, "Print only errors")
       .option("-L,--label", "LABEL", &arguments->label, "The volume's name, of up to 64 bytes")
       .option("-U,--uuid", "UUID", &arguments->uuid, "Its UUID; random by default")
+      .option("-d,--directory", "DIR", &arguments->directory, "Fill the volume with a copy of DIR")
       .argument("DEVICE", &arguments->device, "An emulator image, or a flash device")
       .runs([arguments] { return run_mkfs(*arguments); });
 }

@@ -29,8 +29,8 @@ Result<> measure_array(const std::vector<std::string>& parts, Results& results,
   };
   add("scaling", "growing from one board to four", 3, measure_growth);
   add("scaling", "more and more boards", 20, measure_scaling);
-  add("balance", "balancing", 40, measure_balancing);
-  add("scan", "scans", 10, measure_scans);
+  add("balance", "balancing", 200, measure_balancing);
+  add("scan", "scans", 15, measure_scans);
   return run_steps(steps);
 }
 

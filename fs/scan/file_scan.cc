@@ -12,10 +12,12 @@ namespace {
 // While the last chips finish one window, the others have the next to work on.
 constexpr size_t kWindowsInFlight = 4;
 
-// On the host a window's data is in memory, so it is small. On the boards it has work for each
-// chip.
+// On the host a window's data is in memory, so it is small. On the boards it spans several stripes,
+// since one stripe may favour some buses.
 constexpr size_t kExtentsInHostWindow = 48;
+constexpr size_t kExtentsPerChipInWindow = 8;
 constexpr size_t kFewestExtentsInBoardWindow = 128;
+constexpr size_t kMostExtentsInBoardWindow = 8192;
 
 bool lies_on_flash(const FileWindow::Piece& piece) {
   return piece.extent && piece.extent->on_flash();
@@ -41,7 +43,9 @@ class FileScan {
         data_(volume.data_path()),
         sink_(sink),
         options_(std::move(options)),
-        boards_(options_.on_host ? nullptr : store_.space().flash.device().scanner()) {}
+        boards_(options_.on_host || !load_kernel(sink.kernel())
+                    ? nullptr
+                    : store_.space().flash.device().scanner()) {}
 
   // Every window is awaited, even after a failure: its blocks are held while the boards read them.
   Task<Result<ScanTraffic>> run(InodeId file) {
@@ -77,7 +81,8 @@ class FileScan {
 
   [[nodiscard]] size_t extents_in_window() const {
     if (boards_ == nullptr) return kExtentsInHostWindow;
-    return std::max<size_t>(kFewestExtentsInBoardWindow, 2 * store_.space().geometry.chip_count());
+    return std::clamp(kExtentsPerChipInWindow * store_.space().geometry.chip_count(),
+                      kFewestExtentsInBoardWindow, kMostExtentsInBoardWindow);
   }
 
   Task<Result<Fetched>> fetch(FileWindow window) {

@@ -95,13 +95,13 @@ Chart timeline_chart(const Results& results, const CaseResults& one) {
 }  // namespace
 
 std::string colour_of(const Results& results, size_t stack) {
-  // Okabe and Ito's palette, which colour-blind readers can tell apart.
+  // Blues against oranges, and light against dark, which colour-blind readers can tell apart.
   constexpr std::array kOthers{"#009e73", "#cc79a7", "#555555"};
   const std::string& name = results.stacks.at(stack).name;
   if (name == kBarefs) return "#0072b2";
   if (name == kBarefsUncompressed) return "#56b4e9";
   if (name == kFtlWithSlcBuffer) return "#e69f00";
-  if (name == kPlainFtl) return "#d55e00";
+  if (name == kPlainFtl) return "#a33c00";
   return kOthers.at(stack % kOthers.size());
 }
 
@@ -127,7 +127,7 @@ Chart speedup_chart(const Results& results) {
   options["indexAxis"] = "y";
   options["plugins"]["legend"] = {{"display", true}, {"align", "end"}};
   options["scales"]["x"]["title"] = {{"display", true}, {"text", "Times the throughput"}};
-  options["scales"]["x"]["beginAtZero"] = true;
+  options["scales"]["x"]["suggestedMin"] = 0.5;
   options["scales"]["y"] = {{"grid", {{"display", false}}}, {"ticks", {{"autoSkip", false}}}};
   return finished_chart(
       fmt::format("Bars start at 1: {} is ahead to the right", results.stacks.at(0).name), chart,

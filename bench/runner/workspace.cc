@@ -113,7 +113,7 @@ Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t u
   const bool aged = batch.state == State::aged;
   const uint64_t room = usable_bytes / 100 * (aged ? kAgedPercent : kFullPercent);
   if (dataset_bytes > room) {
-    return fail(ENOSPC, "{} take about {}, but {} volume has room for {}; raise --size",
+    return fail(ENOSPC, "the data ({}) takes about {}, but {} volume has room for {}; raise --size",
                 batch.dataset->name, format_size(dataset_bytes), aged ? "an aged" : "the",
                 format_size(room));
   }

@@ -1,1 +1,1 @@
-barefs_tests(bench barefs::bench nlohmann_json::nlohmann_json)
+barefs_tests(bench barefs::bench barefs::test_support)

@@ -71,7 +71,7 @@ constexpr const char* kInspection = R"(<script>
 const canvases = [...document.querySelectorAll("canvas")];
 const showsAStack = canvas => {
   const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
-  return new Uint32Array(pixels.buffer).some(pixel => pixel === 0xffb27200 || pixel === 0xff005ed5);
+  return new Uint32Array(pixels.buffer).some(pixel => pixel === 0xffb27200 || pixel === 0xff003ca3);
 };
 document.title = `${canvases.filter(showsAStack).length} of ${canvases.length} drawn, ` +
     `${document.querySelectorAll("#x, [src], [href^=http]").length} foreign elements`;

@@ -1,0 +1,117 @@
+// `barefs bench` on real mounts. No test here looks at a speed.
+#include <gmock/gmock.h>
+
+#include <csignal>
+#include <filesystem>
+#include <nlohmann/json.hpp>
+
+#include "base/text_file.h"
+#include "bench/host_files.h"
+#include "tests/support/results.h"
+#include "tests/support/test_mount.h"
+
+namespace barefs::bench {
+namespace {
+
+using testing::AllOf;
+using testing::HasSubstr;
+using testing::Not;
+
+class BenchCommand : public ImageTest {
+ protected:
+  Arguments command(Arguments words) const {
+    must(make_directories(work()));
+    words.insert(words.begin(), {barefs_program(), "bench"});
+    words.insert(words.end(), {"--set", "buses=2", "--set", "chips=2", "--scratch", work(), "--out",
+                               scratch("out")});
+    if (std::ranges::count(words, "--size") == 0) words.insert(words.end(), {"--size", "256M"});
+    return words;
+  }
+
+  ProcessOutcome bench(Arguments words) const {
+    return must(capture_program(command(std::move(words))));
+  }
+
+  [[nodiscard]] std::string work() const { return scratch("work"); }
+
+  [[nodiscard]] nlohmann::json results() const {
+    return nlohmann::json::parse(must(read_text_file(scratch("out/results.json"))));
+  }
+
+  void expect_nothing_left() const {
+    EXPECT_TRUE(std::filesystem::is_empty(work()));
+    EXPECT_THAT(must(read_text_file("/proc/self/mounts")), Not(HasSubstr(work())));
+  }
+};
+
+TEST_F(BenchCommand, GivesEachStackTheSameWorkAndCountsItsFlashTraffic) {
+  if (!path_exists("/dev/loop-control")) GTEST_SKIP() << "the baseline needs loop devices";
+  const ProcessOutcome outcome =
+      bench({"ycsb", "--workloads", "published", "--stacks", "barefs,ftl", "--states", "aged",
+             "--clients", "1", "--repeats", "2", "--size", "384M", "-p", "recordcount=1000", "-p",
+             "operationcount=200"});
+  ASSERT_TRUE(exits_with(0, outcome));
+  EXPECT_THAT(outcome.output, AllOf(HasSubstr("fsck: clean"), HasSubstr("out/report.html")));
+  EXPECT_THAT(outcome.errors, testing::ContainsRegex("barefs .1 of 2.*ftl .1 of 2.*ftl .2 of 2.*"
+                                                     "barefs .2 of 2"));
+  const nlohmann::json json = results();
+  EXPECT_EQ(json["status"], "complete");
+  for (const char* stack : {"barefs", "ftl"}) {
+    const nlohmann::json& runs = json["cases"][0]["stacks"][stack]["runs"];
+    ASSERT_EQ(runs.size(), 2U);
+    EXPECT_EQ(runs[1]["operations"], 200);
+    EXPECT_GE(runs[1]["pages_programmed"], 200);  // Each commit reaches the flash.
+    EXPECT_GT(runs[1]["bus_utilisation_percent"], 0);
+    EXPECT_GE(runs[1]["wear_mean"], 0.5);  // It has been aged.
+  }
+  expect_nothing_left();
+}
+
+TEST_F(BenchCommand, AnInterruptionCleansUpAndKeepsWhatWasMeasured) {
+  Process child =
+      must(Process::start(command({"files", "--workloads", "unpack", "--stacks", "barefs,barefs",
+                                   "--states", "fresh", "--repeats", "100"})));
+  while (child.errors().find("barefs-2 (2 of 100)") == std::string::npos) {
+    ASSERT_FALSE(child.ends_within(std::chrono::milliseconds(20))) << child.errors();
+  }
+  child.send(SIGINT);
+  EXPECT_TRUE(exits_with(128 + SIGINT, child.wait()));
+  const nlohmann::json json = results();
+  EXPECT_EQ(json["status"], "interrupted");
+  EXPECT_GE(json["cases"][0]["stacks"]["barefs-2"]["runs"].size(), 1U);
+  expect_nothing_left();
+}
+
+TEST_F(BenchCommand, PreparedImagesAreReusedFromACache) {
+  const Arguments words{"files",  "--workloads", "delete-tree",   "--stacks",
+                        "barefs", "--states",    "fresh",         "--repeats",
+                        "1",      "--cache",     scratch("cache")};
+  EXPECT_THAT(bench(words).errors, HasSubstr("loading barefs"));
+  const ProcessOutcome again = bench(words);  // The first run's deletions must not have lasted.
+  EXPECT_TRUE(exits_with(0, again));
+  EXPECT_THAT(again.errors, Not(HasSubstr("loading barefs")));
+}
+
+TEST_F(BenchCommand, BadInputIsNamedBeforeAnyRunAndEarlierResultsStay) {
+  must(make_directories(scratch("out")));
+  must(write_text_file(scratch("out/results.json"), "\"earlier\""));
+  const std::vector<std::pair<Arguments, const char*>> cases{
+      {{"ycsb", "--stacks", "barefs"}, "(750000 YCSB records) takes about"},
+      {{"files", "--stacks", "barefs", "--size", "2T"}, "the run needs"},
+      {{"ycsb", "--stacks", "zfs"}, "no stack \"zfs\""},
+      {{"ycsb", "--clients", "1,0"}, "--clients"},
+      {{"ycsb", "-P", scratch("absent")}, "absent: No such file"},
+      {{"fio", "--states", "old"}, "--states"},
+      {{"fio", "--repeats", "0"}, "--repeats"},
+      {{"targets", "--only", "everything"}, "no part \"everything\""}};
+  for (const auto& [words, cause] : cases) {
+    const ProcessOutcome outcome = bench(words);
+    EXPECT_TRUE(exits_with(1, outcome));
+    EXPECT_THAT(outcome.errors, HasSubstr(cause));
+  }
+  EXPECT_EQ(results(), "earlier");
+  expect_nothing_left();
+}
+
+}  // namespace
+}  // namespace barefs::bench

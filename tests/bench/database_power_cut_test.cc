@@ -1,0 +1,121 @@
+// MariaDB on a real mount, with the power cut in the middle of its commits.
+// BAREFS_DATABASE_CUTS=20 asks for a longer run.
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <cstdlib>
+#include <future>
+#include <thread>
+
+#include "base/random.h"
+#include "base/try.h"
+#include "bench/workloads/ycsb/mariadb_server.h"
+#include "tests/support/results.h"
+#include "tests/support/test_mount.h"
+
+namespace barefs::bench {
+namespace {
+
+constexpr uint64_t kLedgerWriters = 4;
+
+Result<> keep_waiting(double /*fraction*/) { return {}; }
+
+// Scattered keys and large rows overflow the buffer pool, so that cuts also fall among page writes.
+SqlValues ledger_row(uint64_t writer, uint64_t number) {
+  Random random(number * kLedgerWriters + writer);
+  const uint64_t key = random.next();
+  Bytes body(random.between(1, 6000));
+  random.fill(body);
+  return {key, std::string(text_of(body))};
+}
+
+class DatabasePowerCut : public ImageTest {
+ protected:
+  MariaDbServer start_server() {
+    return must(MariaDbServer::start(
+        path("db"), {"--innodb-buffer-pool-size=8M", "--innodb-log-file-size=8M"}, keep_waiting));
+  }
+
+  void create_database() {
+    must(make_directories(path("db")));
+    must(MariaDbServer::initialise(path("db"), keep_waiting));
+    MariaDbServer server = start_server();
+    SqlConnection connection = must(server.connect());
+    must(connection.execute("CREATE DATABASE bank"));
+    must(
+        connection.execute("CREATE TABLE bank.ledger (id BIGINT UNSIGNED PRIMARY KEY, body BLOB)"));
+    must(server.stop(keep_waiting));
+    must(sync_file_system(directory()));
+  }
+
+  // Ends with the server. The row that was in flight at the last cut may or may not be there.
+  Result<> commit_rows(SqlStatement replace, uint64_t writer) {
+    while (true) {
+      TRY(replace.run(ledger_row(writer, committed_[writer])));
+      ++committed_[writer];
+    }
+  }
+
+  [[nodiscard]] uint64_t total_committed() const {
+    uint64_t total = 0;
+    for (const auto& count : committed_) total += count;
+    return total;
+  }
+
+  void commit_until_a_cut(MariaDbServer running, uint64_t more_rows) {
+    std::vector<std::future<Result<>>> writers;
+    const MariaDbServer server = std::move(running);  // Killed first, which ends the writers.
+    const uint64_t goal = total_committed() + more_rows;
+    for (uint64_t writer = 0; writer < kLedgerWriters; ++writer) {
+      auto replace = must(must(server.connect()).prepare("REPLACE INTO bank.ledger VALUES (?, ?)"));
+      writers.push_back(std::async(
+          std::launch::async, [this, replace, writer] { return commit_rows(replace, writer); }));
+    }
+    while (total_committed() < goal) {
+      if (writers[0].wait_for(std::chrono::milliseconds(5)) == std::future_status::ready) {
+        FAIL() << is_ok(writers[0].get()).message();
+      }
+    }
+    ASSERT_TRUE(exits_with(0, run_barefs({"emu", "fault", directory(), "power-cut"})));
+  }
+
+  void expect_every_committed_row(const MariaDbServer& server) {
+    SqlConnection connection = must(server.connect());
+    auto find = must(connection.prepare("SELECT 1 FROM bank.ledger WHERE id = ? AND body = ?"));
+    for (uint64_t writer = 0; writer < kLedgerWriters; ++writer) {
+      for (uint64_t number = 0; number < committed_[writer]; ++number) {
+        ASSERT_EQ(must(find.run(ledger_row(writer, number))), 1U)
+            << "row " << number << " of writer " << writer;
+      }
+    }
+    const uint64_t rows = must(must(connection.prepare("SELECT id FROM bank.ledger")).run({}));
+    EXPECT_LE(rows, total_committed() + kLedgerWriters);
+  }
+
+  std::array<std::atomic<uint64_t>, kLedgerWriters> committed_{};
+};
+
+TEST_F(DatabasePowerCut, EveryCommittedRowSurvives) {
+  const char* asked = std::getenv("BAREFS_DATABASE_CUTS");
+  const uint64_t cuts = asked != nullptr ? std::strtoull(asked, nullptr, 10) : 3;
+  ASSERT_GT(cuts, 0U);
+  format({"--size", "1G"});
+  mount();
+  create_database();
+  remount("timing=real");  // So that programs are in flight when the cut comes.
+
+  Random random(1);
+  for (uint64_t cut = 0; cut < cuts; ++cut) {
+    SCOPED_TRACE(fmt::format("after {} cuts", cut));
+    MariaDbServer server = start_server();
+    ASSERT_NO_FATAL_FAILURE(expect_every_committed_row(server));
+    ASSERT_NO_FATAL_FAILURE(commit_until_a_cut(std::move(server), random.between(200, 2000)));
+    unmount();
+    ASSERT_TRUE(is_clean());
+    mount("timing=real");
+  }
+  expect_every_committed_row(start_server());
+}
+
+}  // namespace
+}  // namespace barefs::bench

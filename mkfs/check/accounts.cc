@@ -70,14 +70,16 @@ void settle_block(Draft& draft, BlockId block, const BlockSums& sums, uint32_t w
   const fs::BlockRecord stored = sums.stored.value_or(fs::BlockRecord());
   fs::BlockRecord wanted = stored;
   wanted.live_bytes = static_cast<uint32_t>(std::min<uint64_t>(sums.live_bytes, UINT32_MAX));
-  wanted.has_owners = stored.has_owners || sums.has_owners;
+  // The cleaner clears the flag after the last owner, but never visits an anchor's block.
+  const bool holds_anchors = draft.blocks()[block].role == fs::Role::anchor;
+  wanted.has_owners = sums.has_owners || (stored.has_owners && !holds_anchors);
   if (wanted.live_bytes != stored.live_bytes) {
     draft.findings().harmless(Problem::account, kWholeVolume,
                               "block {} has {} live bytes, and its record says {}",
                               number_of(block), wanted.live_bytes, stored.live_bytes);
   } else if (wanted != stored) {
     draft.findings().harmless(Problem::account, kWholeVolume,
-                              "block {} has owners, and its record says none", number_of(block));
+                              "the record of block {} is wrong about its owners", number_of(block));
   }
   if (!sums.stored && draft.may_have_lost({key, key})) wanted.erase_count = wear_if_lost;
 

@@ -144,6 +144,8 @@ void WriteBuffer::drop(BufferedFile& file, UnitRange range) {
   for (; entry != file.units.end() && entry->first < range.end; entry = file.units.erase(entry)) {
     withdraw_promise(file, entry->second);
     stop_waiting(file, entry->first);
+    // A sync that was to write this unit must now wait for the change that took it away.
+    file.last_commit = store_.journal().position();
   }
   room_.notify_all();
 }

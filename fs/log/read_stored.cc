@@ -5,6 +5,9 @@
 namespace barefs::fs {
 namespace {
 
+// A worn page fails some reads and passes others, and what fails here is given up for good.
+constexpr int kReadAttempts = 4;
+
 bool is_weak_read(const FlashOutcome& outcome, const Geometry& geometry) {
   if (!outcome.ok()) return true;
   return geometry.correctable_bits > 0 &&
@@ -20,9 +23,14 @@ Task<Result<Buffer>> read_stored(Space& space, Location at, uint32_t size, Prior
   const Buffer pages = Buffer::uninitialized(round_up(skipped + size, page_bytes));
   const PageRun run{at.block, at.mode, at.offset / page_bytes};
 
-  const FlashOutcome outcome = co_await space.flash.read(run, pages, priority);
-  if (outcome.status == FlashStatus::device_failed) co_return space.health.report_device_failure();
-  if (is_weak_read(outcome, space.geometry)) space.blocks.report_weak(at.block);
+  for (int attempt = 0; attempt < kReadAttempts; ++attempt) {
+    const FlashOutcome outcome = co_await space.flash.read(run, pages, priority);
+    if (outcome.status == FlashStatus::device_failed) {
+      co_return space.health.report_device_failure();
+    }
+    if (is_weak_read(outcome, space.geometry)) space.blocks.report_weak(at.block);
+    if (outcome.status != FlashStatus::uncorrectable) break;
+  }
   co_return pages.slice(skipped, size);
 }
 

@@ -6,9 +6,9 @@
 
 namespace barefs::fs {
 
-// The bytes are whatever the flash gave, after an uncorrectable read too: the caller's checksum
-// decides. A block that reads badly is reported as weak. The read is queued before the call
-// returns, so no later erase can overtake it.
+// The bytes are whatever the flash gave, even if each of several reads was uncorrectable: the
+// caller's checksum decides. A block that reads badly is reported as weak. The first read is queued
+// before the call returns, so no later erase can overtake it.
 Task<Result<Buffer>> read_stored(Space& space, Location at, uint32_t size,
                                  Priority priority = Priority::urgent);
 

@@ -136,7 +136,14 @@ Task<Result<>> take_over(Store& store) {
         space.flash.device().is_marked_bad(space.geometry.address_of(block))) {
       space.blocks.amend(block, [](BlockRecord& record) { record.bad = true; });
     }
-    if (space.blocks[block].role == Role::free) space.allocator.release_or_close(block);
+    if (space.blocks[block].role != Role::free) continue;
+    // Marking a bad block may destroy it, and the anchor before this one may still need it. So it
+    // waits for Store::start(), like all that is closed and unused.
+    if (space.blocks[block].record.bad) {
+      space.blocks.set_role(block, Role::closed);
+    } else {
+      space.allocator.release_or_close(block);
+    }
   }
   if (!store.index().root()) co_return {};
   co_return co_await store.anchors().reaffirm();

@@ -6,8 +6,8 @@
 #include "base/random.h"
 #include "device-emu/damage.h"
 #include "device-emu/tiny_profile.h"
-#include "tests/ftl/quiet_log.h"
 #include "tests/ftl/rig.h"
+#include "tests/support/quiet_log.h"
 #include "tests/support/results.h"
 
 namespace barefs::ftl {

@@ -7,7 +7,7 @@
 #include "device-emu/tiny_profile.h"
 #include "ftl/format/records.h"
 #include "tests/ftl/fuzz/targets.h"
-#include "tests/ftl/quiet_log.h"
+#include "tests/support/quiet_log.h"
 #include "tests/support/results.h"
 
 namespace barefs::ftl {

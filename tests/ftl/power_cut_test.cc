@@ -5,8 +5,8 @@
 #include <string>
 
 #include "device-emu/tiny_profile.h"
-#include "tests/ftl/quiet_log.h"
 #include "tests/ftl/simulation.h"
+#include "tests/support/quiet_log.h"
 #include "tests/support/results.h"
 
 namespace barefs::ftl {

@@ -3,7 +3,7 @@
 
 #include "base/log.h"
 
-namespace barefs::ftl {
+namespace barefs {
 
 class QuietLog {
  public:
@@ -18,4 +18,4 @@ class QuietLog {
   LogSink earlier_ = set_log_sink([](Severity /*severity*/, std::string_view /*line*/) {});
 };
 
-}  // namespace barefs::ftl
+}  // namespace barefs

@@ -112,7 +112,7 @@ std::optional<BlockId> AnchorLog::pick_spare() {
   };
   std::optional<BlockId> best;
   for (const BlockId block : pool_) {
-    if (!is_spare(block) || space_.blocks[block].needs_rescue()) continue;
+    if (!is_spare(block) || !space_.blocks[block].record.writable()) continue;
     if (!best || rank(block) < rank(*best)) best = block;
   }
   if (best) return best;
@@ -135,7 +135,7 @@ void AnchorLog::renew_pool() {
   bool has_worn_spare = false;
   for (const BlockId block : std::vector(pool_)) {
     if (!is_spare(block)) continue;
-    if (space_.blocks[block].needs_rescue() || pool_.size() > space_.layout.anchor_pool) {
+    if (!space_.blocks[block].record.writable() || pool_.size() > space_.layout.anchor_pool) {
       drop(block);
     } else if (wear_of(block) > mean + tolerance / 2) {
       const std::optional<BlockId> fresher = space_.allocator.take_candidate(mean);

@@ -28,7 +28,10 @@ void BlockTable::set_record(BlockId block, const BlockRecord& record) {
   bad_blocks_ = bad_blocks_ - (old.bad ? 1 : 0) + (record.bad ? 1 : 0);
   live_bytes_ = live_bytes_ - old.live_bytes + record.live_bytes;
   blocks_opened_ = std::max(blocks_opened_, record.opened_at);
-  if (old.writable() != record.writable()) review(block);
+  // What read badly was the old contents.
+  const bool cured =
+      record.erase_count > old.erase_count && std::exchange(blocks_[number_of(block)].weak, false);
+  if (cured || old.writable() != record.writable()) review(block);
 }
 
 void BlockTable::amend(BlockId block, const std::function<void(BlockRecord&)>& edit) {

@@ -42,7 +42,7 @@ TEST(SmallChipTraffic, AFreshVolumeProgramsNoMoreThanUbifs) {
 }
 
 TEST(SmallChipTraffic, AFullVolumeProgramsLessThanUbifs) {
-  EXPECT_LE(amplification_on_small_chip(86 * kMiB, 1), kUbifsSteady);
+  EXPECT_LE(amplification_on_small_chip(86 * kMiB, 1), 0.8 * kUbifsSteady);
 }
 
 }  // namespace

@@ -1,0 +1,130 @@
+#include "tests/sim/campaigns.h"
+
+#include <numeric>
+
+#include "tests/sim/replay.h"
+
+namespace barefs::sim {
+namespace {
+
+// A wide device is there for its many lanes. Filling it would only make each check slow.
+bool is_wide(const emu::Profile& profile) { return profile.geometry.block_count() > 256; }
+
+Result<World> used_world(const Device& device, uint64_t seed) {
+  const emu::Profile profile = device.profile(seed);
+  TRY_ASSIGN(World world, World::create(profile, is_wide(profile) ? 0 : 0.9));
+  TRY(world.run_session({.seed = seed, .actions = 150, .unmounts = false}));
+  return world;
+}
+
+// Torn pages read well once, so it matters whether a read-only mount has come first.
+Result<> check_after_cut(World& world, bool looks_first) {
+  TRY(world.check_structure());
+  return looks_first ? world.look() : Result<>();
+}
+
+Result<> cut_and_recover(World world, SessionPlan plan, uint64_t cut, Tally& tally) {
+  plan.cut_at = cut;
+  TRY_ASSIGN(const SessionReport session, world.run_session(plan));
+  if (!session.cut_in) return fail(EINVAL, "the session ended before operation {}", cut);
+  tally.add(session);
+  TRY(check_after_cut(world, cut % 4 == 0));
+  TRY(world.run_session({.seed = cut, .actions = 1, .unmounts = false}));
+  return world.look();
+}
+
+SessionPlan any_plan(Random& random) {
+  SessionPlan plan{.seed = random.next(), .actions = 60, .unmounts = false};
+  const uint64_t dice = random.below(100);
+  if (dice < 25) {
+    plan.cut_at = random.between(1, 30);  // About as long as a recovery.
+  } else if (dice < 75) {
+    plan.cut_at = random.between(20, 200);
+  } else {
+    plan.actions = static_cast<uint32_t>(random.below(8));
+    plan.unmounts = dice < 92;
+    plan.cut_in_unmount_at = random.between(1, 40);
+  }
+  return plan;
+}
+
+Result<> live_on(const emu::Profile& profile, Random& random, Tally& tally) {
+  constexpr int kSessions = 60;
+  const double fill = is_wide(profile) ? 0 : random.chance(0.15) ? 0.95 : 0.2;
+  TRY_ASSIGN(World world, World::create(profile, fill));
+  TRY_ASSIGN(SessionReport session, world.run_session({}));
+  const uint32_t bad_blocks = session.bad_blocks;
+  for (int count = 0; count < kSessions && !session.worn_out; ++count) {
+    TRY_ASSIGN(session, world.run_session(any_plan(random)));
+    tally.add(session);
+    TRY(check_after_cut(world, random.chance(0.1)));
+  }
+  TRY_ASSIGN(session, world.run_session({}));
+  tally.blocks_gone_bad += std::max(session.bad_blocks, bad_blocks) - bad_blocks;
+  tally.volumes_worn_out += session.worn_out ? 1 : 0;
+  return world.check_structure();
+}
+
+}  // namespace
+
+void Tally::add(const SessionReport& session) {
+  if (session.cut_in) ++cuts_by_phase.at(static_cast<size_t>(*session.cut_in));
+  for (size_t i = 0; i < kActions; ++i) actions.at(i) += session.actions.at(i);
+  checkpoints += session.checkpoints;
+  bytes_cleaned += session.bytes_cleaned;
+}
+
+uint64_t Tally::cuts() const {
+  return std::accumulate(cuts_by_phase.begin(), cuts_by_phase.end(), uint64_t{0});
+}
+
+std::string Tally::describe() const {
+  return fmt::format(
+      "{} cuts ({} in a mount, {} in an unmount), {} operations, {} checkpoints, {} cleaned, "
+      "{} blocks gone bad, {} volumes worn out",
+      cuts(), cuts_in(Phase::mount), cuts_in(Phase::unmount),
+      std::accumulate(actions.begin(), actions.end(), uint64_t{0}), checkpoints,
+      format_size(bytes_cleaned), blocks_gone_bad, volumes_worn_out);
+}
+
+Result<> sweep(const Device& device, uint64_t seed, Tally& tally,
+               std::optional<uint64_t> only_cut) {
+  const std::string arguments = fmt::format("sweep --device {} --seed {}", device.name, seed);
+  Replay replay;
+  replay.set(arguments);
+  const Result<World> start = used_world(device, seed);
+  if (!start) return replay.explain(start.error());
+
+  // Sessions are tried until one does everything that there is to do.
+  SessionPlan plan{.seed = seed, .actions = 24};
+  Result<SessionReport> uncut = World(*start).run_session(plan);
+  const auto covers_all = [&] {
+    return uncut->checkpoints > 0 && (uncut->bytes_cleaned > 0 || is_wide(device.profile(seed))) &&
+           std::ranges::count(uncut->actions, 0U) == 0;
+  };
+  while (uncut && !covers_all()) {
+    ++plan.seed;
+    ++plan.actions;
+    uncut = World(*start).run_session(plan);
+  }
+  if (!uncut) return replay.explain(uncut.error());
+
+  for (uint64_t cut = only_cut.value_or(1); cut <= only_cut.value_or(uncut->flash_changes); ++cut) {
+    replay.set(fmt::format("{} --cut {}", arguments, cut));
+    const Result<> kept = cut_and_recover(*start, plan, cut, tally);
+    if (!kept) return replay.explain(kept.error());
+  }
+  return {};
+}
+
+Result<> live(uint64_t seed, Tally& tally) {
+  const Device& device = devices()[seed % devices().size()];
+  Replay replay;
+  replay.set(fmt::format("random --seed {} --cuts 1  # on {}", seed, device.name));
+  Random random(seed);
+  const Result<> kept = live_on(device.faulty_profile(seed), random, tally);
+  if (!kept) return replay.explain(kept.error());
+  return {};
+}
+
+}  // namespace barefs::sim

@@ -1,0 +1,75 @@
+// barefs-sim: the long runs of the simulator, and the replay of any run. scripts/soak calls it.
+#include <CLI/CLI.hpp>
+
+#include "tests/sim/campaigns.h"
+
+namespace barefs::sim {
+namespace {
+
+struct Request {
+  uint64_t seed = 1;
+  uint64_t cuts = 100'000;
+  std::string device;
+  std::optional<uint64_t> only_cut;
+  bool keep_going = false;
+};
+
+// Prints a failure, and returns how many there were.
+int count_failure(const Result<>& outcome) {
+  if (outcome) return 0;
+  fmt::print("FAILED: {}", outcome.error().describe());
+  std::fflush(stdout);
+  return 1;
+}
+
+int run_sweeps(const Request& request) {
+  int failures = 0;
+  for (const Device& device : devices()) {
+    if (!request.device.empty() && device.name != request.device) continue;
+    Tally tally;
+    failures += count_failure(sweep(device, request.seed, tally, request.only_cut));
+    if (failures > 0 && !request.keep_going) break;
+    fmt::print("{}: {}\n", device.name, tally.describe());
+  }
+  return failures;
+}
+
+int run_lives(const Request& request) {
+  constexpr uint64_t kLivesPerLine = 100;
+  int failures = 0;
+  Tally tally;
+  uint64_t seed = request.seed;
+  for (; tally.cuts() < request.cuts && (failures == 0 || request.keep_going); ++seed) {
+    failures += count_failure(live(seed, tally));
+    if (seed % kLivesPerLine == 0) fmt::print(stderr, "{} cuts so far\n", tally.cuts());
+  }
+  fmt::print("seeds {} to {}: {}, {} failures\n", request.seed, seed - 1, tally.describe(),
+             failures);
+  return failures;
+}
+
+int run_command_line(int argc, char** argv) {
+  std::vector<std::string> device_names;
+  for (const Device& device : devices()) device_names.emplace_back(device.name);
+
+  Request request;
+  CLI::App app("Cuts the power under barefs, and checks that nothing is lost.");
+  app.require_subcommand(1);
+  CLI::App* const sweeps = app.add_subcommand("sweep", "Cut at every operation of a session");
+  sweeps->add_option("--device", request.device, "Only this one")
+      ->check(CLI::IsMember(device_names));
+  sweeps->add_option("--cut", request.only_cut, "Only at this operation");
+  CLI::App* const lives = app.add_subcommand("random", "Cut at random, on faulty flash");
+  lives->add_option("--cuts", request.cuts, "At least so many")->capture_default_str();
+  for (CLI::App* const command : {sweeps, lives}) {
+    command->add_option("--seed", request.seed)->capture_default_str();
+    command->add_flag("--keep-going", request.keep_going, "Go on after a failure");
+  }
+  CLI11_PARSE(app, argc, argv);
+  return (sweeps->parsed() ? run_sweeps(request) : run_lives(request)) == 0 ? 0 : 1;
+}
+
+}  // namespace
+}  // namespace barefs::sim
+
+int main(int argc, char** argv) { return barefs::sim::run_command_line(argc, argv); }

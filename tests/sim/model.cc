@@ -1,0 +1,66 @@
+#include "tests/sim/model.h"
+
+#include "base/try.h"
+
+namespace barefs::sim {
+namespace {
+
+std::string describe_tree(const Tree& tree) {
+  std::string text;
+  for (const auto& [name, file] : tree.names) {
+    const auto attribute = tree.attributes.find(file);
+    text += fmt::format(" {:.2}={}", name, file);
+    if (attribute != tree.attributes.end()) text += fmt::format("+{:02x}", attribute->second % 256);
+  }
+  return text;
+}
+
+}  // namespace
+
+void Tree::remove(const std::string& name) {
+  const auto entry = names.extract(name);
+  if (entry.empty()) return;
+  const FileId file = entry.mapped();
+  if (std::ranges::none_of(names, [file](const auto& other) { return other.second == file; })) {
+    attributes.erase(file);
+    replaced_at.erase(file);
+  }
+}
+
+Model::Model(const Findings& found) : trees(found.tree) {
+  for (const auto& [file, content] : found.contents) files.emplace(file, FileModel(content));
+}
+
+void Model::settle(Step step, FileId file) {
+  trees.settle(step);
+  files.at(file).settle(step);
+}
+
+void Model::settle_all(Step step) {
+  trees.settle(step);
+  for (auto& entry : files) entry.second.settle(step);
+}
+
+Result<> Model::check(const Findings& found) const {
+  const auto match = std::ranges::find_if(trees.all(), [&found](const auto& version) {
+    return version.value.names == found.tree.names &&
+           version.value.attributes == found.tree.attributes;
+  });
+  if (match == trees.all().end()) {
+    return fail(EIO, "the names are{}; they were{} when synced, and{} at the cut",
+                describe_tree(found.tree), describe_tree(trees.all().front().value),
+                describe_tree(trees.latest()));
+  }
+
+  const std::map<FileId, Step>& replaced_at = match->value.replaced_at;
+  for (const auto& [file, content] : found.contents) {
+    FileModel expected = files.at(file);
+    if (replaced_at.contains(file)) expected.settle(replaced_at.at(file));
+    if (const Result<> kept = expected.check(content); !kept) {
+      return fail(EIO, "file {}: {}", file, kept.error().describe());
+    }
+  }
+  return {};
+}
+
+}  // namespace barefs::sim

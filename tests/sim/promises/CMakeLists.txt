@@ -1,0 +1,1 @@
+barefs_tests(sim sim barefs::fs_rig)

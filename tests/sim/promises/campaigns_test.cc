@@ -1,0 +1,43 @@
+// A seeded slice of what scripts/soak runs at length.
+#include "tests/sim/campaigns.h"
+
+#include "tests/support/results.h"
+
+namespace barefs::sim {
+namespace {
+
+class PowerCutOn : public testing::TestWithParam<Device> {};
+
+TEST_P(PowerCutOn, NothingIsLostByACutAtAnyFlashOperation) {
+  Tally tally;
+  ASSERT_TRUE(is_ok(sweep(GetParam(), 1, tally)));
+  for (const Phase phase : {Phase::mount, Phase::work, Phase::unmount}) {
+    EXPECT_GT(tally.cuts_in(phase), 0U);
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Devices, PowerCutOn, testing::ValuesIn(devices().begin(), devices().end()),
+                         [](const auto& test) { return std::string(test.param.name); });
+
+TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {
+  Tally tally;
+  for (uint64_t seed = 1; seed <= 3 * devices().size(); ++seed) {
+    ASSERT_TRUE(is_ok(live(seed, tally)));
+  }
+  EXPECT_GT(tally.cuts(), 1000U);
+  EXPECT_GT(tally.blocks_gone_bad, 0U);
+  EXPECT_GT(tally.volumes_worn_out, 0U);
+}
+
+TEST(Simulator, ASeedReplaysExactly) {
+  const auto story = [](uint64_t seed) {
+    Tally tally;
+    must(live(seed, tally));
+    return tally.describe();
+  };
+  EXPECT_EQ(story(2), story(2));
+  EXPECT_NE(story(2), story(2 + devices().size()));
+}
+
+}  // namespace
+}  // namespace barefs::sim

@@ -16,7 +16,18 @@ TEST_P(PowerCutOn, NothingIsLostByACutAtAnyFlashOperation) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Devices, PowerCutOn, testing::ValuesIn(devices().begin(), devices().end()),
+// scripts/soak sweeps the rest.
+std::vector<Device> devices_in_slice() {
+  std::vector<Device> slice;
+  for (const Device& device : devices()) {
+    if (device.name != "mlc1" && device.name != "mlc6" && !device.hides_failures) {
+      slice.push_back(device);
+    }
+  }
+  return slice;
+}
+
+INSTANTIATE_TEST_SUITE_P(Devices, PowerCutOn, testing::ValuesIn(devices_in_slice()),
                          [](const auto& test) { return std::string(test.param.name); });
 
 TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {

@@ -14,7 +14,6 @@
 namespace barefs::bench {
 namespace {
 
-using std::chrono::seconds;
 using std::chrono::steady_clock;
 
 // Goes through a volume's life, and notes the daemon's memory all along.

@@ -84,8 +84,8 @@ class ScaleTrial {
   }
 
   Result<> watch_idling(const Mount& mount) {
-    constexpr seconds kSettling{5};  // What is in memory gets committed first.
-    constexpr seconds kWatched{6};
+    constexpr std::chrono::seconds kSettling{5};  // What is in memory gets committed first.
+    constexpr std::chrono::seconds kWatched{6};
     TRY(pause(kSettling));
     TRY_ASSIGN(const Usage before, mount.usage());
     TRY(pause(kWatched));

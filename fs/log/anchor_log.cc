@@ -135,7 +135,10 @@ void AnchorLog::renew_pool() {
   bool has_worn_spare = false;
   for (const BlockId block : std::vector(pool_)) {
     if (!is_spare(block)) continue;
-    if (!space_.blocks[block].record.writable() || pool_.size() > space_.layout.anchor_pool) {
+    // A weak spare is as good as any once erased, so it stays if both copies may need a new block.
+    const bool can_go = pool_.size() > 2 * copies_.size();
+    if (!space_.blocks[block].record.writable() || (space_.blocks[block].weak && can_go) ||
+        pool_.size() > space_.layout.anchor_pool) {
       drop(block);
     } else if (wear_of(block) > mean + tolerance / 2) {
       const std::optional<BlockId> fresher = space_.allocator.take_candidate(mean);

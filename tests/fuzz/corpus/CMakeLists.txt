@@ -1,0 +1,1 @@
+barefs_tests(fuzz fuzz_targets)

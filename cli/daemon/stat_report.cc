@@ -101,8 +101,10 @@ std::string stat_as_text(const Json& report) {
   const Json& pid = report.at("pid");
 
   std::string volume = report.at("stack");
-  if (report.at("label") != "") volume += fmt::format(" \"{}\"", report.value("label", ""));
-  if (report.at("uuid") != "") volume += ", " + report.value("uuid", "");
+  const std::string label = report.at("label");
+  const std::string uuid = report.at("uuid");
+  if (!label.empty()) volume += fmt::format(" \"{}\"", label);
+  if (!uuid.empty()) volume += ", " + uuid;
   std::string text = stat_row("volume", volume);
   text += stat_row("daemon", pid.is_null() ? "none: not mounted" : "pid " + pid.dump());
   text += stat_row(

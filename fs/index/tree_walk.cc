@@ -8,7 +8,7 @@ namespace barefs::fs {
 
 Task<Result<>> walk_tree(NodeCache& cache, Subtree tree,
                          const std::function<void(const Subtree&)>& visit) {
-  constexpr size_t kBranchesAtOnce = 32;
+  constexpr size_t kWalkedAtOnce = 32;
   visit(tree);
   if (tree.level == 0) co_return {};
   CO_TRY_ASSIGN(const NodePtr node, co_await cache.load(tree.ref));
@@ -16,9 +16,9 @@ Task<Result<>> walk_tree(NodeCache& cache, Subtree tree,
 
   Result<> outcome;
   const size_t count = node->is_leaf() ? 0 : node->items().size();
-  for (size_t first = 0; first < count; first += kBranchesAtOnce) {
+  for (size_t first = 0; first < count; first += kWalkedAtOnce) {
     std::vector<Task<Result<>>> branches;
-    for (size_t index = first; index < std::min(count, first + kBranchesAtOnce); ++index) {
+    for (size_t index = first; index < std::min(count, first + kWalkedAtOnce); ++index) {
       branches.push_back(walk_tree(cache, tree.child(*node, index), visit));
     }
     for (const auto& branch : branches) {

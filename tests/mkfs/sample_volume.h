@@ -9,9 +9,9 @@
 #include <string>
 #include <vector>
 
-#include "base/log.h"
 #include "mkfs/check/check.h"
 #include "tests/rig/rig.h"
+#include "tests/support/quiet_log.h"
 
 namespace barefs::mkfs {
 
@@ -33,7 +33,6 @@ struct StoredExtent {
 class SampleVolume : public testing::Test {
  protected:
   SampleVolume();
-  ~SampleVolume() override { set_log_sink(earlier_sink_); }
 
   // Goes back to the start.
   void reset();
@@ -69,7 +68,7 @@ class SampleVolume : public testing::Test {
  private:
   void remove_all_in(fs::InodeId directory);
 
-  LogSink earlier_sink_ = set_log_sink([](Severity /*severity*/, std::string_view /*line*/) {});
+  QuietLog quiet_;
 };
 
 testing::AssertionResult is_clean(const CheckReport& report);

@@ -24,7 +24,7 @@ class FileModel {
   Result<> check(ByteView found) const;
 
  private:
-  [[nodiscard]] bool allows_size(uint64_t size) const;
+  [[nodiscard]] bool allows_size(uint64_t found) const;
 
   Versions<uint64_t> sizes_;
   std::vector<Versions<Buffer>> units_;  // Whole, and as many as the file ever had.

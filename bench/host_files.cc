@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <filesystem>
 #include <vector>
 
@@ -77,18 +76,6 @@ Result<> copy_with_holes(const std::string& from, const std::string& to,
 }
 
 }  // namespace
-
-Result<TemporaryDirectory> TemporaryDirectory::create_in(const std::string& parent) {
-  std::error_code code;
-  std::string path = std::filesystem::canonical(parent, code) / "barefs-bench.XXXXXX";
-  if (code) return fail_on(parent, code);
-  if (::mkdtemp(path.data()) == nullptr) return fail_errno(parent);
-  return TemporaryDirectory(path);
-}
-
-TemporaryDirectory::~TemporaryDirectory() {
-  if (!path_.empty()) remove_tree(path_);
-}
 
 Result<> make_directories(const std::string& path) {
   std::error_code code;

@@ -1,32 +1,12 @@
-// The file work around a benchmark: scratch directories, copies, sizes and syncs.
+// The file work around a benchmark: directories, copies, sizes and syncs.
 #pragma once
 
 #include <cstdint>
 #include <string>
-#include <utility>
 
 #include "bench/progress.h"
 
 namespace barefs::bench {
-
-// A new, private directory. Destroying it deletes all that it holds.
-class TemporaryDirectory {
- public:
-  static Result<TemporaryDirectory> create_in(const std::string& parent);
-
-  TemporaryDirectory(TemporaryDirectory&& other) noexcept : path_(std::exchange(other.path_, {})) {}
-  TemporaryDirectory& operator=(TemporaryDirectory&&) = delete;
-  TemporaryDirectory(const TemporaryDirectory&) = delete;
-  TemporaryDirectory& operator=(const TemporaryDirectory&) = delete;
-  ~TemporaryDirectory();
-
-  [[nodiscard]] const std::string& path() const { return path_; }  // Absolute.
-
- private:
-  explicit TemporaryDirectory(std::string path) : path_(std::move(path)) {}
-
-  std::string path_;
-};
 
 // As mkdir -p.
 Result<> make_directories(const std::string& path);

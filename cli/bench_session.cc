@@ -7,6 +7,7 @@
 #include <csignal>
 #include <fstream>
 
+#include "base/temporary_directory.h"
 #include "base/try.h"
 #include "bench/host_files.h"
 #include "bench/report/report.h"
@@ -39,7 +40,7 @@ std::string describe_flash(const emu::Profile& profile) {
 Result<int> run_bench_session(const std::string& output_directory,
                               const std::optional<emu::Profile>& profile, const BenchWork& work) {
   TRY(bench::make_directories(output_directory));
-  TRY(bench::TemporaryDirectory::create_in(output_directory));  // Can it be written?
+  TRY(TemporaryDirectory::create_in(output_directory));  // Can it be written?
   bench::catch_interruptions();
 
   bench::Results results;

@@ -7,6 +7,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/helper_process.h"
 #include "base/log.h"
 #include "base/try.h"
 #include "cli/daemon/daemon.h"
@@ -14,7 +15,6 @@
 #include "cli/daemon/mount_options.h"
 #include "cli/device_requests.h"
 #include "cli/ftl_stack.h"
-#include "ftl/export/helper_process.h"
 #include "ftl/export/kernel_fs.h"
 
 namespace barefs::cli {
@@ -68,7 +68,7 @@ Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const std::string& dir
 
 Task<> detach_baseline(EventLoop& loop, const std::string& directory) {
   const auto detach = [&directory] { return unmount(directory, Unmount::detach); };
-  const Result<> detached = co_await ftl::run_in_helper(loop, detach);
+  const Result<> detached = co_await run_in_helper(loop, detach);
   if (!detached) log(Severity::error, "{}", detached.error().describe());
 }
 

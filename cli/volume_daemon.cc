@@ -6,6 +6,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/helper_process.h"
 #include "base/log.h"
 #include "base/try.h"
 #include "cli/board_commands.h"
@@ -15,7 +16,6 @@
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/kernel_mount.h"
 #include "fs/volume.h"
-#include "ftl/export/helper_process.h"
 
 namespace barefs::cli {
 namespace {
@@ -81,7 +81,7 @@ Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
     if (const auto root = FileDescriptor::open(mount.directory, O_RDONLY)) ::syncfs(root->get());
     return unmount(mount.directory, Unmount::detach);
   };
-  const Result<> detached = co_await ftl::run_in_helper(loop, detach);
+  const Result<> detached = co_await run_in_helper(loop, detach);
   if (!detached) log(Severity::error, "{}", detached.error().describe());
   if (served->adapter) co_await served->adapter->connection().hang_up();
 }

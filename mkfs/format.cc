@@ -6,6 +6,7 @@
 #include "base/task_group.h"
 #include "fs/store/inode_items.h"
 #include "fs/store/recovery.h"
+#include "mkfs/top_directory.h"
 
 namespace barefs::mkfs {
 namespace {
@@ -86,17 +87,9 @@ Task<Result<>> write_first_checkpoint(fs::Store& store, const History& history,
   }
   CO_TRY(co_await fs::take_over(store));
   CO_TRY(co_await store.run<void>(fs::Access::background, [&](fs::Transaction& tx) {
-    const fs::Timestamp now = store.super().created;
     fs::store_superblock(tx, store.super());
-    fs::add_inode(tx, {.mode = S_IFDIR | 0755,
-                       .uid = options.root_uid,
-                       .gid = options.root_gid,
-                       .links = 2,
-                       .accessed = now,
-                       .modified = now,
-                       .changed = now,
-                       .born = now,
-                       .parent = fs::kRootInode});
+    fs::add_inode(
+        tx, empty_top_directory(0755, options.root_uid, options.root_gid, store.super().created));
     return Result<>();
   }));
   CO_TRY(co_await store.start());

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/temporary_directory.h"
 #include "bench/host_files.h"
 #include "bench/runner/experiment.h"
 #include "bench/runner/stack.h"

@@ -8,6 +8,7 @@
 #include <array>
 #include <cmath>
 
+#include "base/temporary_directory.h"
 #include "base/text_file.h"
 #include "base/try.h"
 #include "bench/host_files.h"

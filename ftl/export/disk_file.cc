@@ -12,9 +12,9 @@
 #include <algorithm>
 
 #include "base/check.h"
+#include "base/helper_process.h"
 #include "base/loop_device.h"
 #include "base/try.h"
-#include "ftl/export/helper_process.h"
 
 namespace barefs::ftl {
 namespace {

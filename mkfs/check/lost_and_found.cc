@@ -4,6 +4,7 @@
 
 #include "fs/files/directory.h"
 #include "fs/store/inode_items.h"
+#include "mkfs/top_directory.h"
 
 namespace barefs::mkfs {
 namespace {
@@ -18,15 +19,8 @@ Result<InodeId> find_or_make_lost_and_found(Transaction& tx, const fs::Store& st
     if (entry) continue;
 
     const fs::Timestamp now = store.now();
-    const InodeId id = add_inode(tx, {.mode = S_IFDIR | S_IRWXU,
-                                      .uid = root.inode().uid,
-                                      .gid = root.inode().gid,
-                                      .links = 2,
-                                      .accessed = now,
-                                      .modified = now,
-                                      .changed = now,
-                                      .born = now,
-                                      .parent = fs::kRootInode});
+    const InodeId id =
+        add_inode(tx, empty_top_directory(S_IRWXU, root.inode().uid, root.inode().gid, now));
     TRY(root.add(name, id, S_IFDIR));
     root.save(now);
     return id;

@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "base/temporary_directory.h"
 #include "base/text_file.h"
 #include "bench/host_files.h"
 #include "bench/report/tables.h"

@@ -3,6 +3,7 @@
 
 #include <atomic>
 
+#include "base/temporary_directory.h"
 #include "base/text_file.h"
 #include "base/try.h"
 #include "bench/clients.h"

@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <filesystem>
 #include <nlohmann/json.hpp>
 
 #include "base/text_file.h"
@@ -39,18 +38,14 @@ void ImageTest::SetUp() {
   if (::geteuid() != 0 || !FileDescriptor::open("/dev/fuse", O_RDWR)) {
     GTEST_SKIP() << "needs root and /dev/fuse";
   }
-  root_ = std::filesystem::canonical(testing::TempDir()) / "barefs-test-XXXXXX";
-  ASSERT_NE(::mkdtemp(root_.data()), nullptr);
   ::umask(022);
-  ASSERT_EQ(::chmod(root_.c_str(), 0755), 0);  // Some tests act as other users.
+  ASSERT_EQ(::chmod(root_.path().c_str(), 0755), 0);  // Some tests act as other users.
   ASSERT_EQ(::mkdir(directory().c_str(), 0755), 0);
 }
 
 void ImageTest::TearDown() {
-  if (root_.empty()) return;
   if (is_mounted()) run_barefs({"umount", directory()});
   ::umount2(directory().c_str(), MNT_FORCE | MNT_DETACH);
-  std::filesystem::remove_all(root_);
 }
 
 void ImageTest::format(const Arguments& flash) {

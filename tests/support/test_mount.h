@@ -14,6 +14,7 @@
 #include <string>
 
 #include "base/process.h"
+#include "tests/support/scratch_directory.h"
 
 namespace barefs {
 
@@ -52,13 +53,13 @@ class ImageTest : public testing::Test {
   // A full check that changes nothing.
   [[nodiscard]] testing::AssertionResult is_clean() const;
 
-  [[nodiscard]] std::string scratch(const std::string& name) const { return root_ + "/" + name; }
+  [[nodiscard]] std::string scratch(const std::string& name) const { return root_ / name; }
   [[nodiscard]] std::string image() const { return scratch("a.img"); }
   [[nodiscard]] std::string directory() const { return scratch("mnt"); }
   [[nodiscard]] std::string path(const std::string& name) const { return scratch("mnt/" + name); }
 
  private:
-  std::string root_;
+  ScratchDirectory root_;
 };
 
 // Starts formatted and mounted, and must end with a clean fsck.

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "base/process.h"
+#include "base/temporary_directory.h"
 #include "bench/host_files.h"
 #include "bench/workloads/ycsb/sql.h"
 

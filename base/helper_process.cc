@@ -1,4 +1,4 @@
-#include "ftl/export/helper_process.h"
+#include "base/helper_process.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -12,7 +12,7 @@
 #include "base/codec.h"
 #include "base/signal.h"
 
-namespace barefs::ftl {
+namespace barefs {
 namespace {
 
 void close_all_but(int one, int other) {
@@ -66,4 +66,4 @@ Task<Result<>> run_in_helper(EventLoop& loop, std::function<Result<>()> work, in
   co_return Result<>();
 }
 
-}  // namespace barefs::ftl
+}  // namespace barefs

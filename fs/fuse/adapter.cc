@@ -54,4 +54,6 @@ void Adapter::follow_mount_flags(unsigned long mount_flags) {
   mount_->files.set_options(posix_options_of(mount_flags));
 }
 
+const RequestLatencies& Adapter::latencies() const { return mount_->latencies; }
+
 }  // namespace barefs::fs

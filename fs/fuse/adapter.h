@@ -10,6 +10,7 @@
 
 #include "base/event_loop.h"
 #include "base/file_descriptor.h"
+#include "base/request_latencies.h"
 #include "fs/fuse/connection.h"
 
 namespace barefs::fs {
@@ -31,6 +32,8 @@ class Adapter {
   void follow_mount_flags(unsigned long mount_flags);
 
   Connection& connection() { return connection_; }
+
+  [[nodiscard]] const RequestLatencies& latencies() const;
 
  private:
   std::unique_ptr<Mount> mount_;

@@ -28,6 +28,7 @@ void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
 }
 
 Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
+  const LatencyTimer timer(request.mount().latencies.read);
   CO_TRY_ASSIGN(const std::vector<Buffer> pieces,
                 co_await request.volume().data().read(id, offset, size));
   std::vector<iovec> parts;
@@ -41,6 +42,7 @@ Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset
 
 Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t size, uint64_t offset,
                         OpenFlags flags) {
+  const LatencyTimer timer(request.mount().latencies.write);
   const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
   Volume& volume = request.volume();
   CO_TRY_ASSIGN(const Attributes found, co_await volume.inodes().get(id));
@@ -58,6 +60,7 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
 }
 
 Task<Result<>> on_fsync(Request request, InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
+  const LatencyTimer timer(request.mount().latencies.sync);
   co_return request.reply(co_await request.volume().data().sync(id));
 }
 

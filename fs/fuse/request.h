@@ -10,6 +10,7 @@
 #include <string>
 #include <type_traits>
 
+#include "base/request_latencies.h"
 #include "fs/files/posix_files.h"
 #include "fs/fuse/connection.h"
 #include "fs/fuse/kernel_inodes.h"
@@ -26,6 +27,7 @@ struct Mount {
   Volume& volume;
   PosixFiles files;
   KernelInodes held;
+  RequestLatencies latencies;
 };
 
 // How a file was opened. Nothing else is kept of an open file.

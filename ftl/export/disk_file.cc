@@ -33,7 +33,9 @@ void reply_outcome(fuse_req_t request, const Result<>& outcome) {
   fuse_reply_err(request, outcome ? 0 : EIO);
 }
 
-Task<> answer_read(fuse_req_t request, Disk& disk, uint64_t offset, size_t size) {
+Task<> answer_read(fuse_req_t request, Disk& disk, LatencyCounts& latency, uint64_t offset,
+                   size_t size) {
+  const LatencyTimer timer(latency);
   const uint64_t left = disk.size_bytes() - std::min(offset, disk.size_bytes());
   const Buffer data = Buffer::uninitialized(std::min<uint64_t>(size, left));
   const Result<> outcome = co_await disk.read(offset, data.span());
@@ -41,13 +43,16 @@ Task<> answer_read(fuse_req_t request, Disk& disk, uint64_t offset, size_t size)
   fuse_reply_buf(request, text_of(data.view()).data(), data.size());
 }
 
-Task<> answer_write(fuse_req_t request, Disk& disk, uint64_t offset, Buffer data) {
+Task<> answer_write(fuse_req_t request, Disk& disk, LatencyCounts& latency, uint64_t offset,
+                    Buffer data) {
+  const LatencyTimer timer(latency);
   const Result<> outcome = co_await disk.write(offset, data.view());
   if (!outcome) co_return reply_outcome(request, outcome);
   fuse_reply_write(request, data.size());
 }
 
-Task<> answer_flush(fuse_req_t request, Disk& disk) {
+Task<> answer_flush(fuse_req_t request, Disk& disk, LatencyCounts& latency) {
+  const LatencyTimer timer(latency);
   const Result<> outcome = co_await disk.flush();
   reply_outcome(request, outcome);
 }
@@ -104,20 +109,22 @@ struct DiskFile::Handlers {
   static void read(fuse_req_t request, fuse_ino_t /*inode*/, size_t size, off_t offset,
                    fuse_file_info* /*handle*/) {
     DiskFile& file = file_of(request);
-    file.answering_.spawn(answer_read(request, file.disk_, static_cast<uint64_t>(offset), size));
+    file.answering_.spawn(answer_read(request, file.disk_, file.latencies_.read,
+                                      static_cast<uint64_t>(offset), size));
   }
 
   static void write(fuse_req_t request, fuse_ino_t /*inode*/, const char* data, size_t size,
                     off_t offset, fuse_file_info* /*handle*/) {
     DiskFile& file = file_of(request);
-    file.answering_.spawn(answer_write(request, file.disk_, static_cast<uint64_t>(offset),
+    file.answering_.spawn(answer_write(request, file.disk_, file.latencies_.write,
+                                       static_cast<uint64_t>(offset),
                                        Buffer::copy_of(bytes_of({data, size}))));
   }
 
   static void fsync(fuse_req_t request, fuse_ino_t /*inode*/, int /*data_only*/,
                     fuse_file_info* /*handle*/) {
     DiskFile& file = file_of(request);
-    file.answering_.spawn(answer_flush(request, file.disk_));
+    file.answering_.spawn(answer_flush(request, file.disk_, file.latencies_.sync));
   }
 
   // The loop device takes its discard granularity from this.

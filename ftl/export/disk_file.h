@@ -8,6 +8,7 @@
 #include <string>
 
 #include "base/event_loop.h"
+#include "base/request_latencies.h"
 #include "base/task_group.h"
 #include "ftl/disk.h"
 
@@ -37,6 +38,8 @@ class DiskFile {
   // Ends when the kernel has let go of the file, and every request has been answered.
   Task<> released();
 
+  [[nodiscard]] const RequestLatencies& latencies() const { return latencies_; }
+
  private:
   struct Handlers;
 
@@ -50,6 +53,7 @@ class DiskFile {
   Buffer request_;
   bool connected_ = false;
   Signal disconnected_;
+  RequestLatencies latencies_;
   TaskGroup answering_;
 };
 

@@ -14,8 +14,12 @@ using namespace std::chrono_literals;
 // Writes stay on a lane whose end is exposed until this much is queued, so that few ends need pads.
 constexpr uint32_t kStickyBytes = 48 * kKiB;
 
-// Past this, a write waits instead of binding itself to a slow chip.
-constexpr uint32_t kDeepestQueueBytes = 96 * kKiB;
+// Past this, a write waits instead of binding itself to a slow chip. A new lane fills its queue
+// with one run of a file, and read-ahead must span a run on every chip, so wide stripes queue less.
+uint32_t deepest_queue_bytes(uint32_t width) {
+  constexpr uint32_t kLongestStripeBytes = 6 * kMiB;
+  return std::clamp(kLongestStripeBytes / width, kStickyBytes, 2 * kStickyBytes);
+}
 
 constexpr uint32_t kIdleLaneCost = 1;
 constexpr uint32_t kHotLaneCost = 500;
@@ -124,7 +128,8 @@ Task<Result<Head::OpenLane*>> Head::lane_for(Use use, Claim claim) {
       lane_changes_.spawn(open_lane());
     }
     if (choice.open == nullptr && opening_ == 0) choice = choose(use, true);
-    if (choice.open != nullptr && choice.open->lane->queued_bytes() < kDeepestQueueBytes) {
+    if (choice.open != nullptr &&
+        choice.open->lane->queued_bytes() < deepest_queue_bytes(policy_.width())) {
       co_return choice.open;
     }
     if (failure_ && lanes_.empty() && opening_ == 0) co_return fail(*failure_);

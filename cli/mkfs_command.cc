@@ -68,17 +68,15 @@ Result<bool> check_overwriting(EventLoop& loop, FlashDevice& device,
   return held && !old;
 }
 
-// Opens the device afresh, which closes the blocks that formatting has left open.
-Result<> fill_volume(const std::string& path, const std::string& directory, bool quiet) {
-  EventLoop loop(Clock::real_time);
-  TRY_ASSIGN(const auto device, Device::open(loop, path, {.timed = false}));
+Result<> fill_volume(EventLoop& loop, FlashDevice& device, const std::string& path,
+                     const std::string& directory, bool quiet) {
   std::optional<ProgressLine> line;
   if (!quiet) line.emplace();
   const auto show = [&line](const mkfs::FillCounts& counts) {
     if (line)
       line->show(fmt::format("copied {}, files", format_size(counts.bytes)), counts.files, 0);
   };
-  TRY(loop.run(mkfs::fill(loop, device->flash(), {directory, path, show})));
+  TRY(loop.run(mkfs::fill(loop, device, {directory, path, show})));
   return {};
 }
 
@@ -98,16 +96,14 @@ Result<> format_device(const std::string& path, bool is_new, const MkfsArguments
                format_size(super->usable_bytes),
                format_size(device->flash().geometry().raw_bytes()), uuid_text(super->uuid));
   }
-  return {};
+  if (!arguments.directory) return {};
+  return fill_volume(loop, device->flash(), path, *arguments.directory, arguments.quiet);
 }
 
 // An image that was made for this is removed if it cannot be formatted and filled.
 Result<> create_and_format(const std::string& path, const MkfsArguments& arguments) {
   TRY_ASSIGN(const bool created, create_image_if_missing(path, arguments.flash));
   Result<> formatted = format_device(path, created, arguments);
-  if (formatted && arguments.directory) {
-    formatted = fill_volume(path, *arguments.directory, arguments.quiet);
-  }
   if (!formatted && created) ::unlink(path.c_str());
   return formatted;
 }

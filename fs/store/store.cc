@@ -3,6 +3,19 @@
 #include <algorithm>
 
 namespace barefs::fs {
+namespace {
+
+// No mount appends to them, but they would count against the next one's limit of open blocks.
+Task<> close_open_blocks(Space& space) {
+  for (uint32_t number = 0; number < space.blocks.size(); ++number) {
+    const Role role = space.blocks[BlockId{number}].role;
+    if (role == Role::open || role == Role::journal || role == Role::anchor) {
+      co_await space.flash.close(BlockId{number});
+    }
+  }
+}
+
+}  // namespace
 
 void store_superblock(Transaction& tx, const Superblock& super) {
   Bytes value;
@@ -115,6 +128,7 @@ Task<Result<>> Store::stop() {
   if (outcome) outcome = co_await journal_.flush(journal_.position());
   co_await journal_.settle();
   co_await space_.flash.drain();
+  co_await close_open_blocks(space_);
   co_return outcome;
 }
 

@@ -128,6 +128,24 @@ TEST_F(VolumeOnDriver, ABoardThatStallsGivesEioAndAReadOnlyVolume) {
   EXPECT_EQ(error_code(loop.run(volume->unmount())), EIO);
 }
 
+TEST(VolumeOnZones, FormattingAndUnmountingLeaveNoZoneActive) {
+  EventLoop loop(Clock::real_time);
+  const auto disk = std::make_shared<DiskModel>();
+  const auto device = must(open_zoned(loop, "disk", disk, {}));
+  must(loop.run(mkfs::format(loop, *device, {})));
+  EXPECT_EQ(disk->counts().active_zones, 0);
+
+  const Bytes data(100 * kKiB, 1);
+  for (const char* name : {"first", "second"}) {
+    const auto volume = must(loop.run(fs::Volume::mount(loop, *device)));
+    const auto file =
+        must(loop.run(volume->names().create(fs::kRootInode, name, {.mode = S_IFREG})));
+    must(loop.run(volume->data().write(file.id, 0, data)));
+    ASSERT_TRUE(is_ok(loop.run(volume->unmount())));
+    EXPECT_EQ(disk->counts().active_zones, 0);
+  }
+}
+
 TEST_F(VolumeOnDriver, ZonesThatFailTheirWritesAreRetired) {
   use_disk();
   for (const uint32_t zone : {170U, 180U, 190U}) disk->damage(zone, 40'000);

@@ -10,9 +10,12 @@
 
 namespace barefs::drivers {
 
+enum class NodeLock : uint8_t { exclusive, shared };
+
 // Opens a node and takes its flock(2), which lasts until the descriptor is closed. EBUSY means
 // that another program has the device.
-Result<FileDescriptor> claim_node(const std::string& path, int flags);
+Result<FileDescriptor> claim_node(const std::string& path, int flags,
+                                  NodeLock lock = NodeLock::exclusive);
 
 // One attribute in a sysfs folder, without its line end.
 Result<std::string> read_attribute(const std::string& folder, std::string_view name);

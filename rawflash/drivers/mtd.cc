@@ -27,7 +27,8 @@ Result<FlashStatus> blame_block_for_eio(const Result<>& result, FlashStatus fail
 
 class MtdFlash final : public BlockingFlash {
  public:
-  MtdFlash(FileDescriptor node, MtdInfo info) : node_(std::move(node)), info_(std::move(info)) {
+  MtdFlash(FileDescriptor node, std::vector<FileDescriptor> containers, MtdInfo info)
+      : node_(std::move(node)), containers_(std::move(containers)), info_(std::move(info)) {
     mtd_read_req nothing{};
     has_memread_ = ::ioctl(node_.get(), MEMREAD, &nothing) == 0;
   }
@@ -106,6 +107,7 @@ class MtdFlash final : public BlockingFlash {
   }
 
   FileDescriptor node_;
+  std::vector<FileDescriptor> containers_;  // Held for their locks.
   MtdInfo info_;
   bool has_memread_ = false;  // Since Linux 6.1.
 };
@@ -124,6 +126,22 @@ Result<unsigned> mtd_index_of(const std::string& path) {
   return index;
 }
 
+// Partitions share the lock of a device that contains them, and so keep out whoever wants it whole.
+// A user who was given only the partition goes without.
+Result<std::vector<FileDescriptor>> claim_containers(const std::string& path, unsigned index) {
+  std::vector<FileDescriptor> containers;
+  for (const unsigned container : mtds_containing(index)) {
+    Result<FileDescriptor> node =
+        claim_node(fmt::format("/dev/mtd{}", container), O_RDONLY, NodeLock::shared);
+    if (node) {
+      containers.push_back(std::move(*node));
+    } else if (node.error().code == EBUSY) {
+      return fail(EBUSY, "{} is part of another device: {}", path, node.error().describe());
+    }
+  }
+  return containers;
+}
+
 }  // namespace
 
 Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string& path,
@@ -138,7 +156,8 @@ Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string
   TRY(check_mtd_is_unused(path, index));
 
   TRY_ASSIGN(FileDescriptor node, claim_node(path, options.read_only ? O_RDONLY : O_RDWR));
-  auto flash = std::make_shared<MtdFlash>(std::move(node), info);
+  TRY_ASSIGN(std::vector<FileDescriptor> containers, claim_containers(path, index));
+  auto flash = std::make_shared<MtdFlash>(std::move(node), std::move(containers), info);
   TRY_ASSIGN(traits.bad_blocks, flash->read_bad_block_table(traits.geometry.block_count()));
   return drive_from_threads(loop, path, std::move(flash), std::move(traits), options);
 }

@@ -3,6 +3,7 @@
 #include <mtd/mtd-user.h>
 
 #include <algorithm>
+#include <charconv>
 #include <filesystem>
 #include <sstream>
 
@@ -20,24 +21,18 @@ constexpr uint32_t kMtdTags = 16;
 // Of /dev/mtdblockN. A mounted JFFS2 shows this number too.
 constexpr unsigned kMtdBlockMajor = 31;
 
-std::string mtd_folder(uint64_t index) { return fmt::format("/sys/class/mtd/mtd{}", index); }
+std::string mtd_folder(unsigned index) { return fmt::format("/sys/class/mtd/mtd{}", index); }
 
-// In sysfs a partition lies inside the device that it is cut from.
-bool mtds_overlap(uint64_t one, uint64_t other) {
-  const auto place_of = [](uint64_t index) {
-    std::error_code ignored;
-    return std::filesystem::weakly_canonical(mtd_folder(index), ignored).string() + '/';
-  };
-  const std::string first = place_of(one);
-  const std::string second = place_of(other);
-  return first.starts_with(second) || second.starts_with(first);
+bool mtds_overlap(unsigned one, unsigned other) {
+  return one == other || std::ranges::count(mtds_containing(one), other) > 0 ||
+         std::ranges::count(mtds_containing(other), one) > 0;
 }
 
 Result<> check_not_attached(const std::string& path, unsigned index) {
   std::error_code without_ubi;
   for (const auto& entry : std::filesystem::directory_iterator("/sys/class/ubi", without_ubi)) {
     const Result<uint64_t> attached = read_number_attribute(entry.path(), "mtd_num");
-    if (!attached || !mtds_overlap(*attached, index)) continue;
+    if (!attached || !mtds_overlap(static_cast<unsigned>(*attached), index)) continue;
     return fail(EADDRINUSE, "{} is attached to UBI as {}; detach it with ubidetach -m {}", path,
                 entry.path().filename().string(), *attached);
   }
@@ -121,6 +116,23 @@ uint32_t estimate_worst_step(const MtdInfo& info, uint32_t bits_in_page) {
       info.ecc_step_bytes == 0 ? 1 : divide_up(info.page_bytes, info.ecc_step_bytes);
   const uint64_t twice_the_mean = divide_up(2 * uint64_t{bits_in_page}, steps);
   return std::min(bits_in_page, static_cast<uint32_t>(std::min(twice_the_mean, info.ecc_strength)));
+}
+
+// In sysfs a partition's folder lies inside that of the device that it is cut from.
+std::vector<unsigned> mtds_containing(unsigned index) {
+  constexpr std::string_view kPrefix = "mtd";
+  std::error_code ignored;
+  std::vector<unsigned> found;
+  for (const auto& folder : std::filesystem::canonical(mtd_folder(index), ignored).parent_path()) {
+    const std::string name = folder;
+    unsigned number = 0;
+    if (name.starts_with(kPrefix) &&
+        std::from_chars(name.data() + kPrefix.size(), name.data() + name.size(), number).ec ==
+            std::errc()) {
+      found.push_back(number);
+    }
+  }
+  return found;
 }
 
 Result<> check_mtd_is_unused(const std::string& path, unsigned index) {

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 #include "base/result.h"
 #include "rawflash/geometry.h"
@@ -30,6 +31,9 @@ Result<Geometry> mtd_geometry(const std::string& path, const MtdInfo& info,
 // Kernels without MEMREAD count the flipped bits of a whole page, but it is the worst ECC step that
 // decides how near the page is to failing. That step is taken to hold twice the mean.
 uint32_t estimate_worst_step(const MtdInfo& info, uint32_t bits_in_page);
+
+// The devices that a partition is cut from, where the kernel offers them too.
+std::vector<unsigned> mtds_containing(unsigned index);
 
 // Fails if UBI or a kernel file system uses the device, or one that contains it or is part of it.
 // Neither keeps a program from opening it.

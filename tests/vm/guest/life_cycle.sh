@@ -17,8 +17,9 @@ run_fio() {
 # usage: format_and_churn DEVICE
 # Copies a tree, then overwrites a file of 60% of the volume with three times the device's size.
 format_and_churn() {
-  mkfs.barefs -q -f "$1"
+  mkfs.barefs -q -f -d "$tree/mtd" "$1"
   mount.barefs "$1" "$mnt"
+  cmp {"$tree/mtd","$mnt"}/mtd-abi.h
   cp -a "$tree" "$mnt/tree"
   find "$mnt" -print0 | xargs -0 sync
 

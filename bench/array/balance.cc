@@ -4,6 +4,7 @@
 
 #include "bench/array/skewed_load.h"
 #include "bench/measurement.h"
+#include "bench/metrics.h"
 
 namespace barefs::bench {
 namespace {
@@ -90,8 +91,9 @@ std::vector<TargetRow> balance_targets(const BalanceCase& one, const BalanceRun&
            .bound = TargetRow::Bound::at_most,
            .limit = 0.2,
            .unit = "×",
-           .detail = fmt::format("{} requests at {:.0f} a second, {}× what balance=off sustains",
-                                 kOfferedRequests, kOfferedLoads.back() * off.per_second,
+           .detail = fmt::format("{} requests at {} a second, {}× what balance=off sustains",
+                                 format_figure(kOfferedRequests),
+                                 format_figure(kOfferedLoads.back() * off.per_second),
                                  kOfferedLoads.back())},
           extra_pages_row(subject, off, on, 34)};
 }
@@ -101,27 +103,31 @@ Study empty_balance_study() {
       .title = "Balancing on triple-a",
       .note = fmt::format(
           "Random 4 KiB requests, 55% of them reads. Except under the uniform load, half of all "
-          "requests are on a hot file of {}. Throughput is that of {} clients after {} requests; "
+          "requests are on a hot file of {}. The first two columns are thousands of requests a "
+          "second from {} clients, after {} requests; "
           "pages are counted from the first request. Latencies are means at a share of what "
           "balance=off sustains: past 100% its queue grows for as long as the {} requests last. "
           "Overwriting moves hot data by itself.",
-          format_size(SkewedLoad::kHotBytes), SkewedLoad::kClients, kWarmUpRequests,
-          kOfferedRequests),
-      .row_heading = "Load, balance",
-      .columns = {"Thousand requests/s"},
-      .charted_columns = 1,
+          format_size(SkewedLoad::kHotBytes), SkewedLoad::kClients, format_figure(kWarmUpRequests),
+          format_figure(kOfferedRequests)),
+      .row_heading = "Load",
+      .columns = {"balance=on", "balance=off"},
+      .charted_columns = 2,
       .chart_unit = "Thousand requests/s"};
   for (const double load : kOfferedLoads) {
-    study.columns.push_back(fmt::format("µs at {:.0f}%", 100 * load));
+    study.columns.push_back(fmt::format("µs at {:.0f}%, on", 100 * load));
+    study.columns.push_back(fmt::format("µs at {:.0f}%, off", 100 * load));
   }
-  study.columns.emplace_back("Pages programmed");
+  study.columns.insert(study.columns.end(), {"Pages programmed, on", "Pages programmed, off"});
   return study;
 }
 
-Study::Row balance_row(const BalanceCase& one, const char* setting, const BalanceRun& run) {
-  Study::Row row{fmt::format("{}, {}", one.name, setting), {run.per_second / 1000}};
-  row.figures.insert(row.figures.end(), run.latency_us.begin(), run.latency_us.end());
-  row.figures.push_back(run.pages_programmed);
+Study::Row balance_row(const BalanceCase& one, const BalanceRun& off, const BalanceRun& on) {
+  Study::Row row{one.name, {on.per_second / 1000, off.per_second / 1000}};
+  for (size_t i = 0; i < kOfferedLoads.size(); ++i) {
+    row.figures.insert(row.figures.end(), {on.latency_us.at(i), off.latency_us.at(i)});
+  }
+  row.figures.insert(row.figures.end(), {on.pages_programmed, off.pages_programmed});
   return row;
 }
 
@@ -129,16 +135,16 @@ Study::Row balance_row(const BalanceCase& one, const char* setting, const Balanc
 
 Result<> measure_balancing(Results& results, const Heartbeat& heartbeat) {
   Study study = empty_balance_study();
+  double runs_begun = 0;
   const auto next_run = [&] {
-    const auto done = static_cast<double>(study.rows.size());
     constexpr double kRuns = 2 * kBalanceCases.size();
+    const double done = runs_begun++;
     return part_of(heartbeat, done / kRuns, (done + 1) / kRuns);
   };
   for (const BalanceCase& one : kBalanceCases) {
     TRY_ASSIGN(const BalanceRun off, run_balance_case(one, nullptr, next_run()));
-    study.rows.push_back(balance_row(one, "off", off));
     TRY_ASSIGN(const BalanceRun on, run_balance_case(one, &off, next_run()));
-    study.rows.push_back(balance_row(one, "on", on));
+    study.rows.push_back(balance_row(one, off, on));
     for (const TargetRow& target : balance_targets(one, off, on)) results.targets.push_back(target);
   }
   results.studies.push_back(study);

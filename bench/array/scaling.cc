@@ -14,14 +14,21 @@ struct ScaledHardware {
   uint64_t board_bytes;
   uint64_t file_bytes;
   uint32_t most_boards;
+  const char* limit;
 };
 
-constexpr ScaledHardware kScaledBlueDbm{"bluedbm", 256 * kMiB, 128 * kMiB, 16};
-constexpr ScaledHardware kScaledMinFlash{"minflash", kGiB, 256 * kMiB, 8};
+constexpr ScaledHardware kScaledBlueDbm{
+    "bluedbm", 256 * kMiB, 128 * kMiB, 16,
+    "From seven boards on, the cable from the rest of the line limits one host."};
+constexpr ScaledHardware kScaledMinFlash{
+    "minflash", 8 * kGiB, 256 * kMiB, 8,
+    "From two boards on, its PCIe link limits one host's reads, and its tags its writes. Many "
+    "hosts meet the routers in the middle of the line."};
 
-Result<double> raw_read_rate(const emu::Profile& profile, uint32_t hosts) {
+Result<double> raw_rate(const emu::Profile& profile, bool writes, uint32_t hosts) {
   constexpr uint64_t kPagesInAll = 32'000;
-  TRY_ASSIGN(const emu::RawResult raw, emu::run_raw_bench(profile, {.depth = profile.geometry.tags,
+  TRY_ASSIGN(const emu::RawResult raw, emu::run_raw_bench(profile, {.writes = writes,
+                                                                    .depth = profile.geometry.tags,
                                                                     .hosts = hosts,
                                                                     .pages = kPagesInAll / hosts}));
   return raw.mb_per_s;
@@ -30,12 +37,13 @@ Result<double> raw_read_rate(const emu::Profile& profile, uint32_t hosts) {
 Result<Study> scaling_of(const ScaledHardware& hardware, const Heartbeat& heartbeat) {
   Study study{
       .title = fmt::format("Scaling on {}", hardware.profile),
-      .note = fmt::format("A file of {} is written and read in order through the file system. The "
-                          "raw figures are sequential reads of the bare flash.",
-                          format_size(hardware.file_bytes)),
+      .note = fmt::format(
+          "One host writes and reads a file of {} in order, through the file system, on boards of "
+          "{}. The raw figures are sequential transfers on the bare flash. {}",
+          format_size(hardware.file_bytes), format_size(hardware.board_bytes), hardware.limit),
       .row_heading = "Boards",
-      .columns = {"Write", "Read", "Raw, one host", "Raw, a host at each board"},
-      .charted_columns = 4,
+      .columns = {"Write", "Raw write", "Read", "Raw read", "Raw read, a host at each board"},
+      .charted_columns = 5,
       .chart_unit = "MB/s"};
   const double step = 1.0 / (std::countr_zero(hardware.most_boards) + 1);
   for (uint32_t boards = 1; boards <= hardware.most_boards; boards *= 2) {
@@ -45,9 +53,10 @@ Result<Study> scaling_of(const ScaledHardware& hardware, const Heartbeat& heartb
     FilledArray array(profile, hardware.file_bytes);
     TRY_ASSIGN(const double write, array.fill(part_of(heartbeat, done, done + step / 2)));
     TRY_ASSIGN(const double read, array.read(part_of(heartbeat, done + step / 2, done + step)));
-    TRY_ASSIGN(const double one_host, raw_read_rate(profile, 1));
-    TRY_ASSIGN(const double all_hosts, raw_read_rate(profile, boards));
-    study.rows.push_back({std::to_string(boards), {write, read, one_host, all_hosts}});
+    TRY_ASSIGN(const double raw_write, raw_rate(profile, true, 1));
+    TRY_ASSIGN(const double raw_read, raw_rate(profile, false, 1));
+    TRY_ASSIGN(const double all_hosts, raw_rate(profile, false, boards));
+    study.rows.push_back({std::to_string(boards), {write, raw_write, read, raw_read, all_hosts}});
   }
   return study;
 }

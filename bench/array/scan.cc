@@ -1,6 +1,7 @@
 #include "bench/array/scan.h"
 
 #include "bench/array/filled_array.h"
+#include "bench/metrics.h"
 #include "device-emu/raw_bench.h"
 #include "fs/scan/count_word.h"
 
@@ -38,27 +39,29 @@ Result<Study::Row> scan_row(uint32_t boards, double board_mb_per_s, const Heartb
   }
   const fs::ScanTraffic& traffic = on_boards.found.traffic;
   return Study::Row{std::to_string(boards),
-                    {on_boards.mb_per_s, on_host.mb_per_s, boards * board_mb_per_s,
+                    {on_boards.mb_per_s, boards * board_mb_per_s, on_host.mb_per_s,
                      100 * static_cast<double>(traffic.bytes_to_host) /
                          static_cast<double>(traffic.bytes_scanned)}};
 }
 
 std::vector<TargetRow> scan_targets(const Study::Row& row) {
   const double on_boards = row.figures.at(0);
+  const double raw = row.figures.at(1);
+  const double on_host = row.figures.at(2);
   const auto against = [on_boards](double other) {
-    return fmt::format("{:.0f} against {:.0f} MB/s", on_boards, other);
+    return fmt::format("{} against {} MB/s", format_figure(on_boards), format_figure(other));
   };
   const std::string subject = fmt::format("Scan on {} minflash boards: ", row.label);
   return {{.measure = subject + "of their combined bandwidth",
-           .value = 100 * on_boards / row.figures.at(2),
+           .value = 100 * on_boards / raw,
            .limit = 90,
            .unit = "%",
-           .detail = against(row.figures.at(2))},
+           .detail = against(raw)},
           {.measure = subject + "against the host's",
-           .value = on_boards / row.figures.at(1),
+           .value = on_boards / on_host,
            .limit = 4,
            .unit = "×",
-           .detail = against(row.figures.at(1))},
+           .detail = against(on_host)},
           {.measure = subject + "bytes that reach the host",
            .value = row.figures.at(3),
            .bound = TargetRow::Bound::at_most,
@@ -78,7 +81,7 @@ Result<> measure_scans(Results& results, const Heartbeat& heartbeat) {
                           "mount. The host's processor takes no time: only its link limits it.",
                           format_size(kScannedBytesPerBoard)),
       .row_heading = "Boards",
-      .columns = {"On the boards", "On the host", "Combined raw bandwidth", "To the host, %"},
+      .columns = {"On the boards", "Combined raw bandwidth", "On the host", "To the host, %"},
       .charted_columns = 3,
       .chart_unit = "MB/s"};
   constexpr double kAllBoards = 2 * kMostScanBoards - 1;

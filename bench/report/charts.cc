@@ -135,7 +135,8 @@ Chart speedup_chart(const Results& results) {
 }
 
 Chart study_chart(const Study& study) {
-  constexpr std::array kColours{"#0072b2", "#56b4e9", "#e69f00", "#d55e00"};
+  // In pairs of dark and light, for a figure and what it is compared with.
+  constexpr std::array kColours{"#0072b2", "#56b4e9", "#a33c00", "#e69f00", "#777777"};
   ChartJson chart = blank_chart("bar");
   for (const Study::Row& row : study.rows) chart["data"]["labels"].push_back(row.label);
   for (size_t column = 0; column < study.charted_columns; ++column) {

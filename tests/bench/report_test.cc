@@ -3,10 +3,12 @@
 #include <gmock/gmock.h>
 
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "base/temporary_directory.h"
 #include "base/text_file.h"
 #include "bench/host_files.h"
+#include "bench/report/charts.h"
 #include "bench/report/tables.h"
 #include "tests/support/results.h"
 
@@ -95,6 +97,20 @@ TEST(Report, DrawsItsChartsInChromiumWithoutAConsoleError) {
   EXPECT_THAT(browser.errors, Not(HasSubstr(":CONSOLE")));
   const std::string title = browser.output.substr(browser.output.find("<title>"), 100);
   EXPECT_THAT(title, StartsWith("<title>9 of 9 drawn, 0 foreign elements<"));
+}
+
+TEST(Report, DrawsAStudyWithAColourForEachColumn) {
+  const Study study{.title = kAwkwardLabel,
+                    .columns = {"a", "b", "c", "d", kAwkwardLabel},
+                    .charted_columns = 5,
+                    .rows = {{kAwkwardLabel, {1, 2, 3, 4, 5}}}};
+  const auto chart = nlohmann::json::parse(study_chart(study).configuration);
+  std::set<std::string> colours;
+  for (const auto& series : chart["data"]["datasets"]) colours.insert(series["backgroundColor"]);
+  EXPECT_EQ(colours.size(), 5U);
+
+  const ProcessOutcome browser = open_in_chromium(results_as_html({.studies = {study}}));
+  EXPECT_THAT(browser.output, HasSubstr("<title>1 of 1 drawn, 0 foreign elements<"));
 }
 
 TEST(Report, AConsoleErrorWouldBeSeen) {

@@ -11,6 +11,10 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 
 include(GNUInstallDirs)
+# mkfs(8), fsck(8) and mount(8) look for NAME.barefs.
+set(BAREFS_OWN_PROGRAMS mkfs fsck mount)
+set(BAREFS_MAN_PAGES ${PROJECT_BINARY_DIR}/man8)
+
 include(cmake/Targets.cmake)
 
 find_package(PkgConfig REQUIRED)

@@ -6,6 +6,7 @@
 #include <array>
 #include <chrono>
 #include <cstdint>
+#include <numeric>
 
 #include "base/units.h"
 
@@ -21,6 +22,11 @@ struct LatencyCounts {
     const auto* bound = std::lower_bound(kBoundsUs.begin(), kBoundsUs.end(), taken_us);
     ++buckets[static_cast<size_t>(bound - kBoundsUs.begin())];
     total += taken;
+  }
+
+  [[nodiscard]] uint64_t count() const { return std::reduce(buckets.begin(), buckets.end()); }
+  [[nodiscard]] Nanos mean() const {
+    return total / std::max<Nanos::rep>(static_cast<Nanos::rep>(count()), 1);
   }
 
   // A request counts under the first bound that it does not pass. The last bucket has no bound.

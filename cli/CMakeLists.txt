@@ -1,5 +1,6 @@
 find_package(CLI11 REQUIRED)
 pkg_check_modules(uuid REQUIRED IMPORTED_TARGET GLOBAL uuid)
+pkg_check_modules(ncurses REQUIRED IMPORTED_TARGET GLOBAL ncursesw)
 
 barefs_library(cli)
 target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
@@ -10,16 +11,32 @@ target_link_libraries(barefs_cli PUBLIC
   barefs::mkfs
   barefs::bench
   barefs::rawflash
-  barefs::mkfs
   CLI11::CLI11
   PkgConfig::uuid
   nlohmann_json::nlohmann_json)
 
+# The macros of ncurses, such as OK and LINES, and the flags that it asks for, stay in one file.
+target_link_libraries(barefs_cli PRIVATE $<LINK_ONLY:PkgConfig::ncurses>)
+set_source_files_properties(top/terminal.cc PROPERTIES
+  COMPILE_OPTIONS "${ncurses_CFLAGS}" SKIP_UNITY_BUILD_INCLUSION ON)
+
 add_executable(barefs main.cc)
 target_link_libraries(barefs PRIVATE barefs::cli)
 
-# mount(8), mkfs(8) and fsck(8) look for these names.
-foreach(command mkfs fsck mount)
+foreach(command ${BAREFS_OWN_PROGRAMS})
   add_custom_command(TARGET barefs POST_BUILD
     COMMAND ${CMAKE_COMMAND} -E create_symlink barefs $<TARGET_FILE_DIR:barefs>/${command}.barefs)
 endforeach()
+
+# The man pages come from the commands' own definitions, and are made whenever the program is.
+add_executable(write_man_pages manual/main.cc)
+set_target_properties(write_man_pages PROPERTIES
+                      RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(write_man_pages PRIVATE barefs::cli)
+add_custom_command(OUTPUT ${BAREFS_MAN_PAGES}/barefs.8
+  COMMAND ${CMAKE_COMMAND} -E rm -rf ${BAREFS_MAN_PAGES}
+  COMMAND ${CMAKE_COMMAND} -E make_directory ${BAREFS_MAN_PAGES}
+  COMMAND write_man_pages ${BAREFS_MAN_PAGES}
+  DEPENDS write_man_pages VERBATIM)
+add_custom_target(man_pages DEPENDS ${BAREFS_MAN_PAGES}/barefs.8)
+add_dependencies(barefs man_pages)

@@ -211,6 +211,9 @@ void add_array(Command& bench) {
 void add_bench_command(Command& root) {
   Command& bench = root.add("bench", "Compare barefs with a kernel file system on a page FTL",
                             "barefs bench all --quick");
+  bench.explain(
+      "Each command prints a table, and writes results.json and report.html. The baseline needs "
+      "root; '--stacks barefs' does not. ycsb needs MariaDB's server, and fio needs fio.");
   add_comparison(bench, "ycsb", {"ycsb"},
                  "YCSB on MariaDB: the workloads published, a, b, c, d, e and f",
                  "barefs bench ycsb --workloads published --states aged --clients 8");

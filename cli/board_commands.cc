@@ -6,6 +6,7 @@
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/daemon.h"
 #include "cli/device.h"
+#include "cli/progress_line.h"
 #include "fs/array/evacuate.h"
 #include "fs/array/grow.h"
 
@@ -53,18 +54,6 @@ Task<Result<Json>> answer_board_request(Daemon& daemon, fs::Volume& volume, Turn
   co_return co_await change_boards(volume, change, progress);
 }
 
-// Prints a line every few seconds.
-fs::EvacuationProgress evacuation_printer(uint32_t board) {
-  using SteadyClock = std::chrono::steady_clock;
-  return [board, last = SteadyClock::now()](uint64_t bytes_left) mutable {
-    if (SteadyClock::now() - last >= std::chrono::seconds(3)) {
-      last = SteadyClock::now();
-      fmt::print(stderr, "{} left on board {}\n", format_size(bytes_left), board);
-    }
-    return true;
-  };
-}
-
 Result<Json> change_boards_offline(const std::string& name, BoardChange change,
                                    const fs::EvacuationProgress& progress) {
   EventLoop loop(Clock::real_time);
@@ -82,7 +71,13 @@ Result<Json> change_boards_offline(const std::string& name, BoardChange change,
 }
 
 Result<Json> change_boards_of(const std::string& target, BoardChange change) {
-  const fs::EvacuationProgress progress = evacuation_printer(change.board.value_or(0));
+  ProgressLine line(change.evacuates ? "evacuating" : "taking in boards");
+  uint64_t most_bytes = 0;
+  const fs::EvacuationProgress progress = [&](uint64_t bytes_left) {
+    most_bytes = std::max(most_bytes, bytes_left);
+    line.show(format_size(bytes_left) + " left on the board", most_bytes - bytes_left, most_bytes);
+    return true;
+  };
   TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
   if (!daemon) return change_boards_offline(target, change, progress);
   Json arguments = {{"evacuate", change.evacuates}};
@@ -119,11 +114,15 @@ Result<int> run_board_change(const BoardArguments& arguments, bool evacuates) {
 void add_board_commands(Command& root) {
   auto arguments = std::make_shared<BoardArguments>();
   root.add("grow", "Take in boards that were added; what they held is lost", "barefs grow /mnt")
+      .explain("The volume may be mounted. Old data spreads over the new boards while it is idle.")
       .argument("TARGET", &arguments->target, "A mount point or a device")
       .option("--board", "N", &arguments->board, "Instead, the replacement of an evacuated board")
       .runs([arguments] { return run_board_change(*arguments, false); });
   root.add("evacuate", "Move everything off a board, and stop using it",
            "barefs evacuate /mnt --board 2")
+      .explain(
+          "The volume may be mounted. It shrinks by one board, and nothing changes if the rest "
+          "cannot hold the data. After an interruption, run the command again.")
       .argument("TARGET", &arguments->target, "A mount point or a device")
       .option("--board", "N", &arguments->board, "Boards count from 0")
       .required()

@@ -1,6 +1,22 @@
 #include "cli/command.h"
 
+#include <sstream>
+
 namespace barefs::cli {
+
+std::vector<std::string> Command::Parameter::spellings() const {
+  std::vector<std::string> all;
+  std::istringstream list(is_positional() ? "" : names);
+  for (std::string name; std::getline(list, name, ',');) all.push_back(name);
+  return all;
+}
+
+const std::vector<Command::Parameter>& Command::common_flags() {
+  constexpr bool* kNoTarget = nullptr;
+  static const std::vector<Parameter> kFlags{{"-h,--help", kNoTarget, "Print the help"},
+                                             {"-V,--version", kNoTarget, "Print the version"}};
+  return kFlags;
+}
 
 Command& Command::add(std::string child_name, std::string child_summary,
                       std::string child_example) {
@@ -30,6 +46,21 @@ Command& Command::required(bool is_required) {
 
 Command& Command::one_of(std::vector<std::string> choices) {
   parameters.back().choices = std::move(choices);
+  return *this;
+}
+
+Command& Command::such_as(std::vector<std::string> suggestions) {
+  parameters.back().suggestions = std::move(suggestions);
+  return *this;
+}
+
+Command& Command::explain(std::string paragraph) {
+  paragraphs.push_back(std::move(paragraph));
+  return *this;
+}
+
+Command& Command::list(std::string title, std::vector<Glossary::Entry> entries) {
+  glossaries.push_back({std::move(title), std::move(entries)});
   return *this;
 }
 

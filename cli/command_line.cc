@@ -1,19 +1,28 @@
 #include "cli/command_line.h"
 
+#include <fmt/format.h>
+
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <cstdio>
 #include <filesystem>
 #include <map>
 
+#include "cli/manual/completion.h"
+#include "cli/manual/help.h"
+
 namespace barefs::cli {
 namespace {
 
 using CommandsByApp = std::map<const CLI::App*, const Command*>;
 
-// The parser would wrap "-1" round to a huge count.
-std::string refuse_negative(const std::string& value) {
-  return value.starts_with('-') ? value + " is negative" : "";
+// The parser would wrap "-1" round to a huge count, and read "010" as 8.
+std::string check_whole_number(std::string& value) {
+  if (value.empty() || value.find_first_not_of("0123456789") != std::string::npos) {
+    return fmt::format("'{}' is not a whole number of 0 or more", value);
+  }
+  value.erase(0, std::min(value.find_first_not_of('0'), value.size() - 1));
+  return "";
 }
 
 template <class T>
@@ -22,11 +31,10 @@ CLI::Option* declare_target(CLI::App& app, const Command::Parameter& parameter, 
     return app.add_flag(parameter.names, target, parameter.help);
   } else {
     CLI::Option* option = app.add_option(parameter.names, target, parameter.help);
-    option->type_name(parameter.value_name);
     if constexpr (std::is_same_v<T, std::vector<std::string>>) {
       if (!option->get_positional()) option->allow_extra_args(false);
-    } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::optional<uint64_t>>) {
-      option->check(refuse_negative);
+    } else if constexpr (std::is_integral_v<T> || std::is_same_v<T, std::optional<uint64_t>>) {
+      option->transform(CLI::Validator(check_whole_number, ""));
     }
     return option;
   }
@@ -35,7 +43,6 @@ CLI::Option* declare_target(CLI::App& app, const Command::Parameter& parameter, 
 void declare(CLI::App& app, const Command& command, CommandsByApp& commands) {
   commands[&app] = &command;
   app.set_version_flag("-V,--version", "barefs " BAREFS_VERSION);
-  app.footer("Example:\n  " + command.example);
   for (const Command::Parameter& parameter : command.parameters) {
     CLI::Option* option = std::visit(
         [&](auto* target) { return declare_target(app, parameter, *target); }, parameter.target);
@@ -61,35 +68,56 @@ std::pair<const CLI::App*, std::string> chosen(const CLI::App& top) {
   return {app, name};
 }
 
+// The parser's own words for a stray one name neither what it took it for nor what would do.
+std::string complaint_about(const CLI::ParseError& error, const CLI::App& app,
+                            const Command& command) {
+  const std::vector<std::string> strays = app.remaining();
+  if (strays.empty()) return error.what();
+  const std::string& word = strays.front();
+  if (word.starts_with('-')) return fmt::format("there is no option {}", word);
+  if (command.children.empty()) return fmt::format("'{}' is one argument too many", word);
+  return fmt::format("there is no command '{}'", word);
+}
+
 }  // namespace
 
 int run_command_line(const Command& root, std::vector<std::string> words) {
   const std::string called = words.empty() ? "" : std::filesystem::path(words[0]).filename();
-  const auto alias = std::ranges::find_if(
-      root.children, [&](const Command& child) { return called == child.name + "." + root.name; });
+  if (!words.empty()) words.erase(words.begin());
+  const auto alias = std::ranges::find_if(root.children, [&](const Command& child) {
+    return child.has_own_program && called == child.name + "." + root.name;
+  });
   const bool is_alias = alias != root.children.end();
   const Command& top = is_alias ? *alias : root;
+  if (!words.empty() && words.front() == "--complete") {
+    fmt::print("{}", completions(top, std::span(words).subspan(1)));
+    return 0;
+  }
 
   CLI::App app(top.summary, is_alias ? called : root.name);
   CommandsByApp commands;
   declare(app, top, commands);
 
   std::ranges::reverse(words);  // The parser takes its words from the back.
-  if (!words.empty()) words.pop_back();
   try {
     app.parse(words);
+  } catch (const CLI::CallForHelp&) {
+    const auto [inner, name] = chosen(app);
+    fmt::print("{}", help_text(*commands.at(inner), name));
+    return 0;
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
     const auto [inner, name] = chosen(app);
-    fmt::print(stderr, "{}: {}; see '{} --help'\n", name, error.what(), name);
+    fmt::print(stderr, "{}: {}; see '{} --help'\n", name,
+               complaint_about(error, *inner, *commands.at(inner)), name);
     return commands.at(inner)->usage_exit_code;
   }
 
   const auto [inner, name] = chosen(app);
   const Command& command = *commands.at(inner);
   if (!command.action) {
-    fmt::print(stderr, "{}", app.help());
+    fmt::print(stderr, "{}", help_text(command, name));
     return command.usage_exit_code;
   }
   const Result<int> outcome = command.action();

@@ -17,6 +17,11 @@ namespace barefs::cli {
 // Declares --profile, --size, --set and --seed. emu::make_profile() takes the result.
 Command& add_flash_flags(Command& command, emu::ProfileChoice& flash);
 
+// Adds to the help what a DEVICE may be.
+Command& list_kinds_of_device(Command& command);
+
+std::vector<std::string> stock_profiles();
+
 // Whether the name is meant for an image file, even one that does not exist yet.
 bool names_image(const std::string& name);
 Result<> require_image_name(const std::string& name);

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 #include <numeric>
 
@@ -55,10 +56,14 @@ void serve_device_requests(Daemon& daemon, Device& device) {
 void add_device_details(const Device& device, StatReport& report) {
   if (device.emulator() == nullptr) return;
   const emu::Utilisation use = device.emulator()->utilisation();
-  const double mean_share = std::accumulate(use.buses.begin(), use.buses.end(), 0.0) /
-                            static_cast<double>(use.buses.size());
-  const std::chrono::duration<double, std::micro> busy = use.elapsed * mean_share;
-  report.details.push_back({"flash", "bus_busy_us", static_cast<uint64_t>(busy.count())});
+  const auto busy_for = [&use](double share) {
+    return std::chrono::round<Nanos>(use.elapsed * share);
+  };
+  std::ranges::transform(use.buses, std::back_inserter(report.bus_busy), busy_for);
+  std::ranges::transform(use.chips, std::back_inserter(report.chip_busy), busy_for);
+  const Nanos total = std::reduce(report.bus_busy.begin(), report.bus_busy.end());
+  const auto total_us = static_cast<uint64_t>(total / std::chrono::microseconds(1));
+  report.details.push_back({"flash", "bus_busy_us", total_us / use.buses.size()});
 }
 
 }  // namespace barefs::cli

@@ -11,7 +11,8 @@ namespace barefs::cli {
 // The device must live until the daemon has left.
 void serve_device_requests(Daemon& daemon, Device& device);
 
-// For an image, adds flash.bus_busy_us: how long the average bus has been busy since the mount.
+// For an image, adds how long each bus and chip has been busy, and flash.bus_busy_us for the
+// average bus.
 void add_device_details(const Device& device, StatReport& report);
 
 }  // namespace barefs::cli

@@ -7,6 +7,7 @@
 
 #include "base/try.h"
 #include "cli/device.h"
+#include "cli/progress_line.h"
 #include "device-emu/validation.h"
 
 namespace barefs::cli {
@@ -58,13 +59,26 @@ void print_raw_result(const emu::RawResult& result) {
   fmt::print("Emulator   {:.0f} pages a second of CPU\n", result.pages_per_cpu_second);
 }
 
+Result<emu::RawResult> measure_raw_flash(const emu::Profile& profile, emu::RawWorkload workload) {
+  ProgressLine line("measuring");
+  workload.progress = [&line](uint64_t done, uint64_t total) {
+    line.show("measuring", done, total);
+  };
+  return emu::run_raw_bench(profile, std::move(workload));
+}
+
+Result<double> emulate_published_row(const emu::PublishedRow& row) {
+  const ProgressLine line(fmt::format("{}: {}", row.profile, row.what));
+  return emu::emulate(row);
+}
+
 Result<int> run_emu_bench(const EmuBenchArguments& arguments) {
   emu::RawWorkload workload = arguments.workload;
   workload.writes = arguments.operation == "write";
   workload.random = arguments.pattern == "random";
   workload.clock = arguments.clock == "real" ? Clock::real_time : Clock::virtual_time;
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(arguments.flash));
-  TRY_ASSIGN(const emu::RawResult result, emu::run_raw_bench(profile, workload));
+  TRY_ASSIGN(const emu::RawResult result, measure_raw_flash(profile, workload));
   if (arguments.json) {
     print_raw_result_as_json(result);
   } else {
@@ -87,7 +101,7 @@ Result<int> run_emu_validate(bool json) {
   auto rows = nlohmann::ordered_json::array();
   int missed = 0;
   for (const emu::PublishedRow& row : emu::published_rows()) {
-    TRY_ASSIGN(const double emulated, emu::emulate(row));
+    TRY_ASSIGN(const double emulated, emulate_published_row(row));
     missed += row.is_met_by(emulated) ? 0 : 1;
     rows.push_back({{"profile", row.profile},
                     {"measurement", row.what},

@@ -9,6 +9,7 @@
 #include "cli/device.h"
 #include "cli/emu_bench.h"
 #include "cli/emu_serve.h"
+#include "cli/progress_line.h"
 #include "device-emu/damage.h"
 #include "device-emu/store/image.h"
 
@@ -89,6 +90,7 @@ Result<> cut_power_under(const std::string& directory) {
 
 Result<> damage_store(emu::Store& store, const EmuArguments& arguments) {
   constexpr uint64_t kMostDays = 36'500;
+  const ProgressLine line("changing the image");
   if (arguments.pages) return emu::rot_pages(store, *arguments.pages, arguments.seed);
   if (arguments.board) return emu::wipe_board(store, *arguments.board);
   if (arguments.erases) {
@@ -126,6 +128,7 @@ Result<int> run_emu_trace(const EmuArguments& arguments) {
   const std::string path = std::filesystem::absolute(arguments.name, error);
   if (error) return fail(error.value(), "'{}': {}", arguments.name, error.message());
   TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(arguments.target));
+  const ProgressLine line("recording");
   TRY(daemon.call("trace", {{"path", path}, {"seconds", arguments.seconds}}));
   return 0;
 }
@@ -146,6 +149,7 @@ void add_emu_command(Command& root) {
           "barefs emu profiles minflash > mine.toml")
       .argument("NAME", &arguments->name, "A stock profile")
       .required(false)
+      .such_as(stock_profiles())
       .runs([arguments] { return run_emu_profiles(*arguments); });
 
   emu.add("add-boards", "Add blank boards to an array", "barefs emu add-boards /mnt 3")

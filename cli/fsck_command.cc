@@ -3,11 +3,11 @@
 #include <memory>
 #include <nlohmann/json.hpp>
 
+#include "base/printable.h"
 #include "base/try.h"
 #include "cli/daemon/control_socket.h"
 #include "cli/device.h"
 #include "cli/progress_line.h"
-#include "fs/scrub/paths.h"
 #include "mkfs/check/check.h"
 
 namespace barefs::cli {
@@ -30,7 +30,7 @@ struct FsckArguments {
 };
 
 Result<mkfs::CheckReport> check_device(const FsckArguments& arguments) {
-  ProgressLine line;
+  ProgressLine line("opening the volume");
   mkfs::CheckOptions options{.read_data = arguments.full || arguments.yes};
   if (arguments.yes) options.repair = mkfs::Repair::all;
   if (arguments.preen) options.repair = mkfs::Repair::harmless;
@@ -95,7 +95,7 @@ std::string verdict_on(const mkfs::CheckReport& report) {
 void print_check(const std::string& device, const mkfs::CheckReport& report) {
   fmt::print("{}", report.describe());
   if (report.findings.size() == mkfs::kMostFindings) fmt::print("(no more are listed)\n");
-  fmt::print("{}: {}; {} inodes, {} of {} used{}{}\n", fs::printable(device), verdict_on(report),
+  fmt::print("{}: {}; {} inodes, {} of {} used{}{}\n", printable(device), verdict_on(report),
              report.inodes, format_size(report.used_bytes), format_size(report.super.usable_bytes),
              report.was_unmounted || !report.clean() ? "" : "; not unmounted, which does no harm",
              report.data_was_read ? "" : "; -f checks file data too");
@@ -128,6 +128,15 @@ void add_fsck_command(Command& root) {
           .flag("-f,--full", arguments->full, "Check everything, file data too")
           .flag("--json", arguments->json, "Print JSON")
           .runs([arguments] { return run_fsck(*arguments); });
+  command.explain(
+      "A volume needs no check after a power cut. This is for flash that has lost pages, and for "
+      "being sure. 'barefs scrub' checks a mounted volume.");
+  list_kinds_of_device(command).list("Exit status", {{"0", "The volume is clean"},
+                                                     {"1", "It was repaired"},
+                                                     {"4", "Errors are left"},
+                                                     {"8", "The check could not run"},
+                                                     {"16", "Bad usage"}});
+  command.has_own_program = true;
   command.failure_exit_code = kFsckCouldNotRun;
   command.usage_exit_code = kFsckUsage;
 }

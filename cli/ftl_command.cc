@@ -6,19 +6,27 @@
 #include "cli/ftl_format.h"
 #include "cli/ftl_mount.h"
 #include "cli/ftl_stack.h"
+#include "cli/progress_line.h"
 #include "ftl/export/kernel_fs.h"
 
 namespace barefs::cli {
 namespace {
 
-Result<int> run_ftl_check(const std::string& name) {
+// Yields the kind of file system that was found clean.
+Result<ftl::KernelFs> check_baseline(const std::string& name) {
   TRY(ftl::check_can_export());
+  const ProgressLine line("checking");
   EventLoop loop(Clock::real_time);
   TRY_ASSIGN(const auto stack, FtlStack::open(loop, name, {.timed = false}));
   TRY(stack->mount_disk());
   TRY_ASSIGN(const ftl::KernelFs kind, ftl::KernelFs::named(stack->disk->stats().settings.content));
   TRY(kind.check_available());
   TRY(stack->lend_and_unmount([&kind](const std::string& path) { return kind.check(path); }));
+  return kind;
+}
+
+Result<int> run_ftl_check(const std::string& name) {
+  TRY_ASSIGN(const ftl::KernelFs kind, check_baseline(name));
   fmt::print("{}: {} finds the {} file system clean\n", name, kind.checker.front(), kind.name);
   return 0;
 }
@@ -61,6 +69,9 @@ void add_ftl_mount(Command& parent) {
 void add_ftl_command(Command& root) {
   Command& parent = root.add("ftl", "The baseline: a kernel file system on a page-mapped FTL",
                              "barefs ftl format b.img && barefs ftl mount b.img /mnt");
+  parent.explain(
+      "These commands need root, for the loop device that the kernel sees. 'barefs umount', "
+      "'barefs stat' and 'barefs top' work on the baseline too.");
   add_ftl_format(parent);
   add_ftl_mount(parent);
   auto device = std::make_shared<std::string>();

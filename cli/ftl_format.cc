@@ -6,6 +6,7 @@
 #include "base/random.h"
 #include "base/try.h"
 #include "cli/ftl_stack.h"
+#include "cli/progress_line.h"
 #include "fs/space/capacity.h"
 #include "ftl/export/kernel_fs.h"
 #include "ftl/formatter.h"
@@ -61,7 +62,10 @@ Result<uint32_t> units_to_export(const FtlFormatArguments& arguments, const ftl:
   return static_cast<uint32_t>(bytes / ftl::kUnitBytes);
 }
 
-Result<> format_baseline(const FtlFormatArguments& arguments, const ftl::KernelFs& kind) {
+// Yields a summary.
+Result<std::string> format_baseline(const FtlFormatArguments& arguments,
+                                    const ftl::KernelFs& kind) {
+  ProgressLine line("making the FTL");
   EventLoop loop(Clock::real_time);
   TRY_ASSIGN(auto device, Device::open(loop, arguments.device, {.timed = false}));
   if (!arguments.force) {
@@ -78,11 +82,11 @@ Result<> format_baseline(const FtlFormatArguments& arguments, const ftl::KernelF
   TRY(loop.run(ftl::format(stack.flash, settings, fresh_seed())));
   TRY(drivers::wipe_foreign_signatures(arguments.device));
   TRY(stack.mount_disk());
+  line.show("making the file system");
   TRY(stack.lend_and_unmount([&kind](const std::string& path) { return kind.make(path); }));
-  fmt::print(stderr, "{}: {} on an FTL{} that exports {} of {}\n", arguments.device, kind.name,
-             arguments.slc_buffer ? " with an SLC buffer" : "",
-             format_size(stack.disk->size_bytes()), format_size(geometry.raw_bytes()));
-  return {};
+  return fmt::format("{} on an FTL{} that exports {} of {}", kind.name,
+                     arguments.slc_buffer ? " with an SLC buffer" : "",
+                     format_size(stack.disk->size_bytes()), format_size(geometry.raw_bytes()));
 }
 
 }  // namespace
@@ -92,9 +96,10 @@ Result<int> run_ftl_format(const FtlFormatArguments& arguments) {
   TRY(ftl::check_can_export());
   TRY(kind.check_available());
   TRY_ASSIGN(const bool created, create_image_if_missing(arguments.device, arguments.flash));
-  const Result<> formatted = format_baseline(arguments, kind);
+  const Result<std::string> formatted = format_baseline(arguments, kind);
   if (!formatted && created) ::unlink(arguments.device.c_str());
   TRY(formatted);
+  fmt::print(stderr, "{}: {}\n", arguments.device, *formatted);
   return 0;
 }
 

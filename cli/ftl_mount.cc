@@ -54,9 +54,12 @@ Result<> mount_kernel_fs(const FtlMountArguments& arguments, const MountOptions&
 }
 
 // Space is reported as df sees it, as it is for barefs.
-Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const std::string& directory) {
+Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const ftl::DiskFile& file,
+                                   const std::string& directory) {
   StatReport report = stack.report(stack.disk->stats());
   report.pid = ::getpid();
+  report.uptime = stack.flash.loop().now();
+  report.latencies = file.latencies();
   report.traffic = stack.flash.traffic();
   add_device_details(*stack.device, report);
   if (struct statvfs space{}; ::statvfs(directory.c_str(), &space) == 0) {
@@ -91,7 +94,7 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
   };
   if (mounted) {
     daemon.handle("stat", [&](ControlCall& /*call*/) {
-      return answer_ftl_stat(*stack, arguments.directory);
+      return answer_ftl_stat(*stack, file, arguments.directory);
     });
     serve_device_requests(daemon, *stack->device);
     daemon.on_stop_signal(detach);

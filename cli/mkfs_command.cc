@@ -69,20 +69,23 @@ Result<bool> check_overwriting(EventLoop& loop, FlashDevice& device,
 }
 
 Result<> fill_volume(EventLoop& loop, FlashDevice& device, const std::string& path,
-                     const std::string& directory, bool quiet) {
-  std::optional<ProgressLine> line;
-  if (!quiet) line.emplace();
+                     const std::string& directory, ProgressLine& line) {
   const auto show = [&line](const mkfs::FillCounts& counts) {
-    if (line)
-      line->show(fmt::format("copied {}, files", format_size(counts.bytes)), counts.files, 0);
+    line.show(fmt::format("copied {} in {} files", format_size(counts.bytes), counts.files));
   };
   TRY(loop.run(mkfs::fill(loop, device, {directory, path, show})));
   return {};
 }
 
-// `path` is the device's name, or that of an image that will take its place.
-Result<> format_device(const std::string& path, bool is_new, const MkfsArguments& arguments) {
+// `path` is the device's name, or that of an image that will take its place. Yields a summary.
+Result<std::string> format_device(const std::string& path, bool is_new,
+                                  const MkfsArguments& arguments) {
   TRY_ASSIGN(mkfs::FormatOptions options, format_options_of(arguments));
+  ProgressLine line("formatting", arguments.quiet);
+  options.progress = [&line](uint64_t done, uint64_t total) {
+    if (done < total) return line.show("erasing", done, total);
+    line.show("formatting");
+  };
   EventLoop loop(Clock::real_time);
   TRY_ASSIGN(const auto device, Device::open(loop, path, {.timed = false}));
   if (!is_new) {
@@ -91,21 +94,20 @@ Result<> format_device(const std::string& path, bool is_new, const MkfsArguments
   const Result<fs::Superblock> super = loop.run(mkfs::format(loop, device->flash(), options));
   if (!super) return fail(super.error().code, "{}: {}", arguments.device, super.error().describe());
   TRY(drivers::wipe_foreign_signatures(path));
-  if (!arguments.quiet) {
-    fmt::print(stderr, "{}: {} usable of {}, UUID {}\n", arguments.device,
-               format_size(super->usable_bytes),
-               format_size(device->flash().geometry().raw_bytes()), uuid_text(super->uuid));
-  }
-  if (!arguments.directory) return {};
-  return fill_volume(loop, device->flash(), path, *arguments.directory, arguments.quiet);
+  if (arguments.directory)
+    TRY(fill_volume(loop, device->flash(), path, *arguments.directory, line));
+  return fmt::format("{} usable of {}, UUID {}", format_size(super->usable_bytes),
+                     format_size(device->flash().geometry().raw_bytes()), uuid_text(super->uuid));
 }
 
 // An image that was made for this is removed if it cannot be formatted and filled.
 Result<> create_and_format(const std::string& path, const MkfsArguments& arguments) {
   TRY_ASSIGN(const bool created, create_image_if_missing(path, arguments.flash));
-  Result<> formatted = format_device(path, created, arguments);
-  if (!formatted && created) ::unlink(path.c_str());
-  return formatted;
+  const Result<std::string> summary = format_device(path, created, arguments);
+  if (!summary && created) ::unlink(path.c_str());
+  TRY(summary);
+  if (!arguments.quiet) fmt::print(stderr, "{}: {}\n", arguments.device, *summary);
+  return {};
 }
 
 // Whether an error means that the device is a plain file, but no whole image.
@@ -145,6 +147,12 @@ void add_mkfs_command(Command& root) {
   auto arguments = std::make_shared<MkfsArguments>();
   Command& command = root.add("mkfs", "Make a volume; an image is created if there is none",
                               "mkfs.barefs --size 8G -L photos a.img");
+  command.has_own_program = true;
+  command.explain(
+      "The new volume keeps the wear counts and bad blocks of the one that it replaces. Nothing "
+      "is overwritten without -f. --profile, --size, --set and --seed apply only when an image is "
+      "created.");
+  list_kinds_of_device(command);
   add_flash_flags(command, arguments->flash)
       .flag("-f,--force", arguments->force, "Overwrite what the device holds")
       .flag("-q,--quiet", arguments->quiet, "Print only errors")

@@ -8,6 +8,7 @@
 #include "base/try.h"
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/departure.h"
+#include "cli/device.h"
 #include "cli/volume_daemon.h"
 #include "fs/fuse/kernel_mount.h"
 #include "rawflash/drivers/array/served_array.h"
@@ -62,6 +63,22 @@ Result<int> run_mount(const MountArguments& arguments) {
   return 0;
 }
 
+void list_mount_options(Command& command) {
+  command.list("Mount options",
+               {{"timing=real|off",
+                 "Whether an image takes as long as the flash that it models (default real)"},
+                {"compress=zstd|none", "For data that is written from now on (default zstd)"},
+                {"commit=SECONDS", "How long a change may wait in memory (default 2)"},
+                {"balance=on|off", "Spread data that is read often over the array (default on)"},
+                {"hostsync",
+                 "Sync the image file at each barrier, so that a crash of the host loses nothing"},
+                {"verify", "Read back each write; the default where the device hides failures"},
+                {"allow_other", "Let other users in; the default for root"},
+                {"foreground", "Stay attached, and log to standard error"},
+                {"ro", "Write nothing at all, after a crash too"},
+                {"noatime, nosuid, ...", "The usual ones, as in mount(8)"}});
+}
+
 }  // namespace
 
 void add_mount_command(Command& root) {
@@ -70,15 +87,21 @@ void add_mount_command(Command& root) {
       root.add("mount", "Mount a volume; returns once it is live", "mount.barefs a.img /mnt")
           .argument("DEVICE", &arguments->device, "An emulator image, or a flash device")
           .argument("DIR", &arguments->directory, "The mount point")
-          .option("-o", "OPTIONS", &arguments->options,
-                  "The usual mount options, and timing=real|off, compress=zstd|none, "
-                  "commit=SECONDS, balance=on|off, hostsync, verify, allow_other, foreground")
+          .option("-o", "OPTIONS", &arguments->options, "Mount options, with commas between them")
           .flag("-s", arguments->sloppy, "Pass over unknown options")
           .flag("-f", arguments->fake, "Check the options, and mount nothing")
           .flag("-v", arguments->verbose, "Say what was mounted")
           .flag("-n", arguments->no_mtab, "Ignored; mount(8) may pass it")
           .option("-t", "TYPE", &arguments->type, "Ignored; mount(8) may pass it")
           .runs([arguments] { return run_mount(*arguments); });
+  command.explain(
+      "A daemon stays behind and logs to syslog. 'barefs umount' ends it once all is on flash. "
+      "mount(8) runs this program for the type barefs, so a line in /etc/fstab works too.");
+  list_mount_options(command);
+  list_kinds_of_device(command).list("Exit status", {{"0", "The mount is live"},
+                                                     {"1", "Bad usage, or a bad option"},
+                                                     {"32", "The mount failed"}});
+  command.has_own_program = true;
   command.usage_exit_code = kMountUsageExit;
   command.failure_exit_code = kMountFailureExit;
 }

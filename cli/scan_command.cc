@@ -13,6 +13,7 @@
 
 #include "base/file_descriptor.h"
 #include "base/try.h"
+#include "cli/progress_line.h"
 #include "fs/fuse/scan_ioctl.h"
 #include "rawflash/scan/kernel.h"
 
@@ -94,14 +95,18 @@ Result<ScanTotals> scan_path(const std::string& path, fs::ScanCall call) {
   return ScanTotals{call.count, call.bytes_scanned, call.bytes_to_host};
 }
 
-Result<ScanTotals> scan_paths(const std::vector<std::string>& files, const fs::ScanCall& call) {
+Result<ScanTotals> scan_paths(const std::vector<std::string>& files, const fs::ScanCall& call,
+                              ProgressLine& line) {
   std::vector<Result<ScanTotals>> scans(files.size());
   std::atomic<size_t> next = 0;
+  std::atomic<size_t> done = 0;
+  line.show("scanning");
   std::vector<std::jthread> threads(std::min(files.size(), kFilesScannedAtOnce));
   for (std::jthread& thread : threads) {
     thread = std::jthread([&] {
       for (size_t i = next++; i < files.size(); i = next++) {
         scans[i] = scan_path(files[i], call);
+        line.show("scanning", ++done, files.size());
         if (!scans[i]) next = files.size();
       }
     });
@@ -118,11 +123,16 @@ Result<ScanTotals> scan_paths(const std::vector<std::string>& files, const fs::S
   return totals;
 }
 
-Result<int> run_scan(const ScanArguments& arguments) {
+Result<ScanTotals> scan_all(const ScanArguments& arguments) {
   TRY_ASSIGN(const fs::ScanCall call, call_for(arguments));
+  ProgressLine line("listing files");
   std::vector<std::string> files;
   for (const std::string& path : arguments.paths) TRY(add_files_at(path, files));
-  TRY_ASSIGN(const ScanTotals totals, scan_paths(files, call));
+  return scan_paths(files, call, line);
+}
+
+Result<int> run_scan(const ScanArguments& arguments) {
+  TRY_ASSIGN(const ScanTotals totals, scan_all(arguments));
   if (arguments.json) {
     fmt::print("{{\"count\": {}, \"bytes_scanned\": {}, \"bytes_to_host\": {}}}\n", totals.count,
                totals.bytes_scanned, totals.bytes_to_host);

@@ -3,6 +3,7 @@
 #include <memory>
 #include <nlohmann/json.hpp>
 
+#include "base/printable.h"
 #include "base/try.h"
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/daemon.h"
@@ -59,7 +60,7 @@ Task<Result<Json>> answer_scrub(Daemon& daemon, fs::Volume& volume, ControlCall&
 
 Result<Json> request_scrub(const std::string& directory) {
   TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
-  ProgressLine line;
+  ProgressLine line("scrubbing");
   Json damage = Json::array();
   TRY_ASSIGN(Json report, daemon.call("scrub", Json::object(), [&](const Json& message) {
     if (message.contains("damage")) return damage.push_back(message.at("damage"));
@@ -90,7 +91,7 @@ void print_scrub(const std::string& directory, const Json& report) {
   fmt::print(
       "{}: read {} of data and {} index nodes; {} bad index copies, {} blocks rewritten, {} "
       "files damaged\n",
-      fs::printable(directory), format_size(figure(report, "data_bytes")),
+      printable(directory), format_size(figure(report, "data_bytes")),
       figure(report, "index_nodes"), figure(report, "lone_nodes"),
       figure(report, "blocks_rewritten"), figure(report, "damaged_files"));
 }
@@ -113,6 +114,9 @@ void add_scrub_command(Command& root) {
   root.add("scrub", "Check all of a mounted volume, and rewrite what is weak", "barefs scrub /mnt")
       .argument("DIR", &arguments->directory, "A mount point")
       .flag("--json", arguments->json, "Print JSON")
+      .list("Exit status", {{"0", "Nothing is damaged"},
+                            {"1", "The scrub could not run"},
+                            {"4", "Something is damaged, and has been named"}})
       .runs([arguments] { return run_scrub(*arguments); });
 }
 

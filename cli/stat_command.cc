@@ -7,6 +7,9 @@
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/stat_report.h"
 #include "cli/ftl_stack.h"
+#include "cli/progress_line.h"
+#include "cli/stat_prometheus.h"
+#include "cli/stat_text.h"
 #include "cli/volume_report.h"
 
 namespace barefs::cli {
@@ -19,6 +22,7 @@ struct StatArguments {
 };
 
 Result<Json> stat_of_target(const std::string& target) {
+  const ProgressLine line("reading");
   TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
   if (daemon) return daemon->call("stat", Json::object());
   TRY_ASSIGN(const std::optional<StatReport> volume, stat_of_volume_device(target));

@@ -61,10 +61,12 @@ Task<Result<Json>> answer_remount(ServedVolume& served, const ControlCall& call)
   co_return Json::object();
 }
 
-Task<Result<Json>> answer_volume_stat(ServedVolume& served) {
+Task<Result<Json>> answer_volume_stat(const EventLoop& loop, ServedVolume& served) {
   co_await served.volume->space();
   StatReport report = report_of(*served.volume);
   report.pid = ::getpid();
+  report.uptime = loop.now();
+  report.latencies = served.adapter->latencies();
   for (const auto& [kind, count] : served.adapter->connection().request_counts()) {
     report.details.push_back({"requests", kind, count});
   }
@@ -97,7 +99,7 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
   const auto withdraw = [&] {
     if (!withdrawal) withdrawal = withdraw_mount(loop, mount, &served);
   };
-  daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(served); });
+  daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(loop, served); });
   daemon.handle("remount", [&](ControlCall& call) { return answer_remount(served, call); });
   serve_board_requests(daemon, *served.volume);
   serve_device_requests(daemon, *served.device);

@@ -34,6 +34,7 @@ StatReport report_of(fs::Volume& volume) {
           .details = {{"contents", "inodes", stats.space.inodes},
                       {"contents", "data_bytes", stats.live_bytes},
                       {"contents", "index_bytes", stats.index_bytes},
+                      {"cleaner", "free_blocks", stats.free_blocks},
                       {"cleaner", "bytes_moved", stats.cleaner.bytes_moved},
                       {"cleaner", "blocks_for_space", stats.cleaner.blocks_for_space},
                       {"cleaner", "blocks_for_wear", stats.cleaner.blocks_for_wear},

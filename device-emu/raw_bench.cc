@@ -224,26 +224,31 @@ Result<RawResult> run_raw_bench(Profile profile, RawWorkload workload) {
   Emulator emulator(loop, store);
   if (workload.trace_path) TRY(emulator.start_trace(*workload.trace_path));
 
+  const uint64_t requests =
+      std::max(workload.pages / workload.request_pages, uint64_t{kFewestRefills} * workload.depth) *
+      workload.hosts;
+  constexpr uint64_t kRequestsPerReport = 1024;
+  uint64_t done = 0;
   RawSamples samples{.requests_by_host = std::vector<uint64_t>(workload.hosts)};
   std::deque<LoadedHost> hosts;
   for (uint32_t host = 0; host < workload.hosts; ++host) {
-    hosts.emplace_back(loop, emulator, workload, host, [&samples, host](Nanos latency) {
+    hosts.emplace_back(loop, emulator, workload, host, [&, host](Nanos latency) {
       samples.latencies.push_back(latency);
       ++samples.requests_by_host[host];
+      if (++done % kRequestsPerReport == 0 && workload.progress) {
+        workload.progress(done, requests + requests / kWarmUpShare);
+      }
     });
   }
-  const auto measure = [&](uint64_t requests, Nanos longest) {
+  const auto measure = [&](uint64_t wanted, Nanos longest) {
     samples = {.requests_by_host = std::vector<uint64_t>(workload.hosts)};
     const Nanos start = loop.now();
     loop.run_until([&] {
       const bool is_late = workload.clock == Clock::real_time && loop.now() - start >= longest;
-      return samples.latencies.size() >= (is_late ? 1 : requests);
+      return samples.latencies.size() >= (is_late ? 1 : wanted);
     });
     return loop.now() - start;
   };
-  const uint64_t requests =
-      std::max(workload.pages / workload.request_pages, uint64_t{kFewestRefills} * workload.depth) *
-      workload.hosts;
   measure(requests / kWarmUpShare, kLongestRealRun / kWarmUpShare);
   const std::clock_t cpu_start = std::clock();
   const Nanos elapsed = measure(requests, kLongestRealRun);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -20,6 +21,7 @@ struct RawWorkload {
   Clock clock = Clock::virtual_time;
   uint64_t pages = 100'000;  // For each host, after a warm-up. The real clock stops at 3 s.
   std::optional<std::string> trace_path;
+  std::function<void(uint64_t done, uint64_t total)> progress;  // In requests, now and then.
 };
 
 struct RawResult {

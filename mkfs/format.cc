@@ -44,14 +44,16 @@ Task<> erase_and_note(FlashQueue& flash, BlockId block, fs::BlockRecord& record,
   record.bad = !erased.ok();
 }
 
-Task<Result<>> erase_blocks(FlashQueue& flash, const std::vector<BlockId>& blocks,
-                            History& history) {
+Task<Result<>> erase_blocks(FlashQueue& flash, const std::vector<BlockId>& blocks, History& history,
+                            const FormatOptions& options) {
+  uint64_t begun = 0;
   Result<> outcome;
   TaskGroup erases(flash.loop());
   for (const BlockId block : blocks) {
     co_await erases.wait_for_room(2 * size_t{flash.geometry().tags});
     fs::BlockRecord& record = history[number_of(block)];
     if (outcome && !record.bad) erases.spawn(erase_and_note(flash, block, record, outcome));
+    if (options.progress) options.progress(++begun, blocks.size());
   }
   co_await erases.join();
   co_return outcome;
@@ -108,11 +110,11 @@ Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptio
 
   // The oldest go first, so that a cut leaves the old volume as it was, or none.
   std::vector<BlockId> doomed(found.blocks.rbegin(), found.blocks.rend());
-  CO_TRY(co_await erase_blocks(flash, doomed, history));
+  CO_TRY(co_await erase_blocks(flash, doomed, history, options));
   if (options.erase_all || !geometry.reports_failures) {
     doomed.resize(history.size());
     for (uint32_t number = 0; number < doomed.size(); ++number) doomed[number] = BlockId{number};
-    CO_TRY(co_await erase_blocks(flash, doomed, history));
+    CO_TRY(co_await erase_blocks(flash, doomed, history, options));
   }
   CO_TRY(fs::check_formattable(geometry, count_bad(history)));
 

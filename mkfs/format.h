@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -19,6 +20,7 @@ struct FormatOptions {
   uint64_t seed = 0;  // For all that is random; from fresh_seed(), unless the result must replay.
   bool erase_all = false;  // For a device that holds something else, of which no trace may stay.
   uint8_t name_hash_bits = 64;
+  std::function<void(uint64_t done, uint64_t total)> progress;  // In blocks, while they are erased.
 };
 
 // The superblock of the volume on a device, if there is one. Of a newer format, only its version

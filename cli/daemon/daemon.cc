@@ -16,6 +16,7 @@
 #include "base/log.h"
 #include "base/stop_signals.h"
 #include "base/try.h"
+#include "cli/progress_line.h"
 
 namespace barefs::cli {
 namespace {
@@ -167,6 +168,7 @@ Result<> run_daemon(const std::string& device, bool foreground, const Daemon::Bo
   if (child < 0) return fail_errno("cannot start the daemon");
   if (child > 0) {
     to_starter = {};
+    const ProgressLine line("mounting");
     return hear_from_daemon(to_daemon);
   }
   ::setsid();

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "base/request_latencies.h"
 #include "cli/daemon/control_socket.h"
 #include "rawflash/flash_queue.h"
 
@@ -41,14 +42,14 @@ struct StatReport {
   uint64_t host_bytes_read = 0;
   uint64_t host_bytes_written = 0;
   FlashTraffic traffic;
+  Nanos uptime{0};
+  std::optional<RequestLatencies> latencies;
+  std::vector<Nanos> bus_busy;   // Board by board. These two are empty but for an image.
+  std::vector<Nanos> chip_busy;  // By ChipId.
 
   std::vector<Detail> details;
 };
 
 Json json_of(const StatReport& report);
-
-// These two take what json_of() made.
-std::string stat_as_text(const Json& report);
-std::string stat_as_prometheus(const Json& report, const std::string& target);
 
 }  // namespace barefs::cli

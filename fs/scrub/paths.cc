@@ -1,5 +1,6 @@
 #include "fs/scrub/paths.h"
 
+#include "base/printable.h"
 #include "fs/store/inode_items.h"
 
 namespace barefs::fs {
@@ -65,19 +66,6 @@ Task<Result<std::map<InodeId, std::string>>> find_paths(Store& store, std::set<I
     if (std::optional<std::string> path = join_names(names, id)) paths[id] = std::move(*path);
   }
   co_return paths;
-}
-
-std::string printable(std::string_view text) {
-  std::string shown;
-  for (const char letter : text) {
-    const auto byte = static_cast<uint8_t>(letter);
-    if (byte < 0x20 || byte == 0x7f || letter == '\\') {
-      shown += fmt::format("\\x{:02x}", byte);
-    } else {
-      shown += letter;
-    }
-  }
-  return shown;
 }
 
 std::string describe_file(InodeId inode, std::string_view path) {

@@ -14,9 +14,6 @@ namespace barefs::fs {
 // One path from the root, such as "/a/b", for each of the inodes that has one.
 Task<Result<std::map<InodeId, std::string>>> find_paths(Store& store, std::set<InodeId> inodes);
 
-// With backslashes and control characters escaped, so that a name cannot steer a terminal.
-std::string printable(std::string_view text);
-
 // The printable path, or the inode's number if the path is empty.
 std::string describe_file(InodeId inode, std::string_view path);
 

@@ -4,6 +4,7 @@
 
 #include <array>
 
+#include "base/printable.h"
 #include "fs/scrub/paths.h"
 
 namespace barefs::mkfs {
@@ -12,7 +13,7 @@ std::string Finding::describe() const {
   std::string line;
   if (inode) line = fs::describe_file(*inode, path) + ": ";
   if (bytes) line += fmt::format("bytes {} to {} ", bytes->first, bytes->end - 1);
-  return line + fs::printable(message);
+  return line + printable(message);
 }
 
 std::string_view name_of(Problem problem) {

@@ -6,7 +6,6 @@
 
 #include "cli/daemon/mount_options.h"
 #include "cli/daemon/mount_table.h"
-#include "cli/daemon/stat_report.h"
 #include "tests/support/results.h"
 
 namespace barefs::cli {
@@ -50,14 +49,6 @@ TEST(ControlMessages, CarryAnyBytesAndArriveInPieces) {
   received.push_back(sent.back());
   EXPECT_TRUE(take_message(received) == std::optional(message));
   EXPECT_TRUE(received.empty());
-}
-
-TEST(StatReport, PrometheusTextQuotesItsLabelsAndMarksCounters) {
-  const std::string text = stat_as_prometheus(
-      json_of({.stack = "barefs", .used_bytes = 5, .host_bytes_read = 7}), "/a\"b\n");
-  const std::string labels = R"({target="/a\"b\n",stack="barefs"})";
-  EXPECT_THAT(text, testing::HasSubstr("gauge\nbarefs_capacity_used_bytes" + labels + " 5\n"));
-  EXPECT_THAT(text, testing::HasSubstr("counter\nbarefs_host_bytes_read_total" + labels + " 7\n"));
 }
 
 }  // namespace

@@ -1,0 +1,97 @@
+#include "cli/stat_prometheus.h"
+
+#include <nlohmann/json.hpp>
+#include <span>
+#include <string_view>
+
+namespace barefs::cli {
+namespace {
+
+bool only_grows(std::string_view section, std::string_view key) {
+  return section == "host" || section == "requests" || key.starts_with("pages_") ||
+         key.starts_with("blocks_") || key.starts_with("bytes_") || key.ends_with("_busy_us") ||
+         key == "flushes" || key == "checkpoints";
+}
+
+std::string prometheus_quoted(std::string_view text) {
+  std::string quoted = "\"";
+  for (const char letter : text) {
+    if (letter == '"' || letter == '\\' || letter == '\n') quoted += '\\';
+    quoted += letter == '\n' ? 'n' : letter;
+  }
+  return quoted + '"';
+}
+
+std::string metric_heading(std::string_view name, std::string_view type, std::string_view source) {
+  return fmt::format("# HELP {0} {2} of 'barefs stat --json'\n# TYPE {0} {1}\n", name, type,
+                     source);
+}
+
+// Each level of nested arrays adds a label, from `levels`.
+std::string metric_samples(const std::string& name, const std::string& labels, const Json& value,
+                           std::span<const std::string_view> levels) {
+  if (!value.is_array()) {
+    const Json number = value.is_boolean() ? Json(value.get<bool>() ? 1 : 0) : value;
+    return fmt::format("{}{{{}}} {}\n", name, labels, number.dump());
+  }
+  std::string text;
+  for (size_t i = 0; i < value.size() && !levels.empty(); ++i) {
+    text += metric_samples(name, fmt::format("{},{}=\"{}\"", labels, levels.front(), i), value[i],
+                           levels.subspan(1));
+  }
+  return text;
+}
+
+std::string section_metrics(const std::string& section, const Json& figures,
+                            const std::string& labels) {
+  constexpr auto kLevels = std::to_array<std::string_view>({"board", "bus", "chip"});
+  std::string text;
+  for (const auto& figure : figures.items()) {
+    if (figure.value().is_string()) continue;
+    const bool is_counter = only_grows(section, figure.key());
+    const std::string name =
+        fmt::format("barefs_{}_{}{}", section, figure.key(), is_counter ? "_total" : "");
+    text += metric_heading(name, is_counter ? "counter" : "gauge", section + "." + figure.key());
+    text += metric_samples(name, labels, figure.value(), kLevels);
+  }
+  return text;
+}
+
+std::string latency_histograms(const Json& latency, const std::string& labels) {
+  constexpr std::string_view kName = "barefs_latency_seconds";
+  const auto seconds = [](const Json& us) { return fmt::format("{}", us.get<double>() / 1e6); };
+  const Json& bounds = latency.at("bounds_us");
+  std::string text = metric_heading(kName, "histogram", "latency");
+  for (const auto& kind : latency.items()) {
+    if (!kind.value().is_object()) continue;
+    const std::string own_labels = fmt::format("{},request=\"{}\"", labels, kind.key());
+    const Json& buckets = kind.value().at("buckets");
+    uint64_t count = 0;
+    for (size_t i = 0; i < buckets.size(); ++i) {
+      count += buckets[i].get<uint64_t>();
+      text += fmt::format("{}_bucket{{{},le=\"{}\"}} {}\n", kName, own_labels,
+                          i < bounds.size() ? seconds(bounds[i]) : "+Inf", count);
+    }
+    text += fmt::format("{0}_sum{{{1}}} {2}\n{0}_count{{{1}}} {3}\n", kName, own_labels,
+                        seconds(kind.value().at("total_us")), count);
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string stat_as_prometheus(const Json& report, const std::string& target) {
+  const std::string labels = fmt::format("target={},stack={}", prometheus_quoted(target),
+                                         prometheus_quoted(report.value("stack", "")));
+  std::string text;
+  for (const auto& section : report.items()) {
+    if (section.key() == "latency") {
+      text += latency_histograms(section.value(), labels);
+    } else if (section.value().is_object()) {
+      text += section_metrics(section.key(), section.value(), labels);
+    }
+  }
+  return text;
+}
+
+}  // namespace barefs::cli

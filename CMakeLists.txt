@@ -10,7 +10,6 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
-include(GNUInstallDirs)
 # mkfs(8), fsck(8) and mount(8) look for NAME.barefs.
 set(BAREFS_OWN_PROGRAMS mkfs fsck mount)
 set(BAREFS_MAN_PAGES ${PROJECT_BINARY_DIR}/man8)
@@ -33,6 +32,9 @@ add_subdirectory(mkfs)
 add_subdirectory(ftl)
 add_subdirectory(bench)
 add_subdirectory(cli)
+
+include(cmake/Install.cmake)
+include(cmake/Package.cmake)
 
 if(BAREFS_BUILD_TESTS)
   enable_testing()

@@ -16,4 +16,4 @@ barefs_library(emu)
 target_include_directories(barefs_emu PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(barefs_emu
   PUBLIC barefs::rawflash
-  PRIVATE nlohmann_json::nlohmann_json PkgConfig::zstd tomlplusplus::tomlplusplus)
+  PRIVATE $<BUILD_INTERFACE:nlohmann_json::nlohmann_json> PkgConfig::zstd tomlplusplus::tomlplusplus)

@@ -33,10 +33,16 @@ struct MountArguments {
 
 // Changes the usual options. Those of the volume stay as they were.
 Result<int> remount_in_place(const std::string& directory, unsigned long flags) {
-  TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
-  TRY(daemon.call("remount", {{"flags", flags}}));
-  if (::mount(nullptr, directory.c_str(), nullptr, flags, nullptr) == 0) return 0;
-  return fail_errno("cannot remount " + directory);
+  const auto ask = [&](const std::string& request) -> Result<Json> {
+    TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
+    return daemon.call(request, {{"flags", flags}});
+  };
+  if ((flags & MS_RDONLY) == 0) TRY(ask("may-write"));
+  if (::mount(nullptr, directory.c_str(), nullptr, flags, nullptr) != 0) {
+    return fail_errno("cannot remount " + directory);
+  }
+  TRY(ask("remounted"));
+  return 0;
 }
 
 Result<int> run_mount(const MountArguments& arguments) {

@@ -52,12 +52,17 @@ Result<> open_and_mount(EventLoop& loop, const std::string& name, const MountOpt
   return {};
 }
 
-Task<Result<Json>> answer_remount(ServedVolume& served, const ControlCall& call) {
-  const unsigned long flags = call.arguments().value("flags", 0UL);
-  if ((flags & MS_RDONLY) == 0 && served.volume->store().options().read_only) {
+Task<Result<Json>> answer_may_write(ServedVolume& served) {
+  if (served.volume->store().options().read_only) {
     co_return fail(EROFS, "it was first mounted read-only; unmount it and mount it again");
   }
-  served.adapter->follow_mount_flags(flags);
+  co_return Json::object();
+}
+
+// A shutdown takes a remount as read-only for a sync, and not every kernel passes one on.
+Task<Result<Json>> answer_remounted(ServedVolume& served, const ControlCall& call) {
+  served.adapter->follow_mount_flags(call.arguments().value("flags", 0UL));
+  CO_TRY(co_await served.volume->sync());
   co_return Json::object();
 }
 
@@ -100,7 +105,8 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
     if (!withdrawal) withdrawal = withdraw_mount(loop, mount, &served);
   };
   daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(loop, served); });
-  daemon.handle("remount", [&](ControlCall& call) { return answer_remount(served, call); });
+  daemon.handle("may-write", [&](ControlCall& /*call*/) { return answer_may_write(served); });
+  daemon.handle("remounted", [&](ControlCall& call) { return answer_remounted(served, call); });
   serve_board_requests(daemon, *served.volume);
   serve_device_requests(daemon, *served.device);
   serve_scrub_requests(daemon, *served.volume);

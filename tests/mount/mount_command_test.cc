@@ -3,6 +3,7 @@
 #include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 
+#include <array>
 #include <csignal>
 #include <filesystem>
 #include <nlohmann/json.hpp>
@@ -270,6 +271,26 @@ TEST_F(Mounting, ARemountTurnsReadOnlyAndBackUnlessItBeganSo) {
   expect_refusal(32, "mount it again", [&] {
     return run_barefs({"mount", image(), directory(), "-o", "remount,rw"});
   });
+}
+
+TEST_F(Mounting, ARemountAsReadOnlySyncs) {
+  mount("commit=1000");
+  put_file(path("a"), noise(100'000));
+  mount("remount,ro");
+  crash();
+  mount();
+  EXPECT_EQ(contents_of(path("a")), noise(100'000));
+}
+
+TEST_F(Mounting, ARefusedRemountChangesNothing) {
+  mount("strictatime");
+  const FileDescriptor writer = open_file(path("a"), O_WRONLY | O_CREAT);
+  write_at(writer, 0, "text");
+  const std::array<timespec, 2> long_ago{};
+  ASSERT_EQ(::futimens(writer.get(), long_ago.data()), 0);
+  EXPECT_TRUE(exits_with(32, run_barefs({"mount", image(), directory(), "-o", "remount,ro"})));
+  EXPECT_EQ(contents_of(path("a")), "text");
+  EXPECT_GT(status_of(path("a")).st_atime, 0);
 }
 
 TEST_F(Mounting, AMountMayCoverItsOwnImage) {

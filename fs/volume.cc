@@ -33,7 +33,7 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Store> store)
       ranges_(*store_, data_, contents_),
       inodes_(*store_, data_.buffer),
       names_(*store_, data_.buffer, contents_),
-      xattrs_(*store_) {}
+      xattrs_(*store_, inodes_) {}
 
 Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
   for (const LoggedUnit& logged : unapplied) CO_TRY(co_await contents_.restore(logged));

@@ -31,11 +31,6 @@ class Filler {
 
   Task<Result<FillCounts>> run() {
     CO_TRY_ASSIGN(const SourceFile top, open_top(options_.directory));
-    CO_TRY_ASSIGN(const fs::NewInode root, top.new_inode());
-    for (const fs::Xattr& xattr : root.xattrs) {
-      CO_TRY(about(top, co_await volume_.xattrs().set(fs::kRootInode, xattr.name, xattr.value,
-                                                      fs::XattrMode::either)));
-    }
     CO_TRY(co_await copy_contents(top, fs::kRootInode));
     co_return counts_;
   }
@@ -72,6 +67,7 @@ class Filler {
   }
 
   Task<Result<>> copy_contents(const SourceFile& source, fs::InodeId id) {
+    CO_TRY(co_await copy_xattrs(source, id));
     if (S_ISREG(source.status().st_mode)) CO_TRY(co_await copy_data(source, id));
     if (S_ISDIR(source.status().st_mode)) {
       CO_TRY_ASSIGN(const std::vector<std::string> names, source.names());
@@ -83,6 +79,15 @@ class Filler {
     }
     const fs::AttributeChange attributes = source.final_attributes();
     CO_TRY(about(source, co_await volume_.inodes().change(id, attributes)));
+    co_return {};
+  }
+
+  Task<Result<>> copy_xattrs(const SourceFile& source, fs::InodeId id) {
+    CO_TRY_ASSIGN(const std::vector<std::string> names, source.xattr_names());
+    for (const std::string& name : names) {
+      CO_TRY_ASSIGN(const Bytes value, source.xattr(name));
+      CO_TRY(about(source, co_await volume_.xattrs().set(id, name, value, fs::XattrMode::either)));
+    }
     co_return {};
   }
 

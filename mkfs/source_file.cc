@@ -14,7 +14,9 @@
 
 #include "base/log.h"
 #include "base/try.h"
+#include "fs/files/acl.h"
 #include "fs/files/posix_rules.h"
+#include "fs/format/xattr.h"
 
 namespace barefs::mkfs {
 namespace {
@@ -41,38 +43,40 @@ Result<SourceFile> SourceFile::open(std::string path) {
   return source;
 }
 
-Result<std::vector<fs::Xattr>> SourceFile::xattrs() const {
-  std::vector<fs::Xattr> xattrs;
+Result<std::vector<std::string>> SourceFile::xattr_names() const {
+  std::vector<std::string> names;
   ssize_t size = ::llistxattr(path_.c_str(), nullptr, 0);
-  if (size == 0 || (size < 0 && errno == ENOTSUP)) return xattrs;
-  std::string names(XATTR_LIST_MAX, '\0');
-  size = ::llistxattr(path_.c_str(), names.data(), names.size());
+  if (size == 0 || (size < 0 && errno == ENOTSUP)) return names;
+  std::string listing(XATTR_LIST_MAX, '\0');
+  size = ::llistxattr(path_.c_str(), listing.data(), listing.size());
   if (size < 0) return fail_errno(path_);
 
   for (size_t at = 0; at < static_cast<size_t>(size);) {
-    fs::Xattr xattr{&names[at], Bytes(fs::kMaxXattrValueBytes)};
-    at += xattr.name.size() + 1;
-    if (!fs::check_xattr_name(xattr.name)) {
-      log(Severity::warning, "{}: barefs has no attributes like {}; it is left out", path_,
-          xattr.name);
-      continue;
+    std::string name = &listing[at];
+    at += name.size() + 1;
+    if (fs::check_xattr_name(name)) {
+      names.push_back(std::move(name));
+    } else {
+      log(Severity::warning, "{}: barefs has no attributes like {}; it is left out", path_, name);
     }
-    const ssize_t length =
-        ::lgetxattr(path_.c_str(), xattr.name.c_str(), xattr.value.data(), xattr.value.size());
-    if (length < 0 && errno == ERANGE) {
-      return fail(E2BIG, "{}: its attribute {} is longer than the limit of {} bytes", path_,
-                  xattr.name, fs::kMaxXattrValueBytes);
-    }
-    if (length < 0) return fail_errno(path_);
-    xattr.value.resize(static_cast<size_t>(length));
-    xattrs.push_back(std::move(xattr));
   }
-  return xattrs;
+  return names;
+}
+
+Result<Bytes> SourceFile::xattr(const std::string& name) const {
+  Bytes value(fs::is_acl_name(name) ? fs::kMaxAclBytes : fs::kMaxXattrValueBytes);
+  const ssize_t length = ::lgetxattr(path_.c_str(), name.c_str(), value.data(), value.size());
+  if (length < 0 && errno == ERANGE) {
+    return fail(E2BIG, "{}: its attribute {} is longer than the limit of {} bytes; shorten it",
+                path_, name, value.size());
+  }
+  if (length < 0) return fail_errno(path_);
+  value.resize(static_cast<size_t>(length));
+  return value;
 }
 
 Result<fs::NewInode> SourceFile::new_inode() const {
   fs::NewInode inode{.mode = status_.st_mode, .uid = status_.st_uid, .gid = status_.st_gid};
-  TRY_ASSIGN(inode.xattrs, xattrs());
   if (S_ISCHR(inode.mode) || S_ISBLK(inode.mode)) {
     inode.device = uint64_t{major(status_.st_rdev)} << 32 | minor(status_.st_rdev);
   } else if (S_ISLNK(inode.mode)) {

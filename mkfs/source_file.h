@@ -21,8 +21,12 @@ class SourceFile {
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] const struct stat& status() const { return status_; }
 
-  // With its link target and its extended attributes.
+  // With its link target.
   [[nodiscard]] Result<fs::NewInode> new_inode() const;
+
+  // The extended attributes that barefs can have. It warns of any other.
+  [[nodiscard]] Result<std::vector<std::string>> xattr_names() const;
+  [[nodiscard]] Result<Bytes> xattr(const std::string& name) const;
 
   // What to set once the contents are in: the owner, the mode, the flags and the times.
   [[nodiscard]] fs::AttributeChange final_attributes() const;
@@ -35,8 +39,6 @@ class SourceFile {
   Result<> read(uint64_t offset, ByteSpan into) const;
 
  private:
-  [[nodiscard]] Result<std::vector<fs::Xattr>> xattrs() const;
-
   std::string path_;
   struct stat status_ {};
   uint32_t flags_ = 0;

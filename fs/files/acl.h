@@ -14,6 +14,13 @@ namespace barefs::fs {
 inline constexpr std::string_view kAccessAclName = "system.posix_acl_access";
 inline constexpr std::string_view kDefaultAclName = "system.posix_acl_default";
 
+// The kernel reads no longer one from a FUSE daemon.
+inline constexpr size_t kMaxAclBytes = 4096;
+
+constexpr bool is_acl_name(std::string_view name) {
+  return name == kAccessAclName || name == kDefaultAclName;
+}
+
 class Acl {
  public:
   // EINVAL unless the owner, the group and the others each have an entry.

@@ -16,6 +16,11 @@ struct Attributes {
   Inode inode;
 };
 
+struct Xattr {
+  std::string name;
+  Bytes value;
+};
+
 struct NewInode {
   uint32_t mode = 0;  // Type and permissions.
   uint32_t uid = 0;
@@ -26,7 +31,16 @@ struct NewInode {
   std::vector<Xattr> xattrs;
 };
 
-// The change time moves to now unless it is given.
+// Whether the attribute may be there already, must not be, or must be.
+enum class XattrMode { either, create, replace };
+
+struct XattrChange {
+  std::string name;
+  std::optional<Bytes> value;  // None removes the attribute.
+  XattrMode mode = XattrMode::either;
+};
+
+// All of it is one step, over a power cut too. The change time moves to now unless it is given.
 struct AttributeChange {
   std::optional<uint32_t> permissions;
   std::optional<uint32_t> uid;
@@ -35,12 +49,11 @@ struct AttributeChange {
   std::optional<Timestamp> accessed;
   std::optional<Timestamp> modified;
   std::optional<Timestamp> changed;
+  std::optional<XattrChange> xattr;
   bool keeps_change_time = false;  // For the access time that a read leaves.
 };
 
 enum class RenameMode { replace, no_replace, exchange };
-
-enum class XattrMode { either, create, replace };
 
 enum class AllocateMode { reserve, punch, zero };
 

@@ -23,7 +23,7 @@ Result<std::optional<DirectoryEntry>> Directory::find(std::string_view name) {
   if (name.size() > kMaxNameBytes) return fail(ENAMETOOLONG);
   TRY_ASSIGN(const NameBucket bucket, load_bucket(bucket_key(name)));
   for (const uint64_t position : bucket.positions) {
-    const Key key = key_of(id_, KeyType::entry, position);
+    const Key key = entry_key(id_, position);
     TRY_ASSIGN(const ByteView value, tx_->get(key));
     TRY_ASSIGN(DirectoryEntry entry, DirectoryEntry::decode(key, value));
     if (entry.name == name) return std::optional(std::move(entry));
@@ -64,13 +64,13 @@ void Directory::repoint(DirectoryEntry entry, InodeId child, uint32_t type) {
 }
 
 void Directory::put_entry(const DirectoryEntry& entry) {
-  put_charged(*tx_, key_of(id_, KeyType::entry, entry.position), entry.encode());
+  put_charged(*tx_, entry_key(id_, entry.position), entry.encode());
   ++inode_.size;
   if (entry.type == S_IFDIR) ++inode_.links;
 }
 
 void Directory::erase_entry(const DirectoryEntry& entry) {
-  erase_charged(*tx_, key_of(id_, KeyType::entry, entry.position), entry.encode().size());
+  erase_charged(*tx_, entry_key(id_, entry.position), entry.encode().size());
   if (inode_.size > 0) --inode_.size;
   if (entry.type == S_IFDIR && inode_.links > 2) --inode_.links;
 }

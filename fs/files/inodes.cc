@@ -1,5 +1,6 @@
 #include "fs/files/inodes.h"
 
+#include "fs/files/xattr_items.h"
 #include "fs/store/inode_items.h"
 
 namespace barefs::fs {
@@ -14,21 +15,21 @@ Task<Result<Attributes>> Inodes::get(InodeId id) {
 
 Task<Result<Attributes>> Inodes::change(InodeId id, AttributeChange change) {
   const WriteBuffer::Handle file = buffer_.open(id);
-  CO_TRY_ASSIGN(Inode changed,
-                co_await store_.run<Inode>(Access::change, [&](Transaction& tx) -> Result<Inode> {
-                  TRY_ASSIGN(Inode inode, load_inode(tx, id));
-                  file->stamp(inode);
-                  inode.mode = inode.type() | (change.permissions.value_or(inode.mode) & ALLPERMS);
-                  inode.uid = change.uid.value_or(inode.uid);
-                  inode.gid = change.gid.value_or(inode.gid);
-                  inode.flags = change.flags.value_or(inode.flags);
-                  inode.accessed = change.accessed.value_or(inode.accessed);
-                  inode.modified = change.modified.value_or(inode.modified);
-                  if (!change.keeps_change_time)
-                    inode.changed = change.changed.value_or(store_.now());
-                  store_inode(tx, id, inode);
-                  return inode;
-                }));
+  const auto apply = [&](Transaction& tx) -> Result<Inode> {
+    TRY_ASSIGN(Inode inode, load_inode(tx, id));
+    if (change.xattr) TRY(change_xattr(tx, store_.super(), id, *change.xattr));
+    file->stamp(inode);
+    inode.mode = inode.type() | (change.permissions.value_or(inode.mode) & ALLPERMS);
+    inode.uid = change.uid.value_or(inode.uid);
+    inode.gid = change.gid.value_or(inode.gid);
+    inode.flags = change.flags.value_or(inode.flags);
+    inode.accessed = change.accessed.value_or(inode.accessed);
+    inode.modified = change.modified.value_or(inode.modified);
+    if (!change.keeps_change_time) inode.changed = change.changed.value_or(store_.now());
+    store_inode(tx, id, inode);
+    return inode;
+  };
+  CO_TRY_ASSIGN(Inode changed, co_await store_.run<Inode>(Access::change, apply));
   file->modified.reset();
   buffer_.overlay(id, changed);
   co_return Attributes{id, changed};

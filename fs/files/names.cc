@@ -3,11 +3,24 @@
 #include <set>
 
 #include "fs/files/directory.h"
-#include "fs/files/xattrs.h"
+#include "fs/files/xattr_items.h"
 #include "fs/store/inode_items.h"
 
 namespace barefs::fs {
 namespace {
+
+// The moment at which names change.
+struct Moment {
+  Timestamp now;
+  WriteBuffer& buffer;
+
+  // The time of a buffered write goes in first: a recovery gives it to no inode that changed later.
+  void store(Transaction& tx, InodeId id, Inode& inode) const {
+    if (const BufferedFile* file = buffer.find(id)) file->stamp(inode);
+    inode.changed = now;
+    store_inode(tx, id, inode);
+  }
+};
 
 Result<DirectoryEntry> find_existing(Directory& directory, std::string_view name) {
   TRY_ASSIGN(std::optional<DirectoryEntry> entry, directory.find(name));
@@ -58,20 +71,30 @@ Result<Attributes> make_inode(Transaction& tx, const Superblock& super, const Ne
   const InodeId id = add_inode(tx, inode);
   if (inode.size > 0)
     put_charged(tx, key_of(id, KeyType::link_target), bytes_of(wanted.link_target));
-  for (const Xattr& xattr : wanted.xattrs) TRY(set_xattr(tx, super, id, xattr, XattrMode::either));
+  for (const Xattr& xattr : wanted.xattrs) {
+    TRY(change_xattr(tx, super, id, {xattr.name, xattr.value}));
+  }
   if (!parent) enlist(tx, KeyType::orphan, id);
   return Attributes{id, inode};
 }
 
+Result<Attributes> make_named(Transaction& tx, const Superblock& super, Directory& parent,
+                              std::string_view name, const NewInode& wanted, Timestamp now) {
+  TRY(check_absent(parent, name));
+  TRY_ASSIGN(const Attributes made, make_inode(tx, super, wanted, parent.id(), now));
+  TRY(parent.add(name, made.id, made.inode.type()));
+  parent.save(now);
+  return made;
+}
+
 // For an inode whose entry the caller removes. It must be of the type that the caller expects.
 Result<Names::Orphan> drop_link(Transaction& tx, const Directory& directory,
-                                const DirectoryEntry& entry, bool is_directory, Timestamp now) {
+                                const DirectoryEntry& entry, bool is_directory, Moment moment) {
   TRY_ASSIGN(Inode inode, load_named(tx, directory, entry));
   if (inode.is_directory() != is_directory) return fail(is_directory ? ENOTDIR : EISDIR);
   if (is_directory && inode.size > 0) return fail(ENOTEMPTY);
   inode.links = is_directory ? 0 : inode.links - 1;
-  inode.changed = now;
-  store_inode(tx, entry.inode, inode);
+  moment.store(tx, entry.inode, inode);
   if (inode.links > 0) return std::nullopt;
   enlist(tx, KeyType::orphan, entry.inode);
   return Names::Orphan(entry.inode);
@@ -79,7 +102,7 @@ Result<Names::Orphan> drop_link(Transaction& tx, const Directory& directory,
 
 // For an inode whose entry the caller moves. A directory cannot move into itself.
 Result<> reparent(Transaction& tx, const Directory& from, const DirectoryEntry& entry, InodeId to,
-                  Timestamp now) {
+                  Moment moment) {
   TRY_ASSIGN(Inode inode, load_named(tx, from, entry));
   if (inode.is_directory() && to != from.id()) {
     std::set<InodeId> seen;
@@ -91,8 +114,7 @@ Result<> reparent(Transaction& tx, const Directory& from, const DirectoryEntry& 
     }
     inode.parent = to;
   }
-  inode.changed = now;
-  store_inode(tx, entry.inode, inode);
+  moment.store(tx, entry.inode, inode);
   return {};
 }
 
@@ -100,11 +122,11 @@ Result<> reparent(Transaction& tx, const Directory& from, const DirectoryEntry& 
 Result<Names::Orphan> move_entry(Transaction& tx, Directory& from, const DirectoryEntry& source,
                                  Directory& to, std::string_view name,
                                  const std::optional<DirectoryEntry>& target, RenameMode mode,
-                                 Timestamp now) {
+                                 Moment moment) {
   Names::Orphan orphan;
-  TRY(reparent(tx, from, source, to.id(), now));
+  TRY(reparent(tx, from, source, to.id(), moment));
   if (mode == RenameMode::exchange) {
-    TRY(reparent(tx, to, *target, from.id(), now));
+    TRY(reparent(tx, to, *target, from.id(), moment));
     from.repoint(source, target->inode, target->type);
   } else {
     TRY(from.remove(source));
@@ -113,12 +135,12 @@ Result<Names::Orphan> move_entry(Transaction& tx, Directory& from, const Directo
     TRY(to.add(name, source.inode, source.type));
   } else {
     if (mode != RenameMode::exchange) {
-      TRY_ASSIGN(orphan, drop_link(tx, to, *target, source.type == S_IFDIR, now));
+      TRY_ASSIGN(orphan, drop_link(tx, to, *target, source.type == S_IFDIR, moment));
     }
     to.repoint(*target, source.inode, source.type);
   }
-  from.save(now);
-  if (&to != &from) to.save(now);
+  from.save(moment.now);
+  if (&to != &from) to.save(moment.now);
   return orphan;
 }
 
@@ -140,15 +162,16 @@ Task<Result<Attributes>> Names::lookup(InodeId directory, std::string name) {
       });
 }
 
-Task<Result<std::vector<DirectoryEntry>>> Names::list(InodeId directory, uint64_t position,
+Task<Result<std::vector<DirectoryEntry>>> Names::list(InodeId directory, uint64_t after,
                                                       size_t limit) {
   using Entries = std::vector<DirectoryEntry>;
   return store_.run<Entries>(Access::read, [=](Transaction& tx) -> Result<Entries> {
     constexpr uint32_t kLeavesAhead = 4;
     TRY(load_directory(tx, directory));
     tx.read_ahead(kLeavesAhead);
+    const uint64_t newest = after < DirectoryEntry::kFirstPosition ? kLastOffset : after - 1;
     Result<Entries> entries;
-    TRY(tx.scan(keys_from(key_of(directory, KeyType::entry, position)), [&](const Item& item) {
+    TRY(tx.scan(keys_from(entry_key(directory, newest)), [&](const Item& item) {
       Result<DirectoryEntry> entry = DirectoryEntry::decode(item.key, item.value);
       if (!entry) entries = fail(entry.error());
       if (entries) entries->push_back(std::move(*entry));
@@ -161,13 +184,8 @@ Task<Result<std::vector<DirectoryEntry>>> Names::list(InodeId directory, uint64_
 Task<Result<Attributes>> Names::create(InodeId directory, std::string name, NewInode wanted) {
   co_return co_await store_.run<Attributes>(
       Access::change, [&](Transaction& tx) -> Result<Attributes> {
-        const Timestamp now = store_.now();
         TRY_ASSIGN(Directory parent, Directory::open(tx, store_.super(), directory));
-        TRY(check_absent(parent, name));
-        TRY_ASSIGN(const Attributes made, make_inode(tx, store_.super(), wanted, directory, now));
-        TRY(parent.add(name, made.id, made.inode.type()));
-        parent.save(now);
-        return made;
+        return make_named(tx, store_.super(), parent, name, wanted, store_.now());
       });
 }
 
@@ -186,8 +204,7 @@ Task<Result<Attributes>> Names::link(InodeId id, InodeId directory, std::string 
         if (inode.is_directory()) return fail(EPERM);
         if (inode.links >= kMaxLinks) return fail(EMLINK);
         if (inode.links++ == 0) delist(tx, KeyType::orphan, id);
-        inode.changed = store_.now();
-        store_inode(tx, id, inode);
+        Moment{store_.now(), buffer_}.store(tx, id, inode);
         TRY(parent.add(name, id, inode.type()));
         parent.save(inode.changed);
         buffer_.overlay(id, inode);
@@ -208,7 +225,7 @@ Task<Result<Names::Orphan>> Names::remove(InodeId directory, std::string name, b
     const Timestamp now = store_.now();
     TRY_ASSIGN(Directory parent, Directory::open(tx, store_.super(), directory));
     TRY_ASSIGN(const DirectoryEntry entry, find_existing(parent, name));
-    TRY_ASSIGN(const Orphan orphan, drop_link(tx, parent, entry, is_directory, now));
+    TRY_ASSIGN(const Orphan orphan, drop_link(tx, parent, entry, is_directory, {now, buffer_}));
     TRY(parent.remove(entry));
     parent.save(now);
     return orphan;
@@ -217,7 +234,7 @@ Task<Result<Names::Orphan>> Names::remove(InodeId directory, std::string name, b
 
 Task<Result<Names::Orphan>> Names::rename(InodeId from_directory, std::string from_name,
                                           InodeId to_directory, std::string to_name,
-                                          RenameMode mode) {
+                                          RenameMode mode, std::optional<NewInode> stand_in) {
   std::set<InodeId> ordered;
   std::optional<InodeId> unordered;
   const auto needs_ordering = [&](InodeId id) {
@@ -238,7 +255,11 @@ Task<Result<Names::Orphan>> Names::rename(InodeId from_directory, std::string fr
                    (mode == RenameMode::exchange && needs_ordering(target->inode)))) {
       return std::nullopt;
     }
-    return move_entry(tx, from, source, to, to_name, target, mode, store_.now());
+    const Moment moment{store_.now(), buffer_};
+    TRY_ASSIGN(const Orphan orphan,
+               move_entry(tx, from, source, to, to_name, target, mode, moment));
+    if (stand_in) TRY(make_named(tx, store_.super(), from, from_name, *stand_in, moment.now));
+    return orphan;
   };
   while (true) {
     const Result<Orphan> renamed = co_await store_.run<Orphan>(Access::change, attempt);

@@ -24,9 +24,9 @@ class Names {
   // "." and ".." work too.
   Task<Result<Attributes>> lookup(InodeId directory, std::string name);
 
-  // Up to `limit` entries, from the one at or after `position`. "." and ".." are not among them.
-  Task<Result<std::vector<DirectoryEntry>>> list(InodeId directory, uint64_t position,
-                                                 size_t limit);
+  // Up to `limit` entries, newest first, without "." and "..". They follow the one that had the
+  // position `after`; a position below the first starts at the newest.
+  Task<Result<std::vector<DirectoryEntry>>> list(InodeId directory, uint64_t after, size_t limit);
 
   Task<Result<Attributes>> create(InodeId directory, std::string name, NewInode wanted);
 
@@ -38,8 +38,10 @@ class Names {
   Task<Result<Orphan>> rmdir(InodeId directory, std::string name);
 
   // A file that takes another's name keeps its data through any power cut that keeps the rename.
+  // A `stand_in` is made under the old name, in the same step.
   Task<Result<Orphan>> rename(InodeId from_directory, std::string from_name, InodeId to_directory,
-                              std::string to_name, RenameMode mode);
+                              std::string to_name, RenameMode mode,
+                              std::optional<NewInode> stand_in = std::nullopt);
 
  private:
   Task<Result<Orphan>> remove(InodeId directory, std::string name, bool is_directory);

@@ -4,12 +4,20 @@
 #include "fs/files/acl.h"
 
 namespace barefs::fs {
+namespace {
+
+// An ACL that says no more than the mode is not stored.
+XattrChange storing_access_acl(const Acl& acl) {
+  XattrChange change{std::string(kAccessAclName)};
+  if (!acl.is_minimal()) change.value = acl.encode();
+  return change;
+}
+
+}  // namespace
 
 Task<Result<Attributes>> PosixFiles::create(Caller caller, InodeId directory, std::string name,
                                             NewInode child) {
-  CO_TRY_ASSIGN(const Inode parent, co_await get_if(directory, check_may_add_to));
-  CO_TRY_ASSIGN(const Bytes default_acl, co_await stored_acl(directory, kDefaultAclName));
-  CO_TRY(inherit(child, caller, parent, default_acl));
+  CO_TRY_ASSIGN(child, co_await as_child_of(directory, caller, child));
   if (name.empty()) co_return co_await volume_.names().create_unnamed(child);
   CO_TRY_ASSIGN(const Attributes made, co_await volume_.names().create(directory, name, child));
   CO_TRY(co_await sync_if_asked(directory));
@@ -33,13 +41,19 @@ Task<Result<Names::Orphan>> PosixFiles::remove(InodeId directory, std::string na
 }
 
 Task<Result<Names::Orphan>> PosixFiles::rename(InodeId from, std::string old_name, InodeId to,
-                                               std::string new_name, RenameMode mode) {
+                                               std::string new_name, RenameMode mode,
+                                               std::optional<Caller> whiteout_owner) {
   CO_TRY(co_await find_removable(from, old_name));
   CO_TRY(co_await get_if(to, check_may_add_to));
   const Result<Attributes> replaced = co_await find_removable(to, new_name);
   if (!replaced && replaced.error().code != ENOENT) co_return fail(replaced.error());
+  std::optional<NewInode> whiteout;
+  if (whiteout_owner) {
+    const NewInode device_zero{.mode = S_IFCHR};
+    CO_TRY_ASSIGN(whiteout, co_await as_child_of(from, *whiteout_owner, device_zero));
+  }
   CO_TRY_ASSIGN(const Names::Orphan orphan,
-                co_await volume_.names().rename(from, old_name, to, new_name, mode));
+                co_await volume_.names().rename(from, old_name, to, new_name, mode, whiteout));
   CO_TRY(co_await sync_if_asked(to));
   co_return orphan;
 }
@@ -54,7 +68,13 @@ Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusCha
     CO_TRY(co_await volume_.ranges().truncate(id, *change.size));
   }
   if (wanted.permissions) {
-    CO_TRY(co_await follow_chmod(id, *wanted.permissions));
+    const uint32_t permissions = *wanted.permissions;
+    CO_TRY_ASSIGN(const Bytes stored, co_await stored_acl(id, kAccessAclName));
+    if (!stored.empty()) {
+      CO_TRY_ASSIGN(Acl acl, Acl::decode(stored));
+      acl.set_permissions(permissions);
+      wanted.xattr = storing_access_acl(acl);
+    }
   } else if (change.drops_set_id && !before.is_directory()) {
     wanted.permissions = without_set_id(before, caller);
   }
@@ -83,18 +103,23 @@ Task<bool> PosixFiles::note_access(InodeId id) {
 Task<Result<>> PosixFiles::set_xattr(Caller caller, InodeId id, Xattr xattr, XattrMode mode) {
   CO_TRY(check_xattr_name(xattr.name));
   CO_TRY_ASSIGN(const Inode inode, co_await get_if(id, check_may_alter));
-  if (xattr.name == kAccessAclName) {
-    co_return co_await set_access_acl(caller, id, inode, xattr.value);
+  if (xattr.name != kAccessAclName) {
+    co_return co_await volume_.xattrs().set(id, xattr.name, xattr.value, mode);
   }
-  co_return co_await volume_.xattrs().set(id, xattr.name, xattr.value, mode);
+  CO_TRY_ASSIGN(const Acl acl, Acl::decode(xattr.value));
+  uint32_t special = inode.mode & (S_ISUID | S_ISVTX);
+  if ((inode.mode & S_ISGID) != 0 && caller.may_act_for(inode.gid)) special |= S_ISGID;
+  const AttributeChange wanted{.permissions = special | acl.permissions(),
+                               .xattr = storing_access_acl(acl)};
+  CO_TRY(co_await volume_.inodes().change(id, wanted));
+  co_return {};
 }
 
 Task<Result<>> PosixFiles::remove_xattr(InodeId id, std::string name) {
   CO_TRY(check_xattr_name(name));
   CO_TRY(co_await get_if(id, check_may_alter));
   Result<> removed = co_await volume_.xattrs().remove(id, name);
-  const bool is_acl = name == kAccessAclName || name == kDefaultAclName;
-  if (!removed && removed.error().code == ENODATA && is_acl) co_return {};
+  if (!removed && removed.error().code == ENODATA && is_acl_name(name)) co_return {};
   co_return removed;
 }
 
@@ -123,29 +148,11 @@ Task<Result<Bytes>> PosixFiles::stored_acl(InodeId id, std::string_view name) {
   co_return value;
 }
 
-Task<Result<>> PosixFiles::follow_chmod(InodeId id, uint32_t permissions) {
-  CO_TRY_ASSIGN(const Bytes stored, co_await stored_acl(id, kAccessAclName));
-  if (stored.empty()) co_return {};
-  CO_TRY_ASSIGN(Acl acl, Acl::decode(stored));
-  acl.set_permissions(permissions);
-  const Bytes value = acl.encode();
-  co_return co_await volume_.xattrs().set(id, std::string(kAccessAclName), value,
-                                          XattrMode::replace);
-}
-
-Task<Result<>> PosixFiles::set_access_acl(Caller caller, InodeId id, Inode inode, Bytes value) {
-  CO_TRY_ASSIGN(const Acl acl, Acl::decode(value));
-  const std::string name(kAccessAclName);
-  if (acl.is_minimal()) {
-    CO_TRY(co_await remove_xattr(id, name));
-  } else {
-    CO_TRY(co_await volume_.xattrs().set(id, name, value, XattrMode::either));
-  }
-  uint32_t special = inode.mode & (S_ISUID | S_ISVTX);
-  if ((inode.mode & S_ISGID) != 0 && caller.may_act_for(inode.gid)) special |= S_ISGID;
-  const AttributeChange wanted{.permissions = special | acl.permissions()};
-  CO_TRY(co_await volume_.inodes().change(id, wanted));
-  co_return {};
+Task<Result<NewInode>> PosixFiles::as_child_of(InodeId directory, Caller caller, NewInode child) {
+  CO_TRY_ASSIGN(const Inode parent, co_await get_if(directory, check_may_add_to));
+  CO_TRY_ASSIGN(const Bytes default_acl, co_await stored_acl(directory, kDefaultAclName));
+  CO_TRY(inherit(child, caller, parent, default_acl));
+  co_return child;
 }
 
 }  // namespace barefs::fs

@@ -40,8 +40,11 @@ class PosixFiles {
                                   NewInode child);
   Task<Result<Attributes>> link(InodeId id, InodeId directory, std::string name);
   Task<Result<Names::Orphan>> remove(InodeId directory, std::string name);
+
+  // With a `whiteout_owner` it leaves a whiteout under the old name, as overlayfs needs.
   Task<Result<Names::Orphan>> rename(InodeId from, std::string old_name, InodeId to,
-                                     std::string new_name, RenameMode mode);
+                                     std::string new_name, RenameMode mode,
+                                     std::optional<Caller> whiteout_owner);
 
   Task<Result<Attributes>> change(Caller caller, InodeId id, StatusChange change);
   Task<Result<>> set_flags(InodeId id, uint32_t flags);
@@ -59,8 +62,7 @@ class PosixFiles {
   Task<Result<Attributes>> find_removable(InodeId directory, std::string name);
   Task<Result<>> sync_if_asked(InodeId directory);
   Task<Result<Bytes>> stored_acl(InodeId id, std::string_view name);
-  Task<Result<>> follow_chmod(InodeId id, uint32_t permissions);
-  Task<Result<>> set_access_acl(Caller caller, InodeId id, Inode inode, Bytes value);
+  Task<Result<NewInode>> as_child_of(InodeId directory, Caller caller, NewInode child);
 
   EventLoop& loop_;
   Volume& volume_;

@@ -54,7 +54,7 @@ Result<> check_new_flags(const Inode& inode, uint32_t flags) {
 }
 
 Result<> check_xattr_name(std::string_view name) {
-  if (name == kAccessAclName || name == kDefaultAclName) return {};
+  if (is_acl_name(name)) return {};
   const std::string_view prefix = name.substr(0, name.find('.') + 1);
   if (prefix != "user." && prefix != "security." && prefix != kTrustedPrefix) {
     return fail(EOPNOTSUPP);

@@ -1,27 +1,17 @@
 // Extended attributes. Names and values are opaque here.
 #pragma once
 
-#include <optional>
 #include <string>
-#include <string_view>
 #include <vector>
 
-#include "fs/files/attributes.h"
-#include "fs/store/store.h"
+#include "fs/files/inodes.h"
 
 namespace barefs::fs {
 
-// Within a transaction. These leave the inode alone, and fail with ENODATA where the system calls
-// do.
-Result<Bytes> get_xattr(Transaction& tx, const Superblock& super, InodeId id,
-                        std::string_view name);
-Result<> set_xattr(Transaction& tx, const Superblock& super, InodeId id, const Xattr& xattr,
-                   XattrMode mode);
-Result<> remove_xattr(Transaction& tx, const Superblock& super, InodeId id, std::string_view name);
-
+// These fail with ENODATA and EEXIST where the system calls do.
 class Xattrs {
  public:
-  explicit Xattrs(Store& store) : store_(store) {}
+  Xattrs(Store& store, Inodes& inodes) : store_(store), inodes_(inodes) {}
 
   Task<Result<Bytes>> get(InodeId id, std::string name);
 
@@ -32,9 +22,10 @@ class Xattrs {
   Task<Result<>> remove(InodeId id, std::string name);
 
  private:
-  Result<> touch(Transaction& tx, InodeId id);
+  Task<Result<>> apply(InodeId id, XattrChange change);
 
   Store& store_;
+  Inodes& inodes_;
 };
 
 }  // namespace barefs::fs

@@ -63,7 +63,7 @@ Bytes DirectoryEntry::encode() const {
 Result<DirectoryEntry> DirectoryEntry::decode(Key key, ByteView value) {
   Decoder in(value);
   DirectoryEntry entry;
-  entry.position = key.offset;
+  entry.position = kLastOffset - key.offset;
   entry.inode = InodeId{in.varint()};
   entry.type = uint32_t{in.u8()} << kFileTypeShift;
   entry.name = text_of(in.sized_bytes());
@@ -86,27 +86,6 @@ Result<NameBucket> NameBucket::decode(ByteView value) {
   NameBucket bucket;
   while (!in.at_end()) bucket.positions.push_back(in.varint());
   return if_decoded(in, std::move(bucket), "name hash");
-}
-
-Bytes Xattr::encode() const {
-  Bytes stored;
-  Encoder out(stored);
-  out.sized_bytes(bytes_of(name));
-  out.sized_bytes(value);
-  return stored;
-}
-
-Result<Xattr> Xattr::decode(ByteView stored) {
-  Decoder in(stored);
-  Xattr xattr;
-  xattr.name = text_of(in.sized_bytes());
-  const ByteView content = in.sized_bytes();
-  xattr.value.assign(content.begin(), content.end());
-  if (xattr.name.empty() || xattr.name.size() > kMaxNameBytes ||
-      xattr.name.find('\0') != std::string::npos || content.size() > kMaxXattrValueBytes) {
-    in.reject();
-  }
-  return if_decoded(in, std::move(xattr), "extended attribute");
 }
 
 }  // namespace barefs::fs

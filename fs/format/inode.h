@@ -1,4 +1,4 @@
-// What is stored of a file besides its data: its inode, its names and its extended attributes.
+// What is stored of a file besides its data and extended attributes: its inode and its names.
 #pragma once
 
 #include <sys/stat.h>
@@ -17,7 +17,6 @@ namespace barefs::fs {
 
 inline constexpr size_t kMaxNameBytes = 255;
 inline constexpr size_t kMaxLinkTargetBytes = 4095;
-inline constexpr size_t kMaxXattrValueBytes = 4096;
 
 struct Inode {
   uint32_t mode = 0;  // Type and permissions, as in st_mode.
@@ -47,8 +46,9 @@ struct Inode {
   static Result<Inode> decode(ByteView value);
 };
 
-// Entries are keyed by a position that counts up as they are made. So a listing's place stays
-// valid while the directory changes, and visits inodes in the order in which they are stored.
+// Entries have a position that counts up as they are made, and are keyed newest first. So a
+// listing's place stays valid while the directory changes, it ends however many entries are added
+// meanwhile, and it visits inodes that are stored side by side.
 struct DirectoryEntry {
   // Positions 0 and 1 stand for "." and "..", which are not stored.
   static constexpr uint64_t kFirstPosition = 2;
@@ -62,6 +62,10 @@ struct DirectoryEntry {
   static Result<DirectoryEntry> decode(Key key, ByteView value);
 };
 
+constexpr Key entry_key(InodeId directory, uint64_t position) {
+  return key_of(directory, KeyType::entry, kLastOffset - position);
+}
+
 // Whether a directory may hold this name: 1 to 255 bytes, no slash or NUL, not "." or "..".
 bool is_valid_name(std::string_view name);
 
@@ -71,14 +75,6 @@ struct NameBucket {
 
   [[nodiscard]] Bytes encode() const;
   static Result<NameBucket> decode(ByteView value);
-};
-
-struct Xattr {
-  std::string name;
-  Bytes value;
-
-  [[nodiscard]] Bytes encode() const;
-  static Result<Xattr> decode(ByteView stored);
 };
 
 }  // namespace barefs::fs

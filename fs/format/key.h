@@ -20,10 +20,10 @@ using barefs::number_of;
 enum class KeyType : uint8_t {
   // Of an inode.                 The key's offset:
   inode = 8,         // 0
-  xattr = 16,        // the name's hash, with a slot number in the low byte
+  xattr = 16,        // the name's hash, with a slot and a part in the low bits
   link_target = 24,  // 0
   name_hash = 32,    // the hash of an entry's name
-  entry = 40,        // the entry's position in its directory
+  entry = 40,        // the complement of the entry's position in its directory
   extent = 48,       // the extent's last unit
 
   // Of the volume, which is object 0.

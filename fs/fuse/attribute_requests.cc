@@ -1,4 +1,6 @@
 // The requests that get and set attributes, extended attributes and flags, and statfs.
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/xattr.h>
 
 #include <array>
@@ -15,6 +17,39 @@ namespace {
 
 Task<Result<>> on_getattr(Request request, InodeId id, OpenFlags /*flags*/) {
   co_return request.reply_attributes(co_await request.volume().inodes().get(id));
+}
+
+// The protocol's answer to statx(2), which libfuse does not know before 3.18.
+struct StatxReply {
+  uint64_t valid_seconds = static_cast<uint64_t>(kCacheSeconds);
+  std::array<uint64_t, 3> unused{};
+  struct statx status {};
+};
+
+statx_timestamp statx_time_of(Timestamp time) { return {time.seconds, time.nanos}; }
+
+// The kernel asks this way only for the birth time.
+Task<Result<>> on_statx(Request request, InodeId id, int /*getattr_flags*/) {
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  const struct stat basics = entry_of(found).attr;
+  const Inode& inode = found.inode;
+  const StatxReply reply{.status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
+                                    .stx_blksize = kUnitBytes,
+                                    .stx_nlink = inode.links,
+                                    .stx_uid = inode.uid,
+                                    .stx_gid = inode.gid,
+                                    .stx_mode = static_cast<uint16_t>(inode.mode),
+                                    .stx_ino = basics.st_ino,
+                                    .stx_size = inode.size,
+                                    .stx_blocks = static_cast<uint64_t>(basics.st_blocks),
+                                    .stx_atime = statx_time_of(inode.accessed),
+                                    .stx_btime = statx_time_of(inode.born),
+                                    .stx_ctime = statx_time_of(inode.changed),
+                                    .stx_mtime = statx_time_of(inode.modified),
+                                    .stx_rdev_major = major(basics.st_rdev),
+                                    .stx_rdev_minor = minor(basics.st_rdev)}};
+  fuse_reply_buf(request.handle(), reinterpret_cast<const char*>(&reply), sizeof(reply));
+  co_return {};
 }
 
 StatusChange status_change_of(const struct stat& wanted, int fields, Timestamp now) {
@@ -78,6 +113,7 @@ Task<Result<>> on_setxattr(Request request, InodeId id, std::string name, const 
   if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::replace;
   const Xattr xattr{std::move(name), Bytes(value, value + size)};
   const Caller caller = request.caller();
+  co_await request.held().let_forgets_in();
   co_return request.reply(co_await request.files().set_xattr(caller, id, xattr, mode));
 }
 
@@ -162,6 +198,7 @@ Task<Result<>> on_statfs(Request request, InodeId /*id*/) {
 
 void add_attribute_handlers(fuse_lowlevel_ops& handlers) {
   handlers.getattr = serve<on_getattr>;
+  handlers.access = serve<on_statx>;
   handlers.setattr = serve<on_setattr>;
   handlers.getxattr = serve<on_getxattr>;
   handlers.listxattr = serve<on_listxattr>;

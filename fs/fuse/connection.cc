@@ -24,10 +24,12 @@ constexpr size_t kSpareBuffers = 4;
 // Newer than some systems' headers.
 constexpr uint32_t kSyncfsOpcode = 50;
 constexpr uint32_t kTmpfileOpcode = 51;
+constexpr uint32_t kStatxOpcode = 52;
 
 std::string_view kind_of_request(size_t opcode) {
   switch (opcode) {
     case FUSE_LOOKUP: return "lookup";
+    case kStatxOpcode:
     case FUSE_GETATTR: return "getattr";
     case FUSE_SETATTR: return "setattr";
     case FUSE_GETXATTR: return "getxattr";
@@ -104,8 +106,8 @@ void Connection::keep(Task<> answering) {
   if (!answering.done()) answering_.spawn(std::move(answering));
 }
 
-void Connection::expire_attributes(uint64_t inode) {
-  fuse_lowlevel_notify_inval_inode(session_, inode, -1, 0);
+bool Connection::expire_attributes(uint64_t inode) {
+  return fuse_lowlevel_notify_inval_inode(session_, inode, -1, 0) == 0;
 }
 
 Task<> Connection::write_back(uint64_t inode, uint64_t offset, uint64_t length) {
@@ -163,6 +165,7 @@ void Connection::dispatch(ReceiveBuffer& request, size_t size) {
   switch (request.header.opcode) {
     case FUSE_INIT: flags_to_add_ = request.handshake.flags & kFlagsThatLibfuseOmits; break;
     case kTmpfileOpcode: request.header.opcode = FUSE_CREATE; break;  // Their layout is the same.
+    case kStatxOpcode: request.header.opcode = FUSE_ACCESS; break;
     case kSyncfsOpcode: return keep(answer_syncfs(request.header.unique));
     case FUSE_DESTROY: return end();  // Unanswered, it holds umount(2) until the device is closed.
     default: break;

@@ -35,7 +35,8 @@ class Connection {
 
   using SyncAll = std::function<Task<Result<>>()>;
 
-  // O_TMPFILE reaches the handler `create`, with that flag.
+  // O_TMPFILE reaches the handler `create`, with that flag, and statx(2) the handler `access`,
+  // for which a kernel that checks permissions has no other use.
   Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
              Mount& mount, SyncAll sync_all);
   Connection(const Connection&) = delete;
@@ -69,8 +70,9 @@ class Connection {
   // The bytes of the request that is being handed over. They stay as they are while this is held.
   [[nodiscard]] std::shared_ptr<const void> hold_request() const { return buffers_.back(); }
 
-  // Asks the kernel to fetch an inode's attributes anew. It does not block.
-  void expire_attributes(uint64_t inode);
+  // Asks the kernel to fetch an inode's attributes anew, and returns whether it holds the inode.
+  // It does not block.
+  bool expire_attributes(uint64_t inode);
 
   // Makes the kernel send us its dirty pages of a range, and drop the range from its cache.
   Task<> write_back(uint64_t inode, uint64_t offset, uint64_t length);

@@ -18,7 +18,7 @@ Task<Result<>> on_open(Request request, InodeId id, OpenFlags flags) {
     if (moved) request.connection().expire_attributes(number_of(id));
   }
   const fuse_file_info file = opened_file(flags);
-  if (fuse_reply_open(request.handle(), &file) == 0) request.held().note_opened(id);
+  fuse_reply_open(request.handle(), &file);
   co_return {};
 }
 

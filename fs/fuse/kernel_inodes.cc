@@ -5,9 +5,6 @@
 namespace barefs::fs {
 
 void KernelInodes::note_closed(InodeId id) {
-  const auto open = open_files_.find(id);
-  if (open == open_files_.end() || --open->second > 0) return;
-  open_files_.erase(open);
   if (orphans_.contains(id)) forget_is_due_ = true;
 }
 
@@ -16,11 +13,11 @@ void KernelInodes::note_orphaned(InodeId id) {
   forget_is_due_ = true;
 }
 
-void KernelInodes::note_forgotten(InodeId id) {
-  // Then the forget is a late one, from before the file was looked up again. Another will follow.
-  if (open_files_.contains(id)) return;
+void KernelInodes::note_forgotten(InodeId id, absl::FunctionRef<bool()> is_held) {
   cached_[slot_of(id)] = false;
-  if (orphans_.erase(id) != 0) inodes_.release(id);
+  if (!orphans_.contains(id) || is_held()) return;
+  orphans_.erase(id);
+  inodes_.release(id);
 }
 
 Task<> KernelInodes::let_forgets_in() {

@@ -2,8 +2,8 @@
 // kernel forgets it. Lookups are not counted, so that a million cached names cost no memory here.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
+#include <absl/functional/function_ref.h>
 
 #include <cstdint>
 #include <vector>
@@ -17,13 +17,16 @@ class KernelInodes {
  public:
   KernelInodes(EventLoop& loop, Inodes& inodes) : loop_(loop), inodes_(inodes) {}
 
-  void note_opened(InodeId id) { ++open_files_[id]; }
-  void note_closed(InodeId id);
   void note_orphaned(InodeId id);
-  void note_forgotten(InodeId id);
+  void note_linked(InodeId id) { orphans_.erase(id); }
+  void note_closed(InodeId id);
 
-  // The kernel lets other requests overtake a forget. One that needs space awaits this first, so
-  // that it finds the space of a file that its caller has just deleted.
+  // The kernel lets other requests overtake a forget, so it may have looked the inode up again
+  // since. `is_held` asks it, and then another forget will follow.
+  void note_forgotten(InodeId id, absl::FunctionRef<bool()> is_held);
+
+  // A request that needs space awaits this first, so that it finds the space of a file that its
+  // caller has just deleted.
   Task<> let_forgets_in();
 
   // A guess at whether the kernel may answer reads of a file by itself.
@@ -37,7 +40,6 @@ class KernelInodes {
 
   EventLoop& loop_;
   Inodes& inodes_;
-  absl::flat_hash_map<InodeId, uint32_t> open_files_;
   absl::flat_hash_set<InodeId> orphans_;
   bool forget_is_due_ = false;
   std::vector<bool> cached_ = std::vector<bool>(kCachedSlots);

@@ -29,7 +29,9 @@ Task<Result<>> on_lookup(Request request, InodeId directory, std::string name) {
 
 // libfuse calls this for each inode of a batch too.
 void on_forget(fuse_req_t handle, fuse_ino_t inode, uint64_t /*lookups*/) {
-  Request(handle).held().note_forgotten(InodeId{inode});
+  const Request request(handle);
+  const auto is_held = [&] { return request.connection().expire_attributes(inode); };
+  request.held().note_forgotten(InodeId{inode}, is_held);
   fuse_reply_none(handle);
 }
 
@@ -66,12 +68,15 @@ Task<Result<>> on_create(Request request, InodeId directory, std::string name, m
   if (name.empty()) request.held().note_orphaned(made.id);
   const fuse_entry_param entry = entry_of(made);
   const fuse_file_info file = opened_file(flags);
-  if (fuse_reply_create(request.handle(), &entry, &file) == 0) request.held().note_opened(made.id);
+  fuse_reply_create(request.handle(), &entry, &file);
   co_return {};
 }
 
 Task<Result<>> on_link(Request request, InodeId id, InodeId directory, std::string name) {
-  co_return request.reply_entry(co_await request.files().link(id, directory, name));
+  co_await request.held().let_forgets_in();
+  const Result<Attributes> linked = co_await request.files().link(id, directory, name);
+  if (linked) request.held().note_linked(id);
+  co_return request.reply_entry(linked);
 }
 
 Result<> reply_to_removal(Request request, const Result<Names::Orphan>& orphan) {
@@ -88,14 +93,17 @@ Task<Result<>> on_remove(Request request, InodeId directory, std::string name) {
 Task<Result<>> on_rename(Request request, InodeId from, std::string old_name, InodeId to,
                          std::string new_name, unsigned flags) {
   RenameMode mode = RenameMode::replace;
-  switch (flags) {
+  switch (flags & ~unsigned{RENAME_WHITEOUT}) {
     case 0: break;
     case RENAME_NOREPLACE: mode = RenameMode::no_replace; break;
     case RENAME_EXCHANGE: mode = RenameMode::exchange; break;
     default: co_return fail(EINVAL);
   }
-  co_return reply_to_removal(request,
-                             co_await request.files().rename(from, old_name, to, new_name, mode));
+  std::optional<Caller> whiteout_owner;
+  if ((flags & RENAME_WHITEOUT) != 0) whiteout_owner = request.caller();
+  co_await request.held().let_forgets_in();
+  co_return reply_to_removal(
+      request, co_await request.files().rename(from, old_name, to, new_name, mode, whiteout_owner));
 }
 
 Task<Result<>> on_readlink(Request request, InodeId id) {
@@ -105,27 +113,26 @@ Task<Result<>> on_readlink(Request request, InodeId id) {
   co_return {};
 }
 
-// At most `limit` stored entries from `position` on, after "." and ".." if those are due.
+// At most `limit` stored entries, after "." and ".." if those are due. The kernel's `offset` is 0,
+// or one more than the position of the last entry that it has.
 Task<Result<std::vector<DirectoryEntry>>> list_with_dots(Volume& volume, InodeId directory,
-                                                         uint64_t position, size_t limit) {
+                                                         uint64_t offset, size_t limit) {
   CO_TRY_ASSIGN(const Attributes self, co_await volume.inodes().get(directory));
-  const uint64_t first_stored = std::max(position, DirectoryEntry::kFirstPosition);
   CO_TRY_ASSIGN(std::vector<DirectoryEntry> entries,
-                co_await volume.names().list(directory, first_stored, limit));
-  if (position <= 1) entries.insert(entries.begin(), {1, self.inode.parent, S_IFDIR, ".."});
-  if (position == 0) entries.insert(entries.begin(), {0, directory, S_IFDIR, "."});
+                co_await volume.names().list(directory, std::max<uint64_t>(offset, 1) - 1, limit));
+  if (offset <= 1) entries.insert(entries.begin(), {1, self.inode.parent, S_IFDIR, ".."});
+  if (offset == 0) entries.insert(entries.begin(), {0, directory, S_IFDIR, "."});
   co_return entries;
 }
 
 // readdirplus adds each entry's attributes, which saves a lookup.
 template <bool WithAttributes>
-Task<Result<>> on_readdir(Request request, InodeId directory, size_t size, uint64_t position,
+Task<Result<>> on_readdir(Request request, InodeId directory, size_t size, uint64_t offset,
                           OpenFlags flags) {
   constexpr size_t kShortestEntryBytes = WithAttributes ? 160 : 32;
   Volume& volume = request.volume();
-  CO_TRY_ASSIGN(
-      const std::vector<DirectoryEntry> entries,
-      co_await list_with_dots(volume, directory, position, size / kShortestEntryBytes + 1));
+  CO_TRY_ASSIGN(const std::vector<DirectoryEntry> entries,
+                co_await list_with_dots(volume, directory, offset, size / kShortestEntryBytes + 1));
   std::string listing(size, '\0');
   size_t used = 0;
   for (const DirectoryEntry& entry : entries) {

@@ -42,6 +42,8 @@ bool FileCheck::is_of_type(uint32_t type) {
 }
 
 void FileCheck::visit(const Item& item) {
+  if (continues_xattr(item)) return;
+  drop_open_xattr();
   const auto keep_if = [&](bool is_sound, std::string_view what) {
     if (is_sound) return;
     draft_.findings().loss(Problem::item, id_, "has a damaged {}", what);
@@ -66,9 +68,33 @@ bool FileCheck::take_inode(const Item& item) {
 }
 
 bool FileCheck::take_xattr(const Item& item) {
-  constexpr int kSlotBits = 8;
-  const Result<fs::Xattr> xattr = fs::Xattr::decode(item.value);
-  return xattr && super_.hash_of_name(xattr->name) >> kSlotBits == item.key.offset >> kSlotBits;
+  Result<fs::XattrHead> head = fs::XattrHead::decode(item.value);
+  if (!head || !fs::is_xattr_head(item.key.offset) ||
+      fs::xattr_range_of(super_.hash_of_name(head->name)) != fs::xattr_range_of(item.key.offset)) {
+    return false;
+  }
+  if (head->parts() > 1) open_xattr_ = OpenXattr{item.key, std::move(*head)};
+  return true;
+}
+
+bool FileCheck::continues_xattr(const Item& item) {
+  if (!open_xattr_) return false;
+  OpenXattr& open = *open_xattr_;
+  if (item.key != key_of(id_, KeyType::xattr, open.key.offset + open.parts_seen) ||
+      item.value.size() != open.head.bytes_in(open.parts_seen)) {
+    return false;
+  }
+  if (++open.parts_seen == open.head.parts()) open_xattr_.reset();
+  return true;
+}
+
+void FileCheck::drop_open_xattr() {
+  const std::optional<OpenXattr> open = std::exchange(open_xattr_, std::nullopt);
+  if (!open) return;
+  draft_.findings().loss(Problem::item, id_, "has lost its attribute {}", open->head.name);
+  for (uint64_t part = 0; part < open->parts_seen; ++part) {
+    draft_.erase(key_of(id_, KeyType::xattr, open->key.offset + part));
+  }
 }
 
 bool FileCheck::take_link_target(const Item& item) {
@@ -96,7 +122,7 @@ bool FileCheck::take_entry(const Item& item) {
   hash_balance_ += weight_of_name(super_.hash_of_name(entry->name), entry->position);
   ++entries_;
   if (entry->type == S_IFDIR) ++subdirectories_;
-  next_position_ = entry->position + 1;
+  next_position_ = std::max(next_position_, entry->position + 1);
   return true;
 }
 
@@ -199,6 +225,7 @@ void FileCheck::report_differences(const Inode& stored, const Inode& wanted) {
 }
 
 Inode FileCheck::finish() {
+  drop_open_xattr();
   Inode inode;
   if (stored_) {
     inode = *stored_;

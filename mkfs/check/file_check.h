@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "fs/format/xattr.h"
 #include "mkfs/check/draft.h"
 
 namespace barefs::mkfs {
@@ -26,6 +27,13 @@ class FileCheck {
   [[nodiscard]] bool names_need_a_look() const { return shares_hashes_ || hash_balance_ != 0; }
 
  private:
+  // An attribute of which some parts have yet to come.
+  struct OpenXattr {
+    Key key;
+    fs::XattrHead head;
+    uint64_t parts_seen = 1;
+  };
+
   // Whether the file is of this type. One whose inode is lost takes the first that is asked about.
   bool is_of_type(uint32_t type);
 
@@ -37,6 +45,8 @@ class FileCheck {
   bool take_entry(const Item& item);
   bool take_extent(const Item& item);
 
+  bool continues_xattr(const Item& item);
+  void drop_open_xattr();
   [[nodiscard]] bool has_valid_address(const fs::Extent& extent) const;
   void pass_hole(uint64_t end_unit);
   void mark_missing_extents(Inode& inode);
@@ -50,6 +60,7 @@ class FileCheck {
   std::optional<Inode> stored_;
   uint32_t type_ = 0;
 
+  std::optional<OpenXattr> open_xattr_;
   uint64_t target_bytes_ = 0;
 
   uint64_t entries_ = 0;

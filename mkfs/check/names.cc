@@ -18,22 +18,27 @@ struct Listing {
 };
 
 Task<Result<Listing>> list_unique_names(Draft& draft, InodeId directory) {
-  Listing listing;
-  std::set<std::string> names;
+  std::vector<fs::DirectoryEntry> entries;
   const auto visit = [&](const Item& item) {
-    const fs::DirectoryEntry entry = fs::DirectoryEntry::decode(item.key, item.value).value();
+    entries.push_back(fs::DirectoryEntry::decode(item.key, item.value).value());
+  };
+  CO_TRY(co_await draft.for_each(kNamesStage, keys_from(key_of(directory, KeyType::entry)), visit));
+  std::ranges::reverse(entries);  // Of two with one name, lookups have been finding the older.
+
+  Listing listing;
+  std::set<std::string_view> names;
+  for (const fs::DirectoryEntry& entry : entries) {
     fs::NameBucket& bucket = listing.buckets[draft.store().super().hash_of_name(entry.name)];
     bucket.positions.push_back(entry.position);
-    if (bucket.encode().size() <= fs::kMaxValueBytes && names.insert(entry.name).second) return;
+    if (bucket.encode().size() <= fs::kMaxValueBytes && names.insert(entry.name).second) continue;
 
     draft.findings().loss(Problem::name, directory, "has another entry that hides \"{}\", inode {}",
                           entry.name, number_of(entry.inode));
     bucket.positions.pop_back();
-    draft.erase(item.key);
+    draft.erase(entry_key(directory, entry.position));
     ++listing.dropped;
     if (entry.type == S_IFDIR) ++listing.dropped_directories;
-  };
-  CO_TRY(co_await draft.for_each(kNamesStage, keys_from(key_of(directory, KeyType::entry)), visit));
+  }
   co_return listing;
 }
 

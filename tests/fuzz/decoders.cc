@@ -17,6 +17,7 @@
 #include "fs/format/frame.h"
 #include "fs/format/inode.h"
 #include "fs/format/seal.h"
+#include "fs/format/xattr.h"
 #include "rawflash/drivers/array/protocol.h"
 #include "rawflash/drivers/device_name.h"
 
@@ -69,7 +70,7 @@ void try_extent(ByteView input) {
 }
 
 void try_entry(ByteView input) {
-  const auto entry = fs::DirectoryEntry::decode(kFuzzedKey, input);
+  const auto entry = fs::DirectoryEntry::decode(fs::entry_key(fs::kRootInode, 2), input);
   CHECK(!entry || (!entry->name.empty() && entry->name.find('/') == std::string::npos));
 }
 
@@ -171,7 +172,7 @@ std::vector<FuzzedDecoder> volume_decoders() {
           {round_trip<fs::Inode>, {inode_bytes}},
           {round_trip<fs::Owner>, {fs::Owner{fs::kRootInode, {0, 1}}.encode()}},
           {round_trip<fs::NameBucket>, {fs::NameBucket{{2, 300}}.encode()}},
-          {round_trip<fs::Xattr>, {fs::Xattr{"user.a", {1}}.encode()}},
+          {round_trip<fs::XattrHead>, {fs::XattrHead{"user.a", 1, {1}}.encode()}},
           {try_extent, {raw.encode(), packed.encode()}},
           {try_entry, {fs::DirectoryEntry{2, fs::InodeId{2}, S_IFREG, "name"}.encode()}},
           {try_anchor, {without_seal(anchor.encode())}},

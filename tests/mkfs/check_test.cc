@@ -2,6 +2,7 @@
 #include "base/random.h"
 #include "fs/data/extent_map.h"
 #include "fs/files/directory.h"
+#include "fs/format/xattr.h"
 #include "fs/store/inode_items.h"
 #include "tests/mkfs/sample_volume.h"
 
@@ -218,10 +219,23 @@ TEST_F(Check, ASecondNameOfADirectoryAndARepeatedNameGo) {
 }
 
 TEST_F(Check, ANameWithASlashNeverReachesAUser) {
-  put(key("/a/b", KeyType::entry, 2),
+  put(fs::entry_key(ids.at("/a/b"), 2),
       fs::DirectoryEntry{2, ids.at("/a/b/deep"), S_IFREG, "../x"}.encode());
   expect_loss(Problem::item, "/a/b");
   EXPECT_EQ(rig.contents(must(resolve(found_name("/a/b/deep")))), files.at("/a/b/deep"));
+}
+
+TEST_F(Check, AnAttributeThatLacksAPartGoesWhole) {
+  const InodeId file = ids.at("/tiny");
+  rig.mount();
+  const uint64_t first = fs::xattr_range_of(rig->super().hash_of_name("user.long"));
+  for (const uint64_t part : {0U, 1U, 2U}) {
+    must(rig.run(rig->xattrs().set(file, "user.long", Bytes(9000), fs::XattrMode::create)));
+    rig.sync(file);
+    put(key_of(file, KeyType::xattr, first + part), {});
+    expect_loss(Problem::item, "/tiny");
+    EXPECT_THAT(must(rig.run(rig->xattrs().list(file))), testing::ElementsAre("user.colour"));
+  }
 }
 
 TEST_F(Check, AFileWithoutItsInodeKeepsItsDataAndNames) {

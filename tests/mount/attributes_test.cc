@@ -1,9 +1,12 @@
 #include <gmock/gmock.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
+#include <sys/sysmacros.h>
+#include <sys/utsname.h>
 #include <sys/xattr.h>
 
 #include <array>
+#include <cstring>
 
 #include "tests/mount/system_calls.h"
 #include "tests/support/results.h"
@@ -13,6 +16,11 @@ namespace barefs {
 namespace {
 
 using testing::HasSubstr;
+
+bool kernel_is_at_least(const char* version) {
+  utsname system{};
+  return ::uname(&system) == 0 && ::strverscmp(system.release, version) >= 0;
+}
 
 class Attributes : public MountTest {
  protected:
@@ -72,6 +80,22 @@ TEST_F(Attributes, TimesKeepNanosecondsBefore1970AndLongAfter2038) {
   EXPECT_EQ(status.st_mtim.tv_nsec, 999'999'999);
 }
 
+TEST_F(Attributes, TheBirthTimeStaysAndComesWithTheRightAttributes) {
+  ASSERT_EQ(::mknod(path("a").c_str(), S_IFCHR | 0640, makedev(300, 70'000)), 0);
+  const timespec born = status_of(path("a")).st_ctim;
+  ASSERT_EQ(::chown(path("a").c_str(), kAlice, kBob), 0);
+  set_times("a", {1, 2}, {3, 4});
+  remount();
+  struct statx status {};
+  ASSERT_EQ(::statx(AT_FDCWD, path("a").c_str(), 0, STATX_BASIC_STATS | STATX_BTIME, &status), 0);
+  EXPECT_EQ(std::tuple(status.stx_mode, status.stx_uid, status.stx_gid, status.stx_rdev_minor),
+            std::tuple(S_IFCHR | 0640, kAlice, kBob, 70'000U));
+  EXPECT_EQ(std::pair(status.stx_atime.tv_nsec, status.stx_mtime.tv_nsec), std::pair(2U, 4U));
+  if (!kernel_is_at_least("6.6")) return;  // An older one does not ask.
+  EXPECT_EQ(status.stx_btime.tv_sec, born.tv_sec);
+  EXPECT_EQ(status.stx_btime.tv_nsec, born.tv_nsec);
+}
+
 TEST_F(Attributes, TruncatingToTheSameSizeIsAModification) {
   put_file(path("a"), "");
   set_times("a", {1, 0}, {1, 0});
@@ -92,14 +116,15 @@ TEST_F(Attributes, AccessTimesFollowTheMountOption) {
 TEST_F(Attributes, ExtendedAttributesAreSetListedAndRemoved) {
   put_file(path("a"), "");
   EXPECT_EQ(set_xattr("user.x", "1", XATTR_REPLACE), ENODATA);
-  EXPECT_EQ(set_xattr("user.x", noise(3000), XATTR_CREATE), 0);
+  EXPECT_EQ(set_xattr("user.x", noise(64 * kKiB), XATTR_CREATE), 0);
   EXPECT_EQ(set_xattr("user.x", "2", XATTR_CREATE), EEXIST);
+  EXPECT_EQ(set_xattr("user.x", noise(64 * kKiB + 1)), E2BIG);
   EXPECT_EQ(set_xattr("user.empty", ""), 0);
   EXPECT_EQ(set_xattr("trusted.y", "3"), 0);
   EXPECT_EQ(set_xattr("other.z", "4"), EOPNOTSUPP);
   EXPECT_EQ(set_xattr("user.", "5"), EINVAL);
   remount();
-  EXPECT_EQ(xattr("user.x"), noise(3000));
+  EXPECT_EQ(xattr("user.x"), noise(64 * kKiB));
   EXPECT_EQ(xattr("user.empty"), "");
   char small = 0;
   EXPECT_EQ(errno_of(::getxattr(path("a").c_str(), "user.x", &small, 1)), ERANGE);

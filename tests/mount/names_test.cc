@@ -100,6 +100,17 @@ TEST_F(Names, RenameCanRefuseToReplace) {
   EXPECT_THAT(names_in(directory()), ElementsAre("b", "c"));
 }
 
+TEST_F(Names, RenameCanLeaveAWhiteout) {
+  put_file(path("a"), "text");
+  put_file(path("b"), "");
+  EXPECT_EQ(rename_with("a", "b", RENAME_WHITEOUT | RENAME_NOREPLACE), EEXIST);
+  ASSERT_EQ(rename_with("a", "b", RENAME_WHITEOUT), 0);
+  EXPECT_EQ(status_of(path("a")).st_mode, S_IFCHR);
+  remount();
+  EXPECT_EQ(status_of(path("a")).st_rdev, 0U);
+  EXPECT_EQ(contents_of(path("b")), "text");
+}
+
 TEST_F(Names, RenameExchangesAFileAndADirectory) {
   make_directory("left");
   make_directory("right");
@@ -133,6 +144,23 @@ TEST_F(Names, EachEntryIsSeenOnceWhenUnlinkedAsItIsListed) {
   }
   EXPECT_EQ(unlinked, 10'000);
   EXPECT_EQ(::rmdir(path("d").c_str()), 0);
+}
+
+TEST_F(Names, AListingEndsThoughEachEntryIsRenamedAndCopied) {
+  constexpr int kFiles = 3000;  // More than readdir(3) reads ahead.
+  make_files("old", kFiles);
+  const Listing listing = list(directory());
+  int seen = 0;
+  while (const dirent* entry = ::readdir(listing.get())) {
+    if (entry->d_type == DT_DIR) continue;
+    ASSERT_LT(seen++, kFiles);
+    ASSERT_EQ(rename_with(entry->d_name, fmt::format("new{}", seen), 0), 0);
+    put_file(path(fmt::format("copy{}", seen)), "");
+  }
+  EXPECT_EQ(seen, kFiles);
+  ::rewinddir(listing.get());
+  for (seen = 0; ::readdir(listing.get()) != nullptr;) ++seen;
+  EXPECT_EQ(seen, 2 * kFiles + 2);
 }
 
 TEST_F(Names, AListingPositionOutlastsChangesAndARemount) {

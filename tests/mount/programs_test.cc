@@ -43,6 +43,36 @@ TEST_F(Programs, RsyncAndTarKeepEverything) {
   EXPECT_NE(differences(path("tree"), path("tree/d")), "");
 }
 
+TEST_F(Programs, MkfsCopiesAclsAttributesAndFlags) {
+  const std::string tree = path("tree");
+  plant_tree(tree);
+  put_file(tree + "/d/heir", "text");  // d/plain is older than the default ACL, and has none.
+  const std::string value = noise(64 * kKiB);
+  for (const char* name : {"", "/soft", "/fifo", "/d/heir"}) {
+    ASSERT_EQ(::lsetxattr((tree + name).c_str(), "trusted.x", value.data(), value.size(), 0), 0);
+  }
+  must(run_program({"setfacl", "-m", "u:61002:-,d:u:61001:rw", tree}));
+  must(run_program({"chattr", "+i", tree + "/d", tree + "/hard"}));
+  must(run_program({"chattr", "+adA", tree + "/d/heir"}));
+
+  // The copy takes the image's place, so that the fixture mounts and checks it.
+  const std::string copy = scratch("copy.img");
+  ASSERT_TRUE(exits_with(0, run_barefs({"mkfs", "--size", "256M", "-d", tree, copy})));
+  const auto description = [](const std::string& root) {
+    return must(run_program({"env", "-C", root, "sh", "-ec", R"(
+      find . | sort | xargs getfattr -hd -m - -e hex
+      find . -type f -o -type d | sort | xargs lsattr -d
+      find . -printf '%p %M %U %G %n %T@\n' | sort)"}));
+  };
+  const std::string original = description(tree);
+  unmount();
+  ASSERT_EQ(::rename(copy.c_str(), image().c_str()), 0);
+  mount();
+  EXPECT_TRUE(description(directory()) == original);
+  EXPECT_THAT(original, testing::HasSubstr("system.posix_acl_default"));
+  EXPECT_EQ(errno_of_open(path("d/plain"), O_WRONLY), EPERM);
+}
+
 TEST_F(Programs, APlainUserCommitsAndClonesWithGit) {
   ASSERT_EQ(::chown(directory().c_str(), kAlice, kAlice), 0);
   const auto git = [&](const std::string& folder, Arguments words) {

@@ -19,7 +19,7 @@ void negotiate(void* /*connection*/, fuse_conn_info* link) {
 #endif
   link->want = wanted & link->capable;
   link->max_write = Connection::kMaxTransferBytes;
-  link->max_background = 128;  // Enough read-ahead and AIO to keep every chip of a board busy.
+  link->max_background = kMaxBackgroundRequests;
   link->congestion_threshold = link->max_background;
 }
 
@@ -44,7 +44,7 @@ PosixOptions posix_options_of(unsigned long mount_flags) {
 
 Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags)
     : mount_(new Mount{volume, PosixFiles(loop, volume, posix_options_of(mount_flags)),
-                       KernelInodes(loop, volume.inodes())}),
+                       KernelInodes(loop, volume.inodes()), DirectWrites(loop)}),
       connection_(loop, std::move(device), all_handlers(), *mount_,
                   [&volume] { return volume.sync(); }) {}
 

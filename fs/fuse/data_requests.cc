@@ -29,6 +29,7 @@ void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
 
 Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.read);
+  if ((flags.bits & O_DIRECT) == 0) request.mount().direct_writes.note_buffered_read(id);
   CO_TRY_ASSIGN(const std::vector<Buffer> pieces,
                 co_await request.volume().data().read(id, offset, size));
   std::vector<iovec> parts;
@@ -44,6 +45,8 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
                         OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.write);
   const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
+  DirectWrites& direct = request.mount().direct_writes;
+  const Nanos arrival = direct.now();
   Volume& volume = request.volume();
   CO_TRY_ASSIGN(const Attributes found, co_await volume.inodes().get(id));
   CO_TRY(check_may_write(found.inode, flags.bits, offset));
@@ -54,8 +57,13 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
   if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) {
     CO_TRY(co_await volume.data().sync(id));
   }
-  fuse_reply_write(request.handle(), taken);
   request.held().note_cached(id);
+  const auto reply = [request, count = taken] { fuse_reply_write(request.handle(), count); };
+  if ((flags.bits & O_DIRECT) != 0 && direct.may_have_raced(id, arrival)) {
+    co_await direct.uncache(request.connection(), id, offset, taken, reply);
+  } else {
+    reply();
+  }
   co_return {};
 }
 

@@ -13,6 +13,7 @@
 #include "base/request_latencies.h"
 #include "fs/files/posix_files.h"
 #include "fs/fuse/connection.h"
+#include "fs/fuse/direct_writes.h"
 #include "fs/fuse/kernel_inodes.h"
 #include "fs/fuse/libfuse.h"
 #include "fs/volume.h"
@@ -27,6 +28,7 @@ struct Mount {
   Volume& volume;
   PosixFiles files;
   KernelInodes held;
+  DirectWrites direct_writes;
   RequestLatencies latencies;
 };
 

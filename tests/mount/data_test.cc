@@ -1,10 +1,14 @@
 #include <gmock/gmock.h>
+#include <linux/aio_abi.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
 #include <array>
 #include <cstring>
 #include <nlohmann/json.hpp>
+#include <thread>
+#include <vector>
 
 #include "tests/mount/system_calls.h"
 #include "tests/support/test_mount.h"
@@ -61,6 +65,46 @@ TEST_F(Data, BufferedReadsSeeASmallDirectSynchronousWrite) {
   crash();
   mount();
   EXPECT_EQ(contents_of(path("a")), expected);
+}
+
+// Writes each block with a request of its own, all at once, and waits for them.
+void write_through_aio(aio_context_t context, const FileDescriptor& file, std::string_view bytes) {
+  constexpr size_t kBlockBytes = 4096;
+  std::vector<iocb> writes(bytes.size() / kBlockBytes);
+  std::vector<iocb*> submitted;
+  for (iocb& write : writes) {
+    const size_t offset = submitted.size() * kBlockBytes;
+    write = {.aio_lio_opcode = IOCB_CMD_PWRITE,
+             .aio_fildes = static_cast<uint32_t>(file.get()),
+             .aio_buf = reinterpret_cast<uintptr_t>(&bytes[offset]),
+             .aio_nbytes = kBlockBytes,
+             .aio_offset = static_cast<int64_t>(offset)};
+    submitted.push_back(&write);
+  }
+  const int64_t count = std::ssize(writes);
+  std::vector<io_event> events(writes.size());
+  ASSERT_EQ(::syscall(SYS_io_submit, context, count, submitted.data()), count);
+  ASSERT_EQ(::syscall(SYS_io_getevents, context, count, count, events.data(), nullptr), count);
+}
+
+TEST_F(Data, AReaderThatRacesDirectAioLeavesNoOldBytesInTheCache) {
+  constexpr size_t kFileBytes = 128 * kKiB;
+  put_file(path("a"), std::string(kFileBytes, 0));
+  const FileDescriptor direct = open_file(path("a"), O_WRONLY | O_DIRECT);
+  const FileDescriptor buffered = open_file(path("a"), O_RDONLY);
+  aio_context_t context = 0;
+  ASSERT_EQ(::syscall(SYS_io_setup, 256, &context), 0);
+  const std::jthread reader([&](const std::stop_token& stop) {
+    while (!stop.stop_requested()) read_at(buffered, 0, kFileBytes);
+  });
+  for (uint64_t round = 0; round < 200 && !HasFailure(); ++round) {
+    const std::string bytes = noise(kFileBytes, round);
+    write_through_aio(context, direct, bytes);
+    EXPECT_TRUE(read_at(buffered, 0, kFileBytes) == bytes) << "round " << round;
+  }
+  // More than the kernel sends at once must not wait for each other.
+  for (int round = 0; round < 10; ++round) write_through_aio(context, direct, noise(kMiB));
+  ::syscall(SYS_io_destroy, context);
 }
 
 TEST_F(Data, ASharedMappingIsDurableAfterMsync) {

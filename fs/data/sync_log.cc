@@ -41,11 +41,11 @@ Task<Result<bool>> SyncLog::try_sync(BufferedFile& file) {
   if (count > kMostSyncedUnits || (heads_are_idle && heads_are_as_quick(geometry))) co_return false;
   if (count > 0) {
     const uint64_t frame_bytes = round_up(count * kUnitBytes + 1, geometry.page_bytes);
-    co_await pacer_.admit_sync(frame_bytes * geometry.pages_per_block /
-                               geometry.usable_pages(geometry.fastest_mode()));
+    co_await pacer_.admit_sync(frame_bytes * geometry.block_bytes() / journal_block_bytes(geometry));
     const Result<> admitted = co_await store_.admit(Access::change);
     while (file.reshaping > 0) co_await file.changed.wait();
-    if (!admitted || unlogged_units(file) > kMostSyncedUnits) co_return false;
+    const size_t units = unlogged_units(file);
+    if (!admitted || units > kMostSyncedUnits || !store_.journal().has_room_for(units)) co_return false;
   }
 
   for (auto& [unit, dirty] : file.units) {

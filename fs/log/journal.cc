@@ -74,9 +74,18 @@ void Journal::mark_applied(size_t count) {
 }
 
 bool Journal::is_backlogged() const {
-  const uint64_t limit = std::min<uint64_t>(512 * kKiB, space_.geometry.block_bytes() / 2);
-  return started_ && !failure_ && unframed_.size() + intents_.size() * kUnitBytes > limit;
+  const uint64_t limit = std::min<uint64_t>(512 * kKiB, journal_block_bytes(space_.geometry) / 2);
+  return started_ && !failure_ && backlog_bytes() > limit;
 }
+
+bool Journal::has_room_for(size_t units) const {
+  const uint64_t frame_bytes = round_up(units * kUnitBytes + 1, space_.geometry.page_bytes);
+  const uint64_t blocks = 3 * (backlog_bytes() + frame_bytes) / 2 / journal_block_bytes(space_.geometry);
+  return blocks == 0 ||
+         space_.allocator.free_blocks() > space_.allocator.floor_for(Claim::user) + blocks;
+}
+
+uint64_t Journal::backlog_bytes() const { return unframed_.size() + intents_.size() * kUnitBytes; }
 
 Journal::Mark Journal::mark() const {
   return {next_frame_, position(), last_intent_, blocks_.snapshot()};

@@ -62,6 +62,10 @@ class Journal {
   // Whether writers should wait for the journal to catch up.
   [[nodiscard]] bool is_backlogged() const;
 
+  // Whether intents for this many units would leave the free blocks above the writers' floor. The
+  // journal takes blocks without asking, and the cleaner frees none without the journal.
+  [[nodiscard]] bool has_room_for(size_t units) const;
+
   [[nodiscard]] Mark mark() const;
 
   // Fails every wait, now and later.
@@ -83,6 +87,7 @@ class Journal {
     bool in_flight = false;
   };
 
+  [[nodiscard]] uint64_t backlog_bytes() const;
   Task<> pump();
   Outgoing* frame_to_retry();
   [[nodiscard]] bool has_new_work() const;

@@ -55,11 +55,13 @@ Layout Layout::of(const Geometry& geometry) {
   return layout;
 }
 
+uint64_t journal_block_bytes(const Geometry& geometry) {
+  return uint64_t{geometry.usable_pages(geometry.fastest_mode())} * geometry.page_bytes;
+}
+
 Result<> check_formattable(const Geometry& geometry, uint32_t bad_blocks) {
-  const uint64_t journal_block_bytes =
-      uint64_t{geometry.usable_pages(geometry.fastest_mode())} * geometry.page_bytes;
   if (geometry.block_bytes() < kSmallestBlockBytes || geometry.pages_per_block < 8 ||
-      journal_block_bytes < kSmallestJournalBlockBytes) {
+      journal_block_bytes(geometry) < kSmallestJournalBlockBytes) {
     return fail(EINVAL, "erase blocks of {} are too small; barefs needs 8 pages and {} ({} as SLC)",
                 format_size(geometry.block_bytes()), format_size(kSmallestBlockBytes),
                 format_size(kSmallestJournalBlockBytes));

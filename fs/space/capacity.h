@@ -29,6 +29,9 @@ struct Layout {
   static Layout of(const Geometry& geometry);
 };
 
+// What a block holds in the mode that the journal uses.
+uint64_t journal_block_bytes(const Geometry& geometry);
+
 // Says why the device cannot hold a volume, if it cannot.
 Result<> check_formattable(const Geometry& geometry, uint32_t bad_blocks = 0);
 

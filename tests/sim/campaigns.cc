@@ -65,6 +65,23 @@ Result<> live_on(const emu::Profile& profile, Random& random, Tally& tally) {
   return world.check_structure();
 }
 
+Result<> stutter_on(const Device& device, uint64_t seed, Tally& tally) {
+  constexpr int kSessions = 150;
+  TRY_ASSIGN(World world, used_world(device, seed));
+  Random random(seed);
+  const uint64_t latest_cut = random.between(4, 60);
+  for (int count = 0; count < kSessions; ++count) {
+    const SessionPlan plan{.seed = random.next(),
+                           .actions = 60,
+                           .unmounts = false,
+                           .cut_in_work_at = random.between(latest_cut / 2, latest_cut)};
+    TRY_ASSIGN(const SessionReport session, world.run_session(plan));
+    tally.add(session);
+  }
+  TRY(world.run_session({.seed = seed, .actions = 60}));
+  return world.check_structure();
+}
+
 }  // namespace
 
 void Tally::add(const SessionReport& session) {
@@ -114,6 +131,14 @@ Result<> sweep(const Device& device, uint64_t seed, Tally& tally,
     const Result<> kept = cut_and_recover(*start, plan, cut, tally);
     if (!kept) return replay.explain(kept.error());
   }
+  return {};
+}
+
+Result<> stutter(const Device& device, uint64_t seed, Tally& tally) {
+  Replay replay;
+  replay.set(fmt::format("stutter --device {} --seed {}", device.name, seed));
+  const Result<> kept = stutter_on(device, seed, tally);
+  if (!kept) return replay.explain(kept.error());
   return {};
 }
 

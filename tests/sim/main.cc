@@ -22,12 +22,12 @@ int count_failure(const Result<>& outcome) {
   return 1;
 }
 
-int run_sweeps(const Request& request) {
+int run_on_each_device(const Request& request, const std::function<Result<>(const Device&, Tally&)>& campaign) {
   int failures = 0;
   for (const Device& device : devices()) {
     if (!request.device.empty() && device.name != request.device) continue;
     Tally tally;
-    failures += count_failure(sweep(device, request.seed, tally, request.only_cut));
+    failures += count_failure(campaign(device, tally));
     if (failures > 0 && !request.keep_going) break;
     fmt::print("{}: {}\n", device.name, tally.describe());
   }
@@ -56,17 +56,24 @@ int run_command_line(int argc, char** argv) {
   CLI::App app("Cuts the power under barefs, and checks that nothing is lost.");
   app.require_subcommand(1);
   CLI::App* const sweeps = app.add_subcommand("sweep", "Cut at every operation of a session");
-  sweeps->add_option("--device", request.device, "Only this one")
-      ->check(CLI::IsMember(device_names));
+  CLI::App* const stutters = app.add_subcommand("stutter", "Cut soon after each recovery");
+  for (CLI::App* const command : {sweeps, stutters}) {
+    command->add_option("--device", request.device, "Only this one")
+        ->check(CLI::IsMember(device_names));
+  }
   sweeps->add_option("--cut", request.only_cut, "Only at this operation");
   CLI::App* const lives = app.add_subcommand("random", "Cut at random, on faulty flash");
   lives->add_option("--cuts", request.cuts, "At least so many")->capture_default_str();
-  for (CLI::App* const command : {sweeps, lives}) {
+  for (CLI::App* const command : {sweeps, stutters, lives}) {
     command->add_option("--seed", request.seed)->capture_default_str();
     command->add_flag("--keep-going", request.keep_going, "Go on after a failure");
   }
   CLI11_PARSE(app, argc, argv);
-  return (sweeps->parsed() ? run_sweeps(request) : run_lives(request)) == 0 ? 0 : 1;
+  const auto campaign = [&](const Device& device, Tally& tally) {
+    return sweeps->parsed() ? sweep(device, request.seed, tally, request.only_cut)
+                            : stutter(device, request.seed, tally);
+  };
+  return (lives->parsed() ? run_lives(request) : run_on_each_device(request, campaign)) == 0 ? 0 : 1;
 }
 
 }  // namespace

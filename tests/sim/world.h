@@ -16,8 +16,10 @@ struct SessionPlan {
   uint32_t actions = 0;  // Of each client.
   bool unmounts = true;  // If not, the power is cut as soon as the clients are done.
 
-  // Programs, erases and flushes, counted from power-on and from the start of the unmount.
+  // Programs, erases and flushes, counted from power-on, the end of the mount and the start of the
+  // unmount.
   std::optional<uint64_t> cut_at;
+  std::optional<uint64_t> cut_in_work_at;
   std::optional<uint64_t> cut_in_unmount_at;
 };
 

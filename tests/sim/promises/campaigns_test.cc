@@ -16,6 +16,12 @@ TEST_P(PowerCutOn, NothingIsLostByACutAtAnyFlashOperation) {
   }
 }
 
+TEST_P(PowerCutOn, CutsInARowNeverUseUpTheFreeBlocks) {
+  Tally tally;
+  for (uint64_t seed = 1; seed <= 3; ++seed) ASSERT_TRUE(is_ok(stutter(GetParam(), seed, tally)));
+  EXPECT_GT(tally.cuts_in(Phase::work), 400U);
+}
+
 // scripts/soak sweeps the rest.
 std::vector<Device> devices_in_slice() {
   std::vector<Device> slice;
@@ -38,6 +44,12 @@ TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {
   EXPECT_GT(tally.cuts(), 1000U);
   EXPECT_GT(tally.blocks_gone_bad, 0U);
   EXPECT_GT(tally.volumes_worn_out, 0U);
+}
+
+// Its journal blocks hold three units each, so a few syncs at once want more than the cleaner keeps.
+TEST(PowerCut, ABurstOfSyncsLeavesTheCleanerItsJournal) {
+  Tally tally;
+  EXPECT_TRUE(is_ok(live(924, tally)));
 }
 
 TEST(Simulator, ASeedReplaysExactly) {

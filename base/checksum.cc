@@ -2,6 +2,11 @@
 
 #include <xxhash.h>
 
+// Where the library has it, this makes each call choose the widest vectors that the CPU has.
+#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+#include <xxh_x86dispatch.h>
+#endif
+
 namespace barefs {
 
 Checksum checksum_of(ByteView bytes, uint64_t seed) {

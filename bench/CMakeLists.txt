@@ -1,4 +1,5 @@
 find_package(absl REQUIRED)
+find_package(mimalloc REQUIRED)
 pkg_check_modules(mariadb REQUIRED IMPORTED_TARGET libmariadb)
 find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED
           DOC "Chart.js 3 or later as one script, which every report carries")
@@ -6,7 +7,7 @@ find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQU
 barefs_library(bench)
 target_link_libraries(barefs_bench PUBLIC barefs::emu barefs::mkfs
                                    PRIVATE absl::strings nlohmann_json::nlohmann_json
-                                           PkgConfig::mariadb)
+                                           PkgConfig::mariadb mimalloc)
 
 set(style ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css)
 set_source_files_properties(report/assets.cc PROPERTIES

@@ -1,6 +1,6 @@
 #include "bench/targets/full_board.h"
 
-#include <malloc.h>
+#include <mimalloc.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -21,9 +21,17 @@ constexpr uint64_t kSmallFilesPerDirectory = 1000;
 // Ten times as much deepens the index by one level at most, and it has two levels or more.
 constexpr double kMostSlowdown = 1.5;
 
+// Leaves out single allocations above 16 MiB. The largest here is the block table, of 10 MiB.
 double heap_mib() {
-  const struct mallinfo2 heap = ::mallinfo2();
-  return static_cast<double>(heap.uordblks + heap.hblkhd) / kMiB;
+  const auto add_area = [](const mi_heap_t* /*heap*/, const mi_heap_area_t* area, void* /*block*/,
+                           size_t /*size*/, void* sum) {
+    *static_cast<size_t*>(sum) += area->used * area->block_size;
+    return true;
+  };
+  size_t bytes = 0;
+  mi_collect(true);
+  mi_heap_visit_blocks(mi_heap_get_default(), false, add_area, &bytes);
+  return static_cast<double>(bytes) / kMiB;
 }
 
 double own_cpu_seconds() { return process_cpu_seconds(::getpid()).value_or(0.0); }

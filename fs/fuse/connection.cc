@@ -16,10 +16,14 @@ namespace {
 // Without KILLPRIV_V2 the kernel asks for security.capability before every write.
 constexpr uint32_t kFlagsThatLibfuseOmits = FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS;
 
-// Enough to share a flash program among waiting syncs, and too few to keep a timer waiting.
+// Enough to share a flash program among waiting syncs, and too little to keep a timer waiting.
 constexpr int kRequestsPerTurn = 8;
+constexpr size_t kRequestThatEndsATurn = 64 * kKiB;
 
 constexpr size_t kSpareBuffers = 4;
+
+// Less than this is copied sooner than a worker wakes.
+constexpr size_t kLeastForTheCopier = 128 * kKiB;
 
 // Newer than some systems' headers.
 constexpr uint32_t kSyncfsOpcode = 50;
@@ -67,6 +71,7 @@ Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlev
       device_(device.release()),
       writer_back_(loop, 1),
       writing_back_(loop),
+      copier_(loop, 1),
       answering_(loop) {
   fuse_args arguments{};
   fuse_opt_add_arg(&arguments, "barefs");
@@ -106,6 +111,22 @@ void Connection::keep(Task<> answering) {
   if (!answering.done()) answering_.spawn(std::move(answering));
 }
 
+Task<> Connection::reply_with_data(fuse_req* request, std::vector<Buffer> pieces) {
+  std::vector<iovec> parts;
+  parts.reserve(pieces.size());
+  size_t size = 0;
+  for (const Buffer& piece : pieces) {
+    parts.push_back({piece.data(), piece.size()});
+    size += piece.size();
+  }
+  const auto send = [&] { fuse_reply_iov(request, parts.data(), static_cast<int>(parts.size())); };
+  if (size < kLeastForTheCopier) {
+    send();
+  } else {
+    co_await copier_.run(send);
+  }
+}
+
 bool Connection::expire_attributes(uint64_t inode) {
   return fuse_lowlevel_notify_inval_inode(session_, inode, -1, 0) == 0;
 }
@@ -138,12 +159,13 @@ ssize_t Connection::send_reply(int fd, iovec* parts, int count, void* self) {
   return ::writev(fd, parts, count);
 }
 
+// Returns whether the turn may go on.
 bool Connection::receive_one() {
   ReceiveBuffer& request = free_buffer();
   const ssize_t size = ::read(device_, &request, sizeof(request));
   if (size >= 0) {
     dispatch(request, static_cast<size_t>(size));
-    return !ended_;
+    return !ended_ && static_cast<size_t>(size) < kRequestThatEndsATurn;
   }
   // ENOENT is a request that was withdrawn. ENODEV is the unmount.
   if (errno != EAGAIN && errno != EINTR && errno != ENOENT) end();

@@ -14,6 +14,7 @@
 #include <string>
 #include <vector>
 
+#include "base/bytes.h"
 #include "base/event_loop.h"
 #include "base/file_descriptor.h"
 #include "base/task_group.h"
@@ -30,8 +31,8 @@ struct Mount;
 
 class Connection {
  public:
-  // The most that one request reads or writes.
-  static constexpr uint32_t kMaxTransferBytes = 1U << 20;
+  // The most that one request reads or writes. Chips would run dry while the loop took in more.
+  static constexpr uint32_t kMaxTransferBytes = 256U << 10;
 
   using SyncAll = std::function<Task<Result<>>()>;
 
@@ -70,6 +71,9 @@ class Connection {
   // The bytes of the request that is being handed over. They stay as they are while this is held.
   [[nodiscard]] std::shared_ptr<const void> hold_request() const { return buffers_.back(); }
 
+  // Answers a read. The kernel copies the data meanwhile, so a large reply goes to another thread.
+  Task<> reply_with_data(fuse_req* request, std::vector<Buffer> pieces);
+
   // Asks the kernel to fetch an inode's attributes anew, and returns whether it holds the inode.
   // It does not block.
   bool expire_attributes(uint64_t inode);
@@ -102,6 +106,7 @@ class Connection {
   std::array<uint64_t, 64> counts_{};  // By opcode.
   WorkerPool writer_back_;             // The kernel keeps its caller until we have taken the pages.
   Turnstile writing_back_;
+  WorkerPool copier_;
   TaskGroup answering_;
 };
 

@@ -30,13 +30,10 @@ void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
 Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.read);
   if ((flags.bits & O_DIRECT) == 0) request.mount().direct_writes.note_buffered_read(id);
-  CO_TRY_ASSIGN(const std::vector<Buffer> pieces,
+  CO_TRY_ASSIGN(std::vector<Buffer> pieces,
                 co_await request.volume().data().read(id, offset, size));
-  std::vector<iovec> parts;
-  parts.reserve(pieces.size());
-  for (const Buffer& piece : pieces) parts.push_back({piece.data(), piece.size()});
-  fuse_reply_iov(request.handle(), parts.data(), static_cast<int>(parts.size()));
   request.held().note_cached(id);
+  co_await request.connection().reply_with_data(request.handle(), std::move(pieces));
   if ((flags.bits & O_NOATIME) == 0) co_await request.files().note_access(id);
   co_return {};
 }

@@ -20,12 +20,15 @@ namespace barefs::ftl {
 namespace {
 
 constexpr fuse_ino_t kFileInode = 2;
-constexpr uint32_t kMaxTransferBytes = kMiB;
+
 constexpr uint32_t kMostRequestsInFlight = 256;
 constexpr double kForeverSeconds = 1e9;
 
-// These two are as on a barefs mount.
+// These are as on a barefs mount.
+constexpr uint32_t kMaxTransferBytes = 256 * kKiB;
 constexpr int kRequestsPerTurn = 8;
+constexpr size_t kRequestThatEndsATurn = 64 * kKiB;
+constexpr size_t kLeastForTheCopier = 128 * kKiB;
 constexpr unsigned long kReadAheadSectors = 2 * kMiB / 512;
 
 void reply_outcome(fuse_req_t request, const Result<>& outcome) {
@@ -33,14 +36,19 @@ void reply_outcome(fuse_req_t request, const Result<>& outcome) {
   fuse_reply_err(request, outcome ? 0 : EIO);
 }
 
-Task<> answer_read(fuse_req_t request, Disk& disk, LatencyCounts& latency, uint64_t offset,
-                   size_t size) {
+Task<> answer_read(fuse_req_t request, Disk& disk, WorkerPool& copier, LatencyCounts& latency,
+                   uint64_t offset, size_t size) {
   const LatencyTimer timer(latency);
   const uint64_t left = disk.size_bytes() - std::min(offset, disk.size_bytes());
   const Buffer data = Buffer::uninitialized(std::min<uint64_t>(size, left));
   const Result<> outcome = co_await disk.read(offset, data.span());
   if (!outcome) co_return reply_outcome(request, outcome);
-  fuse_reply_buf(request, text_of(data.view()).data(), data.size());
+  const auto send = [&] { fuse_reply_buf(request, text_of(data.view()).data(), data.size()); };
+  if (data.size() < kLeastForTheCopier) {
+    send();
+  } else {
+    co_await copier.run(send);
+  }
 }
 
 Task<> answer_write(fuse_req_t request, Disk& disk, LatencyCounts& latency, uint64_t offset,
@@ -109,7 +117,7 @@ struct DiskFile::Handlers {
   static void read(fuse_req_t request, fuse_ino_t /*inode*/, size_t size, off_t offset,
                    fuse_file_info* /*handle*/) {
     DiskFile& file = file_of(request);
-    file.answering_.spawn(answer_read(request, file.disk_, file.latencies_.read,
+    file.answering_.spawn(answer_read(request, file.disk_, file.copier_, file.latencies_.read,
                                       static_cast<uint64_t>(offset), size));
   }
 
@@ -162,6 +170,7 @@ DiskFile::DiskFile(EventLoop& loop, Disk& disk, std::string name)
       name_(std::move(name)),
       request_(Buffer::uninitialized(kMaxTransferBytes + 4 * kKiB)),
       disconnected_(loop),
+      copier_(loop, 1),
       answering_(loop) {
   const fuse_lowlevel_ops handlers{.init = Handlers::init,
                                    .lookup = Handlers::lookup,
@@ -234,6 +243,7 @@ void DiskFile::receive() {
     }
     const fuse_buf buffer{.size = static_cast<size_t>(size), .mem = request_.data()};
     fuse_session_process_buf(session_, &buffer);
+    if (buffer.size >= kRequestThatEndsATurn) return;
   }
 }
 

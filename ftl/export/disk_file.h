@@ -10,6 +10,7 @@
 #include "base/event_loop.h"
 #include "base/request_latencies.h"
 #include "base/task_group.h"
+#include "base/worker_pool.h"
 #include "ftl/disk.h"
 
 struct fuse_session;
@@ -54,6 +55,7 @@ class DiskFile {
   bool connected_ = false;
   Signal disconnected_;
   RequestLatencies latencies_;
+  WorkerPool copier_;  // The kernel copies a reply while its sender waits.
   TaskGroup answering_;
 };
 

@@ -36,6 +36,13 @@ Buffer Buffer::copy_of(ByteView bytes) {
   return buffer;
 }
 
+bool Buffer::absorb(const Buffer& next) {
+  const bool same_memory = !data_.owner_before(next.data_) && !next.data_.owner_before(data_);
+  if (!same_memory || data() + size_ != next.data()) return false;
+  size_ += next.size_;
+  return true;
+}
+
 Buffer Buffer::slice(size_t offset, size_t size) const {
   CHECK(offset <= size_ && size <= size_ - offset);
   Buffer part;

@@ -39,6 +39,9 @@ class Buffer {
 
   [[nodiscard]] Buffer slice(size_t offset, size_t size) const;
 
+  // Takes in `next` if it is the slice that follows this one. Returns whether it was.
+  bool absorb(const Buffer& next);
+
   [[nodiscard]] uint8_t* data() const { return data_.get(); }
   [[nodiscard]] size_t size() const { return size_; }
   [[nodiscard]] bool empty() const { return size_ == 0; }

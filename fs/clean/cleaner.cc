@@ -16,7 +16,7 @@ constexpr Nanos kIdleAfter = 250ms;
 constexpr Nanos kReleasePatience = 10ms;
 
 // A lane that its head has not used for this long is holding room back for nothing.
-constexpr Nanos kStaleLaneAge = 2s;
+constexpr Nanos kStaleLaneAge = 10s;
 
 }  // namespace
 
@@ -122,8 +122,9 @@ std::optional<Cleaner::Victim> Cleaner::next_victim() {
     if (const auto block = next_to_spread()) return Victim{*block, CleaningReason::spread};
   }
 
+  // No more victims than there are blocks missing: a burst of moves keeps readers waiting.
   std::optional<BlockId> block;
-  if (room < band()) {
+  if (room + emptying_ < band() || room <= 0) {
     block = next_for_space(block_bytes - block_bytes / 64);
     const bool pays = block && space_.blocks[*block].record.live_bytes < block_bytes / 16 * 15;
     if (room <= 0 && !pays) free_trapped_garbage();

@@ -108,7 +108,7 @@ Task<Result<>> Mover::move(InodeId file, Extent extent) {
       extent.kind == ExtentKind::zstd && extent.units.count() == extent.frame_units;
   Result<Buffer> content;
   if (is_whole_frame) {
-    content = co_await read_frame(store_.space(), extent, Priority::ahead);
+    content = co_await data_.reader.read_as_stored(extent, Priority::ahead);
   } else {
     content = co_await data_.reader.read(extent, Priority::ahead);
   }

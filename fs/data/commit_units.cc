@@ -61,8 +61,12 @@ Task<Result<>> commit_units(Store& store, WriteBuffer& buffer, BufferedFile& fil
 }
 
 Buffer join_copies(std::span<const UnitCopy> copies) {
-  if (copies.size() == 1) return copies.front().data.slice(0, copies.front().bytes);
-  Buffer content = Buffer::uninitialized((copies.size() - 1) * kUnitBytes + copies.back().bytes);
+  const size_t size = (copies.size() - 1) * kUnitBytes + copies.back().bytes;
+  Buffer content = copies.front().data;
+  const auto follows = [&content](const UnitCopy& copy) { return content.absorb(copy.data); };
+  if (std::ranges::all_of(copies.subspan(1), follows)) return content.slice(0, size);
+
+  content = Buffer::uninitialized(size);
   for (size_t i = 0; i < copies.size(); ++i) {
     copy_bytes(copies[i].data.view().first(copies[i].bytes),
                content.span().subspan(i * kUnitBytes));

@@ -4,26 +4,46 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <memory>
 
+#include "fs/format/extent.h"
+
 namespace barefs::fs {
+namespace {
 
-// Counts how often two sampled bytes are equal. For random bytes that is one pair in 256.
-bool looks_compressible(ByteView data) {
-  constexpr size_t kRuns = 32;
-  constexpr size_t kRunBytes = 32;
-  constexpr size_t kSamples = kRuns * kRunBytes;
-  constexpr size_t kEqualPairsIfRandom = kSamples * (kSamples - 1) / 2 / 256;
-  if (data.size() < kSamples) return true;
+constexpr size_t kSampleBytes = 1024;
 
-  std::array<uint32_t, 256> seen{};
-  size_t equal_pairs = 0;
-  for (size_t run = 0; run < kRuns; ++run) {
-    for (const uint8_t byte : data.subspan(run * (data.size() / kRuns), kRunBytes)) {
-      equal_pairs += seen.at(byte)++;
-    }
+// What all the bytes of one value cost in an ideal code, by how many the sample has.
+std::array<float, kSampleBytes + 1> bits_of_sampled_values() {
+  std::array<float, kSampleBytes + 1> bits{};
+  for (size_t count = 1; count <= kSampleBytes; ++count) {
+    const auto times = static_cast<float>(count);
+    bits.at(count) = times * std::log2(kSampleBytes / times);
   }
-  return equal_pairs > kEqualPairsIfRandom * 4 / 3;
+  return bits;
+}
+
+}  // namespace
+
+// Measures the entropy of the sampled bytes. To save an eighth, it must be near seven bits or
+// below.
+bool looks_compressible(ByteView data) {
+  constexpr float kMostBitsPerByte = 7.2F;
+  constexpr size_t kRuns = 32;
+  constexpr size_t kRunBytes = kSampleBytes / kRuns;
+  static const auto bits_by_count = bits_of_sampled_values();
+  if (data.size() < kSampleBytes) return true;
+
+  std::array<uint16_t, 256> counts{};
+  // The stride is no power of two, so the sample does not meet the header of every sector.
+  const size_t stride = (data.size() - kRunBytes) / (kRuns - 1);
+  for (size_t run = 0; run < kRuns; ++run) {
+    for (const uint8_t byte : data.subspan(run * stride, kRunBytes)) ++counts.at(byte);
+  }
+  float bits = 0;
+  for (const uint16_t count : counts) bits += bits_by_count.at(count);
+  return bits < kMostBitsPerByte * kSampleBytes;
 }
 
 std::optional<Buffer> compress(ByteView data) {
@@ -35,6 +55,21 @@ std::optional<Buffer> compress(ByteView data) {
                                         data.size(), kLevel);
   if (ZSTD_isError(size) != 0) return {};
   return frame.slice(0, size);
+}
+
+std::vector<Stretch> compress_units(uint64_t first_unit, const Buffer& content) {
+  std::vector<Stretch> stretches;
+  for (size_t offset = 0; offset < content.size();) {
+    const uint64_t unit = first_unit + offset / kUnitBytes;
+    const size_t most_bytes = (kFrameUnits - unit % kFrameUnits) * kUnitBytes;
+    const Buffer part = content.slice(offset, std::min(content.size() - offset, most_bytes));
+    offset += part.size();
+    Stretch next{unit, part,
+                 looks_compressible(part.view()) ? compress(part.view()) : std::nullopt};
+    const bool stays_raw = !next.frame && !stretches.empty() && !stretches.back().frame;
+    if (!stays_raw || !stretches.back().content.absorb(part)) stretches.push_back(std::move(next));
+  }
+  return stretches;
 }
 
 bool decompress(ByteView frame, ByteSpan into) {

@@ -2,16 +2,32 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "base/bytes.h"
 
 namespace barefs::fs {
+
+// A read of any part of a frame fetches and decompresses all of it, so frames are no larger than
+// the pages of a database. They begin at multiples of this in their file.
+inline constexpr uint32_t kFrameUnits = 4;
+
+// Consecutive units as they are to be stored.
+struct Stretch {
+  uint64_t first_unit = 0;
+  Buffer content;
+  std::optional<Buffer> frame;  // If they shrank.
+};
 
 // A guess from a small sample, in about a microsecond.
 bool looks_compressible(ByteView data);
 
 // Nothing, unless it saves an eighth.
 std::optional<Buffer> compress(ByteView data);
+
+// Compresses each part of `content` that is worth it, and leaves the rest in as few parts as it
+// can.
+std::vector<Stretch> compress_units(uint64_t first_unit, const Buffer& content);
 
 // Fills `into`, with zeros after the frame's content. False if the frame is invalid or too long.
 bool decompress(ByteView frame, ByteSpan into);

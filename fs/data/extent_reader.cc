@@ -8,7 +8,11 @@
 namespace barefs::fs {
 namespace {
 
-bool has_intact_units(const Extent& extent, ByteView stored) {
+// A controller that hides failures passes a bad read off as good, so only a checksum can ask again.
+constexpr int kReadsOfHiddenFailure = 4;
+
+bool is_intact(const Extent& extent, ByteView stored) {
+  if (extent.kind == ExtentKind::zstd) return checksum_of(stored) == extent.frame_checksum;
   for (const uint32_t checksum : extent.unit_checksums) {
     const ByteView unit = stored.first(std::min<size_t>(kUnitBytes, stored.size()));
     if (unit_checksum(unit) != checksum) return false;
@@ -17,21 +21,29 @@ bool has_intact_units(const Extent& extent, ByteView stored) {
   return true;
 }
 
-Task<Result<Buffer>> read_and_decompress(Space& space, Extent extent, Priority priority) {
-  CO_TRY_ASSIGN(const Buffer frame, co_await read_frame(space, extent, priority));
+// The extent's stored bytes, from the filled entries that hold them in order.
+Result<Buffer> gather(const Extent& extent, std::span<const ReadCache::EntryPtr> entries) {
+  const Buffer joined = entries.size() > 1 ? Buffer::uninitialized(extent.stored_bytes) : Buffer();
+  uint32_t done = 0;
+  for (const ReadCache::EntryPtr& entry : entries) {
+    if (!*entry->content) return *entry->content;
+    const uint32_t skipped = extent.at.offset + done - entry->address.offset;
+    const uint32_t size = std::min(extent.stored_bytes - done, entry->size - skipped);
+    const Buffer part = (*entry->content)->slice(skipped, size);
+    if (entries.size() == 1) return part;
+    copy_bytes(part.view(), joined.span().subspan(done));
+    done += size;
+  }
+  return joined;
+}
+
+Result<Buffer> units_in_frame(const Extent& extent, ByteView frame) {
   const Buffer content = Buffer::uninitialized(extent.frame_units * kUnitBytes);
-  if (!decompress(frame.view(), content.span())) co_return damaged("file data", extent.at);
-  co_return content;
+  if (!decompress(frame, content.span())) return damaged("file data", extent.at);
+  return content.slice(extent.skipped_units * kUnitBytes, extent.units.count() * kUnitBytes);
 }
 
 }  // namespace
-
-Task<Result<Buffer>> read_frame(Space& space, Extent extent, Priority priority) {
-  CO_TRY_ASSIGN(Buffer frame,
-                co_await read_stored(space, extent.at, extent.stored_bytes, priority));
-  if (checksum_of(frame.view()) != extent.frame_checksum) co_return damaged("file data", extent.at);
-  co_return frame;
-}
 
 ExtentReader::ExtentReader(Space& space, std::function<uint64_t()> cache_limit_bytes)
     : space_(space), cache_(space.loop, std::move(cache_limit_bytes)), fetches_(space.loop) {}
@@ -43,7 +55,10 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
   ByteView content = extent.inline_data;
   Buffer stored;
   if (extent.on_flash()) {
-    CO_TRY_ASSIGN(stored, co_await read_from_flash(extent, priority));
+    CO_TRY_ASSIGN(stored, co_await read_as_stored(extent, priority));
+    if (extent.kind == ExtentKind::zstd) {
+      CO_TRY_ASSIGN(stored, units_in_frame(extent, stored.view()));
+    }
     if (valid == size) co_return stored;
     content = stored.view().first(valid);
   }
@@ -52,64 +67,67 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
   co_return units;
 }
 
-Task<Result<Buffer>> ExtentReader::read_from_flash(const Extent& extent, Priority priority) {
-  const ReadCache::EntryPtr entry = find_or_fetch(extent, priority, priority == Priority::urgent);
-  if (!entry) co_return damaged("address", extent.at);
-  while (!entry->content) co_await entry->filled.wait();
-  CO_TRY_ASSIGN(const Buffer content, Result<Buffer>(*entry->content));
+Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priority) {
+  if (!is_on_device(extent)) co_return damaged("address", extent.at);
+  const int attempts = space_.geometry.reports_failures ? 1 : kReadsOfHiddenFailure;
+  BlockTable::Pin unerased;
+  if (attempts > 1) unerased = space_.blocks.pin(extent.at.block);
 
-  if (extent.kind == ExtentKind::zstd) {
-    co_return content.slice(extent.skipped_units * kUnitBytes, extent.units.count() * kUnitBytes);
+  for (int attempt = 0; attempt < attempts; ++attempt) {
+    const Entries entries = find_or_fetch(extent, priority, priority == Priority::urgent);
+    for (const ReadCache::EntryPtr& entry : entries) {
+      while (!entry->content) co_await entry->filled.wait();
+    }
+    CO_TRY_ASSIGN(Buffer stored, gather(extent, entries));
+    if (is_intact(extent, stored.view())) {
+      if (attempt > 0) space_.blocks.report_weak(extent.at.block);
+      co_return stored;
+    }
+    for (const ReadCache::EntryPtr& entry : entries) cache_.remove(*entry);
   }
-  const Buffer stored =
-      content.slice(extent.at.offset - entry->address.offset, extent.stored_bytes);
-  if (has_intact_units(extent, stored.view())) co_return stored;
-  cache_.remove(*entry);
   co_return damaged("file data", extent.at);
 }
 
 void ExtentReader::prefetch(const Extent& extent) {
-  if (extent.on_flash()) find_or_fetch(extent, Priority::ahead, true);
+  if (extent.on_flash() && is_on_device(extent)) find_or_fetch(extent, Priority::ahead, true);
 }
 
 void ExtentReader::remember(Location at, Buffer bytes) {
   const auto size = static_cast<uint32_t>(bytes.size());
-  cache_.add(address_of(at, false), size)->content = std::move(bytes);
+  cache_.add(address_of(at), size)->content = std::move(bytes);
 }
 
-ReadCache::Address ExtentReader::address_of(Location at, bool is_frame) const {
-  return {at.block, space_.blocks[at.block].record.erase_count, is_frame, at.offset};
+bool ExtentReader::is_on_device(const Extent& extent) const {
+  return space_.blocks.contains(extent.at.block) &&
+         extent.at.fits(space_.geometry, extent.stored_bytes);
 }
 
-// Null if the extent lies outside the device.
-ReadCache::EntryPtr ExtentReader::find_or_fetch(const Extent& extent, Priority priority,
-                                                bool keep) {
-  if (!space_.blocks.contains(extent.at.block) ||
-      !extent.at.fits(space_.geometry, extent.stored_bytes)) {
-    return nullptr;
-  }
-  const bool is_frame = extent.kind == ExtentKind::zstd;
-  ReadCache::Address address = address_of(extent.at, is_frame);
-  uint32_t size = is_frame ? extent.frame_units * kUnitBytes : extent.stored_bytes;
-  if (ReadCache::EntryPtr entry = cache_.find(address, size)) return entry;
-
-  if (!is_frame) {  // Whole pages, since their other bytes come for nothing.
-    const uint32_t skipped = address.offset % space_.geometry.page_bytes;
-    address.offset -= skipped;
-    size = round_up(skipped + size, space_.geometry.page_bytes);
-  }
-  ReadCache::EntryPtr entry = cache_.add(address, size);
-  fetches_.spawn(fetch(extent, priority, entry, keep));
-  return entry;
+ReadCache::Address ExtentReader::address_of(Location at) const {
+  return {at.block, space_.blocks[at.block].record.erase_count, at.offset};
 }
 
-Task<> ExtentReader::fetch(Extent extent, Priority priority, ReadCache::EntryPtr entry, bool keep) {
-  if (entry->address.is_frame) {
-    entry->content = co_await read_and_decompress(space_, std::move(extent), priority);
-  } else {
-    const Location pages{extent.at.block, extent.at.mode, entry->address.offset};
-    entry->content = co_await read_stored(space_, pages, entry->size, priority);
+// Whole pages are fetched, so an extent that begins in its neighbour's last page finds it here.
+ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority priority,
+                                                  bool keep) {
+  const uint32_t page_bytes = space_.geometry.page_bytes;
+  const uint32_t end = extent.at.offset + extent.stored_bytes;
+  Entries entries;
+  for (Location at = extent.at; at.offset < end;) {
+    ReadCache::EntryPtr entry = cache_.find(address_of(at));
+    if (!entry) {
+      at.offset -= at.offset % page_bytes;
+      entry = cache_.add(address_of(at), round_up(end, page_bytes) - at.offset);
+      fetches_.spawn(fetch(at, priority, entry, keep));
+    }
+    at.offset = entry->address.offset + entry->size;
+    entries.push_back(std::move(entry));
   }
+  return entries;
+}
+
+Task<> ExtentReader::fetch(Location pages, Priority priority, ReadCache::EntryPtr entry,
+                           bool keep) {
+  entry->content = co_await read_stored(space_, pages, entry->size, priority);
   if (!keep || !*entry->content) cache_.remove(*entry);
   entry->filled.notify_all();
 }

@@ -1,6 +1,8 @@
 // Turns extents back into file content, and checks every byte on the way.
 #pragma once
 
+#include <absl/container/inlined_vector.h>
+
 #include <functional>
 
 #include "base/task_group.h"
@@ -18,6 +20,9 @@ class ExtentReader {
   // the event loop, or its block may have been erased. A read that nobody waits for is not cached.
   Task<Result<Buffer>> read(Extent extent, Priority priority = Priority::urgent);
 
+  // Likewise the bytes that an extent on flash stores: for a zstd one, its whole frame.
+  Task<Result<Buffer>> read_as_stored(Extent extent, Priority priority);
+
   // Starts to bring an extent into the cache.
   void prefetch(const Extent& extent);
 
@@ -29,17 +34,16 @@ class ExtentReader {
   [[nodiscard]] uint64_t cache_limit_bytes() const { return cache_.limit_bytes(); }
 
  private:
-  [[nodiscard]] ReadCache::Address address_of(Location at, bool is_frame) const;
-  ReadCache::EntryPtr find_or_fetch(const Extent& extent, Priority priority, bool keep);
-  Task<> fetch(Extent extent, Priority priority, ReadCache::EntryPtr entry, bool keep);
-  Task<Result<Buffer>> read_from_flash(const Extent& extent, Priority priority);
+  using Entries = absl::InlinedVector<ReadCache::EntryPtr, 2>;
+
+  [[nodiscard]] bool is_on_device(const Extent& extent) const;
+  [[nodiscard]] ReadCache::Address address_of(Location at) const;
+  Entries find_or_fetch(const Extent& extent, Priority priority, bool keep);
+  Task<> fetch(Location pages, Priority priority, ReadCache::EntryPtr entry, bool keep);
 
   Space& space_;
   ReadCache cache_;
   TaskGroup fetches_;
 };
-
-// The stored frame of a zstd extent, checked.
-Task<Result<Buffer>> read_frame(Space& space, Extent extent, Priority priority);
 
 }  // namespace barefs::fs

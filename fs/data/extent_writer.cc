@@ -18,6 +18,33 @@ Extent extent_for(ExtentKind kind, uint64_t first_unit, size_t content_bytes) {
           .last_unit_bytes = static_cast<uint32_t>(content_bytes - (units - 1) * kUnitBytes)};
 }
 
+Extent zstd_extent(const Stretch& stretch) {
+  Extent extent = extent_for(ExtentKind::zstd, stretch.first_unit, stretch.content.size());
+  extent.stored_bytes = static_cast<uint32_t>(stretch.frame->size());
+  extent.frame_checksum = checksum_of(stretch.frame->view());
+  extent.frame_units = static_cast<uint32_t>(extent.units.count());
+  return extent;
+}
+
+using Writes = std::vector<Task<Result<WrittenExtents>>>;
+
+// Every part is awaited, even after a failure: one that waits for its turn cannot be cancelled.
+Task<Result<WrittenExtents>> all_of_parts(Writes parts) {
+  Result<WrittenExtents> whole;
+  for (const auto& part : parts) {
+    Result<WrittenExtents> written = co_await part;
+    if (!written) whole = fail(written.error());
+    if (!whole) continue;
+    std::ranges::move(written->extents, std::back_inserter(whole->extents));
+    std::ranges::move(written->pins, std::back_inserter(whole->pins));
+  }
+  co_return whole;
+}
+
+Batch::Member companion_of(const Batch::Member& member) {
+  return member ? member->join() : Batch::Member();
+}
+
 }  // namespace
 
 Extent raw_extent(uint64_t first_unit, ByteView content, Location at) {
@@ -33,7 +60,8 @@ Extent raw_extent(uint64_t first_unit, ByteView content, Location at) {
 
 ExtentWriter::ExtentWriter(Space& space, Pacer& pacer)
     : space_(space), pacer_(pacer), compressor_(space.loop, 1) {
-  for (const Stream stream : {Stream::hot, Stream::cold, Stream::moved}) {
+  for (const Stream stream : {Stream::hot, Stream::cold, Stream::moved, Stream::brief}) {
+    if (heads_.size() == space.layout.data_heads) break;
     const auto may_use = [&space, stream](ChipId chip) {
       return stream != Stream::moved || !space.steering.is_crowded(chip);
     };
@@ -41,35 +69,57 @@ ExtentWriter::ExtentWriter(Space& space, Pacer& pacer)
         space, Head::Policy{.long_lived = stream == Stream::moved,
                             .width = [&space] { return space.allocator.stripe_width(); },
                             .may_use = may_use}));
-    if (space.layout.one_data_lane) break;
   }
 }
 
 Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, uint64_t first_unit, Buffer content,
                                                  bool try_compression, Batch::Member member) {
-  std::optional<Buffer> frame;
-  if (try_compression && looks_compressible(content.view())) {
-    const auto work = [&] { frame = compress(content.view()); };
-    if (content.size() < kLeastForAWorker) {
-      work();
+  std::vector<Stretch> stretches;
+  if (try_compression) {
+    stretches = co_await compress_if_worthwhile(first_unit, content);
+  } else {
+    stretches.push_back({first_unit, content});
+  }
+  if (stream != Stream::moved) {
+    size_t bytes = 0;
+    for (const Stretch& stretch : stretches)
+      bytes += stretch.frame.value_or(stretch.content).size();
+    co_await pacer_.admit(bytes);
+  }
+
+  Writes parts;
+  for (const Stretch& stretch : stretches) {
+    if (stretch.frame) {
+      parts.push_back(
+          write_frame(stream, zstd_extent(stretch), *stretch.frame, companion_of(member)));
     } else {
-      co_await compressor_.run(work);
+      parts.push_back(write_raw(stream, stretch.first_unit, stretch.content, member));
     }
   }
-  if (stream != Stream::moved) co_await pacer_.admit(frame.value_or(content).size());
-  if (!frame) co_return co_await write_raw(stream, first_unit, content, std::move(member));
-
-  Extent extent = extent_for(ExtentKind::zstd, first_unit, content.size());
-  extent.stored_bytes = static_cast<uint32_t>(frame->size());
-  extent.frame_checksum = checksum_of(frame->view());
-  extent.frame_units = static_cast<uint32_t>(extent.units.count());
-  co_return co_await write_frame(stream, std::move(extent), *frame, std::move(member));
+  member.reset();
+  co_return co_await all_of_parts(std::move(parts));
 }
 
+Task<std::vector<Stretch>> ExtentWriter::compress_if_worthwhile(uint64_t first_unit,
+                                                                Buffer content) {
+  std::vector<Stretch> stretches;
+  const auto work = [&] { stretches = compress_units(first_unit, content); };
+  if (!looks_compressible(content.view())) {
+    stretches.push_back({first_unit, content});
+  } else if (content.size() < kLeastForAWorker) {
+    work();
+  } else {
+    co_await compressor_.run(work);
+  }
+  co_return stretches;
+}
+
+// Some padding is worth a page less to read. The cleaner adds none, so that it always gains room.
 Task<Result<WrittenExtents>> ExtentWriter::write_frame(Stream stream, Extent extent, Buffer frame,
                                                        Batch::Member member) {
+  const Fit fit{.most_padding = stream == Stream::moved ? 0 : extent.stored_bytes / 2};
   CO_TRY_ASSIGN(std::vector<Placement> placed,
-                co_await write_to(stream, frame, Fit(), std::move(member)));
+                co_await write_to(stream, frame, fit, std::move(member)));
   extent.at = placed.front().at;
   WrittenExtents written;
   written.extents.push_back(std::move(extent));
@@ -80,7 +130,8 @@ Task<Result<WrittenExtents>> ExtentWriter::write_frame(Stream stream, Extent ext
 // The whole pages of the file go to whole pages of flash, so that reading one costs one read. What
 // lies before and after them is packed with other odds and ends.
 Task<Result<WrittenExtents>> ExtentWriter::write_raw(Stream stream, uint64_t first_unit,
-                                                     Buffer content, Batch::Member member) {
+                                                     const Buffer& content,
+                                                     const Batch::Member& member) {
   const uint32_t page = std::max(space_.geometry.page_bytes, kUnitBytes);
   const uint64_t file_offset = first_unit * kUnitBytes;
   const size_t size = content.size();
@@ -93,28 +144,30 @@ Task<Result<WrittenExtents>> ExtentWriter::write_raw(Stream stream, uint64_t fir
   }
 
   const std::array bounds{size_t{0}, body_start, body_end, size};
-  std::vector<std::pair<size_t, Task<Result<std::vector<Placement>>>>> parts;
+  Writes parts;
   for (size_t part = 0; part + 1 < bounds.size(); ++part) {
     const size_t start = bounds.at(part);
     if (start == bounds.at(part + 1)) continue;
     const Fit fit{.page_aligned = part == 1, .split_bytes = part == 1 ? page : kUnitBytes};
-    parts.emplace_back(start, write_to(stream, content.slice(start, bounds.at(part + 1) - start),
-                                       fit, member ? member->join() : Batch::Member()));
+    parts.push_back(write_units(stream, first_unit + start / kUnitBytes,
+                                content.slice(start, bounds.at(part + 1) - start), fit,
+                                companion_of(member)));
   }
-  member.reset();
+  if (parts.size() == 1) return std::move(parts.front());
+  return all_of_parts(std::move(parts));
+}
 
-  // Every part is awaited, even after a failure: one that waits for its turn cannot be cancelled.
-  Result<WrittenExtents> written;
-  for (auto& part : parts) {
-    Result<std::vector<Placement>> placements = co_await part.second;
-    if (!placements) written = fail(placements.error());
-    if (!written) continue;
-    for (Placement& placed : *placements) {
-      const size_t start = part.first + placed.offset;
-      written->extents.push_back(raw_extent(first_unit + start / kUnitBytes,
-                                            content.view().subspan(start, placed.size), placed.at));
-      written->pins.push_back(std::move(placed.pin));
-    }
+Task<Result<WrittenExtents>> ExtentWriter::write_units(Stream stream, uint64_t first_unit,
+                                                       Buffer content, Fit fit,
+                                                       Batch::Member member) {
+  CO_TRY_ASSIGN(std::vector<Placement> placements,
+                co_await write_to(stream, content, fit, std::move(member)));
+  WrittenExtents written;
+  for (Placement& placed : placements) {
+    written.extents.push_back(raw_extent(first_unit + placed.offset / kUnitBytes,
+                                         content.view().subspan(placed.offset, placed.size),
+                                         placed.at));
+    written.pins.push_back(std::move(placed.pin));
   }
   co_return written;
 }

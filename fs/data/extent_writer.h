@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/worker_pool.h"
+#include "fs/data/compression.h"
 #include "fs/format/extent.h"
 #include "fs/log/head.h"
 #include "fs/space/pacer.h"
@@ -17,6 +18,7 @@ enum class Stream : uint8_t {
   hot,    // Overwrites: likely to be overwritten again.
   cold,   // First writes.
   moved,  // What has outlived its block.
+  brief,  // What is overwritten again and again within moments. It may share the hot head.
 };
 
 struct WrittenExtents {
@@ -42,8 +44,12 @@ class ExtentWriter {
   [[nodiscard]] const std::vector<std::unique_ptr<Head>>& heads() const { return heads_; }
 
  private:
-  Task<Result<WrittenExtents>> write_raw(Stream stream, uint64_t first_unit, Buffer content,
-                                         Batch::Member member);
+  Task<std::vector<Stretch>> compress_if_worthwhile(uint64_t first_unit, Buffer content);
+
+  Task<Result<WrittenExtents>> write_units(Stream stream, uint64_t first_unit, Buffer content,
+                                           Fit fit, Batch::Member member);
+  Task<Result<WrittenExtents>> write_raw(Stream stream, uint64_t first_unit, const Buffer& content,
+                                         const Batch::Member& member);
   Task<Result<std::vector<Placement>>> write_to(Stream stream, Buffer data, Fit fit,
                                                 Batch::Member member);
 

@@ -2,13 +2,12 @@
 
 namespace barefs::fs {
 
-ReadCache::EntryPtr ReadCache::find(Address address, uint32_t size) {
+ReadCache::EntryPtr ReadCache::find(Address address) {
   const auto after = by_address_.upper_bound(address);
   if (after == by_address_.begin()) return nullptr;
   const EntryPtr& entry = *std::prev(after)->second;
-  if (entry->address.area() != address.area()) return nullptr;
-  const uint32_t skipped = address.offset - entry->address.offset;
-  const bool holds = uint64_t{skipped} + size <= entry->size && (skipped == 0 || !address.is_frame);
+  const bool holds = entry->address.area() == address.area() &&
+                     address.offset - entry->address.offset < entry->size;
   return holds ? entry : nullptr;
 }
 

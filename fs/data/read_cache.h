@@ -1,4 +1,4 @@
-// Recently read stored bytes and decompressed frames, and reads that are under way.
+// Recently read stored bytes, and reads that are under way.
 //
 // Entries are named by flash address and the block's erase count, so none ever goes stale.
 #pragma once
@@ -9,7 +9,7 @@
 #include <map>
 #include <memory>
 #include <optional>
-#include <tuple>
+#include <utility>
 
 #include "base/bytes.h"
 #include "base/result.h"
@@ -23,10 +23,9 @@ class ReadCache {
   struct Address {
     BlockId block{};
     uint32_t erase_count = 0;
-    bool is_frame = false;
     uint32_t offset = 0;
 
-    [[nodiscard]] auto area() const { return std::tuple(block, erase_count, is_frame); }
+    [[nodiscard]] auto area() const { return std::pair(block, erase_count); }
     bool operator<(const Address& other) const {
       return std::pair(area(), offset) < std::pair(other.area(), other.offset);
     }
@@ -46,8 +45,8 @@ class ReadCache {
   ReadCache(EventLoop& loop, std::function<uint64_t()> limit_bytes)
       : loop_(loop), limit_bytes_(std::move(limit_bytes)) {}
 
-  // An entry that holds `size` bytes from `address`, or null. A frame is found only by its start.
-  EntryPtr find(Address address, uint32_t size);
+  // An entry that holds the byte at `address`, or null.
+  EntryPtr find(Address address);
 
   // Adds an entry for the caller to fill.
   EntryPtr add(Address address, uint32_t size);

@@ -13,9 +13,11 @@ constexpr size_t kMostSyncedUnits = 16;
 
 // Where the record needs a page to itself and every page is fast and safe at once, the heads take
 // the same programs as the log. They leave data in full blocks, which the cleaner moves far less.
-bool heads_are_as_quick(const Geometry& geometry) {
+// Behind a volatile cache they need a second flush, which pays only once cleaning is dear.
+bool heads_do_better(const Space& space) {
+  const Geometry& geometry = space.geometry;
   return geometry.page_bytes <= kUnitBytes && geometry.cell_type == CellType::slc &&
-         !geometry.volatile_cache;
+         (!geometry.volatile_cache || space.blocks.live_bytes() > space.allocator.spare_bytes());
 }
 
 size_t unlogged_units(const BufferedFile& file) {
@@ -38,14 +40,17 @@ Task<Result<bool>> SyncLog::try_sync(BufferedFile& file) {
   const Geometry& geometry = store_.space().geometry;
   const size_t count = unlogged_units(file);
   const bool heads_are_idle = buffer_.copies_under_way() == 0;
-  if (count > kMostSyncedUnits || (heads_are_idle && heads_are_as_quick(geometry))) co_return false;
+  if (count > kMostSyncedUnits || (heads_are_idle && heads_do_better(store_.space())))
+    co_return false;
   if (count > 0) {
     const uint64_t frame_bytes = round_up(count * kUnitBytes + 1, geometry.page_bytes);
-    co_await pacer_.admit_sync(frame_bytes * geometry.block_bytes() / journal_block_bytes(geometry));
+    co_await pacer_.admit_sync(frame_bytes * geometry.block_bytes() /
+                               journal_block_bytes(geometry));
     const Result<> admitted = co_await store_.admit(Access::change);
     while (file.reshaping > 0) co_await file.changed.wait();
     const size_t units = unlogged_units(file);
-    if (!admitted || units > kMostSyncedUnits || !store_.journal().has_room_for(units)) co_return false;
+    if (!admitted || units > kMostSyncedUnits || !store_.journal().has_room_for(units))
+      co_return false;
   }
 
   for (auto& [unit, dirty] : file.units) {

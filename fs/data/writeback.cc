@@ -80,7 +80,10 @@ void Writeback::launch_all(BufferedFile& file, uint64_t most_units) {
 // Sends the run of waiting units from `first` on its way, and returns its end. Runs end at
 // multiples of `most_units`, so that sequential data falls into whole, aligned extents.
 uint64_t Writeback::launch(BufferedFile& file, uint64_t first, uint64_t most_units) {
-  const Stream stream = file.units.at(first).fresh ? Stream::cold : Stream::hot;
+  Stream stream = Stream::cold;
+  if (!file.units.at(first).fresh) {
+    stream = rewrites_.note(file.id, first, buffer_.version()) ? Stream::brief : Stream::hot;
+  }
   std::vector<UnitCopy> copies;
   uint64_t unit = first;
   do {

@@ -5,6 +5,7 @@
 
 #include "base/task_group.h"
 #include "fs/data/extent_writer.h"
+#include "fs/data/rewrite_history.h"
 #include "fs/data/write_buffer.h"
 
 namespace barefs::fs {
@@ -39,6 +40,7 @@ class Writeback {
   Store& store_;
   WriteBuffer& buffer_;
   ExtentWriter& writer_;
+  RewriteHistory rewrites_;
   uint64_t last_flight_ = 0;
   std::optional<Error> failure_;
   TaskGroup flights_;

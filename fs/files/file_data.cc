@@ -21,14 +21,21 @@ std::vector<Buffer> cut_pieces(const std::vector<Buffer>& pieces, size_t skipped
   return cut;
 }
 
-// Each unit that the write touches, with the written bytes in their place and the rest unset.
-std::vector<Buffer> spread_over_units(uint64_t offset, ByteView bytes) {
+// Each unit that the write touches, with the written bytes in their place and the rest unset. The
+// units of one extent share their memory, so that they reach the flash without another copy.
+std::vector<Buffer> spread_over_units(uint64_t offset, ByteView bytes, uint64_t extent_units) {
+  const uint64_t extent_bytes = extent_units * kUnitBytes;
   std::vector<Buffer> units;
-  for (size_t skipped = offset % kUnitBytes; !bytes.empty(); skipped = 0) {
-    const size_t size = std::min(bytes.size(), kUnitBytes - skipped);
-    units.push_back(Buffer::uninitialized(kUnitBytes));
-    copy_bytes(bytes.first(size), units.back().span().subspan(skipped));
+  while (!bytes.empty()) {
+    const size_t skipped = offset % kUnitBytes;
+    const size_t size = std::min(bytes.size(), extent_bytes - offset % extent_bytes);
+    const Buffer shared = Buffer::uninitialized(round_up(skipped + size, kUnitBytes));
+    copy_bytes(bytes.first(size), shared.span().subspan(skipped));
+    for (size_t start = 0; start < shared.size(); start += kUnitBytes) {
+      units.push_back(shared.slice(start, kUnitBytes));
+    }
     bytes = bytes.subspan(size);
+    offset += size;
   }
   return units;
 }
@@ -45,7 +52,7 @@ FileData::FileData(Store& store, DataPath& data)
     : store_(store),
       data_(data),
       zeros_(Buffer::zeroed(kUnitsOfZeros * kUnitBytes)),
-      prefetches_(store.space().loop) {}
+      ahead_of_need_(store.space().loop) {}
 
 Task<Result<FileData::Mapping>> FileData::map(InodeId id, UnitRange range) {
   return store_.run<Mapping>(Access::read, [this, id, range](Transaction& tx) -> Result<Mapping> {
@@ -71,7 +78,7 @@ Task<Result<std::vector<Buffer>>> FileData::read(InodeId id, uint64_t offset, si
   const uint64_t budget = data_.reader.cache_limit_bytes() / 2 / kUnitBytes;
   const UnitRange ahead =
       read_ahead_.after_read(id, range, budget).within(UnitRange::covering(0, file_size));
-  if (!ahead.empty()) prefetches_.spawn(prefetch(id, ahead));
+  if (!ahead.empty()) ahead_of_need_.spawn(prefetch(id, ahead));
 
   CO_TRY_ASSIGN(const std::vector<Buffer> pieces, co_await reading);
   ++traffic_.reads;
@@ -123,7 +130,8 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes
   if (offset >= kMaxFileBytes) co_return fail(EFBIG);
   uint64_t end = std::min(offset + bytes.size(), kMaxFileBytes);
   const UnitRange range = UnitRange::covering(offset, end - offset);
-  const std::vector<Buffer> units = spread_over_units(offset, bytes.first(end - offset));
+  const std::vector<Buffer> units =
+      spread_over_units(offset, bytes.first(end - offset), store_.space().layout.extent_units);
 
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const RangeLock::Guard lock = co_await file->ranges.lock(range);
@@ -140,7 +148,14 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes
   file->modified = store_.now();
   ++traffic_.writes;
   traffic_.bytes_written += end - offset;
+  if (sync_habits_.note_write(id)) ahead_of_need_.spawn(sync_ahead(id));
   co_return end - offset;
+}
+
+Task<> FileData::sync_ahead(InodeId id) {
+  const WriteBuffer::Handle file = data_.buffer.open(id);
+  // The sync that follows meets any failure again.
+  if (!fits_inline(*file)) std::ignore = co_await data_.sync_log.try_sync(*file);
 }
 
 // Fills the bytes of `data` outside [first, end) with what the unit holds now.
@@ -228,6 +243,7 @@ Task<Result<>> FileData::sync(InodeId id) {
   if (!store_.journal().started()) co_return {};  // Mounted read-only.
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const uint64_t changes = store_.last_change();
+  sync_habits_.note_sync(id);
   CO_TRY(co_await order_before_later_changes(id));
   co_return co_await store_.journal().flush(std::max(changes, file->last_commit));
 }

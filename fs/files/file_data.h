@@ -7,6 +7,7 @@
 #include "base/task_group.h"
 #include "fs/data/data_path.h"
 #include "fs/data/read_ahead.h"
+#include "fs/data/sync_habits.h"
 #include "fs/log/journal_replay.h"
 
 namespace barefs::fs {
@@ -46,7 +47,7 @@ class FileData {
   [[nodiscard]] const HostTraffic& traffic() const { return traffic_; }
 
   // Ends when no read-ahead is being looked up.
-  Task<> settle() { return prefetches_.join(); }
+  Task<> settle() { return ahead_of_need_.join(); }
 
  private:
   // The inode, with the buffered writes, and the extents of a range, as of one moment.
@@ -63,13 +64,15 @@ class FileData {
   Task<Result<size_t>> accept(BufferedFile& file, uint64_t first_unit,
                               std::span<const Buffer> units);
   Task<> prefetch(InodeId id, UnitRange range);
+  Task<> sync_ahead(InodeId id);
 
   Store& store_;
   DataPath& data_;
   Buffer zeros_;
   ReadAhead read_ahead_;
+  SyncHabits sync_habits_;
   HostTraffic traffic_;
-  TaskGroup prefetches_;
+  TaskGroup ahead_of_need_;
 };
 
 }  // namespace barefs::fs

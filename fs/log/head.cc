@@ -28,6 +28,13 @@ constexpr uint32_t kSyncLaneCost = 1000;
 constexpr Nanos kPadCheckInterval = 500us;
 constexpr Nanos kLongestExposure = 20ms;
 
+uint32_t start_for(Fit fit, uint32_t lane_end, size_t size, uint32_t page_bytes) {
+  const uint32_t aligned = round_up(lane_end, page_bytes);
+  const bool saves_a_page = lane_end % page_bytes + size > round_up(size, page_bytes);
+  const bool pads = fit.page_aligned || (saves_a_page && aligned - lane_end <= fit.most_padding);
+  return pads ? aligned : lane_end;
+}
+
 }  // namespace
 
 Head::Head(Space& space, Policy policy)
@@ -40,8 +47,17 @@ Head::Head(Space& space, Policy policy)
 
 Task<Result<std::vector<Placement>>> Head::write(Buffer data, Fit fit, Batch::Member member,
                                                  Claim claim) {
+  backlog_bytes_ += data.size();
+  Result<std::vector<Placement>> placements =
+      co_await write_until_safe(data, fit, std::move(member), claim);
+  backlog_bytes_ -= data.size();
+  co_return placements;
+}
+
+Task<Result<std::vector<Placement>>> Head::write_until_safe(Buffer data, Fit fit,
+                                                            Batch::Member member, Claim claim) {
   CO_TRY_ASSIGN(std::vector<Piece> pieces,
-                co_await place(data.view(), fit, std::max(claim, policy_.claim)));
+                co_await place(data, fit, std::max(claim, policy_.claim)));
   if (member) {
     for (const Piece& piece : pieces) member->add_lane(piece.lane);
     member.reset();
@@ -60,7 +76,7 @@ Task<Result<std::vector<Placement>>> Head::write(Buffer data, Fit fit, Batch::Me
     }
     placed.pin.reset();
     const Buffer again = data.slice(placed.offset, placed.size);
-    CO_TRY_ASSIGN(auto retried, co_await write(again, fit, Batch::Member(), claim));
+    CO_TRY_ASSIGN(auto retried, co_await write_until_safe(again, fit, Batch::Member(), claim));
     for (Placement& part : retried) {
       part.offset += placed.offset;
       placements.push_back(std::move(part));
@@ -71,7 +87,7 @@ Task<Result<std::vector<Placement>>> Head::write(Buffer data, Fit fit, Batch::Me
   co_return placements;
 }
 
-Task<Result<std::vector<Head::Piece>>> Head::place(ByteView data, Fit fit, Claim claim) {
+Task<Result<std::vector<Head::Piece>>> Head::place(Buffer data, Fit fit, Claim claim) {
   Turnstile::Turn turn = co_await queue_.enter();
   const bool sorted_by_use = space_.geometry.page_bytes > kUnitBytes;
   const Use use = fit.page_aligned && sorted_by_use ? Use::aligned : Use::packed;
@@ -88,7 +104,7 @@ Task<Result<std::vector<Head::Piece>>> Head::place(ByteView data, Fit fit, Claim
     open->use = use;
     open->last_write = ++writes_;
     const Lane* used = open->lane.get();
-    std::optional<Piece> piece = append(*open, data.subspan(offset), fit);
+    std::optional<Piece> piece = append(*open, data.slice(offset, data.size() - offset), fit);
     if (!piece || used->room() == 0)
       close_lanes_if([used](const Lane& lane) { return &lane == used; });
     if (!piece) continue;
@@ -101,15 +117,15 @@ Task<Result<std::vector<Head::Piece>>> Head::place(ByteView data, Fit fit, Claim
 }
 
 // Appends as much of the data as the lane has room for, if any.
-std::optional<Head::Piece> Head::append(OpenLane& open, ByteView data, Fit fit) {
+std::optional<Head::Piece> Head::append(OpenLane& open, const Buffer& data, Fit fit) {
   Lane& lane = *open.lane;
-  const uint32_t start = round_up(lane.end(), fit.page_aligned ? space_.geometry.page_bytes : 1);
+  const uint32_t start = start_for(fit, lane.end(), data.size(), space_.geometry.page_bytes);
   const uint32_t room = space_.geometry.block_bytes() - start;
   auto size = static_cast<uint32_t>(data.size());
   if (size > room) size = fit.split_bytes == 0 ? 0 : room - room % fit.split_bytes;
   if (size == 0) return {};
   lane.pad_to(start);
-  lane.append(data.first(size));
+  lane.append(data.slice(0, size));
   return Piece{open.lane,
                {.size = size,
                 .at = {lane.block(), CellMode::native, start},
@@ -175,10 +191,19 @@ uint32_t Head::cost_of(const Lane& lane) const {
   return lane.exposed() && lane.queued_bytes() < kStickyBytes ? 0 : busy;
 }
 
+// Each lane holds half a block back from the cleaner, so most open only for a backlog.
+uint32_t Head::lanes_wanted() const {
+  constexpr uint32_t kLanesForAnyLoad = 8;
+  const uint32_t width = policy_.width();
+
+  const auto for_backlog = static_cast<uint32_t>(backlog_bytes_ / kStickyBytes);
+  return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
+}
+
 bool Head::may_open(Claim claim) const {
   const size_t open = lanes_.size() + opening_;
   const size_t counted = open + (space_.geometry.open_block_limit != 0 ? closing_ : 0);
-  if (failure_ || counted >= policy_.width()) return false;
+  if (failure_ || counted >= lanes_wanted()) return false;
   // The cleaner gives back more than it takes, so its first lane is never refused.
   return open == 0 || space_.allocator.free_blocks() > space_.allocator.floor_for(claim);
 }

@@ -20,7 +20,8 @@ namespace barefs::fs {
 // How a write may be laid out.
 struct Fit {
   bool page_aligned = false;
-  uint32_t split_bytes = 0;  // It may be split at multiples of this; 0 keeps it whole.
+  uint32_t split_bytes = 0;   // It may be split at multiples of this; 0 keeps it whole.
+  uint32_t most_padding = 0;  // That may go before it, if it then lies on fewer pages.
 };
 
 // Where a part of a write came to lie.
@@ -75,12 +76,15 @@ class Head {
     uint32_t cost = UINT32_MAX;
   };
 
-  Task<Result<std::vector<Piece>>> place(ByteView data, Fit fit, Claim claim);
+  Task<Result<std::vector<Placement>>> write_until_safe(Buffer data, Fit fit, Batch::Member member,
+                                                        Claim claim);
+  Task<Result<std::vector<Piece>>> place(Buffer data, Fit fit, Claim claim);
   Task<Result<OpenLane*>> lane_for(Use use, Claim claim);
-  std::optional<Piece> append(OpenLane& open, ByteView data, Fit fit);
+  std::optional<Piece> append(OpenLane& open, const Buffer& data, Fit fit);
   Choice choose(Use use, bool allow_conversion);
   [[nodiscard]] bool may_convert_to(Use use) const;
   [[nodiscard]] uint32_t cost_of(const Lane& lane) const;
+  [[nodiscard]] uint32_t lanes_wanted() const;
   [[nodiscard]] bool may_open(Claim claim) const;
   Task<> open_lane();
   size_t close_lanes_if(const std::function<bool(const Lane&)>& condition);
@@ -96,6 +100,7 @@ class Head {
   uint32_t opening_ = 0;
   uint32_t closing_ = 0;
   uint64_t writes_ = 0;
+  uint64_t backlog_bytes_ = 0;  // Of the writes that are not safe yet.
   std::optional<Error> failure_;
   Timer pad_timer_;
   TaskGroup lane_changes_;

@@ -80,7 +80,8 @@ bool Journal::is_backlogged() const {
 
 bool Journal::has_room_for(size_t units) const {
   const uint64_t frame_bytes = round_up(units * kUnitBytes + 1, space_.geometry.page_bytes);
-  const uint64_t blocks = 3 * (backlog_bytes() + frame_bytes) / 2 / journal_block_bytes(space_.geometry);
+  const uint64_t blocks =
+      3 * (backlog_bytes() + frame_bytes) / 2 / journal_block_bytes(space_.geometry);
   return blocks == 0 ||
          space_.allocator.free_blocks() > space_.allocator.floor_for(Claim::user) + blocks;
 }

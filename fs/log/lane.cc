@@ -19,40 +19,41 @@ uint32_t Lane::pages_to_secure(uint32_t offset) const {
   return geometry_.pages_to_secure(CellMode::native, divide_up(offset, geometry_.page_bytes));
 }
 
-void Lane::append(ByteView bytes) {
+void Lane::append(const Buffer& bytes) {
   write(bytes);
   pages_needed_ = pages_to_secure(end_);
 }
 
 void Lane::pad_to(uint32_t offset) {
-  if (offset > end_) write(Bytes(offset - end_));
+  if (offset > end_) write(Buffer::zeroed(offset - end_));
 }
 
 void Lane::secure() {
   if (exposed()) pad_to(pages_needed_ * geometry_.page_bytes);
 }
 
-void Lane::write(ByteView bytes) {
+void Lane::write(const Buffer& bytes) {
   CHECK(bytes.size() <= room());
   end_ += static_cast<uint32_t>(bytes.size());
   last_active_ = flash_.loop().now();
 
   const size_t unit_bytes = size_t{geometry_.program_unit} * geometry_.page_bytes;
   const size_t whole = (partial_.size() + bytes.size()) / unit_bytes * unit_bytes;
+  const size_t taken = whole > 0 ? whole - partial_.size() : 0;
   if (whole > 0) {
-    const Buffer pages = Buffer::uninitialized(whole);
-    const size_t taken = whole - partial_.size();
-    copy_bytes(partial_, pages.span());
-    copy_bytes(bytes.first(taken), pages.span().subspan(partial_.size()));
-    partial_.clear();
-    bytes = bytes.subspan(taken);
-
+    Buffer pages = bytes.slice(0, taken);
+    if (!partial_.empty()) {
+      partial_.insert(partial_.end(), pages.view().begin(), pages.view().end());
+      pages = Buffer::copy_of(partial_);
+      partial_.clear();
+    }
     const PageRun run{block_, CellMode::native, submitted_};
     submitted_ += static_cast<uint32_t>(whole / geometry_.page_bytes);
     programs_.push_back({flash_.program(run, pages), submitted_});
     if (!collector_ || collector_->done()) collector_ = collect();
   }
-  partial_.insert(partial_.end(), bytes.begin(), bytes.end());
+  const ByteView rest = bytes.view().subspan(taken);
+  partial_.insert(partial_.end(), rest.begin(), rest.end());
 }
 
 Task<> Lane::collect() {

@@ -32,8 +32,8 @@ class Lane {
   }
   [[nodiscard]] Nanos last_active() const { return last_active_; }
 
-  // Programs each page as it fills.
-  void append(ByteView bytes);
+  // Programs each page as it fills. The bytes must not change afterwards.
+  void append(const Buffer& bytes);
 
   // Appends zeros up to `offset`, if that is past the end.
   void pad_to(uint32_t offset);
@@ -57,7 +57,7 @@ class Lane {
   };
 
   [[nodiscard]] uint32_t pages_to_secure(uint32_t offset) const;
-  void write(ByteView bytes);
+  void write(const Buffer& bytes);
   Task<> collect();
 
   FlashQueue& flash_;

@@ -40,6 +40,7 @@ Layout Layout::of(const Geometry& geometry) {
   layout.journal_batch = std::clamp(blocks / 128, 1U, 8U);
   layout.index_lanes = limited ? 1 : std::clamp(std::min(chips / 2, blocks / 512), 1U, 8U);
   layout.one_data_lane = limited && geometry.open_block_limit < kAmpleOpenBlocks;
+  layout.data_heads = layout.one_data_lane ? 1 : limited || blocks < 256 ? 3 : 4;
 
   // A compressed extent cannot be split over two blocks, so it must be small beside one.
   layout.extent_units = std::clamp(geometry.block_bytes() / 8 / kUnitBytes, 1U, 16U);

@@ -14,8 +14,9 @@ struct Layout {
   uint32_t journal_batch = 0;  // Blocks that the journal takes for one anchor write.
   uint32_t index_lanes = 0;    // For each copy of the index.
 
-  // The device allows so few open blocks that hot, cold and moved data share one.
-  bool one_data_lane = false;
+  // Streams of file data share heads where blocks are few, or few may be open.
+  uint32_t data_heads = 0;
+  bool one_data_lane = false;  // The one head then has one open block.
 
   uint32_t extent_units = 0;  // The most that one written extent holds.
   uint32_t node_bytes = 0;    // The size that index nodes aim for.

@@ -51,13 +51,17 @@ uint64_t Checkpointer::pressure() const {
                    100 * journal_.blocks().listed() / kDueAtListedBlocks});
 }
 
-// The cleaner cannot touch the journal's blocks, so they may hold only a part of the spare room.
+// The cleaner cannot touch the journal's blocks, and works harder for each that it must do without.
+// That cost grows with the square of their number, and is weighed against the checkpoint's own.
 bool Checkpointer::is_due() const {
   const Allocator& allocator = space_.allocator;
+  const uint32_t block_bytes = space_.geometry.block_bytes();
   const uint64_t held = journal_.blocks().filled();
-  const uint64_t spare = allocator.spare_bytes() / space_.geometry.block_bytes();
+  const uint64_t spare = allocator.spare_bytes() / block_bytes;
+  const uint64_t cost = 1 + 2 * index_.rewrite_bytes() / block_bytes;
   const bool is_short = allocator.free_blocks() < allocator.floor_for(Claim::cleaner);
-  return requested_ || pressure() >= 100 || held > std::max<uint64_t>(1, is_short ? 0 : spare / 4);
+  const bool holds_too_many = is_short || held > spare / 4 || held * held > 2 * cost * spare;
+  return requested_ || pressure() >= 100 || (held > 1 && holds_too_many);
 }
 
 bool Checkpointer::is_overdue() const {

@@ -25,6 +25,27 @@ TEST(FlashCost, ASmallSyncIsOneFastProgram) {
   }
 }
 
+TEST(FlashCost, ALogsWriteIsOnItsWayBeforeTheSyncArrives) {
+  Rig rig(minflash_of("8G"));
+  const InodeId file = rig.create("log");
+  Nanos last_sync{0};
+  for (uint64_t record = 0; record < 20; ++record) {
+    rig.write(file, record * kUnitBytes, noise(kUnitBytes, record));
+    rig.idle(100us);
+    const Nanos start = rig.loop().now();
+    rig.sync(file);
+    last_sync = rig.loop().now() - start;
+  }
+  EXPECT_LT(last_sync, 380us);
+
+  const uint64_t before = rig.traffic().pages_programmed;
+  for (uint64_t record = 0; record < 20; ++record) {
+    rig.write(file, 0, noise(kUnitBytes, record));
+    rig.idle(1ms);
+  }
+  EXPECT_EQ(rig.traffic().pages_programmed - before, 1U) << "a broken habit costs one frame";
+}
+
 TEST(FlashCost, SyncedDataIsNotWrittenTwiceAndASecondSyncIsFree) {
   Rig rig(minflash_of("8G"));
   const InodeId file = rig.create("file");

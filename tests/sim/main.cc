@@ -22,7 +22,8 @@ int count_failure(const Result<>& outcome) {
   return 1;
 }
 
-int run_on_each_device(const Request& request, const std::function<Result<>(const Device&, Tally&)>& campaign) {
+int run_on_each_device(const Request& request,
+                       const std::function<Result<>(const Device&, Tally&)>& campaign) {
   int failures = 0;
   for (const Device& device : devices()) {
     if (!request.device.empty() && device.name != request.device) continue;
@@ -73,7 +74,8 @@ int run_command_line(int argc, char** argv) {
     return sweeps->parsed() ? sweep(device, request.seed, tally, request.only_cut)
                             : stutter(device, request.seed, tally);
   };
-  return (lives->parsed() ? run_lives(request) : run_on_each_device(request, campaign)) == 0 ? 0 : 1;
+  return (lives->parsed() ? run_lives(request) : run_on_each_device(request, campaign)) == 0 ? 0
+                                                                                             : 1;
 }
 
 }  // namespace

@@ -106,7 +106,8 @@ Result<SessionReport> World::run_session(const SessionPlan& plan) {
 Result<> World::use(Boot& boot, const SessionPlan& plan, Phase& phase, SessionReport& report) {
   TRY(boot.mount(any_options(plan.seed)));
   phase = Phase::work;
-  if (plan.cut_in_work_at) boot.emulator.cut_power_at(boot.emulator.changes() + *plan.cut_in_work_at);
+  if (plan.cut_in_work_at)
+    boot.emulator.cut_power_at(boot.emulator.changes() + *plan.cut_in_work_at);
   TRY_ASSIGN(const bool worn_out, is_worn_out(*boot.volume));
   TRY_ASSIGN(std::vector<Home> homes, survey(boot));
   if (!worn_out) TRY(unless_worn_out(*boot.volume, work(boot, std::move(homes), plan, report)));

@@ -46,7 +46,8 @@ TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {
   EXPECT_GT(tally.volumes_worn_out, 0U);
 }
 
-// Its journal blocks hold three units each, so a few syncs at once want more than the cleaner keeps.
+// Its journal blocks hold three units each, so a few syncs at once want more than the cleaner
+// keeps.
 TEST(PowerCut, ABurstOfSyncsLeavesTheCleanerItsJournal) {
   Tally tally;
   EXPECT_TRUE(is_ok(live(924, tally)));

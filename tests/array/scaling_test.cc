@@ -101,8 +101,10 @@ class FourHosts {
   double evenness_of(Job job) {
     const Nanos start = loop_.now();
     std::vector<Task<Nanos>> runs;
+    runs.reserve(hosts_.size());
     for (Host& host : hosts_) runs.push_back(end_of(job(*host.volume, host.file, kFileBytes)));
     std::vector<double> times;
+    times.reserve(runs.size());
     for (Task<Nanos>& run : runs) {
       times.push_back(static_cast<double>((loop_.run(std::move(run)) - start).count()));
     }

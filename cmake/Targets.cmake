@@ -28,6 +28,9 @@ if(BAREFS_SANITIZE)
   add_compile_options(-fsanitize=${BAREFS_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${BAREFS_SANITIZE})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 15)
+    add_compile_options(-fno-sanitize=function)  # Clang 14 cannot compile a coroutine with it.
+  endif()
 endif()
 
 # Makes the static library barefs_<name>, also called barefs::<name>, from every source file below

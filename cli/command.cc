@@ -7,7 +7,7 @@ namespace barefs::cli {
 std::vector<std::string> Command::Parameter::spellings() const {
   std::vector<std::string> all;
   std::istringstream list(is_positional() ? "" : names);
-  for (std::string name; std::getline(list, name, ',');) all.push_back(name);
+  for (std::string word; std::getline(list, word, ',');) all.push_back(word);
   return all;
 }
 

@@ -31,6 +31,7 @@ CLI::Option* declare_target(CLI::App& app, const Command::Parameter& parameter, 
     return app.add_flag(parameter.names, target, parameter.help);
   } else {
     CLI::Option* option = app.add_option(parameter.names, target, parameter.help);
+    option->type_name(parameter.value_name);
     if constexpr (std::is_same_v<T, std::vector<std::string>>) {
       if (!option->get_positional()) option->allow_extra_args(false);
     } else if constexpr (std::is_integral_v<T> || std::is_same_v<T, std::optional<uint64_t>>) {
@@ -92,6 +93,11 @@ int run_command_line(const Command& root, std::vector<std::string> words) {
   if (!words.empty() && words.front() == "--complete") {
     fmt::print("{}", completions(top, std::span(words).subspan(1)));
     return 0;
+  }
+
+  if (!is_alias && !words.empty() && words.front() == "help") {
+    words.erase(words.begin());
+    words.emplace_back("--help");
   }
 
   CLI::App app(top.summary, is_alias ? called : root.name);

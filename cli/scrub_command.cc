@@ -59,10 +59,12 @@ Task<Result<Json>> answer_scrub(Daemon& daemon, fs::Volume& volume, ControlCall&
 }
 
 Result<Json> request_scrub(const std::string& directory) {
-  TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
+  TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(directory));
+  if (!daemon)
+    return fail(EINVAL, "{} is not mounted; mount it, or use 'fsck.barefs -f'", directory);
   ProgressLine line("scrubbing");
   Json damage = Json::array();
-  TRY_ASSIGN(Json report, daemon.call("scrub", Json::object(), [&](const Json& message) {
+  TRY_ASSIGN(Json report, daemon->call("scrub", Json::object(), [&](const Json& message) {
     if (message.contains("damage")) return damage.push_back(message.at("damage"));
     line.show(message.value("stage", ""), message.value("done", uint64_t{0}),
               message.value("total", uint64_t{0}));

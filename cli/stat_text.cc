@@ -18,7 +18,7 @@ constexpr auto kCommonSections = std::to_array<std::string_view>(
     {"capacity", "host", "flash", "wear", "health", "latency", "load"});
 
 std::string stat_row(std::string_view name, std::string_view value) {
-  return wrapped_text(name, 10, printable(value));
+  return wrapped_text(name, 10, printable(value), ", ");
 }
 
 std::string detail_row(const std::string& section, const Json& figures) {
@@ -46,7 +46,7 @@ std::string traffic_rows(const Json& host, const Json& flash) {
                   format_size(flash.at("pages_read").get<uint64_t>() * page_bytes),
                   format_size(programmed), flash.at("blocks_erased").get<uint64_t>());
   if (written > 0) {
-    traffic += fmt::format("; write amplification {:.2f}",
+    traffic += fmt::format(", write amplification {:.2f}",
                            static_cast<double>(programmed) / static_cast<double>(written));
   }
   return rows + stat_row("flash", traffic);

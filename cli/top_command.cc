@@ -17,22 +17,23 @@ namespace {
 using std::chrono::milliseconds;
 
 struct TopArguments {
-  std::string directory;
+  std::string target;
   double interval_seconds = 1;
   bool once = false;
 };
 
 // Holds nothing open between samples, so the mount is never busy because of us.
-Result<Sample> take_sample(const std::string& directory) {
+Result<Sample> take_sample(const std::string& target) {
   constexpr std::chrono::seconds kPatience{3};
-  TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
-  daemon.send("stat", Json::object());
-  TRY_ASSIGN(const Json message, daemon.receive(kPatience));
+  TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
+  if (!daemon) return fail(EINVAL, "{} is not mounted; mount it, or use 'barefs stat'", target);
+  daemon->send("stat", Json::object());
+  TRY_ASSIGN(const Json message, daemon->receive(kPatience));
   return Sample::of(message.value("answer", Json::object()));
 }
 
 void advance_view(TopView& view) {
-  Result<Sample> sample = take_sample(view.directory);
+  Result<Sample> sample = take_sample(view.target);
   if (!sample) {
     view.trouble = sample.error().code == ETIMEDOUT
                        ? "The daemon does not answer; these are its last figures. q quits."
@@ -72,8 +73,8 @@ Result<int> run_top(const TopArguments& arguments) {
                 kShortestSeconds, kLongestSeconds);
   }
   const auto interval = std::chrono::round<milliseconds>(std::chrono::duration<double>(seconds));
-  TopView view{.directory = arguments.directory};
-  TRY_ASSIGN(view.latest, take_sample(view.directory));
+  TopView view{.target = arguments.target};
+  TRY_ASSIGN(view.latest, take_sample(view.target));
   if (!arguments.once && ::isatty(STDIN_FILENO) != 0 && ::isatty(STDOUT_FILENO) != 0) {
     TRY(show_live(view, interval));
     return 0;
@@ -92,7 +93,7 @@ void add_top_command(Command& root) {
       .explain(
           "Rates are those of the last interval. Latency is the daemon's time for the requests "
           "that reach it, so reads from the kernel's cache are not counted. The key q quits.")
-      .argument("DIR", &arguments->directory, "A mount point, of barefs or of the baseline")
+      .argument("TARGET", &arguments->target, "A mount point or a mounted device, of either stack")
       .option("--interval", "SECONDS", &arguments->interval_seconds,
               "The time between two looks (default 1)")
       .flag("--once", arguments->once,

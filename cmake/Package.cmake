@@ -19,7 +19,8 @@ set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "log-structured file system for bare NAND 
 
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_NAME barefs)
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_SECTION otherosfs)
-set(CPACK_DEBIAN_PROGRAMS_PACKAGE_DEPENDS fuse3)
+# fuse3 brings the libfuse of its own version. The one worked out from symbols is too old.
+set(CPACK_DEBIAN_PROGRAMS_PACKAGE_DEPENDS "fuse3 (>= 3.14)")
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_RECOMMENDS "e2fsprogs, fio, mariadb-server")  # For `barefs bench`.
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_SUGGESTS "bash-completion, btrfs-progs, xfsprogs")
 set(CPACK_DEBIAN_PROGRAMS_DESCRIPTION

@@ -69,7 +69,7 @@ ScreenLine title_line(const TopView& view, size_t columns) {
       fmt::format("  up {}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
   const std::string label = sample.label.empty() ? "" : fmt::format(" \"{}\"", sample.label);
   const size_t room = columns - std::min(columns, right.size());
-  const std::string left = printable(sample.stack + label + " on " + view.directory);
+  const std::string left = printable(sample.stack + label + " on " + view.target);
   ScreenLine line = clipped({{{left + std::string(room, ' '), Style::title}}}, {room, 1}).front();
   line.push_back({right, Style::title});
   return line;

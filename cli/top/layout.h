@@ -9,7 +9,7 @@
 namespace barefs::cli {
 
 struct TopView {
-  std::string directory;
+  std::string target;
   Sample earlier;  // Rates are taken between these two, which come from one daemon.
   Sample latest;
   std::string trouble;  // Why there is no later sample, if there should be one.

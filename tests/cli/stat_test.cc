@@ -50,6 +50,13 @@ TEST(StatReport, TextGivesMeanLatencyAndEscapesTheLabel) {
   EXPECT_THAT(text, testing::HasSubstr(R"("a\x1bb")"));
 }
 
+TEST(StatReport, TextBreaksALongRowBetweenItsFigures) {
+  Json report = report_of_a_mount();
+  report["cleaner"]["the_name_of_a_figure_that_just_fits_but_for"] = 1234;
+  EXPECT_THAT(stat_as_text(report),
+              testing::HasSubstr("free blocks 4,\n          the name of a figure that just"));
+}
+
 TEST(StatReport, TopReadsWhatTheDaemonSends) {
   const Sample sample = Sample::of(report_of_a_mount());
   EXPECT_EQ(sample.host_bytes_read, 7U);

@@ -1,8 +1,8 @@
-#include "base/log.h"
 #include "tests/ftl/fuzz/targets.h"
+#include "tests/support/quiet_log.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  barefs::set_log_sink([](barefs::Severity /*severity*/, std::string_view /*line*/) {});
+  const barefs::QuietLog quiet;
   barefs::ftl::fuzz_any({data, size});
   return 0;
 }

@@ -145,11 +145,11 @@ Result<Workspace> Workspace::open(const Experiment& experiment, const std::vecto
   space.profile_toml = emu::to_toml(profile);
   TRY(make_directories(space.cache));
 
-  TRY(check_disks(space, experiment, batches));
   TRY_ASSIGN(space.usable_bytes, probe_usable_bytes(space.rig, Stack{.name = kBarefs}));
   for (const Batch& batch : batches) {
     TRY(check_batch_fits(batch, batch.dataset->estimated_bytes, space.usable_bytes));
   }
+  TRY(check_disks(space, experiment, batches));
   for (const Stack& stack : experiment.stacks) {
     if (stack.is_baseline) TRY(probe_usable_bytes(space.rig, stack));
   }

@@ -191,11 +191,16 @@ uint32_t Head::cost_of(const Lane& lane) const {
   return lane.exposed() && lane.queued_bytes() < kStickyBytes ? 0 : busy;
 }
 
-// Each lane holds half a block back from the cleaner, so most open only for a backlog.
+// Each lane holds half a block back from the cleaner. So once blocks are dear, most open only for a
+// backlog, and none that would bring writers close to their floor.
 uint32_t Head::lanes_wanted() const {
   constexpr uint32_t kLanesForAnyLoad = 8;
   const uint32_t width = policy_.width();
-
+  const uint32_t free = space_.allocator.free_blocks();
+  if (free > space_.blocks.size() / 2) return width;
+  if (free <= space_.allocator.floor_for(Claim::user) + space_.layout.journal_batch) {
+    return std::min(width, kLanesForAnyLoad);
+  }
   const auto for_backlog = static_cast<uint32_t>(backlog_bytes_ / kStickyBytes);
   return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
 }
@@ -218,6 +223,7 @@ Task<> Head::open_lane() {
   };
   BlockRequest request{.long_lived = policy_.long_lived, .chip_cost = chip_cost};
   ++opening_;
+  ++blocks_taken_;
   const Result<BlockId> block = co_await space_.allocator.allocate(std::move(request));
   --opening_;
   if (block) {

@@ -53,6 +53,8 @@ class Head {
   // Likewise the blocks that are failing, weak or excluded.
   void close_endangered_lanes();
 
+  [[nodiscard]] uint64_t blocks_taken() const { return blocks_taken_; }
+
   // Ends when no block is being opened or closed.
   Task<> settle() { return lane_changes_.join(); }
 
@@ -99,6 +101,7 @@ class Head {
   std::vector<OpenLane> lanes_;
   uint32_t opening_ = 0;
   uint32_t closing_ = 0;
+  uint64_t blocks_taken_ = 0;
   uint64_t writes_ = 0;
   uint64_t backlog_bytes_ = 0;  // Of the writes that are not safe yet.
   std::optional<Error> failure_;

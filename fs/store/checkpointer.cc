@@ -72,7 +72,13 @@ uint32_t Checkpointer::blocks_needed() const {
   const uint64_t whole_tree = space_.blocks.index_bytes() / 2 + index_.growth_bytes();
   const uint64_t bytes = std::min(whole_tree, 2 * space_.layout.checkpoint_bytes);
   const uint64_t blocks = (bytes + bytes / 8) / space_.geometry.block_bytes();
-  return 2 * (static_cast<uint32_t>(blocks) + space_.layout.index_lanes);
+  const uint64_t taken = taken_before_ ? blocks_taken() - *taken_before_ : 0;
+  return static_cast<uint32_t>(2 * blocks - std::min(2 * blocks, taken)) +
+         2 * space_.layout.index_lanes;
+}
+
+uint64_t Checkpointer::blocks_taken() const {
+  return heads_[0].blocks_taken() + heads_[1].blocks_taken();
 }
 
 Task<Result<>> Checkpointer::take() { return take_in_turn(false); }
@@ -88,7 +94,10 @@ Task<Result<>> Checkpointer::take_in_turn(bool clean) {
   Turnstile::Turn turn = co_await turns_.enter();
   if (failure_) co_return fail(*failure_);
   requested_ = false;
+  taken_before_ = blocks_taken();
   const Result<> written = co_await write(clean);
+  taken_before_.reset();
+  space_.allocator.set_checkpoint_reserve(blocks_needed());
   if (!written) {
     failure_ = written.error();
     journal_.abandon(Error{EIO, "a checkpoint failed: " + failure_->describe()});

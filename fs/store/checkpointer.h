@@ -44,13 +44,14 @@ class Checkpointer {
 
   [[nodiscard]] bool is_pending() const { return !failure_ && (requested_ || turns_.crowd() > 0); }
 
-  // How many free blocks the next checkpoint may need.
+  // How many free blocks the next checkpoint may need, or the one under way may still need.
   [[nodiscard]] uint32_t blocks_needed() const;
 
  private:
   // In percent of the nearest of the limits on the memtable and the journal.
   [[nodiscard]] uint64_t pressure() const;
 
+  [[nodiscard]] uint64_t blocks_taken() const;
   Task<> run();
   Task<Result<>> take_in_turn(bool clean);
   Task<Result<>> write(bool clean);
@@ -65,6 +66,7 @@ class Checkpointer {
   std::array<Head, 2> heads_;
   Turnstile turns_;
   std::set<BlockId> vacate_;
+  std::optional<uint64_t> taken_before_;  // The checkpoint under way.
   bool compact_ = false;
   bool requested_ = false;
   bool stopped_ = false;

@@ -59,7 +59,11 @@ bool Checkpointer::is_due() const {
   const uint64_t held = journal_.blocks().filled();
   const uint64_t spare = allocator.spare_bytes() / block_bytes;
   const uint64_t cost = 1 + 2 * index_.rewrite_bytes() / block_bytes;
-  const bool is_short = allocator.free_blocks() < allocator.floor_for(Claim::cleaner);
+  // By the time that writers must wait, the cleaner writes several blocks to free one.
+  const bool frees_writers =
+      allocator.free_blocks() <= allocator.floor_for(Claim::user) && 2 * held > cost;
+  const bool is_short =
+      frees_writers || allocator.free_blocks() < allocator.floor_for(Claim::cleaner);
   const bool holds_too_many = is_short || held > spare / 4 || held * held > 2 * cost * spare;
   return requested_ || pressure() >= 100 || (held > 1 && holds_too_many);
 }

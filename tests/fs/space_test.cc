@@ -104,11 +104,11 @@ TEST(Space, AFullVolumeCanBeOverwrittenThreeTimesOver) {
   churn(rig, file, 3);
 }
 
-TEST(Space, ANearlyFullVolumeNeverPausesForASecond) {
+TEST(Space, ANearlyFullVolumeNeverPausesForLong) {
   Rig rig(small_board());
   const InodeId file = rig.create("file");
   rig.write(file, 0, noise(rig->super().usable_bytes / 100 * 95, 1));
-  EXPECT_LT(churn(rig, file, 2), 1s);
+  EXPECT_LT(churn(rig, file, 2), 600ms);
 }
 
 TEST(Space, AReservationIsAPromise) {

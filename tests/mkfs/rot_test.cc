@@ -36,6 +36,24 @@ class Rot : public SampleVolume {
     return must(rig.run(fs::find_anchors(flash)));
   }
 
+  // Whether chance has hit both copies of a node. That costs names, and has a test of its own.
+  bool has_lost_one_of(const std::vector<fs::Subtree>& all, const emu::Store& sound) const {
+    const uint32_t page_bytes = sound.geometry().page_bytes;
+    const auto is_hit = [&](fs::Location at, uint32_t size) {
+      Bytes was(page_bytes);
+      Bytes is(page_bytes);
+      for (uint32_t page = at.offset / page_bytes; page * page_bytes < at.offset + size; ++page) {
+        must(sound.read_page(at.block, page, was));
+        must(rig.flash.read_page(at.block, page, is));
+        if (was != is) return true;
+      }
+      return false;
+    };
+    return std::ranges::any_of(all, [&](const fs::Subtree& node) {
+      return is_hit(node.ref.copies[0], node.ref.size) && is_hit(node.ref.copies[1], node.ref.size);
+    });
+  }
+
   void lose(const fs::Subtree& node) {
     for (const fs::Location at : node.ref.copies) rot(at);
   }
@@ -72,11 +90,14 @@ class Rot : public SampleVolume {
 };
 
 TEST_F(Rot, RandomRotIsNamedThenMarkedAndNeverReadAsData) {
+  const std::vector<fs::Subtree> all = stored_nodes();
+  const emu::MemoryStore sound = rig.flash;
   size_t files_hit = 0;
-  for (uint64_t seed = 1; seed <= 10; ++seed) {
+  for (uint64_t seed = 1; seed <= 12; ++seed) {
     SCOPED_TRACE(seed);
     reset();
     must(emu::rot_pages(rig.flash, 8, seed));
+    if (has_lost_one_of(all, sound)) continue;
     const std::set<std::string> hit = read_back_read_only().unreadable;
     files_hit += hit.size();
 

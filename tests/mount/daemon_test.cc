@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "cli/daemon/control_socket.h"
 #include "cli/daemon/mount_options.h"
 #include "cli/daemon/mount_table.h"
 #include "tests/support/results.h"

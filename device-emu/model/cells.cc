@@ -271,7 +271,9 @@ Result<> Cells::finish_erase(Operation& operation) {
   const uint32_t erases = std::min(record.erases, UINT32_MAX - 1) + 1;
   TRY(store_.set_record(
       block, {.erases = erases, .mode = operation.mode, .marked_bad = record.marked_bad}));
-  if (!cache_ && record.programmed > 0) store_.trim(block);
+  if (cache_) return {};
+  if (record.programmed > 0) store_.trim(block);
+  store_.expect_writes(block, record.programmed);
   return {};
 }
 

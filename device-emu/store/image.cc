@@ -14,6 +14,7 @@
 #include "base/try.h"
 #include "device-emu/profile_toml.h"
 #include "device-emu/store/image_format.h"
+#include "device-emu/store/prefaulter.h"
 
 namespace barefs::emu {
 namespace {
@@ -52,9 +53,11 @@ class ImageStore final : public Store {
         file_(std::move(file)),
         access_(access),
         header_(header),
-        layout_(geometry()) {}
+        layout_(geometry()),
+        prefaulter_(file_.get()) {}
 
   ~ImageStore() override {
+    prefaulter_.cancel();
     while (!punch_order_.empty()) punch_oldest();
   }
 
@@ -103,6 +106,14 @@ class ImageStore final : public Store {
   void trim(BlockId block) override {
     if (pages_to_keep_.insert_or_assign(block, 0).second) punch_order_.push_back(block);
     if (punch_order_.size() > kBlocksAwaitingPunch) punch_oldest();
+  }
+
+  void expect_writes(BlockId block, uint32_t first) override {
+    const uint32_t end = geometry().usable_pages(record(block).mode);
+    if (first >= end) return;
+    trim(block);
+    prefaulter_.request(layout_.page_offset(block, first),
+                        uint64_t{end - first} * geometry().page_bytes);
   }
 
   Result<> sync() const override {
@@ -162,6 +173,7 @@ class ImageStore final : public Store {
   ImageLayout layout_;
   std::deque<BlockId> punch_order_;
   std::unordered_map<BlockId, uint32_t> pages_to_keep_;  // Written since the block's trim.
+  Prefaulter prefaulter_;
 };
 
 Result<> write_blank_image(const FileDescriptor& file, const std::string& path,

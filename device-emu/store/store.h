@@ -63,6 +63,10 @@ class Store {
   // Says that nothing which was written to the block is needed any longer.
   virtual void trim(BlockId block) = 0;
 
+  // Says that the block is blank, and that its usable pages from `first` on are about to be
+  // written.
+  virtual void expect_writes(BlockId /*block*/, uint32_t /*first*/) {}
+
   // Makes all that is stored safe from a crash of the host. May be called from any thread.
   virtual Result<> sync() const { return {}; }
 

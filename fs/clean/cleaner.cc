@@ -25,6 +25,7 @@ Cleaner::Cleaner(Store& store, DataPath& data)
       space_(store.space()),
       data_(data),
       mover_(store, data),
+      after_reads_(space_.loop, [this] { space_.changed.notify_all(); }),
       victims_(space_.loop),
       background_(space_.loop) {}
 
@@ -81,6 +82,13 @@ Task<> Cleaner::watch_for_idleness() {
   }
 }
 
+// If so, the cleaner is woken when they may have ended.
+bool Cleaner::yields_to_readers() {
+  if (!data_.last_read || space_.loop.now() >= *data_.last_read + kIdleAfter) return false;
+  after_reads_.arm(*data_.last_read + kIdleAfter);
+  return true;
+}
+
 uint32_t Cleaner::band() const {
   const Allocator& allocator = space_.allocator;
   return std::max({4U, allocator.checkpoint_reserve(), allocator.stripe_width() / 2});
@@ -128,7 +136,7 @@ std::optional<Cleaner::Victim> Cleaner::next_victim() {
     block = next_for_space(block_bytes - block_bytes / 64);
     const bool pays = block && space_.blocks[*block].record.live_bytes < block_bytes / 16 * 15;
     if (room <= 0 && !pays) free_trapped_garbage();
-  } else if (idle_) {
+  } else if (idle_ && !yields_to_readers()) {
     block = next_for_space(room < 4 * int64_t{band()} ? block_bytes / 2 : 0);
     idle_ = block.has_value();
   }

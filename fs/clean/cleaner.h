@@ -56,6 +56,7 @@ class Cleaner {
 
   Task<> run();
   Task<> watch_for_idleness();
+  bool yields_to_readers();
   Task<> clean(Victim victim);
   Task<Result<>> release_once_durable(BlockId block);
 
@@ -94,6 +95,7 @@ class Cleaner {
   uint32_t releasing_ = 0;
   bool idle_ = false;
   bool stopped_ = false;
+  Timer after_reads_;
   TaskGroup victims_;
   TaskGroup background_;
 };

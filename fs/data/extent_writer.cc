@@ -67,6 +67,7 @@ ExtentWriter::ExtentWriter(Space& space, Pacer& pacer)
     };
     heads_.push_back(std::make_unique<Head>(
         space, Head::Policy{.long_lived = stream == Stream::moved,
+                            .stripes_any_load = stream == Stream::cold,
                             .width = [&space] { return space.allocator.stripe_width(); },
                             .may_use = may_use}));
   }

@@ -112,6 +112,7 @@ Task<Result<std::vector<Head::Piece>>> Head::place(Buffer data, Fit fit, Claim c
     offset += piece->placement.size;
     pieces.push_back(std::move(*piece));
   }
+  if (policy_.stripes_any_load) widen_stripe(data.size(), claim);
   watch_exposed_lanes();
   co_return pieces;
 }
@@ -211,6 +212,14 @@ bool Head::may_open(Claim claim) const {
   if (failure_ || counted >= lanes_wanted()) return false;
   // The cleaner gives back more than it takes, so its first lane is never refused.
   return open == 0 || space_.allocator.free_blocks() > space_.allocator.floor_for(claim);
+}
+
+void Head::widen_stripe(size_t written_bytes, Claim claim) {
+  constexpr uint64_t kBytesPerNewLane = 256 * kKiB;
+  bytes_since_widening_ += written_bytes;
+  if (bytes_since_widening_ < kBytesPerNewLane) return;
+  bytes_since_widening_ = 0;
+  if (!lanes_.empty() && may_open(claim)) lane_changes_.spawn(open_lane());
 }
 
 Task<> Head::open_lane() {

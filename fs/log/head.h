@@ -37,6 +37,7 @@ class Head {
   struct Policy {
     Claim claim = Claim::user;
     bool long_lived = false;
+    bool stripes_any_load = false;  // What is written slowly may yet be read fast.
     std::function<uint32_t()> width;
     std::function<bool(ChipId)> may_use = [](ChipId /*chip*/) { return true; };
   };
@@ -88,6 +89,7 @@ class Head {
   [[nodiscard]] uint32_t cost_of(const Lane& lane) const;
   [[nodiscard]] uint32_t lanes_wanted() const;
   [[nodiscard]] bool may_open(Claim claim) const;
+  void widen_stripe(size_t written_bytes, Claim claim);
   Task<> open_lane();
   size_t close_lanes_if(const std::function<bool(const Lane&)>& condition);
   Task<> close_lane(std::shared_ptr<Lane> lane);
@@ -104,6 +106,7 @@ class Head {
   uint64_t blocks_taken_ = 0;
   uint64_t writes_ = 0;
   uint64_t backlog_bytes_ = 0;  // Of the writes that are not safe yet.
+  uint64_t bytes_since_widening_ = 0;
   std::optional<Error> failure_;
   Timer pad_timer_;
   TaskGroup lane_changes_;

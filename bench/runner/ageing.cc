@@ -19,7 +19,7 @@ uint64_t ballast_bytes(uint64_t usable_bytes, uint64_t dataset_bytes) {
   return goal > dataset_bytes ? (goal - dataset_bytes) / kMiB * kMiB : 0;
 }
 
-Result<> age_with_ballast(const std::string& directory, uint64_t bytes,
+Result<> age_with_ballast(const std::string& directory, uint64_t bytes, uint64_t seed,
                           const Heartbeat& heartbeat) {
   constexpr uint64_t kWriters = 4;
   constexpr double kFillShare = 0.15;
@@ -31,11 +31,12 @@ Result<> age_with_ballast(const std::string& directory, uint64_t bytes,
   const uint64_t slots = bytes / kAgeingWriteBytes;
   ClientRun run{.operations = kAgeingPasses * slots};
   for (uint64_t writer = 0; writer < kWriters; ++writer) {
-    run.clients.emplace_back([&file, slots, random = Random(writer)](uint64_t /*index*/) mutable {
-      alignas(4 * kKiB) std::array<uint8_t, kAgeingWriteBytes> block;
-      random.fill(block);
-      return file.write_at(random.below(slots) * kAgeingWriteBytes, block);
-    });
+    run.clients.emplace_back(
+        [&file, slots, random = Random(seed + writer)](uint64_t /*index*/) mutable {
+          alignas(4 * kKiB) std::array<uint8_t, kAgeingWriteBytes> block;
+          random.fill(block);
+          return file.write_at(random.below(slots) * kAgeingWriteBytes, block);
+        });
   }
   TRY(run_clients(run, part_of(heartbeat, kFillShare, 1)));
   return sync_file_system(directory);

@@ -18,8 +18,9 @@ inline constexpr uint64_t kAgeingWriteBytes = 32 * kKiB;
 uint64_t ballast_bytes(uint64_t usable_bytes, uint64_t dataset_bytes);
 
 // Writes an incompressible file of that size, and overwrites it kAgeingPasses times at random. The
-// writes are direct, so that no cache merges them, and the same on every call.
-Result<> age_with_ballast(const std::string& directory, uint64_t bytes, const Heartbeat& heartbeat);
+// writes are direct, so that no cache merges them, and the same for the same seed.
+Result<> age_with_ballast(const std::string& directory, uint64_t bytes, uint64_t seed,
+                          const Heartbeat& heartbeat);
 
 // As fstrim(8): tells the device below which space is free.
 Result<> trim_file_system(const std::string& directory);

@@ -30,15 +30,17 @@ class Runner {
     std::vector<Step> steps;
     plan_datasets(batches, steps);
     for (const Batch& batch : batches) {
-      plan_preparing(batch, steps);
-      for (const size_t index : batch.cases) plan_runs(batch, index, steps);
+      for (uint32_t repeat = 0; repeat < experiment_.repeats; ++repeat) {
+        plan_preparing(batch, repeat, steps);
+        for (const size_t index : batch.cases) plan_runs(batch, index, repeat, steps);
+      }
     }
     return steps;
   }
 
  private:
-  [[nodiscard]] bool is_prepared(const Batch& batch, const Stack& stack) const {
-    return path_exists(space_.image_path(batch, stack));
+  [[nodiscard]] uint64_t seed_of(uint32_t repeat) const {
+    return Random(experiment_.flash.seed.value_or(0) + repeat).next();
   }
 
   [[nodiscard]] uint64_t volume_bytes(const Batch& batch) const {
@@ -48,8 +50,7 @@ class Runner {
   // All come first, so that one that does not fit is found before any run.
   void plan_datasets(const std::vector<Batch>& batches, std::vector<Step>& steps) {
     for (const Batch& batch : batches) {
-      const auto prepared = [&](const Stack& stack) { return is_prepared(batch, stack); };
-      if (std::ranges::all_of(experiment_.stacks, prepared)) continue;
+      if (space_.images_to_prepare(batch, experiment_) == 0) continue;
       const std::string label = "making " + batch.dataset->name;
       const bool is_new = steps.empty() || steps.back().label != label;
       steps.push_back({label, label + std::to_string(steps.size()),
@@ -58,35 +59,33 @@ class Runner {
     }
   }
 
-  void plan_preparing(const Batch& batch, std::vector<Step>& steps) {
+  void plan_preparing(const Batch& batch, uint32_t repeat, std::vector<Step>& steps) {
     const bool aged = batch.state == State::aged;
     for (const Stack& stack : experiment_.stacks) {
-      if (is_prepared(batch, stack)) continue;
+      if (path_exists(space_.image_path(batch, stack, repeat))) continue;
       const std::string label = fmt::format("{} {} with {}", aged ? "ageing" : "loading",
                                             stack.name, batch.dataset->name);
       steps.push_back(
           {label, label, seconds_at(aged ? 120 : 250, volume_bytes(batch)),
-           std::bind_front(&Runner::prepare, this, std::cref(batch), std::cref(stack))});
+           std::bind_front(&Runner::prepare, this, std::cref(batch), std::cref(stack), repeat)});
     }
   }
 
-  void plan_runs(const Batch& batch, size_t index, std::vector<Step>& steps) {
+  void plan_runs(const Batch& batch, size_t index, uint32_t repeat, std::vector<Step>& steps) {
     const Case& chosen = experiment_.cases[index];
     const size_t stacks = experiment_.stacks.size();
     const double guess = chosen.workload.guessed_seconds + seconds_at(1000, volume_bytes(batch));
-    for (uint32_t repeat = 0; repeat < experiment_.repeats; ++repeat) {
-      for (size_t turn = 0; turn < stacks; ++turn) {
-        const size_t stack = repeat % 2 == 0 ? turn : stacks - 1 - turn;
-        const std::string kind =
-            fmt::format("{}: {}", results_.cases[index].title(), experiment_.stacks[stack].name);
-        steps.push_back(
-            {fmt::format("{} ({} of {})", kind, repeat + 1, experiment_.repeats), kind, guess,
-             std::bind_front(&Runner::run, this, std::cref(batch), index, stack, repeat)});
-        if (index != batch.cases.back() || repeat + 1 < experiment_.repeats) continue;
-        steps.push_back({"finishing with " + experiment_.stacks[stack].name, "finish " + kind,
-                         seconds_at(2000, volume_bytes(batch)),
-                         std::bind_front(&Runner::finish, this, std::cref(batch), stack)});
-      }
+    for (size_t turn = 0; turn < stacks; ++turn) {
+      const size_t stack = repeat % 2 == 0 ? turn : stacks - 1 - turn;
+      const std::string kind =
+          fmt::format("{}: {}", results_.cases[index].title(), experiment_.stacks[stack].name);
+      steps.push_back(
+          {fmt::format("{} ({} of {})", kind, repeat + 1, experiment_.repeats), kind, guess,
+           std::bind_front(&Runner::run, this, std::cref(batch), index, stack, repeat)});
+      if (index != batch.cases.back()) continue;
+      steps.push_back({"finishing with " + experiment_.stacks[stack].name, "finish " + kind,
+                       seconds_at(2000, volume_bytes(batch)),
+                       std::bind_front(&Runner::finish, this, std::cref(batch), stack, repeat)});
     }
   }
 
@@ -101,7 +100,8 @@ class Runner {
     return check_batch_fits(batch, tree_bytes(path), space_.usable_bytes);
   }
 
-  Result<> prepare(const Batch& batch, const Stack& stack, const Heartbeat& heartbeat) const {
+  Result<> prepare(const Batch& batch, const Stack& stack, uint32_t repeat,
+                   const Heartbeat& heartbeat) const {
     const Rig& rig = space_.rig;
     const std::string dataset = space_.dataset_path(*batch.dataset);
     const bool aged = batch.state == State::aged;
@@ -112,18 +112,20 @@ class Runner {
     TRY(sync_file_system(rig.directory));
     if (aged) {
       TRY(age_with_ballast(rig.directory, ballast_bytes(space_.usable_bytes, tree_bytes(dataset)),
-                           part_of(heartbeat, loaded, 0.8)));
+                           seed_of(repeat), part_of(heartbeat, loaded, 0.8)));
     }
     if (stack.is_baseline) TRY(trim_file_system(rig.directory));
     TRY(mount.unmount());
-    return copy_image(rig.image, space_.image_path(batch, stack), part_of(heartbeat, 0.8, 1));
+    return copy_image(rig.image, space_.image_path(batch, stack, repeat),
+                      part_of(heartbeat, 0.8, 1));
   }
 
   Result<> run(const Batch& batch, size_t index, size_t stack_index, uint32_t repeat,
                const Heartbeat& heartbeat) {
     const Workload& workload = experiment_.cases[index].workload;
     const Stack& stack = experiment_.stacks[stack_index];
-    TRY(copy_image(space_.image_path(batch, stack), space_.rig.image, part_of(heartbeat, 0, 0)));
+    TRY(copy_image(space_.image_path(batch, stack, repeat), space_.rig.image,
+                   part_of(heartbeat, 0, 0)));
     TRY_ASSIGN(Mount mount, Mount::of(space_.rig, stack, workload.label.timed_flash));
     Run outcome;
     const auto measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
@@ -134,7 +136,7 @@ class Runner {
       return {};
     };
     TRY(workload.run({.directory = space_.rig.directory,
-                      .seed = Random(experiment_.flash.seed.value_or(0) + repeat).next(),
+                      .seed = seed_of(repeat),
                       .heartbeat = heartbeat,
                       .measure = measure}));
     TRY(mount.unmount());
@@ -142,10 +144,11 @@ class Runner {
     return save_();
   }
 
-  // After a stack's last run in a batch, while that run's image is still there.
-  Result<> finish(const Batch& batch, size_t stack_index, const Heartbeat& heartbeat) {
+  // After the last run from a prepared image, while that run's image is still there.
+  Result<> finish(const Batch& batch, size_t stack_index, uint32_t repeat,
+                  const Heartbeat& heartbeat) {
     const Stack& stack = experiment_.stacks[stack_index];
-    space_.release(space_.image_path(batch, stack));
+    space_.release(space_.image_path(batch, stack, repeat));
     if (stack.is_baseline) return {};
     TRY(space_.rig.fsck(heartbeat));
     ++results_.clean_fscks;

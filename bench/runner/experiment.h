@@ -1,8 +1,9 @@
 // The side-by-side runner.
 //
-// Each stack is prepared once for each dataset and state, with the flash's timing off, and its
-// image is put aside. Every run starts from a new copy of that image, so that no run inherits from
-// another. The stacks take turns, in the opposite order on every other repeat.
+// In each repeat, each stack is prepared for each dataset and state, with the flash's timing off,
+// and its image is put aside. So the spread includes how one ageing differs from the next. Every
+// run starts from a new copy of the image, so that no run inherits from another. The stacks take
+// turns, in the opposite order on every other repeat.
 #pragma once
 
 #include <cstdint>

@@ -59,11 +59,10 @@ Result<> check_disks(const Workspace& space, const Experiment& experiment,
                      const std::vector<Batch>& batches) {
   uint64_t put_aside = 0;
   for (const Batch& batch : batches) {
-    uint64_t bytes = batch.dataset->estimated_bytes;
-    for (const Stack& stack : experiment.stacks) {
-      if (path_exists(space.image_path(batch, stack))) continue;
-      bytes += prepared_image_bytes(batch, space.raw_bytes);
-    }
+    const size_t images = experiment.cache_directory ? space.images_to_prepare(batch, experiment)
+                                                     : experiment.stacks.size();
+    const uint64_t bytes =
+        batch.dataset->estimated_bytes + images * prepared_image_bytes(batch, space.raw_bytes);
     put_aside = experiment.cache_directory ? put_aside + bytes : std::max(put_aside, bytes);
   }
   const uint64_t in_use = image_in_use_bytes(batches, space.raw_bytes);
@@ -160,11 +159,21 @@ std::string Workspace::dataset_path(const Dataset& dataset) const {
   return fmt::format("{}/dataset-{:016x}", cache, checksum_of(bytes_of(dataset.recipe)));
 }
 
-std::string Workspace::image_path(const Batch& batch, const Stack& stack) const {
+std::string Workspace::image_path(const Batch& batch, const Stack& stack, uint32_t repeat) const {
   const std::string identity =
       fmt::format("{}\n{}\n{}", profile_toml, batch.dataset->recipe, stack.description);
-  return fmt::format("{}/{}-{}-{:016x}.img", cache, stack.name, name_of(batch.state),
+  return fmt::format("{}/{}-{}-{}-{:016x}.img", cache, stack.name, name_of(batch.state), repeat + 1,
                      checksum_of(bytes_of(identity)));
+}
+
+size_t Workspace::images_to_prepare(const Batch& batch, const Experiment& experiment) const {
+  size_t missing = 0;
+  for (uint32_t repeat = 0; repeat < experiment.repeats; ++repeat) {
+    for (const Stack& stack : experiment.stacks) {
+      if (!path_exists(image_path(batch, stack, repeat))) ++missing;
+    }
+  }
+  return missing;
 }
 
 void Workspace::release(const std::string& path) const {

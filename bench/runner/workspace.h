@@ -37,7 +37,11 @@ struct Workspace {
 
   // Equal things get equal paths.
   [[nodiscard]] std::string dataset_path(const Dataset& dataset) const;
-  [[nodiscard]] std::string image_path(const Batch& batch, const Stack& stack) const;
+  [[nodiscard]] std::string image_path(const Batch& batch, const Stack& stack,
+                                       uint32_t repeat) const;
+
+  // Those that the cache does not hold yet.
+  [[nodiscard]] size_t images_to_prepare(const Batch& batch, const Experiment& experiment) const;
 
   // Frees the space of one of these, unless it is in the user's cache.
   void release(const std::string& path) const;

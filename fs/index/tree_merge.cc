@@ -68,6 +68,8 @@ std::vector<Item> apply_changes(std::span<const Item> old, Changes changes) {
   return items;
 }
 
+// Every write is awaited, even after a failure: one that waits for its turn at a head cannot be
+// cancelled.
 class TreeMerge {
  public:
   TreeMerge(Space& space, NodeCache& cache, std::array<Head*, 2> heads, const MergeOrder& order)
@@ -141,20 +143,25 @@ class TreeMerge {
       contents = Contents{apply_changes(node->items(), changes), {node}};
     } else {
       std::vector<NewChild> children;
-      CO_TRY_ASSIGN(const bool changed, co_await revise_children(tree, *node, changes, children));
-      if (!changed && !rewritten) co_return std::nullopt;
+      std::deque<Revision> revisions;
+      const Result<bool> changed =
+          co_await revise_children(tree, *node, changes, revisions, children);
+      if (changed && !*changed && !rewritten) co_return std::nullopt;
+      for (const Revision& revision : revisions) std::ignore = co_await revision;
       CO_TRY_ASSIGN(contents, co_await gather(children));
+      if (!changed) co_return fail(changed.error());
     }
     result_.removed.push_back(tree.ref);
     co_return std::optional(std::move(contents));
   }
 
-  // Neighbours that change are packed afresh together. Returns whether any did.
+  // Neighbours that change are packed afresh together. Returns whether any did. A failure leaves
+  // those that are under way in `revisions`.
   Task<Result<bool>> revise_children(const Subtree& tree, const Node& node, Changes changes,
+                                     std::deque<Revision>& revisions,
                                      std::vector<NewChild>& children) {
     const size_t count = node.items().size();
     const auto level = static_cast<uint8_t>(node.header().level - 1);
-    std::deque<Revision> revisions;
     Contents run;
     bool changed = false;
     for (size_t index = 0, started = 0; index < count; ++index) {
@@ -164,8 +171,9 @@ class TreeMerge {
             started == count ? changes.end : order_.changes->entries().lower_bound(*next.end);
         revisions.push_back(revise(next, {std::exchange(changes.begin, end), end}));
       }
-      CO_TRY_ASSIGN(std::optional<Contents> revised, co_await revisions.front());
+      const Revision oldest = std::move(revisions.front());
       revisions.pop_front();
+      CO_TRY_ASSIGN(std::optional<Contents> revised, co_await oldest);
 
       const Subtree child = tree.child(node, index);
       if (!revised && !run.items.empty() && run.bytes() < payload_bytes_ / 4) {
@@ -202,12 +210,12 @@ class TreeMerge {
 
   // A failed program moves a node, so a parent's items are known only once its children are safe.
   static Task<Result<Contents>> gather(std::vector<NewChild>& children) {
-    Contents contents;
+    Result<Contents> contents;
     for (NewChild& child : children) {
-      if (child.writing) {
-        CO_TRY_ASSIGN(child.kept, co_await *child.writing);
-      }
-      contents.add_child(child.first, child.kept);
+      Result<NodeRef> ref = child.kept;
+      if (child.writing) ref = co_await *child.writing;
+      if (!ref) contents = fail(ref.error());
+      if (contents) contents->add_child(child.first, *ref);
     }
     co_return contents;
   }
@@ -221,11 +229,17 @@ class TreeMerge {
                 .checksum = Seal::peek(Magic::node, stored.view())->checksum};
 
     const std::array writes{heads_[0]->write(stored, {}), heads_[1]->write(stored, {})};
+    Result<> outcome;
     for (size_t copy = 0; copy < writes.size(); ++copy) {
-      CO_TRY_ASSIGN(std::vector<Placement> placed, co_await writes.at(copy));
-      ref.copies.at(copy) = placed.front().at;
-      result_.pins.push_back(std::move(placed.front().pin));
+      Result<std::vector<Placement>> placed = co_await writes.at(copy);
+      if (!placed) {
+        outcome = fail(placed.error());
+        continue;
+      }
+      ref.copies.at(copy) = placed->front().at;
+      result_.pins.push_back(std::move(placed->front().pin));
     }
+    CO_TRY(outcome);
     CO_TRY_ASSIGN(Node node, Node::decode(stored.view()));
     cache_.insert(ref.checksum, std::make_shared<const Node>(std::move(node)));
     result_.added.push_back(ref);

@@ -11,9 +11,8 @@ bool is_intact_frame(const Extent& extent, ByteView stored) {
   return decompress(stored, Buffer::uninitialized(extent.frame_units * kUnitBytes).span());
 }
 
-// The parts of an extent that a read would fail on.
-Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent& extent) {
-  if (extent.kind == ExtentKind::lost) co_return std::vector(1, extent);
+// The parts of an extent that fail their checksums in one read.
+Task<Result<std::vector<Extent>>> find_failing_parts(Space& space, const Extent& extent) {
   const Result<Buffer> stored =
       co_await read_stored(space, extent.at, extent.stored_bytes, Priority::ahead);
   if (space.health.device_failed()) co_return space.health.report_device_failure();
@@ -32,6 +31,25 @@ Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent&
     }
   }
   if (!parts.empty()) space.blocks.report_weak(extent.at.block);
+  co_return parts;
+}
+
+// The parts of an extent that a read would fail on. A repair gives them up for good, so where the
+// controller passes a bad read off as good, they must fail several.
+Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent& extent) {
+  constexpr int kReadsBeforeGivingUp = 4;
+  std::vector<Extent> parts(1, extent);
+  if (extent.kind == ExtentKind::lost || !space.blocks.contains(extent.at.block)) co_return parts;
+  const int reads = space.geometry.reports_failures ? 1 : kReadsBeforeGivingUp;
+  BlockTable::Pin unerased;
+  if (reads > 1) unerased = space.blocks.pin(extent.at.block);
+  for (int count = 0; count < reads; ++count) {
+    const std::vector<Extent> suspects = std::exchange(parts, {});
+    for (const Extent& suspect : suspects) {
+      CO_TRY_ASSIGN(const std::vector<Extent> failing, co_await find_failing_parts(space, suspect));
+      parts.insert(parts.end(), failing.begin(), failing.end());
+    }
+  }
   co_return parts;
 }
 

@@ -17,7 +17,11 @@ Task<Result<Attributes>> Inodes::change(InodeId id, AttributeChange change) {
   const WriteBuffer::Handle file = buffer_.open(id);
   const auto apply = [&](Transaction& tx) -> Result<Inode> {
     TRY_ASSIGN(Inode inode, load_inode(tx, id));
-    if (change.xattr) TRY(change_xattr(tx, store_.super(), id, *change.xattr));
+    if (change.xattr) {
+      TRY(change_xattr(tx, store_.super(), id, *change.xattr));
+      const std::optional<Bytes>& value = change.xattr->value;
+      if (value && !store_.has_blocks_for(value->size())) return fail(ENOSPC);
+    }
     file->stamp(inode);
     inode.mode = inode.type() | (change.permissions.value_or(inode.mode) & ALLPERMS);
     inode.uid = change.uid.value_or(inode.uid);

@@ -17,11 +17,15 @@ Task<> close_open_blocks(Space& space) {
 
 }  // namespace
 
-void store_superblock(Transaction& tx, const Superblock& super) {
+Bytes superblock_item(const Superblock& super) {
   Bytes value;
   Encoder out(value);
   super.encode(out);
-  tx.put(volume_key(KeyType::superblock), value);
+  return value;
+}
+
+void store_superblock(Transaction& tx, const Superblock& super) {
+  tx.put(volume_key(KeyType::superblock), superblock_item(super));
 }
 
 Store::Store(FlashQueue& flash, const MountOptions& options, const Anchor& anchor, bool has_tree)
@@ -135,6 +139,15 @@ Task<Result<>> Store::stop() {
 uint64_t Store::available_bytes() const {
   const uint64_t usable = super().usable_bytes;
   return usable - std::min(usable, totals_.charged_bytes + promised_bytes_);
+}
+
+// The journal and both copies of the index take their blocks without asking.
+bool Store::has_blocks_for(uint64_t value_bytes) const {
+  const uint64_t blocks = 3 * value_bytes / 2 / journal_block_bytes(space_.geometry) +
+                          2 * value_bytes / space_.geometry.block_bytes();
+  const Allocator& allocator = space_.allocator;
+  const uint32_t free = std::max(allocator.free_blocks(), allocator.floor_for(Claim::user) + 1);
+  return blocks <= free - allocator.floor_for(Claim::cleaner);
 }
 
 void Store::set_reclaiming(bool reclaiming) {

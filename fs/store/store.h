@@ -71,6 +71,10 @@ class Store {
   void promise(uint64_t bytes) { promised_bytes_ += bytes; }
   void withdraw_promise(uint64_t bytes) { promised_bytes_ -= bytes; }
 
+  // Whether one transaction may put this much into the index now. Admission leaves room for a few
+  // blocks, which is enough for any change unless the blocks are very small.
+  [[nodiscard]] bool has_blocks_for(uint64_t value_bytes) const;
+
   // While deleted files are being reclaimed, a lack of space is not final.
   void set_reclaiming(bool reclaiming);
   [[nodiscard]] bool reclaiming() const { return reclaiming_; }
@@ -107,7 +111,8 @@ class Store {
   Signal activity_;
 };
 
-// Puts a copy of the superblock into the index, from which a repair can rebuild the anchors.
+// The index holds a copy of the superblock, from which a repair can rebuild the anchors.
+Bytes superblock_item(const Superblock& super);
 void store_superblock(Transaction& tx, const Superblock& super);
 
 template <class T>

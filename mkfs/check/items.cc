@@ -37,10 +37,7 @@ class ItemCheck {
     }
     if (!has_superblock_) {
       draft_.findings().harmless(Problem::item, kWholeVolume, "the index lacks the superblock");
-      Bytes value;
-      Encoder out(value);
-      draft_.store().super().encode(out);
-      draft_.put(volume_key(KeyType::superblock), std::move(value));
+      draft_.put(volume_key(KeyType::superblock), fs::superblock_item(draft_.store().super()));
     }
     draft_.apply();
     return std::move(doubtful_directories_);

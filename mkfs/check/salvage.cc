@@ -6,6 +6,7 @@
 #include "base/check.h"
 #include "base/try.h"
 #include "fs/format/seal.h"
+#include "fs/store/store.h"
 #include "mkfs/check/node_scan.h"
 
 namespace barefs::mkfs {
@@ -111,9 +112,7 @@ StandInTree build_stand_in(const fs::Anchor& anchor, std::vector<NodeLink> leave
   fs::NodeHeader header{.volume_id = anchor.super.volume_id, .generation = anchor.generation};
   std::vector<NodeLink> links = std::move(leaves);
   if (links.empty()) {
-    Bytes value;
-    Encoder out(value);
-    anchor.super.encode(out);
+    const Bytes value = fs::superblock_item(anchor.super);
     const fs::Item item{volume_key(fs::KeyType::superblock), value};
     links.push_back(add_stand_in_node(tree, header, {&item, 1}, {}));
   }

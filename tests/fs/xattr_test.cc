@@ -50,6 +50,23 @@ TEST(Xattrs, AVolumeFullOfTheLongestOnesStillReplacesAndDeletesThem) {
   EXPECT_EQ(rig.run(rig->space()).used_bytes, empty);
 }
 
+TEST(Xattrs, ALongOneLeavesTheReserveOfSmallBlocksAlone) {
+  Rig rig(emu::tiny_profile({.pages_per_block = 8}));
+  const InodeId file = rig.create("a");
+  const Bytes longest = noise(kMaxXattrValueBytes, 1);
+  Space& space = rig->store().space();
+  std::vector<BlockId> taken;
+  for (uint32_t number = 0;
+       space.allocator.free_blocks() > space.allocator.floor_for(Claim::user) + 1; ++number) {
+    if (space.blocks[BlockId{number}].role != Role::free) continue;
+    space.allocator.take(taken.emplace_back(BlockId{number}), Role::retired);
+  }
+  EXPECT_EQ(error_code(put_attribute(rig, file, "user.x", longest)), ENOSPC);
+  EXPECT_TRUE(is_ok(put_attribute(rig, file, "user.x", {1})));
+  for (const BlockId block : taken) space.allocator.release(block);
+  EXPECT_TRUE(is_ok(put_attribute(rig, file, "user.x", longest)));
+}
+
 TEST(Xattrs, OneChangesTogetherWithTheModeOrNotAtAll) {
   Rig rig;
   const InodeId file = rig.create("a", S_IFREG | 0644);

@@ -111,9 +111,11 @@ class ZonedFlash final : public BlockingFlash {
 
   // A zone as it is after a failed command, unless the fault lies with the whole drive.
   Result<Zone> diagnose(const Zone& zone, const Error& error) {
-    if (!is_media_error(error)) return fail(error);
+    // EREMOTEIO is how a SCSI drive refuses a worn-out zone, but it has other causes too.
+    if (!is_media_error(error) && error.code != EREMOTEIO) return fail(error);
     TRY_ASSIGN(const std::vector<Zone> now, disk_->report(zone.start, 1));
     if (now.empty()) return fail(ENODEV, "the drive has gone");
+    if (!is_media_error(error) && !is_worn_out(now.front())) return fail(error);
     return now.front();
   }
 

@@ -45,8 +45,9 @@ Result<std::vector<Zone>> DiskModel::report(uint64_t start, uint32_t count) {
 
 Result<> DiskModel::read(uint64_t offset, ByteSpan into) {
   TRY_ASSIGN(const auto lock, begin_command());
-  if (zones_.at(offset / shape_.zone_bytes).condition == Condition::offline) return fail(EIO);
-  if (is_damaged(offset, into.size())) return fail(ENODATA);
+  if (zones_.at(offset / shape_.zone_bytes).condition == Condition::offline)
+    return fail(shape_.worn_zone_errno);
+  if (is_damaged(offset, into.size())) return fail(shape_.damage_errno);
   copy_bytes(ByteView(data_).subspan(offset, into.size()), into);
   return {};
 }
@@ -55,7 +56,7 @@ Result<> DiskModel::write(uint64_t offset, ByteView from) {
   TRY_ASSIGN(const auto lock, begin_command());
   ++counts_.writes;
   Zone& zone = zones_.at(offset / shape_.zone_bytes);
-  if (!takes_changes(zone)) return fail(EIO);
+  if (!takes_changes(zone)) return fail(shape_.worn_zone_errno);
   EXPECT_NE(zone.condition, Condition::full);
   EXPECT_EQ(offset, zone.start + zone.written);
   EXPECT_LE(zone.written + from.size(), zone.capacity);
@@ -65,7 +66,7 @@ Result<> DiskModel::write(uint64_t offset, ByteView from) {
   }
   zone.written += from.size();
   zone.condition = zone.written == zone.capacity ? Condition::full : Condition::active;
-  if (is_damaged(offset, from.size())) return fail(ENODATA);
+  if (is_damaged(offset, from.size())) return fail(shape_.damage_errno);
   copy_bytes(from, ByteSpan(data_).subspan(offset));
   return {};
 }
@@ -74,7 +75,7 @@ Result<> DiskModel::reset(const Zone& zone) {
   TRY_ASSIGN(const auto lock, begin_command());
   ++counts_.resets;
   Zone& own = zones_.at(zone.start / shape_.zone_bytes);
-  if (!takes_changes(own)) return fail(EIO);
+  if (!takes_changes(own)) return fail(shape_.worn_zone_errno);
   own.condition = Condition::empty;
   own.written = 0;
   std::fill_n(&data_[own.start], own.size, 0);
@@ -85,7 +86,7 @@ Result<> DiskModel::finish(const Zone& zone) {
   TRY_ASSIGN(const auto lock, begin_command());
   ++counts_.finishes;
   Zone& own = zones_.at(zone.start / shape_.zone_bytes);
-  if (!takes_changes(own)) return fail(EIO);
+  if (!takes_changes(own)) return fail(shape_.worn_zone_errno);
   own.condition = Condition::full;
   return {};
 }

@@ -17,6 +17,8 @@ struct DiskShape {
   uint64_t zone_bytes = 128 << 10;
   uint64_t capacity_bytes = 96 << 10;
   uint32_t active_zones = 6;
+  int worn_zone_errno = EIO;  // For a command that a read-only or offline zone refuses.
+  int damage_errno = ENODATA;
 };
 
 class DiskModel final : public ZonedDisk {

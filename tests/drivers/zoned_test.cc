@@ -132,6 +132,16 @@ TEST_F(Zoned, ReadOnlyAndOfflineZonesAreBadBlocks) {
   EXPECT_EQ(flash.read(2, 0, flash.noise(1)).status, FlashStatus::bad_block);
 }
 
+TEST_F(Zoned, AScsiTargetErrorIsTheZonesFaultOnlyIfTheZoneIsWornOut) {
+  disk = std::make_shared<DiskModel>(
+      DiskShape{.worn_zone_errno = EREMOTEIO, .damage_errno = EREMOTEIO});
+  FlashClient flash = open();
+  disk->set_condition(1, Zone::Condition::read_only);
+  disk->damage(2, 0);
+  EXPECT_EQ(flash.program(1, 0, flash.noise(1)), FlashStatus::bad_block);
+  EXPECT_EQ(flash.program(2, 0, flash.noise(1)), FlashStatus::device_failed);
+}
+
 TEST_F(Zoned, AFaultOfTheWholeDriveIsBlamedOnNoBlock) {
   FlashClient flash = open();
   ASSERT_EQ(flash.program(0, 0, flash.noise(1)), FlashStatus::ok);

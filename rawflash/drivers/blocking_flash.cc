@@ -1,5 +1,7 @@
 #include "rawflash/drivers/blocking_flash.h"
 
+#include <unistd.h>
+
 #include <cstdlib>
 
 #include "base/check.h"
@@ -11,7 +13,11 @@
 namespace barefs::drivers {
 namespace {
 
-constexpr size_t kDirectIoAlignment = 4096;
+// Direct I/O spends one of a request's segments on each page of memory that it touches.
+uint8_t* allocate_memory_pages(size_t bytes) {
+  const auto alignment = static_cast<size_t>(::sysconf(_SC_PAGESIZE));
+  return static_cast<uint8_t*>(std::aligned_alloc(alignment, round_up(bytes, alignment)));
+}
 
 // A run on its way through a thread. It has memory of its own, because a call that has timed out
 // may still return, long after the client has taken its buffers back.
@@ -20,9 +26,7 @@ class Transfer {
   Transfer(Run run, size_t page_bytes)
       : run_(std::move(run)),
         page_bytes_(page_bytes),
-        memory_(static_cast<uint8_t*>(std::aligned_alloc(
-                    kDirectIoAlignment, round_up(run_.size() * page_bytes, kDirectIoAlignment))),
-                &std::free),
+        memory_(allocate_memory_pages(run_.size() * page_bytes), &std::free),
         outcomes_(run_.size(), {FlashStatus::device_failed}) {
     CHECK(memory_ != nullptr);
     for (size_t i = 0; i < run_.size(); ++i) {

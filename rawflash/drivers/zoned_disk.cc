@@ -19,6 +19,9 @@ namespace {
 // Whatever the drive's own block size.
 constexpr uint64_t kSectorBytes = 512;
 
+// The kernel's BIO_MAX_VECS: direct I/O over more pages of memory may become several requests.
+constexpr uint64_t kMostSegmentsInBio = 256;
+
 Zone::Condition condition_of(const blk_zone& zone) {
   switch (zone.cond) {
     case BLK_ZONE_COND_NOT_WP: return Zone::Condition::conventional;
@@ -95,10 +98,11 @@ Result<ZonedDisk::Limits> read_queue_limits(const std::string& queue) {
     return static_cast<uint32_t>(read_number_attribute(queue, name).value_or(0));
   };
   const auto memory_page_bytes = static_cast<uint64_t>(::sysconf(_SC_PAGESIZE));
+  const uint64_t scattered_bytes = std::min(segments, kMostSegmentsInBio) * memory_page_bytes;
   return ZonedDisk::Limits{.write_unit_bytes = std::max(static_cast<uint32_t>(physical_bytes),
                                                         newer("zone_write_granularity")),
                            .request_bytes = static_cast<uint32_t>(std::min<uint64_t>(
-                               {request_kib * 1024, segments * memory_page_bytes, UINT32_MAX})),
+                               {request_kib * 1024, scattered_bytes, UINT32_MAX})),
                            .open_zones = newer("max_open_zones"),
                            .active_zones = newer("max_active_zones"),
                            .volatile_cache = cache != "write through"};

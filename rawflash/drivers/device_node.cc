@@ -13,6 +13,7 @@ Result<FileDescriptor> claim_node(const std::string& path, int flags, NodeLock l
   const int operation = lock == NodeLock::shared ? LOCK_SH : LOCK_EX;
   Result<FileDescriptor> node = FileDescriptor::open(path, flags);
   if (!node && node.error().code != EBUSY) return node;
+  if (node && lock == NodeLock::none) return node;
   if (node && ::flock(node->get(), operation | LOCK_NB) == 0) return node;
   if (node && errno != EWOULDBLOCK) return fail_errno(path);
   return fail(EBUSY, "{} is mounted, or in use by another program; release it first", path);

@@ -10,7 +10,11 @@
 
 namespace barefs::drivers {
 
-enum class NodeLock : uint8_t { exclusive, shared };
+enum class NodeLock : uint8_t {
+  exclusive,
+  shared,
+  none,  // For a block device, which has O_EXCL: udev ignores a disk while it is locked.
+};
 
 // Opens a node and takes its flock(2), which lasts until the descriptor is closed. EBUSY means
 // that another program has the device.

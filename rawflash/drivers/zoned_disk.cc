@@ -131,7 +131,7 @@ Result<std::unique_ptr<ZonedDisk>> open_zoned_disk(const std::string& path, bool
   }
   TRY_ASSIGN(const ZonedDisk::Limits limits, read_queue_limits(queue));
   TRY_ASSIGN(FileDescriptor node,
-             claim_node(path, (read_only ? O_RDONLY : O_RDWR) | O_DIRECT | O_EXCL));
+             claim_node(path, (read_only ? O_RDONLY : O_RDWR) | O_DIRECT | O_EXCL, NodeLock::none));
   return std::make_unique<KernelZonedDisk>(std::move(node), limits);
 }
 

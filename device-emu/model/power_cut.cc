@@ -1,5 +1,7 @@
 #include "device-emu/model/power_cut.h"
 
+#include <algorithm>
+
 #include "base/try.h"
 #include "device-emu/damage.h"
 
@@ -36,13 +38,18 @@ Result<> tear_program(Store& store, BlockId block, Random& random) {
 }
 
 Result<> tear_erase(Store& store, BlockId block, CellMode mode, Random& random) {
-  const uint32_t erases = store.record(block).erases + 1;
+  const BlockRecord old = store.record(block);
+  const uint32_t erases = std::min(old.erases, UINT32_MAX - 1) + 1;
   if (random.chance(0.5)) {
-    TRY(store.set_record(block, {.erases = erases, .mode = mode, .unstable = true}));
+    TRY(store.set_record(block, {.erases = erases,
+                                 .mode = mode,
+                                 .unstable = true,
+                                 .worn_out = old.worn_out,
+                                 .marked_bad = old.marked_bad}));
     store.trim(block);
     return {};
   }
-  for (uint32_t index = 0; index < store.record(block).programmed; ++index) {
+  for (uint32_t index = 0; index < old.programmed; ++index) {
     const PageHealth health = any_health(random);
     TRY_ASSIGN(const PageHealth before, page_health(store, block, index));
     if (before == PageHealth::sound) TRY(set_page_health(store, block, index, health));

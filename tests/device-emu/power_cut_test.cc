@@ -87,6 +87,18 @@ TEST(PowerCut, AHalfErasedBlockMayLookErasedButKeepsNothingUntilItIsErasedAgain)
   EXPECT_EQ(fates.size(), 4U);
 }
 
+TEST(PowerCut, ATornEraseDoesNotMendAWornOutBlock) {
+  for (uint64_t seed = 0; seed < kCutSeeds; ++seed) {
+    MemoryStore store(tiny_profile({.seed = seed}));
+    must(store.set_record(BlockId{0}, {.erases = UINT32_MAX, .worn_out = true}));
+    PoweredArray array(store);
+    array.client.erase(kFirstBlock);
+    array.cut_power_during_next_change();
+    EXPECT_TRUE(store.record(BlockId{0}) ==
+                (BlockRecord{.erases = UINT32_MAX, .unstable = true, .worn_out = true}));
+  }
+}
+
 TEST(PowerCut, TearsEveryChipThatIsBusyAtTheTime) {
   MemoryStore store(tiny_profile());
   PoweredArray array(store);

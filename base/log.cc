@@ -7,7 +7,7 @@ namespace {
 
 LogSink& current_sink() {
   static LogSink sink = [](Severity /*severity*/, std::string_view line) {
-    fmt::print(stderr, "barefs: {}\n", line);
+    std::fputs(fmt::format("barefs: {}\n", line).c_str(), stderr);  // fmt::print() would throw.
   };
   return sink;
 }

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <climits>
+#include <memory>
 
 #include "base/codec.h"
 #include "base/signal.h"
@@ -35,6 +36,21 @@ void close_all_but(int one, int other) {
   ::_exit(::write(pipe, report.data(), std::min<size_t>(report.size(), PIPE_BUF)) > 0 ? 0 : 1);
 }
 
+struct Unwatch {
+  void operator()(EventLoop* loop) const { loop->unwatch(fd); }
+
+  int fd;
+};
+
+// The watch ends even if the task is cancelled.
+Task<> until_readable(EventLoop& loop, int fd) {
+  Signal readable(loop);
+  loop.watch(fd, POLLIN, [&readable] { readable.notify_all(); });
+  const Unwatch unwatch{fd};
+  const std::unique_ptr<EventLoop, Unwatch> watching(&loop, unwatch);
+  co_await readable.wait();
+}
+
 }  // namespace
 
 Task<Result<>> run_in_helper(EventLoop& loop, std::function<Result<>()> work, int kept_fd) {
@@ -49,10 +65,7 @@ Task<Result<>> run_in_helper(EventLoop& loop, std::function<Result<>()> work, in
   ::close(ends[1]);
   if (helper < 0) co_return fail_errno("cannot start a helper");
 
-  Signal reported(loop);
-  loop.watch(from_helper.get(), POLLIN, [&reported] { reported.notify_all(); });
-  co_await reported.wait();
-  loop.unwatch(from_helper.get());
+  co_await until_readable(loop, from_helper.get());
   Bytes report(PIPE_BUF);
   const ssize_t size = ::read(from_helper.get(), report.data(), report.size());
 

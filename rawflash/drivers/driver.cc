@@ -80,7 +80,7 @@ void Driver::finish(const Completion& completion) {
 void Driver::deliver() {
   for (const Completion& completion : std::exchange(finished_, {})) {
     slots_[static_cast<uint32_t>(completion.tag)].state = Slot::State::free;
-    handler_(completion);
+    if (handler_) handler_(completion);
   }
 }
 

@@ -154,6 +154,15 @@ TEST_F(Zoned, AFaultOfTheWholeDriveIsBlamedOnNoBlock) {
   }
 }
 
+TEST_F(Zoned, ACompletionWithoutAHandlerIsDropped) {
+  const std::unique_ptr<FlashDevice> device =
+      must(open_zoned(loop, "disk", disk, {.read_only = true}));
+  for (int round = 0; round < 2; ++round) {
+    device->erase_block({}, Tag{0}, CellMode::native);
+    loop.run(loop.yield());
+  }
+}
+
 TEST_F(Zoned, AReaderChangesNothing) {
   FlashClient flash = open({.read_only = true});
   EXPECT_EQ(flash.program(0, 0, flash.noise(1)), FlashStatus::device_failed);

@@ -14,6 +14,7 @@
 #include <climits>
 #include <csignal>
 #include <cstdlib>
+#include <filesystem>
 
 #include "base/try.h"
 
@@ -181,10 +182,10 @@ std::optional<std::string> find_program(const std::string& name) {
 }
 
 Result<std::string> own_executable() {
-  std::array<char, PATH_MAX> path{};
-  const ssize_t length = ::readlink("/proc/self/exe", path.data(), path.size());
-  if (length < 0) return fail_errno("/proc/self/exe");
-  return std::string(path.data(), static_cast<size_t>(length));
+  std::error_code code;
+  std::string path = std::filesystem::read_symlink("/proc/self/exe", code);
+  if (code) return fail(code.value(), "/proc/self/exe: {}", code.message());
+  return path;
 }
 
 }  // namespace barefs

@@ -5,7 +5,7 @@
 
 #include "base/signal.h"
 #include "base/try.h"
-#include "device-emu/model/extent_reader.h"
+#include "device-emu/model/extent_unpacker.h"
 #include "device-emu/model/hardware.h"
 
 namespace barefs::emu {

@@ -190,7 +190,7 @@ Task<> Host::take_effect(Operation& operation) {
   operation.outcome.status = FlashStatus::device_failed;
 }
 
-// The handler may use a tag again at once, so each request is read before it is given up.
+// The handler may use a tag again at once, so each request is read before it is released.
 void Host::complete(Request& request) {
   const Operation::Outcome& outcome = request.operation.outcome;
   if (!outcome.misuse.empty()) {
@@ -200,14 +200,14 @@ void Host::complete(Request& request) {
   }
   Completion completion{.status = outcome.status, .corrected_bits = outcome.corrected_bits};
   const std::vector<Request*> rest_of_unit = std::exchange(request.rest_of_unit, {});
-  const auto give_up = [&](Request& done) {
+  const auto release = [&](Request& done) {
     done.in_flight = false;
     completion.tag = done.tag;
     if (on_completion_ && !hardware_.timeline.halted()) on_completion_(completion);
   };
   request.journey.reset();
-  give_up(request);
-  for (Request* other : rest_of_unit) give_up(*other);
+  release(request);
+  for (Request* other : rest_of_unit) release(*other);
 }
 
 }  // namespace barefs::emu

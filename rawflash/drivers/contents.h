@@ -10,7 +10,7 @@
 
 namespace barefs::drivers {
 
-// Words that finish "the device holds ...", such as "a UBI image" or "a gpt partition table";
+// Words that finish "the device holds ...", such as "a UBI image" or "a partition table (gpt)";
 // nothing if every block is erased. `flash` is open on the device called `name`. A volume of ours
 // counts as unknown data, so look for one first.
 Task<Result<std::optional<std::string>>> identify_contents(FlashQueue& flash, std::string name);

@@ -1,5 +1,6 @@
 #include "rawflash/drivers/hardware.h"
 
+#include <linux/major.h>
 #include <strings.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -91,7 +92,7 @@ Opened open_hardware(EventLoop& loop, const std::string& name, bool read_only) {
   struct stat status {};
   if (::stat(parsed.device.c_str(), &status) != 0) return fail_errno(parsed.device);
   if (S_ISBLK(status.st_mode)) return open_named_zoned(loop, parsed, read_only);
-  if (S_ISCHR(status.st_mode) && major(status.st_rdev) == kMtdMajor) {
+  if (S_ISCHR(status.st_mode) && major(status.st_rdev) == MTD_CHAR_MAJOR) {
     return open_named_mtd(loop, parsed, read_only);
   }
   return fail(ENOTSUP, "{} is neither raw NAND (/dev/mtdN) nor a zoned block device",

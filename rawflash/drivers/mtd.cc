@@ -1,6 +1,7 @@
 #include "rawflash/drivers/mtd.h"
 
 #include <fcntl.h>
+#include <linux/major.h>
 #include <mtd/mtd-user.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
@@ -116,7 +117,7 @@ class MtdFlash final : public BlockingFlash {
 Result<unsigned> mtd_index_of(const std::string& path) {
   struct stat status {};
   if (::stat(path.c_str(), &status) != 0) return fail_errno(path);
-  if (!S_ISCHR(status.st_mode) || major(status.st_rdev) != kMtdMajor) {
+  if (!S_ISCHR(status.st_mode) || major(status.st_rdev) != MTD_CHAR_MAJOR) {
     return fail(ENOTSUP, "{} is not an MTD device", path);
   }
   const unsigned index = minor(status.st_rdev) / 2;

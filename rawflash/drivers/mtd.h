@@ -11,8 +11,6 @@
 
 namespace barefs::drivers {
 
-inline constexpr unsigned kMtdMajor = 90;
-
 // `pairing_distance` is as in Geometry. MLC needs it, and SLC takes 0.
 Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string& path,
                                               uint32_t pairing_distance, DriverOptions options);

@@ -1,5 +1,6 @@
 #include "rawflash/drivers/mtd_info.h"
 
+#include <linux/major.h>
 #include <mtd/mtd-user.h>
 
 #include <algorithm>
@@ -17,9 +18,6 @@ namespace {
 
 // The kernel runs one call of a chip at a time. More tags would only put reads behind programs.
 constexpr uint32_t kMtdTags = 16;
-
-// Of /dev/mtdblockN. A mounted JFFS2 shows this number too.
-constexpr unsigned kMtdBlockMajor = 31;
 
 std::string mtd_folder(unsigned index) { return fmt::format("/sys/class/mtd/mtd{}", index); }
 
@@ -39,6 +37,7 @@ Result<> check_not_attached(const std::string& path, unsigned index) {
   return {};
 }
 
+// A mounted JFFS2 shows the numbers of /dev/mtdblockN too.
 Result<> check_not_mounted(const std::string& path, unsigned index) {
   TRY_ASSIGN(const std::string table, read_text_file("/proc/self/mountinfo"));
   std::istringstream lines(table);
@@ -50,7 +49,7 @@ Result<> check_not_mounted(const std::string& path, unsigned index) {
     unsigned minor = 0;
     char colon = 0;
     fields >> skipped >> skipped >> major >> colon >> minor >> skipped >> directory;
-    if (major != kMtdBlockMajor || !mtds_overlap(minor, index)) continue;
+    if (major != MTD_BLOCK_MAJOR || !mtds_overlap(minor, index)) continue;
     return fail(EADDRINUSE, "{} is mounted on {}; unmount it first", path, directory);
   }
   return {};

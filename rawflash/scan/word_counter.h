@@ -23,9 +23,6 @@ class WordCounter {
   void add_zeros(uint64_t size);
   Result<> add_result(ByteView result);
 
-  // No match reaches across this point, as at the end of a file.
-  void end_stream() { total_.matched = 0; }
-
   [[nodiscard]] uint64_t count() const { return total_.count; }
 
   // The kernel.

@@ -16,7 +16,7 @@
 #include "device-emu/store/memory_store.h"
 #include "rawflash/drivers/connectal/bitstream.h"
 #include "rawflash/drivers/connectal/host.h"
-#include "rawflash/drivers/connectal/shared_mapping.h"
+#include "rawflash/drivers/shared_mapping.h"
 
 namespace barefs::drivers {
 

@@ -46,14 +46,6 @@ TEST(WordCounter, AgreesWithAPlainSearchHoweverTheStreamIsCut) {
   }
 }
 
-TEST(WordCounter, NoMatchReachesPastTheEndOfAStream) {
-  WordCounter counter(bytes_of("flash"));
-  counter.add_bytes(bytes_of("flash fla"));
-  counter.end_stream();
-  counter.add_bytes(bytes_of("sh"));
-  EXPECT_EQ(counter.count(), 1U);
-}
-
 TEST(WordCounter, AMalformedResultIsAnError) {
   WordCounter counter(bytes_of("flash"));
   EXPECT_EQ(error_code(counter.add_result(Bytes{1, 5})), EIO);

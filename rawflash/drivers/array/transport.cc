@@ -59,28 +59,22 @@ Result<SharedPages> SharedPages::map(FileDescriptor memory, const Geometry& geom
   if (::fstat(memory.get(), &status) != 0 || static_cast<size_t>(status.st_size) < size) {
     return fail(EPROTO, "the shared memory is missing or too small");
   }
-  void* start = ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, memory.get(), 0);
-  if (start == MAP_FAILED) return fail_errno("shared memory");
-  SharedPages pages;
-  pages.memory_ = std::move(memory);
-  pages.geometry_ = geometry;
-  pages.bytes_.reset(static_cast<uint8_t*>(start),
-                     [size](uint8_t* bytes) { ::munmap(bytes, size); });
-  return pages;
+  TRY_ASSIGN(SharedMapping mapping, SharedMapping::of(memory, size));
+  return SharedPages(std::move(memory), geometry, std::move(mapping));
 }
 
 ByteSpan SharedPages::slot(Tag tag, bool with_spare) const {
-  return {bytes_.get() + static_cast<uint32_t>(tag) * slot_bytes_of(geometry_),
-          with_spare ? slot_bytes_of(geometry_) : geometry_.page_bytes};
+  return mapping_.bytes().subspan(static_cast<uint32_t>(tag) * slot_bytes_of(geometry_),
+                                  with_spare ? slot_bytes_of(geometry_) : geometry_.page_bytes);
 }
 
 bool SharedPages::is_bad(BlockId block) const {
-  const uint8_t bits = bytes_.get()[bad_bits_offset(geometry_) + number_of(block) / 8];
+  const uint8_t bits = mapping_.bytes()[bad_bits_offset(geometry_) + number_of(block) / 8];
   return (bits >> number_of(block) % 8 & 1) != 0;
 }
 
 void SharedPages::set_bad(BlockId block) const {
-  bytes_.get()[bad_bits_offset(geometry_) + number_of(block) / 8] |=
+  mapping_.bytes()[bad_bits_offset(geometry_) + number_of(block) / 8] |=
       static_cast<uint8_t>(1U << number_of(block) % 8);
 }
 

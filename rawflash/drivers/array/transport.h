@@ -4,10 +4,11 @@
 
 #include <sys/un.h>
 
-#include <memory>
 #include <string>
+#include <utility>
 
 #include "base/file_descriptor.h"
+#include "rawflash/drivers/shared_mapping.h"
 #include "rawflash/flash_device.h"
 
 namespace barefs::drivers::array {
@@ -25,9 +26,12 @@ class SharedPages {
   void set_bad(BlockId block) const;
 
  private:
+  SharedPages(FileDescriptor memory, const Geometry& geometry, SharedMapping mapping)
+      : memory_(std::move(memory)), geometry_(geometry), mapping_(std::move(mapping)) {}
+
   FileDescriptor memory_;
   Geometry geometry_;
-  std::shared_ptr<uint8_t> bytes_;
+  SharedMapping mapping_;
 };
 
 Result<sockaddr_un> socket_address(const std::string& path);

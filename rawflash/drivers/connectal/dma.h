@@ -6,7 +6,7 @@
 
 #include "base/result.h"
 #include "rawflash/drivers/connectal/portal.h"
-#include "rawflash/drivers/connectal/shared_mapping.h"
+#include "rawflash/drivers/shared_mapping.h"
 
 namespace barefs::drivers {
 

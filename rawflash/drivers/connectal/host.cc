@@ -4,8 +4,8 @@
 #include <sys/ioctl.h>
 
 #include "base/try.h"
-#include "rawflash/drivers/connectal/shared_mapping.h"
 #include "rawflash/drivers/device_node.h"
+#include "rawflash/drivers/shared_mapping.h"
 
 namespace barefs::drivers {
 namespace {

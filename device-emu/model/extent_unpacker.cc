@@ -1,4 +1,4 @@
-#include "device-emu/model/extent_reader.h"
+#include "device-emu/model/extent_unpacker.h"
 
 #include <zstd.h>
 

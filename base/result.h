@@ -21,13 +21,14 @@ struct Error {
 
 using Failure = tl::unexpected<Error>;
 
-// A value or an Error. Ignoring one does not compile.
+// A value or an Error. The compiler warns of one that is ignored.
 template <class T = void>
 class [[nodiscard]] Result : public tl::expected<T, Error> {
  public:
   using tl::expected<T, Error>::expected;
 };
 
+// These, and Failure, are internal to barefs.
 inline Failure fail(Error error) { return Failure(std::move(error)); }
 inline Failure fail(int code) { return Failure(Error{code, {}}); }
 

@@ -8,8 +8,6 @@
 //   modes: in SLC mode a client programs the pages that Geometry::page_at() names.
 // - A page that has not been programmed since its erase reads as 0xFF bytes.
 // - Destroying a device abandons what is in flight: no completion follows.
-//
-// FlashQueue wraps all this in coroutines.
 #pragma once
 
 #include <cstdint>
@@ -23,7 +21,7 @@ namespace barefs {
 
 enum class Tag : uint32_t {};
 
-// Ordered from harmless to fatal.
+// Ordered from harmless to fatal. The numbers are not fixed: a release may add a status anywhere.
 enum class FlashStatus : uint8_t {
   ok,
   corrected,       // The data is right, after error correction.
@@ -41,7 +39,7 @@ std::string_view name_of(FlashStatus status);
 struct Completion {
   Tag tag{};
   FlashStatus status = FlashStatus::ok;
-  uint32_t corrected_bits = 0;
+  uint32_t corrected_bits = 0;  // Of a read, in the page's worst codeword.
 };
 
 class FlashScanner;
@@ -60,7 +58,8 @@ class FlashDevice {
   // Fixed for the device's life, except that `boards` may grow.
   [[nodiscard]] virtual const Geometry& geometry() const = 0;
 
-  // A device has one client. The handler may submit operations.
+  // A device has one client. The handler may submit operations, but may neither replace itself nor
+  // destroy the device. Without one, completions are dropped.
   virtual void set_completion_handler(CompletionHandler handler) = 0;
 
   // A buffer holds page_bytes, or page_bytes + spare_bytes to include the spare area.
@@ -83,7 +82,7 @@ class FlashDevice {
   // Adds to that table. The block's contents need not be readable afterwards.
   virtual void mark_bad(BlockAddress /*address*/) {}
 
-  // Null unless the device can run kernels beside its flash: see rawflash/scan/scanner.h.
+  // Internal to barefs. Null unless the device can run kernels beside its flash.
   [[nodiscard]] virtual FlashScanner* scanner() { return nullptr; }
 };
 

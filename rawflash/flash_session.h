@@ -38,6 +38,7 @@ class FlashSession {
   [[nodiscard]] std::chrono::nanoseconds now() const;
 
  protected:
+  // Internal to barefs: a client does not derive from a session.
   explicit FlashSession(bool real_time);
 
   [[nodiscard]] EventLoop& loop() const { return *loop_; }

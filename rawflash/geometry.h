@@ -42,6 +42,7 @@ enum class CellMode : uint8_t {
 };
 
 struct Geometry {
+  // A release may widen these limits.
   static constexpr uint32_t kMinPageBytes = 2048;
   static constexpr uint32_t kMaxPageBytes = 65536;
   static constexpr uint64_t kMaxBlockBytes = uint64_t{1} << 31;
@@ -79,7 +80,7 @@ struct Geometry {
   // The most corrected bits that a read of one page can report. A page that nears it is weak.
   uint32_t correctable_bits = 0;
 
-  // If false, failed programs and uncorrectable reads complete as ok.
+  // If false, failed programs and uncorrectable reads may complete as ok.
   bool reports_failures = true;
 
   // If true, a completed write or erase is safe from a power cut only after a flush.

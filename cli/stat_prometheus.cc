@@ -8,10 +8,21 @@ namespace barefs::cli {
 namespace {
 
 bool only_grows(std::string_view section, std::string_view key) {
-  return section == "host" || section == "requests" || key.starts_with("pages_") ||
-         key.starts_with("blocks_") || key.starts_with("bytes_") || key.ends_with("_busy_us") ||
-         key == "flushes" || key == "checkpoints";
+  return section == "host" || key.starts_with("pages_") || key.starts_with("blocks_") ||
+         key.starts_with("bytes_") || key.ends_with("_busy_us") || key == "flushes" ||
+         key == "checkpoints";
 }
+
+// Prometheus wants the unit last, and times in seconds.
+std::string metric_name(std::string_view section, std::string key) {
+  constexpr std::string_view kBytes = "bytes_";
+  const std::string_view suffix = only_grows(section, key) ? "_total" : "";
+  if (key.starts_with(kBytes)) key = key.substr(kBytes.size()) + "_bytes";
+  if (key.ends_with("_us")) key = key.substr(0, key.rfind('_')) + "_seconds";
+  return fmt::format("barefs_{}_{}{}", section, key, suffix);
+}
+
+std::string seconds_text(const Json& us) { return fmt::format("{}", us.get<double>() / 1e6); }
 
 std::string prometheus_quoted(std::string_view text) {
   std::string quoted = "\"";
@@ -32,7 +43,9 @@ std::string metric_samples(const std::string& name, const std::string& labels, c
                            std::span<const std::string_view> levels) {
   if (!value.is_array()) {
     const Json number = value.is_boolean() ? Json(value.get<bool>() ? 1 : 0) : value;
-    return fmt::format("{}{{{}}} {}\n", name, labels, number.dump());
+    const bool is_time = name.find("_seconds") != std::string::npos;
+    return fmt::format("{}{{{}}} {}\n", name, labels,
+                       is_time ? seconds_text(number) : number.dump());
   }
   std::string text;
   for (size_t i = 0; i < value.size() && !levels.empty(); ++i) {
@@ -48,18 +61,28 @@ std::string section_metrics(const std::string& section, const Json& figures,
   std::string text;
   for (const auto& figure : figures.items()) {
     if (figure.value().is_string()) continue;
+    // The mean over the buses is no counter: it falls when boards are added.
+    if (section == "flash" && figure.key() == "bus_busy_us") continue;
     const bool is_counter = only_grows(section, figure.key());
-    const std::string name =
-        fmt::format("barefs_{}_{}{}", section, figure.key(), is_counter ? "_total" : "");
+    const std::string name = metric_name(section, figure.key());
     text += metric_heading(name, is_counter ? "counter" : "gauge", section + "." + figure.key());
     text += metric_samples(name, labels, figure.value(), kLevels);
   }
   return text;
 }
 
+std::string request_counters(const Json& requests, const std::string& labels) {
+  constexpr std::string_view kName = "barefs_requests_total";
+  std::string text = metric_heading(kName, "counter", "requests");
+  for (const auto& kind : requests.items()) {
+    text +=
+        fmt::format("{}{{{},request=\"{}\"}} {}\n", kName, labels, kind.key(), kind.value().dump());
+  }
+  return text;
+}
+
 std::string latency_histograms(const Json& latency, const std::string& labels) {
   constexpr std::string_view kName = "barefs_latency_seconds";
-  const auto seconds = [](const Json& us) { return fmt::format("{}", us.get<double>() / 1e6); };
   const Json& bounds = latency.at("bounds_us");
   std::string text = metric_heading(kName, "histogram", "latency");
   for (const auto& kind : latency.items()) {
@@ -70,10 +93,10 @@ std::string latency_histograms(const Json& latency, const std::string& labels) {
     for (size_t i = 0; i < buckets.size(); ++i) {
       count += buckets[i].get<uint64_t>();
       text += fmt::format("{}_bucket{{{},le=\"{}\"}} {}\n", kName, own_labels,
-                          i < bounds.size() ? seconds(bounds[i]) : "+Inf", count);
+                          i < bounds.size() ? seconds_text(bounds[i]) : "+Inf", count);
     }
     text += fmt::format("{0}_sum{{{1}}} {2}\n{0}_count{{{1}}} {3}\n", kName, own_labels,
-                        seconds(kind.value().at("total_us")), count);
+                        seconds_text(kind.value().at("total_us")), count);
   }
   return text;
 }
@@ -87,6 +110,8 @@ std::string stat_as_prometheus(const Json& report, const std::string& target) {
   for (const auto& section : report.items()) {
     if (section.key() == "latency") {
       text += latency_histograms(section.value(), labels);
+    } else if (section.key() == "requests") {
+      text += request_counters(section.value(), labels);
     } else if (section.value().is_object()) {
       text += section_metrics(section.key(), section.value(), labels);
     }

@@ -32,16 +32,28 @@ TEST(StatReport, PrometheusTextQuotesItsLabelsAndMarksCounters) {
   const std::string text = stat_as_prometheus(report_of_a_mount(), "/a\"b\n");
   const std::string labels = R"({target="/a\"b\n",stack="barefs"})";
   EXPECT_THAT(text, testing::HasSubstr("gauge\nbarefs_capacity_used_bytes" + labels + " 5\n"));
-  EXPECT_THAT(text, testing::HasSubstr("counter\nbarefs_host_bytes_read_total" + labels + " 7\n"));
+  EXPECT_THAT(text, testing::HasSubstr("counter\nbarefs_host_read_bytes_total" + labels + " 7\n"));
 }
 
 TEST(StatReport, PrometheusTextHasAHistogramOfLatencyAndALineForEachChip) {
   const std::string text = stat_as_prometheus(report_of_a_mount(), "/mnt");
   for (const char* line : {R"(request="sync",le="1e-05"} 1)", R"(request="sync",le="0.0005"} 2)",
                            R"(request="sync",le="+Inf"} 3)", R"(request="sync"} 2.0005)",
-                           R"(board="0",bus="0"} 3)", R"(board="0",bus="0",chip="1"} 8)"}) {
+                           R"(board="0",bus="0"} 3e-06)", R"(board="0",bus="0",chip="1"} 8e-06)"}) {
     EXPECT_THAT(text, testing::HasSubstr(std::string(line) + "\n"));
   }
+}
+
+TEST(StatReport, PrometheusTextHasTimesInSecondsAndRequestsByLabel) {
+  Json report = report_of_a_mount();
+  report["flash"]["bus_busy_us"] = 1;
+  report["requests"]["lookup"] = 6;
+  const std::string text = stat_as_prometheus(report, "/mnt");
+  EXPECT_THAT(text, testing::HasSubstr("counter\nbarefs_load_chip_busy_seconds_total{"));
+  EXPECT_THAT(text, testing::Not(testing::HasSubstr("barefs_flash_bus_busy")));
+  EXPECT_THAT(text,
+              testing::HasSubstr(
+                  R"(barefs_requests_total{target="/mnt",stack="barefs",request="lookup"} 6)"));
 }
 
 TEST(StatReport, TextGivesMeanLatencyAndEscapesTheLabel) {

@@ -109,13 +109,14 @@ Result<int> run_emu_validate(bool json) {
                     {"published", row.published},
                     {"emulated", emulated},
                     {"tolerance", row.tolerance},
+                    {"met", row.is_met_by(emulated)},
                     {"fitted", row.fitted_by}});
     if (json) continue;
     fmt::print("| {:<10} | {:<36} | {:<4} | {:>9.1f} | {:>8.1f} | {:>+5.1f}% |{}{}\n", row.profile,
                row.what, unit_of(row.figure), row.published, emulated, 100 * row.error_of(emulated),
                row.fitted_by.empty() ? "" : " ", row.fitted_by);
   }
-  if (json) fmt::print("{}\n", rows.dump(2));
+  if (json) fmt::print("{}\n", nlohmann::ordered_json::object({{"rows", rows}}).dump(2));
   if (missed > 0) return fail(ERANGE, "{} rows are outside their tolerance", missed);
   return 0;
 }

@@ -65,7 +65,7 @@ TargetRow read_gain_row(std::string measure, double four_boards, double one_boar
   return {.measure = std::move(measure),
           .value = four_boards / one_board,
           .limit = 3.5,
-          .unit = "×",
+          .unit = "x",
           .detail = fmt::format("{:.0f} against {:.0f} MB/s", four_boards, one_board)};
 }
 
@@ -91,7 +91,7 @@ Result<> measure_growth(Results& results, const Heartbeat& heartbeat) {
       {.measure = "bluedbm, grown from one board to four: space",
        .value = static_cast<double>(space_after) / static_cast<double>(space_before),
        .limit = 3.9,
-       .unit = "×",
+       .unit = "x",
        .detail =
            fmt::format("{} against {}", format_size(space_after), format_size(space_before))});
   results.targets.push_back(read_gain_row(

@@ -60,7 +60,7 @@ std::vector<TargetRow> scan_targets(const Study::Row& row) {
           {.measure = subject + "against the host's",
            .value = on_boards / on_host,
            .limit = 4,
-           .unit = "×",
+           .unit = "x",
            .detail = against(on_host)},
           {.measure = subject + "bytes that reach the host",
            .value = row.figures.at(3),

@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <map>
+#include <system_error>
 
 #include "cli/manual/completion.h"
 #include "cli/manual/help.h"
@@ -80,6 +81,21 @@ std::string complaint_about(const CLI::ParseError& error, const CLI::App& app,
   return fmt::format("there is no command '{}'", word);
 }
 
+// Output that was cut short, as on a full disk, must not pass for success.
+Result<int> run_action(const Command& command) {
+  constexpr const char* kComplaint = "cannot write to standard output";
+  try {
+    Result<int> outcome = command.action();
+    if (!outcome || *outcome != 0) return outcome;
+    if (std::fflush(stdout) != 0) return fail_errno(kComplaint);
+    if (std::ferror(stdout) != 0) return fail(EIO, "{}", kComplaint);
+    return outcome;
+  } catch (const std::system_error& error) {  // As fmt::print() throws.
+    if (std::ferror(stdout) == 0) throw;
+    return fail(error.code().value(), "{}: {}", kComplaint, error.code().message());
+  }
+}
+
 }  // namespace
 
 int run_command_line(const Command& root, std::vector<std::string> words) {
@@ -126,7 +142,7 @@ int run_command_line(const Command& root, std::vector<std::string> words) {
     fmt::print(stderr, "{}", help_text(command, name));
     return command.usage_exit_code;
   }
-  const Result<int> outcome = command.action();
+  const Result<int> outcome = run_action(command);
   if (outcome) return *outcome;
   fmt::print(stderr, "{}: {}\n", name, outcome.error().describe());
   return command.failure_exit_code;

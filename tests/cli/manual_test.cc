@@ -192,6 +192,13 @@ TEST(CommandLine, CountsAreDecimalAndNeverNegative) {
   }
 }
 
+TEST(CommandLine, OutputThatCannotBeWrittenIsAFailure) {
+  const ProcessOutcome outcome =
+      must(capture_program({"sh", "-c", R"("$0" emu profiles >/dev/full)", barefs_program()}));
+  EXPECT_EQ(outcome.exit_code, 1);
+  EXPECT_THAT(outcome.errors, HasSubstr("cannot write to standard output"));
+}
+
 TEST(Completion, FollowsTheWordsSoFar) {
   const Command root = all_commands();
   const auto after = [&root](const Arguments& words) { return completions(root, words); };

@@ -93,7 +93,10 @@ Result<> run_fio_job(const std::string& text, std::optional<Nanos> limit, double
 Result<> lay_out_job_files(const std::string& text, uint64_t most_bytes,
                            const std::string& directory, const Heartbeat& heartbeat) {
   TRY_ASSIGN(const JobFile job, JobFile::of(text));
-  TRY_ASSIGN(Process fio, job.start_fio({"--create_only=1", "--fallocate=truncate"}, directory));
+  // Without `overwrite` a writer's file would be left as zeros, which favour compression.
+  TRY_ASSIGN(
+      Process fio,
+      job.start_fio({"--create_only=1", "--overwrite=1", "--fallocate=truncate"}, directory));
   const Heartbeat while_it_fits = [&](double fraction) -> Result<> {
     if (tree_bytes(directory) <= most_bytes) return heartbeat(fraction);
     return fail(ENOSPC, "its files are larger than the flash's {}; raise --size",

@@ -31,19 +31,25 @@ void add_job_latencies(const nlohmann::json& job, Recorder& recorder) {
   }
 }
 
-// Each line begins with the end of a tick in milliseconds, and the rate during it.
-void add_logged_rates(const std::string& rate_log, Recorder& recorder) {
+// Each line begins with the end of a tick in milliseconds, and the rate during it. Yields whether
+// any fell within the run: a job may send its log elsewhere, or count its time from 1970.
+bool add_logged_rates(const std::string& rate_log, Nanos duration, Recorder& recorder) {
   std::istringstream lines(rate_log);
   int64_t end_ms = 0;
   char comma = 0;
   double rate = 0;
+  bool any = false;
   for (std::string rest; lines >> end_ms >> comma >> rate && std::getline(lines, rest);) {
     const Nanos middle = std::max(Nanos(0), milliseconds(end_ms) - Recorder::kTick / 2);
+    if (middle > duration) continue;
     recorder.add_completions(middle, rate * seconds_of(Recorder::kTick));
+    any = true;
   }
+  return any;
 }
 
-Measurement sum_of_jobs(const nlohmann::json& jobs, Recorder& recorder) {
+Measurement sum_of_jobs(const nlohmann::json& jobs, const std::string& rate_log) {
+  Recorder recorder;
   uint64_t operations = 0;
   uint64_t bytes = 0;
   std::map<int, milliseconds> groups;  // The jobs of one run together; the groups, one by one.
@@ -59,22 +65,22 @@ Measurement sum_of_jobs(const nlohmann::json& jobs, Recorder& recorder) {
   }
   Nanos duration{0};
   for (const auto& group : groups) duration += group.second;
+  // Each job's log starts at 0, so those of several groups cannot be added.
+  const bool has_timeline = groups.size() == 1 && add_logged_rates(rate_log, duration, recorder);
   Measurement measurement = recorder.summary(operations, duration);
   measurement.bytes = bytes;
-  if (groups.size() > 1) measurement.timeline.clear();  // Each job's log starts at 0.
+  if (!has_timeline) measurement.timeline.clear();
   return measurement;
 }
 
 }  // namespace
 
 Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log) {
-  Recorder recorder;
-  add_logged_rates(rate_log, recorder);
   try {
     // Notes may come before the JSON.
     const auto report =
         nlohmann::json::parse(output.substr(std::min(output.find('{'), output.size())));
-    Measurement measurement = sum_of_jobs(report.at("jobs"), recorder);
+    Measurement measurement = sum_of_jobs(report.at("jobs"), rate_log);
     if (measurement.operations > 0 && measurement.seconds > 0) return measurement;
     return fail(EINVAL, "the fio job did nothing that could be timed; give it more to do");
   } catch (const std::exception& error) {

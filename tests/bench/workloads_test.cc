@@ -1,8 +1,10 @@
 // The workloads, in a plain directory.
+#include <fcntl.h>
 #include <gmock/gmock.h>
 
 #include <atomic>
 
+#include "base/file_descriptor.h"
 #include "base/temporary_directory.h"
 #include "base/text_file.h"
 #include "base/try.h"
@@ -99,6 +101,20 @@ TEST_F(PlainDirectory, TheJobsOfAUsersFileAreAddedUp) {
   const Measurement measured = must(run_in_copy(workloads[0]));
   EXPECT_EQ(measured.operations, 3 * 1024U);
   EXPECT_EQ(measured.bytes, 12 * kMiB);
+}
+
+TEST_F(PlainDirectory, AWritersFileIsNotLaidOutAsZeros) {
+  build_dataset(must(from_job_file("[job]\nfilename=data\nsize=1m\nrw=write\n"))[0]);
+  Bytes start(4 * kKiB);
+  must(must(FileDescriptor::open(directory_ + "/data", O_RDONLY)).read_at(0, start));
+  EXPECT_FALSE(all_bytes_are(0, start));
+}
+
+TEST_F(PlainDirectory, AJobThatLogsTheTimeOfDayHasNoTimeline) {
+  const auto workloads =
+      must(from_job_file("[job]\nsize=1m\ntime_based\nruntime=300ms\nlog_unix_epoch=1\n"));
+  build_dataset(workloads[0]);
+  EXPECT_THAT(must(run_in_copy(workloads[0])).timeline, testing::IsEmpty());
 }
 
 TEST_F(PlainDirectory, AJobThatIsWrongOrTooLargeIsRefusedBeforehand) {

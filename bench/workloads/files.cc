@@ -41,6 +41,7 @@ uint64_t tree_file_count(const WorkloadChoice& choice) {
 }
 
 Result<> measure_until_durable(const Trial& trial, ClientRun run) {
+  prepare_text_files();
   run.finish = [&trial] { return sync_file_system(trial.directory); };
   return trial.measure([&] { return run_clients(run, trial.heartbeat); });
 }

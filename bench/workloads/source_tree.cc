@@ -30,11 +30,16 @@ std::string made_up_text(size_t bytes) {
   return text;
 }
 
+const std::string& text_of_all_files() {
+  static const std::string text = made_up_text(8 * kMiB);
+  return text;
+}
+
 // From 512 B to 48 KiB, with as many files in each doubling.
 ByteView contents_of_file(uint64_t number) {
   constexpr double kSmallest = 512;
   constexpr double kLargest = 48 * kKiB;
-  static const std::string text = made_up_text(8 * kMiB);
+  const std::string& text = text_of_all_files();
   Random random(number);
   const auto size =
       static_cast<size_t>(kSmallest * std::pow(kLargest / kSmallest, random.fraction()));
@@ -50,6 +55,8 @@ std::string path_in(const SourceTree& tree, uint64_t file) {
 }
 
 }  // namespace
+
+void prepare_text_files() { text_of_all_files(); }
 
 Result<> create_text_file(const std::string& path, uint64_t number, bool synced) {
   TRY_ASSIGN(const FileDescriptor file, FileDescriptor::open(path, O_WRONLY | O_CREAT | O_EXCL));

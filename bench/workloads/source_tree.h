@@ -9,6 +9,9 @@
 
 namespace barefs::bench {
 
+// Does now the work that would otherwise delay the first file.
+void prepare_text_files();
+
 Result<> create_text_file(const std::string& path, uint64_t number, bool synced);
 
 // Fails unless the file holds what create_text_file() wrote.

@@ -54,6 +54,8 @@ TEST(YcsbSpec, HasYcsbsDefaults) {
 TEST(YcsbSpec, AMisspeltPropertyIsNoticed) {
   EXPECT_THAT(must(spec_with("readproportions=1")).unknown_properties,
               ElementsAre("readproportions"));
+  EXPECT_THAT(must(spec_with("core_workload_insertion_retry_limit=3")).unknown_properties,
+              ElementsAre());
 }
 
 TEST(YcsbSpec, ABadValueIsRefusedByName) {

@@ -19,12 +19,23 @@ constexpr uint64_t kMaxTextColumnBytes = 65535;
 constexpr std::array kDistributionNames{"constant", "uniform",    "zipfian",    "latest",
                                         "hotspot",  "sequential", "exponential"};
 
-// These change nothing that reaches the disk: they name things, or steer YCSB's own reporting. The
-// JDBC binding selects whole rows whichever fields are asked for.
-constexpr std::array kHarmlessProperties{
-    "table",           "fieldnameprefix",   "readallfields",          "readallfieldsbyname",
-    "measurementtype", "histogram.buckets", "timeseries.granularity", "discardscannedrecord",
-    "exporter",        "exportfile",        "status.interval",        "hdrhistogram.percentiles"};
+// These change nothing that reaches the disk: they name things, or steer YCSB's own reporting and
+// retries. The JDBC binding selects whole rows whichever fields are asked for.
+constexpr std::array kHarmlessProperties{"table",
+                                         "fieldnameprefix",
+                                         "readallfields",
+                                         "readallfieldsbyname",
+                                         "measurementtype",
+                                         "histogram.buckets",
+                                         "timeseries.granularity",
+                                         "discardscannedrecord",
+                                         "exporter",
+                                         "exportfile",
+                                         "status.interval",
+                                         "hdrhistogram.percentiles",
+                                         "fieldlengthhistogram",
+                                         "core_workload_insertion_retry_limit",
+                                         "core_workload_insertion_retry_interval"};
 
 // Takes properties out of a map, so that what is left at the end is unknown. A missing property
 // leaves its target alone.

@@ -122,6 +122,38 @@ TEST(FlashCost, AnAlignedPageOfIncompressibleDataIsOneRead) {
   }
 }
 
+TEST(FlashCost, AFileThatWasWrittenSlowlyIsReadAtTheFlashsSpeed) {
+  Rig rig(minflash_of("8G"));
+  const InodeId file = rig.create("download");
+  const Bytes piece = noise(256 * kKiB, 1);
+  constexpr uint64_t kFileBytes = 64 * kMiB;
+  for (uint64_t offset = 0; offset < kFileBytes; offset += piece.size()) {
+    rig.write(file, offset, piece);
+    rig.idle(1s);
+  }
+  rig.remount();
+  const Nanos start = rig.loop().now();
+  for (uint64_t offset = 0; offset < kFileBytes; offset += kMiB) must(rig.read(file, offset, kMiB));
+  EXPECT_GT(kFileBytes / seconds_of(rig.loop().now() - start), 0.8 * 1200e6);
+}
+
+TEST(FlashCost, TheIdleCleanerWaitsForReadersToEnd) {
+  Rig rig;
+  const InodeId file = rig.create("file");
+  rig.write(file, 0, noise(kMiB, 1));
+  rig.sync(file);
+  rig.write(file, 0, noise(kMiB, 2));
+  rig.sync(file);
+  const uint64_t before = rig->stats().cleaner.blocks_for_space;
+  for (int count = 0; count < 50; ++count) {
+    must(rig.read(file, 0, kUnitBytes));
+    rig.idle(100ms);
+  }
+  EXPECT_EQ(rig->stats().cleaner.blocks_for_space, before);
+  rig.idle(1s);
+  EXPECT_GT(rig->stats().cleaner.blocks_for_space, before);
+}
+
 TEST(FlashCost, CompressionSavesProgramsButNotSpace) {
   const auto cost = [](bool compress) {
     Rig rig(minflash_of("1G"), {.compress = compress});

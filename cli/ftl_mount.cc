@@ -10,6 +10,7 @@
 #include "base/helper_process.h"
 #include "base/log.h"
 #include "base/try.h"
+#include "base/worker_pool.h"
 #include "cli/daemon/daemon.h"
 #include "cli/daemon/departure.h"
 #include "cli/daemon/mount_options.h"
@@ -53,16 +54,22 @@ Result<> mount_kernel_fs(const FtlMountArguments& arguments, const MountOptions&
                                 type, arguments.device));
 }
 
-// Space is reported as df sees it, as it is for barefs.
+// Space is reported as df sees it, as it is for barefs. A worker asks, since the kernel's file
+// system may wait for the disk that this loop serves.
 Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const ftl::DiskFile& file,
-                                   const std::string& directory) {
+                                   const std::string& directory, WorkerPool& worker) {
+  struct statvfs space {};
+  bool has_space = false;
+  const std::function<void()> ask = [&] { has_space = ::statvfs(directory.c_str(), &space) == 0; };
+  co_await worker.run(ask);
+
   StatReport report = stack.report(stack.disk->stats());
   report.pid = ::getpid();
   report.uptime = stack.flash.loop().now();
   report.latencies = file.latencies();
   report.traffic = stack.flash.traffic();
   add_device_details(*stack.device, report);
-  if (struct statvfs space{}; ::statvfs(directory.c_str(), &space) == 0) {
+  if (has_space) {
     report.used_bytes = uint64_t{space.f_blocks - space.f_bfree} * space.f_frsize;
     report.usable_bytes = report.used_bytes + uint64_t{space.f_bavail} * space.f_frsize;
   }
@@ -88,13 +95,14 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
   Result<> mounted = loop.run(file.lend([&](const std::string& loop_device) {
     return mount_kernel_fs(arguments, options, kind.name, loop_device);
   }));
+  WorkerPool stat_worker(loop, 1);
   std::optional<Task<>> detaching;
   const auto detach = [&] {
     if (!detaching) detaching = detach_baseline(loop, arguments.directory);
   };
   if (mounted) {
     daemon.handle("stat", [&](ControlCall& /*call*/) {
-      return answer_ftl_stat(*stack, file, arguments.directory);
+      return answer_ftl_stat(*stack, file, arguments.directory, stat_worker);
     });
     serve_device_requests(daemon, *stack->device);
     daemon.on_stop_signal(detach);

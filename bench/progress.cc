@@ -1,6 +1,5 @@
 #include "bench/progress.h"
 
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -9,6 +8,7 @@
 #include <cstdio>
 #include <map>
 
+#include "base/terminal.h"
 #include "base/try.h"
 #include "bench/measurement.h"
 
@@ -45,17 +45,13 @@ class ProgressBar {
     const std::string line = fmt::format("[{:<20}] {:3.0f}%  {:>7} left  {}",
                                          std::string(static_cast<size_t>(20 * done_), '#'),
                                          100 * done_, rough_time(left_seconds), label);
-    std::fputs((on_terminal_ ? kClearLine + line.substr(0, columns() - 1) : line + "\n").c_str(),
-               stderr);
+    std::fputs(
+        (on_terminal_ ? kClearLine + line.substr(0, terminal_columns() - 1) : line + "\n").c_str(),
+        stderr);
   }
 
  private:
   static constexpr const char* kClearLine = "\r\x1b[K";
-
-  static size_t columns() {
-    winsize size{};
-    return ::ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
-  }
 
   bool on_terminal_ = ::isatty(STDERR_FILENO) == 1;
   double start_ = steady_seconds();

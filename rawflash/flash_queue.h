@@ -11,7 +11,7 @@
 #include <memory>
 #include <vector>
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 #include "base/event_loop.h"
 #include "base/signal.h"
 #include "base/task.h"

@@ -9,6 +9,7 @@
 #include <optional>
 #include <vector>
 
+#include "base/buffer.h"
 #include "device-emu/store/store.h"
 
 namespace barefs::emu {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 
 namespace barefs::fs {
 

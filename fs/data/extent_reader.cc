@@ -8,9 +8,6 @@
 namespace barefs::fs {
 namespace {
 
-// A controller that hides failures passes a bad read off as good, so only a checksum can ask again.
-constexpr int kReadsOfHiddenFailure = 4;
-
 bool is_intact(const Extent& extent, ByteView stored) {
   if (extent.kind == ExtentKind::zstd) return checksum_of(stored) == extent.frame_checksum;
   for (const uint32_t checksum : extent.unit_checksums) {
@@ -69,7 +66,7 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
 
 Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priority) {
   if (!is_on_device(extent)) co_return damaged("address", extent.at);
-  const int attempts = space_.geometry.reports_failures ? 1 : kReadsOfHiddenFailure;
+  const int attempts = reads_before_giving_up(space_.geometry);
   BlockTable::Pin unerased;
   if (attempts > 1) unerased = space_.blocks.pin(extent.at.block);
 

@@ -11,7 +11,7 @@
 #include <optional>
 #include <utility>
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 #include "base/result.h"
 #include "base/signal.h"
 #include "rawflash/geometry.h"

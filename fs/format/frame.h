@@ -10,7 +10,7 @@
 #include <span>
 #include <vector>
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 #include "base/result.h"
 #include "fs/format/key.h"
 #include "fs/format/timestamp.h"

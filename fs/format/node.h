@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 #include "base/checksum.h"
 #include "base/result.h"
 #include "fs/format/key.h"

@@ -14,7 +14,7 @@
 #include <string>
 #include <vector>
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 #include "base/event_loop.h"
 #include "base/file_descriptor.h"
 #include "base/task_group.h"

@@ -34,4 +34,8 @@ Task<Result<Buffer>> read_stored(Space& space, Location at, uint32_t size, Prior
   co_return pages.slice(skipped, size);
 }
 
+int reads_before_giving_up(const Geometry& geometry) {
+  return geometry.reports_failures ? 1 : kReadAttempts;
+}
+
 }  // namespace barefs::fs

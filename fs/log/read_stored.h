@@ -12,4 +12,8 @@ namespace barefs::fs {
 Task<Result<Buffer>> read_stored(Space& space, Location at, uint32_t size,
                                  Priority priority = Priority::urgent);
 
+// How often bytes must fail their checksum to count as damaged. A controller that hides failures
+// passes a bad read off as good, so there only the checksum can ask again.
+int reads_before_giving_up(const Geometry& geometry);
+
 }  // namespace barefs::fs

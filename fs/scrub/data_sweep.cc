@@ -34,13 +34,11 @@ Task<Result<std::vector<Extent>>> find_failing_parts(Space& space, const Extent&
   co_return parts;
 }
 
-// The parts of an extent that a read would fail on. A repair gives them up for good, so where the
-// controller passes a bad read off as good, they must fail several.
+// The parts of an extent that a read would fail on.
 Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent& extent) {
-  constexpr int kReadsBeforeGivingUp = 4;
   std::vector<Extent> parts(1, extent);
   if (extent.kind == ExtentKind::lost || !space.blocks.contains(extent.at.block)) co_return parts;
-  const int reads = space.geometry.reports_failures ? 1 : kReadsBeforeGivingUp;
+  const int reads = reads_before_giving_up(space.geometry);
   BlockTable::Pin unerased;
   if (reads > 1) unerased = space.blocks.pin(extent.at.block);
   for (int count = 0; count < reads; ++count) {

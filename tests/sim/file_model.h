@@ -2,7 +2,7 @@
 // any moment since.
 #pragma once
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 #include "base/result.h"
 #include "tests/sim/versions.h"
 

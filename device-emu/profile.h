@@ -104,6 +104,8 @@ struct FaultProfile {
   bool scrambler = true;
 };
 
+// Users' files take the keys that they leave out from this profile, and so do images that are older
+// than a key. So its values never change, and a new key's value there must change no behaviour.
 inline constexpr std::string_view kDefaultProfile = "minflash";
 
 struct Profile {

@@ -60,7 +60,6 @@ Result<ImageHeader> decode_header(ByteView bytes, std::string_view path) {
                 path, version, kImageVersion);
   }
   const ImageHeader header{.boards = in.u32(),
-
                            .profile_bytes = in.u32(),
                            .profile_checksum = in.u64(),
                            .state = {.age_s = in.u32(), .partitions = in.u32()}};

@@ -31,7 +31,8 @@ Bytes encode_record(BlockId block, const BlockRecord& record);
 // Nothing if the record is damaged.
 std::optional<BlockRecord> decode_record(BlockId block, ByteView bytes, const Geometry& geometry);
 
-// Where everything lies. Each board is one stretch of the file, so more can follow.
+// Where everything lies. Each board is one stretch of the file, so more can follow. None of
+// these offsets is stored, so all are part of the format.
 class ImageLayout {
  public:
   static constexpr uint64_t kProfileOffset = 4 * kKiB;

@@ -40,6 +40,7 @@ struct BlockRecord {
   static Result<BlockRecord> decode(ByteView value);
 };
 
+// The prices are part of the format: Totals stores their sum.
 inline constexpr uint64_t kInodeCharge = 320;
 
 // What an item of the index costs the user, besides the units of an extent, which cost kUnitBytes

@@ -13,14 +13,14 @@ namespace barefs::fs {
 
 // Anchors lie only in candidate blocks, the first few of each board, so a mount finds them by
 // reading page 0 of those. Candidates serve as ordinary blocks the rest of the time, but then page
-// 0 never begins with bytes that a user chose.
+// 0 never begins with bytes that a user chose. Their number is part of the format.
 uint32_t anchor_candidates_per_board(const Geometry& geometry);
 bool is_anchor_candidate(const Geometry& geometry, BlockId block);
 
-// A block takes at most this many anchors, which bounds the search in it.
+// A block takes at most this many anchors, which bounds the search in it. Part of the format.
 inline constexpr uint32_t kMaxAnchorsPerBlock = 128;
 
-// These keep an anchor within the smallest page.
+// These keep an anchor within the smallest page. Part of the format.
 inline constexpr size_t kMaxJournalBlocks = 300;
 inline constexpr size_t kMaxAnchorPool = 8;
 

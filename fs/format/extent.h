@@ -13,10 +13,13 @@
 
 namespace barefs::fs {
 
+// Part of the format.
 inline constexpr uint32_t kUnitBytes = 4096;
 inline constexpr uint64_t kMaxFileBytes = uint64_t{1} << 60;
 inline constexpr uint64_t kMaxFileUnits = kMaxFileBytes / kUnitBytes;
 inline constexpr uint32_t kMaxStoredUnits = 32;
+
+// Only the writer's choice: a reader takes up to a whole unit.
 inline constexpr uint32_t kMaxInlineBytes = 1024;
 
 // From `first` up to, but not including, `end`.

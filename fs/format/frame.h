@@ -17,6 +17,7 @@
 
 namespace barefs::fs {
 
+// Part of the format: a replay ignores a longer frame.
 inline constexpr uint32_t kMaxFrameBytes = 128 * 1024;
 
 struct Intent {

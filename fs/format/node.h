@@ -17,6 +17,7 @@
 
 namespace barefs::fs {
 
+// Part of the format: a reader takes anything past these for damage.
 inline constexpr uint32_t kMaxNodeBytes = 16384;
 inline constexpr uint32_t kMaxValueBytes = 4608;
 inline constexpr uint8_t kMaxNodeLevel = 15;

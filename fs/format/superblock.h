@@ -1,4 +1,5 @@
-// What a volume is. It is stored in every anchor, and once more in the index.
+// What a volume is. It is stored in every anchor, and once more in the index. Other fields follow
+// it in an anchor, so a later, compatible field goes at the end of the anchor and not here.
 #pragma once
 
 #include <array>

@@ -10,6 +10,7 @@
 
 namespace barefs::fs {
 
+// These numbers are all part of the format.
 inline constexpr size_t kXattrPartBytes = 4096;
 inline constexpr uint64_t kXattrParts = 16;  // The head is part 0.
 inline constexpr size_t kMaxXattrValueBytes = kXattrParts * kXattrPartBytes;

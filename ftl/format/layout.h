@@ -23,7 +23,8 @@ struct Burst {
   std::vector<uint32_t> usable;
 };
 
-// A block in one cell mode. Every figure counts slots.
+// A block in one cell mode. Every figure counts slots. slots(), step() and summary_start() are not
+// stored, so the way in which they follow from the geometry is part of the format.
 class BlockLayout {
  public:
   BlockLayout(const Geometry& geometry, CellMode mode);

@@ -14,7 +14,7 @@ constexpr std::string_view kHeaderMagic = "BFTL";
 constexpr std::string_view kJournalMagic = "BFTJ";
 constexpr std::string_view kSummaryMagic = "BFTS";
 constexpr uint16_t kFormatVersion = 1;
-constexpr size_t kHeaderBytes = 256;
+constexpr size_t kHeaderBytes = 256;  // In every version, or a newer header would look torn.
 constexpr uint8_t kSlcBufferFeature = 1;
 
 // Far beyond any real count, and far from overflowing.

@@ -52,6 +52,7 @@ Layout Layout::of(const Geometry& geometry) {
   const uint32_t index = 4 * layout.index_lanes + 2;
   const uint32_t data = layout.one_data_lane ? 1 : 6;
   constexpr uint32_t kCleanerBlocks = 8;
+  // Raising this, or lowering kLastFillPercent, can turn existing volumes read-only.
   layout.working_blocks = layout.anchor_pool + journal + index + data + kCleanerBlocks;
   return layout;
 }

@@ -9,7 +9,7 @@
 namespace barefs::drivers {
 namespace {
 
-constexpr uint32_t kZonedMinPageBytes = 4096;
+constexpr uint32_t kZonedMinPageBytes = 4096;  // Stored volumes depend on it.
 constexpr uint32_t kZonedTags = 256;
 constexpr uint32_t kZonedThreads = 8;
 constexpr uint32_t kZonesPerReport = 1024;

@@ -30,8 +30,8 @@ struct Experiment {
   std::vector<Case> cases;
   uint32_t repeats = 1;
 
-  // Where the image in use lies. By default in memory if there is room, so that the host's disk
-  // has no part in the figures.
+  // Where images lie. By default in memory if there is room, first of all for the one in use, so
+  // that the host's disk has no part in the figures.
   std::optional<std::string> scratch_directory;
 
   // Where prepared images are kept from one experiment to the next. By default they are not.

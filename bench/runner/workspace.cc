@@ -41,6 +41,11 @@ bool fits_in_memory(uint64_t bytes) {
          available_memory_bytes().value_or(uint64_t{0}) >= bytes + kForEverythingElse;
 }
 
+std::string scratch_directory(const Experiment& experiment, uint64_t bytes) {
+  return experiment.scratch_directory.value_or(fits_in_memory(bytes) ? kMemoryDirectory
+                                                                     : disk_directory());
+}
+
 bool on_one_file_system(const std::string& first, const std::string& second) {
   struct stat one {};
   struct stat other {};
@@ -55,16 +60,32 @@ Result<> check_free_space(const std::string& directory, uint64_t needed, const c
               format_size(needed), directory, format_size(available), flag);
 }
 
+// The most that is put aside at once, if nothing is cached.
+uint64_t put_aside_bytes(const std::vector<Batch>& batches, size_t stacks, uint64_t raw_bytes) {
+  uint64_t datasets = 0;
+  uint64_t image = 0;
+  for (const Batch& batch : batches) {
+    datasets += batch.dataset->estimated_bytes;
+    image = std::max(image, prepared_image_bytes(batch, raw_bytes));
+  }
+  return datasets + stacks * image;
+}
+
+uint64_t bytes_to_cache(const Workspace& space, const Experiment& experiment,
+                        const std::vector<Batch>& batches) {
+  uint64_t bytes = 0;
+  for (const Batch& batch : batches) {
+    bytes += batch.dataset->estimated_bytes + space.images_to_prepare(batch, experiment) *
+                                                  prepared_image_bytes(batch, space.raw_bytes);
+  }
+  return bytes;
+}
+
 Result<> check_disks(const Workspace& space, const Experiment& experiment,
                      const std::vector<Batch>& batches) {
-  uint64_t put_aside = 0;
-  for (const Batch& batch : batches) {
-    const size_t images = experiment.cache_directory ? space.images_to_prepare(batch, experiment)
-                                                     : experiment.stacks.size();
-    const uint64_t bytes =
-        batch.dataset->estimated_bytes + images * prepared_image_bytes(batch, space.raw_bytes);
-    put_aside = experiment.cache_directory ? put_aside + bytes : std::max(put_aside, bytes);
-  }
+  uint64_t put_aside = experiment.cache_directory
+                           ? bytes_to_cache(space, experiment, batches)
+                           : put_aside_bytes(batches, experiment.stacks.size(), space.raw_bytes);
   const uint64_t in_use = image_in_use_bytes(batches, space.raw_bytes);
   if (on_one_file_system(space.in_use.path(), space.cache)) put_aside += in_use;
   return check_free_space(space.cache, put_aside, "--cache");
@@ -123,8 +144,7 @@ Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t u
 }
 
 Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes) {
-  const std::string parent = experiment.scratch_directory.value_or(
-      fits_in_memory(bytes) ? kMemoryDirectory : disk_directory());
+  const std::string parent = scratch_directory(experiment, bytes);
   TRY(check_free_space(parent, bytes, "--scratch"));
   return TemporaryDirectory::create_in(parent);
 }
@@ -133,9 +153,12 @@ Result<Workspace> Workspace::open(const Experiment& experiment, const std::vecto
   TRY(check_rights(experiment.stacks));
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(experiment.flash));
   const uint64_t raw_bytes = profile.geometry.raw_bytes();
-  TRY_ASSIGN(auto in_use, scratch_for_image(experiment, image_in_use_bytes(batches, raw_bytes)));
-  TRY_ASSIGN(auto put_aside, TemporaryDirectory::create_in(
-                                 experiment.scratch_directory.value_or(disk_directory())));
+  const uint64_t image_bytes = image_in_use_bytes(batches, raw_bytes);
+  const uint64_t all_bytes =
+      image_bytes + put_aside_bytes(batches, experiment.stacks.size(), raw_bytes);
+  TRY_ASSIGN(auto in_use, scratch_for_image(experiment, image_bytes));
+  TRY_ASSIGN(auto put_aside,
+             TemporaryDirectory::create_in(scratch_directory(experiment, all_bytes)));
 
   Workspace space{.in_use = std::move(in_use), .put_aside = std::move(put_aside)};
   space.raw_bytes = raw_bytes;

@@ -134,7 +134,7 @@ TEST(FlashCost, AFileThatWasWrittenSlowlyIsReadAtTheFlashsSpeed) {
   rig.remount();
   const Nanos start = rig.loop().now();
   for (uint64_t offset = 0; offset < kFileBytes; offset += kMiB) must(rig.read(file, offset, kMiB));
-  EXPECT_GT(kFileBytes / seconds_of(rig.loop().now() - start), 0.8 * 1200e6);
+  EXPECT_LT(rig.loop().now() - start, 70ms) << "the raw flash takes 56 ms";
 }
 
 TEST(FlashCost, TheIdleCleanerWaitsForReadersToEnd) {

@@ -18,6 +18,11 @@ constexpr Nanos kReleasePatience = 10ms;
 // A lane that its head has not used for this long is holding room back for nothing.
 constexpr Nanos kStaleLaneAge = 10s;
 
+// More than random overwrites take from one block by chance.
+uint32_t least_loss_of_dying_block(const Space& space) {
+  return std::max(space.geometry.block_bytes() / 16, 2 * space.layout.extent_units * kUnitBytes);
+}
+
 }  // namespace
 
 Cleaner::Cleaner(Store& store, DataPath& data)
@@ -25,6 +30,7 @@ Cleaner::Cleaner(Store& store, DataPath& data)
       space_(store.space()),
       data_(data),
       mover_(store, data),
+      dying_(least_loss_of_dying_block(space_)),
       after_reads_(space_.loop, [this] { space_.changed.notify_all(); }),
       victims_(space_.loop),
       background_(space_.loop) {}
@@ -215,8 +221,12 @@ std::optional<BlockId> Cleaner::next_for_space(uint32_t most_live) {
     for (const auto& head : data_.writer.heads()) {
       if (most_live > 0) head->close_lanes_idle_since(space_.loop.now() - kStaleLaneAge);
     }
-    by_garbage_ =
-        rank_by_garbage(blocks, space_.geometry.block_bytes(), most_live, 1 + blocks.size() / 512);
+    const auto can_wait = [&, has_room = headroom() > 0](BlockId id) {
+      return has_room && dying_.contains(id, blocks[id].record.live_bytes);
+    };
+    by_garbage_ = rank_by_garbage(blocks, space_.geometry.block_bytes(), most_live, can_wait,
+                                  1 + blocks.size() / 512);
+    dying_.observe(blocks);
   }
   if (by_garbage_.empty()) return {};
   const BlockId best = by_garbage_.back();

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "base/task_group.h"
+#include "fs/clean/dying_blocks.h"
 #include "fs/clean/mover.h"
 
 namespace barefs::fs {
@@ -79,6 +80,7 @@ class Cleaner {
   DataPath& data_;
   Mover mover_;
   CleanerStats stats_;
+  DyingBlocks dying_;
 
   // Ranking reads the whole table, so it yields several victims at a time.
   std::vector<BlockId> by_garbage_;

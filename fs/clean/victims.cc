@@ -26,15 +26,16 @@ bool is_cleanable(const Block& block) {
 }
 
 std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_bytes,
-                                     uint32_t most_live, size_t count) {
+                                     uint32_t most_live,
+                                     const std::function<bool(BlockId)>& can_wait, size_t count) {
   Scored scored;
   for (uint32_t number = 0; number < blocks.size(); ++number) {
     const Block& block = blocks[BlockId{number}];
     const uint32_t live = block.record.live_bytes;
     if (!is_cleanable(block) || !block.record.writable() || live > most_live) continue;
     const auto age = static_cast<double>(blocks.blocks_opened() - block.record.opened_at + 1);
-    scored.emplace_back(std::pow(age, kAgeWeight) * (block_bytes - live) / (live + 1.0),
-                        BlockId{number});
+    const double reward = std::pow(age, kAgeWeight) * (block_bytes - live) / (live + 1.0);
+    scored.emplace_back(can_wait(BlockId{number}) ? -1 / reward : reward, BlockId{number});
   }
   return highest_last(std::move(scored), count);
 }

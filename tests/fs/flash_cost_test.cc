@@ -154,6 +154,30 @@ TEST(FlashCost, TheIdleCleanerWaitsForReadersToEnd) {
   EXPECT_GT(rig->stats().cleaner.blocks_for_space, before);
 }
 
+TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
+  Rig rig(minflash_of("512M"));
+  const InodeId file = rig.create("file");
+  const InodeId ballast = rig.create("ballast");
+  const Bytes piece = noise(64 * kKiB, 1);
+  const auto write_in_order = [&](InodeId id, uint64_t pieces) {
+    for (uint64_t i = 0; i < pieces; ++i) rig.write(id, i * piece.size(), piece);
+    rig.sync(id);
+  };
+  constexpr uint64_t kFilePieces = 2000;
+  constexpr uint64_t kBallastPieces = 3400;
+  write_in_order(file, kFilePieces);
+  write_in_order(ballast, kBallastPieces);
+  Random random(1);
+  for (uint64_t i = 0; i < 2 * kBallastPieces; ++i) {
+    rig.write(ballast, random.below(kBallastPieces) * piece.size(), piece);
+  }
+  rig.sync(ballast);
+
+  const uint64_t before = rig->stats().cleaner.bytes_moved;
+  write_in_order(file, kFilePieces);
+  EXPECT_LT(rig->stats().cleaner.bytes_moved - before, 34 * kMiB) << "greed alone moves 38 MiB";
+}
+
 TEST(FlashCost, CompressionSavesProgramsButNotSpace) {
   const auto cost = [](bool compress) {
     Rig rig(minflash_of("1G"), {.compress = compress});

@@ -76,8 +76,10 @@ Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const ftl::DiskFile& f
   co_return json_of(report);
 }
 
-Task<> detach_baseline(EventLoop& loop, const std::string& directory) {
-  const auto detach = [&directory] { return unmount(directory, Unmount::detach); };
+Task<> detach_baseline(EventLoop& loop, const MountEntry& mount) {
+  const auto detach = [&mount] {
+    return is_in_place(mount) ? unmount(mount.directory, Unmount::detach) : Result<>();
+  };
   const Result<> detached = co_await run_in_helper(loop, detach);
   if (!detached) log(Severity::error, "{}", detached.error().describe());
 }
@@ -95,10 +97,11 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
   Result<> mounted = loop.run(file.lend([&](const std::string& loop_device) {
     return mount_kernel_fs(arguments, options, kind.name, loop_device);
   }));
+  const Result<MountEntry> mount = mount_holding(arguments.directory);
   WorkerPool stat_worker(loop, 1);
   std::optional<Task<>> detaching;
   const auto detach = [&] {
-    if (!detaching) detaching = detach_baseline(loop, arguments.directory);
+    if (!detaching && mount) detaching = detach_baseline(loop, *mount);
   };
   if (mounted) {
     daemon.handle("stat", [&](ControlCall& /*call*/) {

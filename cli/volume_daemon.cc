@@ -83,8 +83,7 @@ Task<Result<Json>> answer_volume_stat(const EventLoop& loop, ServedVolume& serve
 // then fail, after what their mappings have changed has been written.
 Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
   const std::function<Result<>()> detach = [&mount]() -> Result<> {
-    const Result<MountEntry> present = mount_holding(mount.directory);
-    if (!present || present->device != mount.device) return {};
+    if (!is_in_place(mount)) return {};
     if (const auto root = FileDescriptor::open(mount.directory, O_RDONLY)) ::syncfs(root->get());
     return unmount(mount.directory, Unmount::detach);
   };

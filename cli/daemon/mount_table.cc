@@ -100,6 +100,11 @@ Result<MountEntry> mount_holding(const std::string& path) {
   return *innermost;
 }
 
+bool is_in_place(const MountEntry& mount) {
+  const Result<MountEntry> present = mount_holding(mount.directory);
+  return present && present->device == mount.device;
+}
+
 Result<> unmount(const std::string& directory, Unmount how) {
   const int flags = UMOUNT_NOFOLLOW | (how == Unmount::detach ? MNT_DETACH : 0);
   if (::umount2(directory.c_str(), flags) == 0) return {};

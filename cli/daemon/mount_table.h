@@ -31,6 +31,9 @@ Result<std::string> resolve_path(const std::string& path);
 // The mount that holds `path`.
 Result<MountEntry> mount_holding(const std::string& path);
 
+// Whether its directory still leads to this mount. After `umount -l` another may be there.
+bool is_in_place(const MountEntry& mount);
+
 enum class Unmount {
   if_idle,
   detach,  // Out of the tree at once; the file system lives until its last file is closed.

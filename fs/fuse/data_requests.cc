@@ -29,7 +29,8 @@ void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
 
 Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.read);
-  if ((flags.bits & O_DIRECT) == 0) request.mount().direct_writes.note_buffered_read(id);
+  // O_DIRECT says too little: a mapping of such a file fills the cache too.
+  if (!flags.has_owner) request.mount().direct_writes.note_buffered_read(id);
   CO_TRY_ASSIGN(std::vector<Buffer> pieces,
                 co_await request.volume().data().read(id, offset, size));
   request.held().note_cached(id);
@@ -50,6 +51,10 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
   const ByteView bytes = bytes_of({data, size});
   co_await request.held().let_forgets_in();
   CO_TRY_ASSIGN(const size_t taken, co_await volume.data().write(id, offset, bytes));
+  // The kernel would turn a short direct write into EIO.
+  if (taken < size && (flags.bits & O_DIRECT) != 0) {
+    co_return fail(offset + size > kMaxFileBytes ? EFBIG : ENOSPC);
+  }
   // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
   if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) {
     CO_TRY(co_await volume.data().sync(id));

@@ -14,6 +14,7 @@
 
 #include "base/loop_device.h"
 #include "base/try.h"
+#include "fs/format/extent.h"
 #include "fs/fuse/libfuse.h"
 
 // After libfuse.h, which chooses the version.
@@ -52,9 +53,12 @@ bool enter_root_with_device(const std::string& path, dev_t device) {
 // fuseblk wants a block device and never touches it, so an empty loop device will do. But df,
 // `mount -a` and `umount DEVICE` go by the name that mount(2) was given. So the call is made from
 // a thread to which the loop device appears under the real device's name.
-bool mount_as_fuseblk(const MountRequest& request, const std::string& options) {
+//
+// Programs such as MariaDB size their writes by that device's sectors, so those are our units.
+bool mount_as_fuseblk(const MountRequest& request, const std::string& fuse_options) {
+  const std::string options = fmt::format("{},blksize={}", fuse_options, kUnitBytes);
   const FileDescriptor placeholder(::memfd_create("barefs", MFD_CLOEXEC));
-  const Result<LoopDevice> loop = LoopDevice::attach(placeholder, {});
+  const Result<LoopDevice> loop = LoopDevice::attach(placeholder, {.block_bytes = kUnitBytes});
   const Result<FileDescriptor> target = FileDescriptor::open(request.directory, O_PATH);
   struct stat status {};
   if (!loop || !target || ::fstat(loop->handle.get(), &status) != 0) return false;
@@ -93,6 +97,9 @@ Result<FileDescriptor> mount_through_fusermount(const MountRequest& request) {
                                                             {MS_SYNCHRONOUS, ",sync"},
                                                             {MS_DIRSYNC, ",dirsync"},
                                                             {MS_NOATIME, ",noatime"}});
+  if ((request.flags & MS_NOSYMFOLLOW) != 0) {
+    return fail(EPERM, "only root can mount with nosymfollow; leave it out, or run as root");
+  }
   std::string options = access_options(request) + ",subtype=barefs,fsname=";
   for (const char letter : request.source) {
     if (letter == ',' || letter == '\\') options += '\\';

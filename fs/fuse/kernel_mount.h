@@ -1,7 +1,8 @@
 // Puts a FUSE mount into the tree.
 //
 // Root gets the type fuseblk.barefs, because only on fuseblk does the kernel wait for the daemon in
-// umount(2) and pass syncfs(2) on. Anyone else, and root without a loop device, gets fuse.barefs.
+// umount(2) and, if it is recent, pass syncfs(2) on. Anyone else, and root without a loop device,
+// gets fuse.barefs.
 #pragma once
 
 #include <string>

@@ -35,7 +35,8 @@ struct Mount {
 // How a file was opened. Nothing else is kept of an open file.
 struct OpenFlags {
   int bits = 0;
-  bool may_read = false;  // The kernel sends no flags with an ioctl, so the handle carries this.
+  bool may_read = false;   // The kernel sends no flags with an ioctl, so the handle carries this.
+  bool has_owner = false;  // Of reads, only the direct ones name a process.
 };
 
 class Request {
@@ -74,7 +75,8 @@ namespace detail {
 template <class Parameter, class Argument>
 Parameter parameter_from(Argument argument) {
   if constexpr (std::is_same_v<Parameter, OpenFlags>) {
-    return argument != nullptr ? OpenFlags{argument->flags, argument->fh != 0} : OpenFlags{};
+    if (argument == nullptr) return {};
+    return {argument->flags, argument->fh != 0, argument->lock_owner != 0};
   } else {
     return static_cast<Parameter>(argument);
   }

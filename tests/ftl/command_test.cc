@@ -170,6 +170,23 @@ TEST_F(FtlCommand, ASignalUnmountsAndLosesNothing) {
   succeed({"umount", directory});
 }
 
+TEST_F(FtlCommand, ASignalLeavesAloneAMountThatHasTakenItsPlace) {
+  succeed({"ftl", "format", "--size", "256M", image});
+  Process daemon =
+      must(Process::start({BAREFS_PROGRAM, "ftl", "mount", image, directory, "-o", "foreground"}));
+  while (attempt({"stat", directory}).exit_code != 0)
+    ASSERT_FALSE(daemon.ends_within(std::chrono::milliseconds(20)));
+  {
+    const FileDescriptor keeps_it_alive = must(FileDescriptor::open(directory, O_RDONLY));
+    ASSERT_EQ(::umount2(directory.c_str(), MNT_DETACH), 0);
+    ASSERT_EQ(::mount("other", directory.c_str(), "tmpfs", 0, nullptr), 0);
+    daemon.send(SIGTERM);
+    EXPECT_FALSE(daemon.ends_within(std::chrono::milliseconds(200)));
+  }
+  EXPECT_EQ(daemon.wait().exit_code, 0);
+  EXPECT_EQ(::umount(directory.c_str()), 0);
+}
+
 TEST_F(FtlCommand, AFormatThatIsRefusedLeavesWhatWasThere) {
   EXPECT_THAT(refusal_of({"ftl", "format", "--size", "256M", "--export", "1G", image}),
               HasSubstr("more than the"));

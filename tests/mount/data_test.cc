@@ -3,9 +3,11 @@
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 
 #include <array>
 #include <cstring>
+#include <fstream>
 #include <nlohmann/json.hpp>
 #include <thread>
 #include <vector>
@@ -184,6 +186,24 @@ TEST_F(Data, AFullVolumeRefusesAtWriteKeepsWhatItTookAndDeletes) {
   ASSERT_EQ(::unlink(path("a").c_str()), 0);
   EXPECT_GT(free_bytes(directory()), promised - promised / 100);
   put_file(path("b"), noise(10 * kMiB));
+}
+
+TEST_F(Data, ADirectWriteThatFitsOnlyInPartSaysThatTheVolumeIsFull) {
+  put_file(path("spare"), noise(40 * kKiB));
+  EXPECT_EQ(fill(open_file(path("ballast"), O_WRONLY | O_CREAT), kMiB), ENOSPC);
+  ASSERT_EQ(::truncate(path("spare").c_str(), 0), 0);
+  const std::string bytes = noise(128 * kKiB);
+  const FileDescriptor file = open_file(path("spare"), O_WRONLY | O_DIRECT);
+  EXPECT_EQ(errno_of(::write(file.get(), bytes.data(), bytes.size())), ENOSPC);
+}
+
+TEST_F(Data, AProgramThatAsksForTheSectorSizeLearnsTheUnit) {
+  const dev_t device = status_of(directory()).st_dev;
+  if (major(device) == 0) GTEST_SKIP() << "only a fuseblk mount has a block device";
+  const std::string queue = fmt::format("/sys/dev/block/{}:{}/queue", major(device), minor(device));
+  uint32_t sector_bytes = 0;
+  std::ifstream(queue + "/physical_block_size") >> sector_bytes;
+  EXPECT_EQ(sector_bytes, 4096);
 }
 
 TEST_F(Data, CopyFileRangeCopies) {

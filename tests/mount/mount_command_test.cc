@@ -1,4 +1,5 @@
 #include <gmock/gmock.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/statvfs.h>
 #include <sys/sysmacros.h>
@@ -148,6 +149,8 @@ TEST_F(Mounting, APlainUserFormatsMountsAndUnmounts) {
   ASSERT_TRUE(exits_with(0, barefs_as(kNobody, mount)));
   EXPECT_TRUE(exits_with(0, run_as_user(kNobody, {"cmp", "/etc/passwd", path("a")})));
   EXPECT_TRUE(exits_with(0, barefs_as(kNobody, {"umount", directory()})));
+  EXPECT_THAT(barefs_as(kNobody, {"mount", image(), directory(), "-o", "nosymfollow"}).errors,
+              HasSubstr("only root can mount with nosymfollow"));
   EXPECT_TRUE(is_clean());
 }
 
@@ -230,6 +233,28 @@ TEST_F(Mounting, SigtermUnmountsCleanlyEvenWithAFileOpen) {
     EXPECT_TRUE(contents_of(path("a")) == noise(100'000, busy ? 1 : 2));
     unmount();
   }
+}
+
+TEST_F(Mounting, SigtermWritesOutAllThatAMappingHasChanged) {
+  constexpr size_t kBytes = 32 * kMiB;
+  constexpr size_t kEveryOtherPage = 8 * kKiB;  // Far more requests than the kernel sends at once.
+  mount();
+  std::string expected(kBytes, 0);
+  {
+    const FileDescriptor file = open_file(path("a"), O_RDWR | O_CREAT);
+    ASSERT_EQ(::ftruncate(file.get(), kBytes), 0);
+    void* map = ::mmap(nullptr, kBytes, PROT_WRITE, MAP_SHARED, file.get(), 0);
+    ASSERT_NE(map, MAP_FAILED);
+    for (size_t at = 0; at < kBytes; at += kEveryOtherPage) {
+      static_cast<char*>(map)[at] = expected[at] = 'x';
+    }
+    const pid_t daemon = daemon_pid();
+    ASSERT_EQ(::kill(daemon, SIGTERM), 0);
+    await_exit(daemon);
+    ::munmap(map, kBytes);
+  }
+  mount();
+  EXPECT_TRUE(contents_of(path("a")) == expected);
 }
 
 TEST_F(Mounting, EverySyncedFileIsWholeAfterAKill) {

@@ -53,6 +53,11 @@ class Index {
   [[nodiscard]] NodeCache& cache() { return cache_; }
   [[nodiscard]] const Memtable& memtable() const { return active_; }
 
+  // The memory of both memtables, which is what a recovery would have to build again and merge.
+  [[nodiscard]] uint64_t unmerged_bytes() const {
+    return active_.memory_bytes() + frozen_.memory_bytes();
+  }
+
   // About how much of each copy of the tree a checkpoint would write for the memtable.
   [[nodiscard]] uint64_t rewrite_bytes() const { return touched_bytes_ + active_.stored_bytes(); }
 

@@ -38,7 +38,9 @@ Layout Layout::of(const Geometry& geometry) {
   layout.anchor_pool = blocks < 256 ? 5 : 6;
   layout.journal_lanes = limited ? 1 : std::clamp(std::min(chips / 4, blocks / 256), 1U, 8U);
   layout.journal_batch = std::clamp(blocks / 128, 1U, 8U);
-  layout.index_lanes = limited ? 1 : std::clamp(std::min(chips / 2, blocks / 512), 1U, 8U);
+  // A recovery waits for a checkpoint, so a large array spares more blocks to write one fast.
+  const uint32_t spared = std::max(std::min(blocks / 512, 8U), blocks / 4096);
+  layout.index_lanes = limited ? 1 : std::clamp(std::min(chips / 2, spared), 1U, 32U);
   layout.one_data_lane = limited && geometry.open_block_limit < kAmpleOpenBlocks;
   layout.data_heads = layout.one_data_lane ? 1 : limited || blocks < 256 ? 3 : 4;
 

@@ -69,7 +69,8 @@ bool Checkpointer::is_due() const {
 }
 
 bool Checkpointer::is_overdue() const {
-  return background_ && !failure_ && !stopped_ && pressure() >= 150;
+  if (!background_ || failure_ || stopped_) return false;
+  return pressure() >= 150 || index_.unmerged_bytes() >= 2 * options_.memtable_bytes;
 }
 
 uint32_t Checkpointer::blocks_needed() const {
@@ -166,11 +167,14 @@ std::set<BlockId> Checkpointer::choose_blocks_to_vacate() {
   vacate_.clear();
   std::ranges::sort(ranked);
 
+  constexpr uint64_t kMostWhileAMountWaits = 8 * kMiB;
+  uint64_t most_bytes = space_.layout.checkpoint_bytes / 2;
+  if (!journal_.started()) most_bytes = std::min(most_bytes, kMostWhileAMountWaits);
   std::set<BlockId> chosen;
   uint64_t bytes = 0;
   for (const auto& [optional, live_bytes, block] : ranked) {
     bytes += live_bytes;
-    if (!chosen.empty() && bytes > space_.layout.checkpoint_bytes / 2) break;
+    if (!chosen.empty() && bytes > most_bytes) break;
     chosen.insert(block);
   }
   return chosen;

@@ -38,8 +38,8 @@ struct Demand {
 
 Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer, Demand demand);
 
-// The fewest spare blocks with which cleaning can go on for ever. Existing FTLs were sized by it, so
-// it must never grow.
+// The fewest spare blocks with which cleaning can go on for ever. Existing FTLs were sized by it,
+// so it must never grow.
 uint32_t least_spare_blocks(const Geometry& geometry, const Layout& layout, bool slc_buffer);
 
 }  // namespace barefs::ftl

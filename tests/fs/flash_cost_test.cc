@@ -58,6 +58,18 @@ TEST(FlashCost, SyncedDataIsNotWrittenTwiceAndASecondSyncIsFree) {
   EXPECT_EQ(rig->stats().live_bytes, 4096U);
 }
 
+TEST(FlashCost, ChangesThatOutrunCheckpointsLeaveARecoveryTwoMemtablesAtMost) {
+  constexpr uint64_t kMemtableBytes = 256 * kKiB;
+  Rig rig(minflash_of("8G"), {.memtable_bytes = kMemtableBytes});
+  uint64_t most = 0;
+  for (int file = 0; file < 10'000; ++file) {
+    rig.create(std::to_string(file));
+    most = std::max(most, rig->store().index().unmerged_bytes());
+  }
+  EXPECT_GE(most, 2 * kMemtableBytes) << "the checkpoints kept up";
+  EXPECT_LE(most, 2 * kMemtableBytes + 4 * kKiB);
+}
+
 TEST(FlashCost, OnSmallPagesASyncTakesThreeAndItsDataFillsWholeBlocks) {
   Rig rig(must(emu::make_profile({.profile = "small-slc", .size = "128M"})));
   const InodeId file = rig.create("file");

@@ -156,7 +156,7 @@ void add_run_flags(Command& command, BenchOptions& options) {
       .option("--out", "DIR", &options.out, "Where the results go (default barefs-results)")
       .option("--repeats", "N", &options.repeats, "Runs of each stack in each case (default 3)")
       .option("--seconds", "N", &options.seconds, "Ends each run after this long; 0 for no limit")
-      .option("--scratch", "DIR", &options.scratch, "Where the image in use lies (default: memory)")
+      .option("--scratch", "DIR", &options.scratch, "Where the images lie (default: memory)")
       .option("--cache", "DIR", &options.cache, "Keeps prepared images here, and reuses them");
 }
 

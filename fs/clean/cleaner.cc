@@ -143,7 +143,8 @@ std::optional<Cleaner::Victim> Cleaner::next_victim() {
     const bool pays = block && space_.blocks[*block].record.live_bytes < block_bytes / 16 * 15;
     if (room <= 0 && !pays) free_trapped_garbage();
   } else if (idle_ && !yields_to_readers()) {
-    block = next_for_space(room < 4 * int64_t{band()} ? block_bytes / 2 : 0);
+    // Enough for the next burst to open its stripes without waiting for victims.
+    block = next_for_space(room < 4 * int64_t{band()} ? block_bytes / 4 * 3 : 0);
     idle_ = block.has_value();
   }
   if (!block) return {};

@@ -95,7 +95,7 @@ class Cleaner {
   uint32_t emptying_ = 0;
   uint32_t spreading_ = 0;  // Those of `emptying_` that are for CleaningReason::spread.
   uint32_t releasing_ = 0;
-  bool idle_ = false;
+  bool idle_ = true;
   bool stopped_ = false;
   Timer after_reads_;
   TaskGroup victims_;

@@ -166,6 +166,24 @@ TEST(FlashCost, TheIdleCleanerWaitsForReadersToEnd) {
   EXPECT_GT(rig->stats().cleaner.blocks_for_space, before);
 }
 
+TEST(FlashCost, AnIdleMountFreesBlocksForTheNextBurstAndThenRests) {
+  Rig rig(minflash_of("512M"));
+  const InodeId file = rig.create("file");
+  const Bytes piece = noise(64 * kKiB, 1);
+  constexpr uint64_t kPieces = 5000;
+  Random random(1);
+  for (uint64_t i = 0; i < 2 * kPieces; ++i) {
+    rig.write(file, (i < kPieces ? i : random.below(kPieces)) * piece.size(), piece);
+  }
+  rig.remount();
+  const uint32_t free_at_mount = rig->stats().free_blocks;
+  rig.idle(10s);
+  EXPECT_GE(rig->stats().free_blocks, free_at_mount + 4);
+  const uint64_t programmed = rig.traffic().pages_programmed;
+  rig.idle(10s);
+  EXPECT_EQ(rig.traffic().pages_programmed, programmed);
+}
+
 TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
   Rig rig(minflash_of("512M"));
   const InodeId file = rig.create("file");

@@ -84,6 +84,7 @@ Task<> Cleaner::watch_for_idleness() {
     idle_ = false;
     while (std::exchange(seen, work_done()) != seen) co_await space_.loop.sleep_for(kIdleAfter);
     idle_ = true;
+    idle_victims_ = 0;
     space_.changed.notify_all();
   }
 }
@@ -143,12 +144,22 @@ std::optional<Cleaner::Victim> Cleaner::next_victim() {
     const bool pays = block && space_.blocks[*block].record.live_bytes < block_bytes / 16 * 15;
     if (room <= 0 && !pays) free_trapped_garbage();
   } else if (idle_ && !yields_to_readers()) {
-    // Enough for the next burst to open its stripes without waiting for victims.
-    block = next_for_space(room < 4 * int64_t{band()} ? block_bytes / 4 * 3 : 0);
-    idle_ = block.has_value();
+    block = next_while_idle(room);
   }
   if (!block) return {};
   return Victim{*block, CleaningReason::space};
+}
+
+// Frees enough for the next burst to open its stripes, and then only what is dead. Four victims
+// should free a block; counting them ends the pass even if padding eats what they free.
+std::optional<BlockId> Cleaner::next_while_idle(int64_t room) {
+  const uint32_t goal = 4 * band();
+  const bool may_move = room < goal && idle_victims_ < 4 * goal;
+  const std::optional<BlockId> block =
+      next_for_space(may_move ? space_.geometry.block_bytes() / 4 * 3 : 0);
+  if (block && space_.blocks[*block].record.live_bytes > 0) ++idle_victims_;
+  idle_ = block.has_value();
+  return block;
 }
 
 std::optional<BlockId> Cleaner::next_to_rescue() {

@@ -67,6 +67,7 @@ class Cleaner {
   [[nodiscard]] uint32_t most_in_hand() const;
 
   std::optional<Victim> next_victim();
+  std::optional<BlockId> next_while_idle(int64_t room);
   std::optional<BlockId> next_to_rescue();
   std::optional<BlockId> next_for_anchors();
   std::optional<BlockId> next_for_wear();
@@ -95,6 +96,7 @@ class Cleaner {
   uint32_t emptying_ = 0;
   uint32_t spreading_ = 0;  // Those of `emptying_` that are for CleaningReason::spread.
   uint32_t releasing_ = 0;
+  uint32_t idle_victims_ = 0;  // With live data, since the last change.
   bool idle_ = true;
   bool stopped_ = false;
   Timer after_reads_;

@@ -104,7 +104,9 @@ Task<Result<std::vector<Head::Piece>>> Head::place(Buffer data, Fit fit, Claim c
     open->use = use;
     open->last_write = ++writes_;
     const Lane* used = open->lane.get();
-    std::optional<Piece> piece = append(*open, data.slice(offset, data.size() - offset), fit);
+    Fit granted = fit;
+    if (claim == Claim::cleaner && has_spent_its_padding(*open)) granted.page_aligned = false;
+    std::optional<Piece> piece = append(*open, data.slice(offset, data.size() - offset), granted);
     if (!piece || used->room() == 0)
       close_lanes_if([used](const Lane& lane) { return &lane == used; });
     if (!piece) continue;
@@ -117,6 +119,13 @@ Task<Result<std::vector<Head::Piece>>> Head::place(Buffer data, Fit fit, Claim c
   co_return pieces;
 }
 
+// Padding looks like garbage, so a cleaner that wrote it again would pick the same data for ever.
+// It mounts up only where whole pages and odd sizes share a lane.
+bool Head::has_spent_its_padding(const OpenLane& open) const {
+  const bool shares_lanes = space_.geometry.page_bytes <= kUnitBytes || space_.layout.one_data_lane;
+  return shares_lanes && open.padding_bytes >= space_.geometry.block_bytes() / 64;
+}
+
 // Appends as much of the data as the lane has room for, if any.
 std::optional<Head::Piece> Head::append(OpenLane& open, const Buffer& data, Fit fit) {
   Lane& lane = *open.lane;
@@ -125,6 +134,7 @@ std::optional<Head::Piece> Head::append(OpenLane& open, const Buffer& data, Fit 
   auto size = static_cast<uint32_t>(data.size());
   if (size > room) size = fit.split_bytes == 0 ? 0 : room - room % fit.split_bytes;
   if (size == 0) return {};
+  open.padding_bytes += start - lane.end();
   lane.pad_to(start);
   lane.append(data.slice(0, size));
   return Piece{open.lane,

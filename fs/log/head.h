@@ -67,6 +67,7 @@ class Head {
     std::shared_ptr<Lane> lane;
     Use use = Use::none;
     uint64_t last_write = 0;
+    uint32_t padding_bytes = 0;  // Between writes, to align them.
   };
 
   struct Piece {
@@ -83,6 +84,7 @@ class Head {
                                                         Claim claim);
   Task<Result<std::vector<Piece>>> place(Buffer data, Fit fit, Claim claim);
   Task<Result<OpenLane*>> lane_for(Use use, Claim claim);
+  [[nodiscard]] bool has_spent_its_padding(const OpenLane& open) const;
   std::optional<Piece> append(OpenLane& open, const Buffer& data, Fit fit);
   Choice choose(Use use, bool allow_conversion);
   [[nodiscard]] bool may_convert_to(Use use) const;

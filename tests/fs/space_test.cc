@@ -41,6 +41,33 @@ size_t fill_with_files(Rig& rig, size_t file_bytes) {
   }
 }
 
+TEST(Space, ThePaddingAfterSmallFilesDoesNotKeepTheCleanerFromRealGarbage) {
+  Rig rig(must(
+      emu::make_profile({.profile = "small-slc", .size = "64M", .settings = {"page_bytes=4096"}})));
+  const InodeId hot = rig.create("hot");
+  constexpr uint64_t kHotUnits = 8192;
+  rig.write(hot, 0, noise(kHotUnits * kUnitBytes, 1));
+  fill_with_files(rig, 4200);
+  must(rig.run(rig->sync()));
+
+  const auto overwrite = [&]() -> Task<> {
+    Random random(1);
+    const Bytes unit = noise(kUnitBytes, 2);
+    for (uint64_t i = 0; i < kHotUnits; ++i) {
+      must(co_await rig->data().write(hot, random.below(kHotUnits) * kUnitBytes, unit));
+    }
+    must(co_await rig->sync());
+  };
+  const uint64_t before = rig.traffic().pages_programmed;
+  const Task<> overwriting = overwrite();
+  rig.idle(300s);
+  ASSERT_TRUE(overwriting.done());
+  const uint64_t programmed = rig.traffic().pages_programmed;
+  EXPECT_LT(programmed - before, 4 * kHotUnits);
+  rig.idle(10s);
+  EXPECT_EQ(rig.traffic().pages_programmed, programmed) << "the idle cleaner never rests";
+}
+
 TEST(Space, MostOfAnEightGibBoardIsUsable) {
   const Geometry geometry = must(emu::make_profile({})).geometry;
   EXPECT_GE(usable_bytes(geometry, geometry.block_count() / 50), geometry.raw_bytes() / 100 * 85);

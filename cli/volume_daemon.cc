@@ -79,6 +79,14 @@ Task<Result<Json>> answer_volume_stat(const EventLoop& loop, ServedVolume& serve
   co_return json_of(report);
 }
 
+// On older kernels syncfs(2) returns while the pages of mappings are still queued for us.
+Task<> wait_for_a_lull(EventLoop& loop, ServedVolume* served) {
+  const Nanos deadline = loop.now() + std::chrono::seconds(30);
+  while (served->adapter && served->adapter->connection().is_busy() && loop.now() < deadline) {
+    co_await loop.sleep_for(std::chrono::milliseconds(1));
+  }
+}
+
 // Takes the mount out of the tree, unless another has taken its place. Files that are still open
 // then fail, after what their mappings have changed has been written.
 Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
@@ -89,6 +97,7 @@ Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
   };
   const Result<> detached = co_await run_in_helper(loop, detach);
   if (!detached) log(Severity::error, "{}", detached.error().describe());
+  co_await wait_for_a_lull(loop, served);
   if (served->adapter) co_await served->adapter->connection().hang_up();
 }
 

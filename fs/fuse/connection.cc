@@ -25,9 +25,6 @@ constexpr size_t kSpareBuffers = 4;
 // Less than this is copied sooner than a worker wakes.
 constexpr size_t kLeastForTheCopier = 128 * kKiB;
 
-constexpr Nanos kLongestWaitForALull = std::chrono::seconds(30);
-constexpr Nanos kLookForALullEvery = std::chrono::milliseconds(1);
-
 // Newer than some systems' headers.
 constexpr uint32_t kSyncfsOpcode = 50;
 constexpr uint32_t kTmpfileOpcode = 51;
@@ -99,10 +96,7 @@ Connection& Connection::of(fuse_req* request) {
   return *static_cast<Connection*>(fuse_req_userdata(request));
 }
 
-// On older kernels syncfs(2) returns while the pages of mappings are still queued for us.
 Task<> Connection::hang_up() {
-  const Nanos deadline = loop_.now() + kLongestWaitForALull;
-  while (is_busy() && loop_.now() < deadline) co_await loop_.sleep_for(kLookForALullEvery);
   const Turnstile::Turn turn = co_await writing_back_.enter();
   end();
 }

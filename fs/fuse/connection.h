@@ -59,7 +59,10 @@ class Connection {
   // Whether the last request has arrived.
   [[nodiscard]] bool ended() const { return ended_; }
 
-  // Waits for a lull, and then takes no more requests, though the mount is still in use.
+  // Whether a request has yet to be read or answered.
+  [[nodiscard]] bool is_busy() const;
+
+  // Takes no more requests, though the mount is still in use.
   Task<> hang_up();
 
   // Keeps a task that will answer a request.
@@ -88,7 +91,6 @@ class Connection {
   struct ReceiveBuffer;
 
   static ssize_t send_reply(int fd, iovec* parts, int count, void* self);
-  [[nodiscard]] bool is_busy() const;
   void end();
   bool receive_one();
   ReceiveBuffer& free_buffer();

@@ -51,16 +51,21 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
   const ByteView bytes = bytes_of({data, size});
   co_await request.held().let_forgets_in();
   CO_TRY_ASSIGN(const size_t taken, co_await volume.data().write(id, offset, bytes));
-  // The kernel would turn a short direct write into EIO.
-  if (taken < size && (flags.bits & O_DIRECT) != 0) {
-    co_return fail(offset + size > kMaxFileBytes ? EFBIG : ENOSPC);
-  }
   // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
   if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) {
     CO_TRY(co_await volume.data().sync(id));
   }
   request.held().note_cached(id);
-  const auto reply = [request, count = taken] { fuse_reply_write(request.handle(), count); };
+  // The kernel would turn a short direct write into EIO.
+  const bool fails = taken < size && (flags.bits & O_DIRECT) != 0;
+  const int cause = offset + size > kMaxFileBytes ? EFBIG : ENOSPC;
+  const auto reply = [request, fails, cause, count = taken] {
+    if (fails) {
+      fuse_reply_err(request.handle(), cause);
+    } else {
+      fuse_reply_write(request.handle(), count);
+    }
+  };
   if ((flags.bits & O_DIRECT) != 0 && direct.may_have_raced(id, arrival)) {
     co_await direct.uncache(request.connection(), id, offset, taken, reply);
   } else {

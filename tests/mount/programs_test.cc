@@ -113,7 +113,7 @@ TEST_F(Programs, FourProcessesShareOneSqliteDatabaseInWalMode) {
 TEST_F(Programs, MariaDbInstallsItsDatabase) {
   EXPECT_TRUE(exits_with(
       0, must(capture_program({"mariadb-install-db", "--no-defaults", "--datadir=" + path("db"),
-                               "--innodb-log-file-size=8M", "--skip-test-db"}))));
+                               "--innodb-log-file-size=8M", "--skip-test-db", "--force"}))));
   remount();
   EXPECT_THAT(names_in(path("db")), testing::IsSupersetOf({"ibdata1", "ib_logfile0", "mysql"}));
 }

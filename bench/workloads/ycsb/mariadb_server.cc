@@ -43,8 +43,9 @@ Result<> MariaDbServer::initialise(const std::string& data_directory, const Hear
   const std::string plain_name = run_directory.path() + "/data";
   if (::symlink(data_directory.c_str(), plain_name.c_str()) != 0) return fail_errno(plain_name);
   Arguments command = mariadb_command(kInstallProgram, plain_name, run_directory);
-  command.insert(command.end(), {"--auth-root-authentication-method=normal", "--skip-test-db",
-                                 "--skip-name-resolve"});
+  // Without --force it insists on looking up the host's name, which fails in a bare container.
+  command.insert(command.end(),
+                 {"--auth-root-authentication-method=normal", "--skip-test-db", "--force"});
   TRY_ASSIGN(Process installer, Process::start(command));
   TRY(await_program(kInstallProgram, installer, heartbeat, 3));
   return {};

@@ -58,3 +58,12 @@ function(barefs_tests name)
   gtest_discover_tests(${name}_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                        PROPERTIES LABELS ${name} TIMEOUT 900)
 endfunction()
+
+# Adds the test <label>.<script>: a script in tests/<label>/ that runs in namespaces of its own.
+function(barefs_isolated_test label script)
+  add_test(NAME ${label}.${script}
+           COMMAND ${PROJECT_SOURCE_DIR}/tests/hosts/isolate ../${label}/${script}
+                   $<TARGET_FILE_DIR:barefs>)
+  set_tests_properties(${label}.${script} PROPERTIES
+                       LABELS ${label} SKIP_RETURN_CODE 77 TIMEOUT 600)
+endfunction()

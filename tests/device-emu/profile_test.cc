@@ -26,6 +26,15 @@ TEST(Profile, TheDefaultIsMinflashAtEightGibibytes) {
   EXPECT_EQ(must(make_profile({.profile = "small-slc"})).geometry.raw_bytes(), 128 * kMiB);
 }
 
+TEST(Profile, TheBoardAsBuiltDiffersFromMinflashOnlyInItsCells) {
+  Profile as_built = must(make_profile({.profile = "minflash-mlc"}));
+  const Profile assumed =
+      must(make_profile({.settings = {"has_slc_mode=false", "pairing_distance=6"}}));
+  as_built.name = assumed.name;
+  as_built.description = assumed.description;
+  EXPECT_EQ(keys_of(as_built), keys_of(assumed));
+}
+
 TEST(Profile, TheSizeIsThatOfTheWholeArray) {
   for (const char* size : {"8G", "8g", "8GiB", "8192M"}) {
     const Profile profile = must(make_profile({.size = size, .settings = {"boards=4"}}));

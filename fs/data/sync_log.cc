@@ -68,7 +68,7 @@ Task<> SyncLog::run() {
   Journal& journal = store_.journal();
   Result<> outcome;
   while (outcome) {
-    outcome = co_await journal.intent_durable(journal.applied_intent() + 1);
+    outcome = co_await journal.intent_to_apply();
     co_await store_.space().loop.yield();  // The syncs that wait are answered first.
     while (outcome && !journal.intents_to_apply().empty()) outcome = co_await apply_next_run();
   }

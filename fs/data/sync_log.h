@@ -1,6 +1,7 @@
 // The fast path out of the write buffer: a small sync puts its units into the journal as intents.
-// The sync is done when their frames are programmed. Afterwards the intents are applied, in order:
-// the index comes to point at the data where it lies, so it is not written twice.
+// The sync is done when their frames are durable. Once the data also lies where no later program
+// can harm it, the intents are applied, in order: the index comes to point at the data in the
+// journal, so it need not be written to a head as well.
 #pragma once
 
 #include <deque>

@@ -44,7 +44,7 @@ std::optional<Anchor> Anchor::decode(ByteView page) {
   Anchor anchor;
   anchor.sequence = in.u64();
   anchor.super = Superblock::decode(in);
-  if (anchor.super.version > kFormatVersion || anchor.super.features.incompatible != 0) {
+  if (anchor.super.version > kFormatVersion || anchor.super.features.unknown_incompatible() != 0) {
     return anchor;
   }
   anchor.clean = in.u8() != 0;

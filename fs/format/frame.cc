@@ -16,11 +16,12 @@ uint32_t Frame::offset_of_unit(size_t intent, size_t size) const {
 
 void Frame::encode(std::span<const Buffer> units, uint64_t salt, ByteSpan pages) const {
   Bytes front(Seal::kBytes);
-  front.reserve(kHeaderBytes + changes.size() + intents.size() * kIntentBytes);
+  front.reserve(kHeaderBytes + changes.size() + intents.size() * kDetachedIntentBytes);
   Encoder out(front);
   for (const uint64_t field : {sequence, durable_before, position, first_intent}) out.u64(field);
   out.u32(static_cast<uint32_t>(changes.size()));
-  out.u32(static_cast<uint32_t>(intents.size()));
+  out.u16(static_cast<uint16_t>(intents.size()));
+  out.u16(static_cast<uint16_t>(detached.size()));
   out.bytes(changes);
   for (const Intent& intent : intents) {
     out.varint(number_of(intent.inode));
@@ -28,12 +29,14 @@ void Frame::encode(std::span<const Buffer> units, uint64_t salt, ByteSpan pages)
     out.varint(intent.bytes);
     intent.modified.encode(out);
   }
-  CHECK(units.size() == intents.size() && front.size() + units.size() * kUnitBytes <= pages.size());
+  for (const Checksum checksum : detached) out.u64(checksum);
+  CHECK(detached.size() + units.size() == intents.size());
+  CHECK(front.size() + units.size() * kUnitBytes <= pages.size());
 
-  front.resize(offset_of_unit(0, pages.size()));
+  front.resize(offset_of_unit(detached.size(), pages.size()));
   copy_bytes(front, pages);
   for (size_t i = 0; i < units.size(); ++i) {
-    copy_bytes(units[i].view(), pages.subspan(offset_of_unit(i, pages.size())));
+    copy_bytes(units[i].view(), pages.subspan(offset_of_unit(detached.size() + i, pages.size())));
   }
   Seal::write(Magic::frame, pages, salt);
 }
@@ -44,7 +47,9 @@ std::optional<Frame> Frame::decode(ByteView pages, uint64_t salt) {
   Decoder in(*body);
   Frame frame{in.u64(), in.u64(), in.u64(), in.u64()};
   const uint32_t change_bytes = in.u32();
-  const uint32_t intent_count = in.u32();
+  const uint32_t intent_count = in.u16();
+  const uint32_t detached_count = in.u16();
+  if (detached_count > intent_count) return {};
   const ByteView stream = in.bytes(change_bytes);
   frame.changes.assign(stream.begin(), stream.end());
   while (in.ok() && frame.intents.size() < intent_count) {
@@ -52,7 +57,8 @@ std::optional<Frame> Frame::decode(ByteView pages, uint64_t salt) {
     if (intent.unit >= kMaxFileUnits || intent.bytes == 0 || intent.bytes > kUnitBytes) in.reject();
     frame.intents.push_back(intent);
   }
-  if (!in.ok() || in.remaining() < uint64_t{intent_count} * kUnitBytes) return {};
+  while (in.ok() && frame.detached.size() < detached_count) frame.detached.push_back(in.u64());
+  if (!in.ok() || in.remaining() < uint64_t{intent_count - detached_count} * kUnitBytes) return {};
   return frame;
 }
 

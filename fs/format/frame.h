@@ -2,6 +2,10 @@
 //
 // Frames carry two things. The change stream is the index's transactions, one after another, cut
 // wherever a frame ends. An intent is a synced unit of a file, with its data in the same frame.
+//
+// With the feature kSplitFrames, a unit may be detached instead: it then lies in other pages of the
+// journal, and the frame holds its checksum, by which a replay finds it. Such a frame counts only
+// if all its units are found.
 #pragma once
 
 #include <cstdint>
@@ -11,6 +15,7 @@
 #include <vector>
 
 #include "base/buffer.h"
+#include "base/checksum.h"
 #include "base/result.h"
 #include "fs/format/key.h"
 #include "fs/format/timestamp.h"
@@ -31,6 +36,7 @@ struct Frame {
   // Upper bounds, for planning a frame.
   static constexpr uint32_t kHeaderBytes = 56;
   static constexpr uint32_t kIntentBytes = 32;
+  static constexpr uint32_t kDetachedIntentBytes = kIntentBytes + sizeof(Checksum);
 
   uint64_t sequence = 0;
   uint64_t durable_before = 0;  // All frames below this one were safe when this one was made.
@@ -38,12 +44,13 @@ struct Frame {
   uint64_t first_intent = 0;    // Intents are numbered from 1.
   Bytes changes;
   std::vector<Intent> intents;
+  std::vector<Checksum> detached;  // Of the units of the first intents, seeded with the salt.
 
-  // Where the data of an intent lies in a frame of `size` bytes. The units end with the frame, so
-  // that none straddles more pages than it must.
+  // Where the data of an intent that is not detached lies in a frame of `size` bytes. The units end
+  // with the frame, so that none straddles more pages than it must.
   [[nodiscard]] uint32_t offset_of_unit(size_t intent, size_t size) const;
 
-  // Fills all of `pages`. There is one whole unit for each intent.
+  // Fills all of `pages`. There is one whole unit for each intent that is not detached.
   void encode(std::span<const Buffer> units, uint64_t salt, ByteSpan pages) const;
 
   static std::optional<Frame> decode(ByteView pages, uint64_t salt);

@@ -43,9 +43,9 @@ Result<> Superblock::check_usable_on(const Geometry& geometry) const {
     return fail(ENOTSUP, "the volume has format version {}, and this barefs knows only {}; upgrade",
                 version, kFormatVersion);
   }
-  if (features.incompatible != 0) {
+  if (features.unknown_incompatible() != 0) {
     return fail(ENOTSUP, "the volume uses features ({:#x}) that this barefs does not know; upgrade",
-                features.incompatible);
+                features.unknown_incompatible());
   }
   Shape device = Shape::of(geometry);
   device.boards = std::min(device.boards, shape.boards);

@@ -19,8 +19,17 @@ inline constexpr size_t kMaxLabelBytes = 64;
 
 using Uuid = std::array<uint8_t, 16>;
 
-// Version 1 defines no feature.
 struct Features {
+  // Incompatible. The journal may have frames in any page, and detached units (frame.h). It is set
+  // only while the journal may hold such data, so an unmount clears it.
+  static constexpr uint64_t kSplitFrames = 1;
+
+  [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
+  [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }
+  void set_split_frames(bool set) {
+    incompatible = unknown_incompatible() | (set ? kSplitFrames : 0);
+  }
+
   uint64_t compatible = 0;    // Code that does not know one may ignore it.
   uint64_t read_only = 0;     // ... may read the volume, but not write to it.
   uint64_t incompatible = 0;  // ... must leave the volume alone.

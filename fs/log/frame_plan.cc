@@ -8,7 +8,7 @@
 
 namespace barefs::fs {
 
-FramePlan plan_frame(const FrameDemand& demand) {
+FramePlan plan_whole_frame(const FrameDemand& demand) {
   constexpr uint64_t kPerIntent = Frame::kIntentBytes + kUnitBytes;
   constexpr uint64_t kLongestWithIntents = 72 * kKiB;
   constexpr uint64_t kLongestWithout = 8 * kKiB;
@@ -33,6 +33,24 @@ FramePlan plan_frame(const FrameDemand& demand) {
   const uint64_t size = std::min(pages * page, longest(kLongestWithout));
   return {static_cast<uint32_t>(size),
           static_cast<uint32_t>(std::min(demand.change_bytes, size - Frame::kHeaderBytes)), 0};
+}
+
+FramePlan plan_split_frame(uint32_t page_bytes, uint64_t change_bytes, uint64_t intents) {
+  // Two of the largest syncs that the log takes. Their records fill under two thirds of a 2 KiB
+  // page.
+  constexpr uint64_t kMostIntents = 32;
+  const auto count = static_cast<uint32_t>(std::min(intents, kMostIntents));
+  const uint32_t room = page_bytes - Frame::kHeaderBytes;
+  const uint64_t records = change_bytes + count * Frame::kDetachedIntentBytes;
+  if (records > room) {
+    return {page_bytes, static_cast<uint32_t>(std::min<uint64_t>(change_bytes, room))};
+  }
+  const auto fitting =
+      static_cast<uint32_t>(std::min<uint64_t>(count, (room - records) / kUnitBytes));
+  // Pages of detached units are filled up, which keeps the whole pages of a file together.
+  const uint32_t units_per_page = divide_up(page_bytes, kUnitBytes);
+  return {page_bytes, static_cast<uint32_t>(change_bytes), count,
+          std::min(count, round_up(count - fitting, units_per_page))};
 }
 
 }  // namespace barefs::fs

@@ -5,9 +5,25 @@
 #include "base/codec.h"
 #include "base/try.h"
 #include "fs/format/extent.h"
-#include "fs/log/frame_plan.h"
+#include "fs/log/paired_page_writer.h"
+#include "fs/log/whole_frame_writer.h"
 
 namespace barefs::fs {
+namespace {
+
+std::unique_ptr<FrameWriter> frame_writer_for(Space& space, JournalBlocks& blocks, Signal& work) {
+  if (journal_has_paired_pages(space.geometry)) {
+    return std::make_unique<PairedPageWriter>(space.loop, space.geometry, blocks, work);
+  }
+  return std::make_unique<WholeFrameWriter>(space.loop, space.geometry, blocks);
+}
+
+// Detached units are packed into parts of one page, or of one unit where pages are smaller.
+uint32_t detached_part_bytes(const Geometry& geometry) {
+  return std::max(geometry.page_bytes, kUnitBytes);
+}
+
+}  // namespace
 
 Journal::Journal(Space& space, AnchorLog& anchors)
     : space_(space),
@@ -15,10 +31,10 @@ Journal::Journal(Space& space, AnchorLog& anchors)
       work_(space.loop),
       progress_(space.loop),
       blocks_(space, anchors, work_),
-      writes_(space.loop) {}
+      writer_(frame_writer_for(space, blocks_, work_)) {}
 
 Task<Result<>> Journal::start(uint64_t applied_intent) {
-  last_intent_ = applied_intent_ = applied_intent;
+  last_intent_ = durable_intent_ = applied_intent_ = applied_intent;
   durable_ = anchors_.current().journal.position;
   unframed_.erase(unframed_.begin(), unframed_.begin() + static_cast<ptrdiff_t>(durable_));
   framed_ = durable_;
@@ -27,11 +43,10 @@ Task<Result<>> Journal::start(uint64_t applied_intent) {
   co_return co_await blocks_.start();
 }
 
-Task<> Journal::settle() {
-  do {
-    co_await writes_.join();
-    co_await blocks_.settle();
-  } while (writes_.running() > 0);
+Task<> Journal::stop() {
+  pump_.reset();
+  co_await writer_->settle();
+  co_await blocks_.settle();
 }
 
 void Journal::append(ByteView changes) {
@@ -54,7 +69,11 @@ uint64_t Journal::log_intent(Intent intent, Buffer unit) {
 }
 
 Task<Result<>> Journal::intent_durable(uint64_t intent) {
-  return wait_until([this, intent] { return applied_intent_ + to_apply_.size() >= intent; });
+  return wait_until([this, intent] { return durable_intent_ >= intent; });
+}
+
+Task<Result<>> Journal::intent_to_apply() {
+  return wait_until([this] { return !to_apply_.empty(); });
 }
 
 Task<Result<>> Journal::intent_applied(uint64_t intent) {
@@ -104,40 +123,37 @@ bool Journal::has_new_work() const {
          Frame::kHeaderBytes + unframed_.size() >= space_.geometry.page_bytes;
 }
 
-Journal::Outgoing* Journal::frame_to_retry() {
-  const auto failed = std::ranges::find_if(outgoing_, [](const Outgoing& outgoing) {
-    return !outgoing.in_flight && !outgoing.written_at;
-  });
-  return failed == outgoing_.end() ? nullptr : &*failed;
-}
-
 // Runs after whoever woke it, so syncs that arrive together share frames, as do all that arrive
 // while the lanes are busy.
 Task<> Journal::pump() {
   while (!failure_) {
-    Outgoing* const retry = frame_to_retry();
-    const bool has_work = retry != nullptr || has_new_work();
-    JournalBlocks::OpenBlock* const lane = has_work ? blocks_.best_lane() : nullptr;
-    if (lane == nullptr) {
-      if (has_work && blocks_.failure() && writes_.running() == 0) abandon(*blocks_.failure());
-      co_await work_.wait();
-    } else if (retry == nullptr) {
-      writes_.spawn(write(build_frame(blocks_.room_in(*lane)), *lane));
-    } else if (retry->pages.size() <= blocks_.room_in(*lane)) {
-      writes_.spawn(write(*retry, *lane));
+    note_durable_frames();
+    retire_settled_frames();
+    while (!space_.health.device_failed() && (start_frame() || writer_->advance())) {
+    }
+    const bool is_owed = has_new_work() || !outgoing_.empty() || !settling_.empty();
+    if (space_.health.device_failed()) {
+      abandon(space_.health.report_device_failure().value());
+    } else if (is_owed && blocks_.failure() && !writer_->is_writing()) {
+      abandon(*blocks_.failure());
     } else {
-      blocks_.close(*lane);
+      co_await work_.wait();
     }
   }
 }
 
-Journal::Outgoing& Journal::build_frame(uint32_t room) {
+bool Journal::start_frame() {
+  if (!has_new_work()) return false;
+  const std::optional<FramePlan> plan = writer_->plan(unframed_.size(), intents_.size());
+  if (!plan) return false;
   const bool was_backlogged = is_backlogged();
-  const FramePlan plan = plan_frame({.page_bytes = space_.geometry.page_bytes,
-                                     .room_bytes = room,
-                                     .idle_lanes = blocks_.idle_lanes(),
-                                     .change_bytes = unframed_.size(),
-                                     .intents = intents_.size()});
+  build_frame(*plan);
+  for (const std::shared_ptr<FramePart>& part : outgoing_.back().parts) writer_->add(part);
+  if (was_backlogged) space_.changed.notify_all();
+  return true;
+}
+
+void Journal::build_frame(const FramePlan& plan) {
   const auto changes_end = unframed_.begin() + plan.change_bytes;
   Frame frame{.sequence = next_frame_,
               .durable_before = next_frame_ - outgoing_.size(),
@@ -148,46 +164,53 @@ Journal::Outgoing& Journal::build_frame(uint32_t room) {
   framed_ += plan.change_bytes;
   unframed_.erase(unframed_.begin(), changes_end);
 
-  std::vector<Buffer> units;
-  for (; units.size() < plan.intents; intents_.pop_front()) {
-    frame.intents.push_back(intents_.front().intent);
-    units.push_back(std::move(intents_.front().unit));
-  }
-  const Buffer pages = Buffer::uninitialized(plan.frame_bytes);
-  frame.encode(units, anchors_.current().journal.salt, pages.span());
-  if (was_backlogged) space_.changed.notify_all();
-  return outgoing_.emplace_back(Outgoing{std::move(frame), pages});
-}
-
-// A frame does not know its own address, so after a failed program the same bytes go elsewhere.
-Task<> Journal::write(Outgoing& outgoing, JournalBlocks::OpenBlock& lane) {
-  const Location at{lane.block, space_.geometry.fastest_mode(),
-                    lane.next_page * space_.geometry.page_bytes};
-  outgoing.in_flight = true;
-  FlashOutcome outcome = co_await blocks_.program(lane, outgoing.pages);
-  if (outcome.ok()) {
-    const FlashOutcome flushed = co_await space_.flash.barrier();
-    if (!flushed.ok()) outcome.status = FlashStatus::device_failed;
-  }
-  outgoing.in_flight = false;
-  work_.notify_all();
-  if (outcome.status == FlashStatus::device_failed) {
-    abandon(space_.health.report_device_failure().value());
-  } else if (outcome.ok()) {
-    outgoing.written_at = at;
-    retire_written_frames();
-  }
-}
-
-void Journal::retire_written_frames() {
-  for (; !outgoing_.empty() && outgoing_.front().written_at; outgoing_.pop_front()) {
-    const Outgoing& first = outgoing_.front();
-    durable_ = first.frame.position + first.frame.changes.size();
-    for (size_t i = 0; i < first.frame.intents.size(); ++i) {
-      Location unit = *first.written_at;
-      unit.offset += first.frame.offset_of_unit(i, first.pages.size());
-      to_apply_.push_back(unit);
+  const uint64_t salt = anchors_.current().journal.salt;
+  const uint32_t part_bytes = detached_part_bytes(space_.geometry);
+  std::vector parts{
+      std::make_shared<FramePart>(FramePart{Buffer::uninitialized(plan.frame_bytes)})};
+  std::vector<Buffer> attached;
+  for (uint32_t i = 0; i < plan.intents; ++i, intents_.pop_front()) {
+    auto& [intent, unit] = intents_.front();
+    frame.intents.push_back(intent);
+    if (i >= plan.detached) {
+      attached.push_back(std::move(unit));
+      continue;
     }
+    const uint32_t offset = i * kUnitBytes % part_bytes;
+    if (offset == 0)
+      parts.push_back(std::make_shared<FramePart>(FramePart{Buffer::zeroed(part_bytes)}));
+    copy_bytes(unit.view(), parts.back()->pages.span().subspan(offset));
+    frame.detached.push_back(checksum_of(unit.view(), salt));
+  }
+  frame.encode(attached, salt, parts.front()->pages.span());
+  outgoing_.push_back({std::move(frame), std::move(parts)});
+}
+
+void Journal::note_durable_frames() {
+  const auto is_durable = [](const auto& part) { return part->durable; };
+  while (!outgoing_.empty() && std::ranges::all_of(outgoing_.front().parts, is_durable)) {
+    const Frame& frame = outgoing_.front().frame;
+    durable_ = frame.position + frame.changes.size();
+    durable_intent_ += frame.intents.size();
+    if (!frame.intents.empty()) settling_.push_back(std::move(outgoing_.front()));
+    outgoing_.pop_front();
+    progress_.notify_all();
+  }
+}
+
+void Journal::retire_settled_frames() {
+  const uint32_t part_bytes = detached_part_bytes(space_.geometry);
+  const auto has_home = [](const auto& part) { return part->home.has_value(); };
+  while (!settling_.empty() && std::ranges::all_of(settling_.front().parts, has_home)) {
+    const auto& [frame, parts] = settling_.front();
+    for (uint32_t i = 0; i < frame.intents.size(); ++i) {
+      const bool is_detached = i < frame.detached.size();
+      const FramePart& part = *parts[is_detached ? 1 + i * kUnitBytes / part_bytes : 0];
+      Location& unit = to_apply_.emplace_back(*part.home);
+      unit.offset +=
+          is_detached ? i * kUnitBytes % part_bytes : frame.offset_of_unit(i, part.pages.size());
+    }
+    settling_.pop_front();
     progress_.notify_all();
   }
 }

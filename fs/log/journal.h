@@ -1,16 +1,16 @@
 // The journal, which is also the sync log. It packs the index's change stream and the intents of
-// small syncs into frames, and programs them on a few chips at once. A frame counts when it and
-// all before it are programmed.
+// small syncs into frames, which a FrameWriter programs on a few chips at once. A frame counts when
+// it and all before it are durable.
 #pragma once
 
 #include <cstdint>
 #include <deque>
-#include <list>
+#include <memory>
 #include <optional>
 
-#include "base/task_group.h"
 #include "fs/format/frame.h"
 #include "fs/format/location.h"
+#include "fs/log/frame_writer.h"
 #include "fs/log/journal_blocks.h"
 
 namespace barefs::fs {
@@ -32,8 +32,8 @@ class Journal {
   Task<Result<>> start(uint64_t applied_intent);
   [[nodiscard]] bool started() const { return started_; }
 
-  // Ends when nothing is being written.
-  Task<> settle();
+  // Starts no more programs, and ends when none is in flight. What is durable stays so.
+  Task<> stop();
 
   // Adds a transaction to the stream. It is written when a page is full, or on a flush.
   void append(ByteView changes);
@@ -54,7 +54,9 @@ class Journal {
   Task<Result<>> intent_durable(uint64_t intent);
   Task<Result<>> intent_applied(uint64_t intent);
 
-  // Where the data of the durable intents lies that are not applied yet, oldest first.
+  // Where the data of the intents lies that may be applied now, oldest first: in pages that no
+  // later program can harm. intent_to_apply() ends when there is one.
+  Task<Result<>> intent_to_apply();
   [[nodiscard]] const std::deque<Location>& intents_to_apply() const { return to_apply_; }
   [[nodiscard]] uint64_t applied_intent() const { return applied_intent_; }
   void mark_applied(size_t count);
@@ -82,18 +84,16 @@ class Journal {
 
   struct Outgoing {
     Frame frame;
-    Buffer pages;
-    std::optional<Location> written_at;
-    bool in_flight = false;
+    std::vector<std::shared_ptr<FramePart>> parts;  // The frame itself, then its detached units.
   };
 
   [[nodiscard]] uint64_t backlog_bytes() const;
   Task<> pump();
-  Outgoing* frame_to_retry();
   [[nodiscard]] bool has_new_work() const;
-  Outgoing& build_frame(uint32_t room);
-  Task<> write(Outgoing& outgoing, JournalBlocks::OpenBlock& lane);
-  void retire_written_frames();
+  bool start_frame();
+  void build_frame(const FramePlan& plan);
+  void note_durable_frames();
+  void retire_settled_frames();
   Task<Result<>> wait_until(std::function<bool()> reached);
 
   Space& space_;
@@ -101,6 +101,7 @@ class Journal {
   Signal work_;
   Signal progress_;
   JournalBlocks blocks_;
+  std::unique_ptr<FrameWriter> writer_;
   bool started_ = false;
   std::optional<Error> failure_;
 
@@ -110,14 +111,16 @@ class Journal {
   uint64_t wanted_ = 0;
   Bytes unframed_;
 
+  // Numbers of intents: applied_intent_ <= durable_intent_ <= last_intent_.
   uint64_t last_intent_ = 0;
+  uint64_t durable_intent_ = 0;
   uint64_t applied_intent_ = 0;
   std::deque<QueuedIntent> intents_;
   std::deque<Location> to_apply_;
 
   uint64_t next_frame_ = 0;
-  std::list<Outgoing> outgoing_;
-  TaskGroup writes_;
+  std::deque<Outgoing> outgoing_;  // The frames of which some part is not durable, and later ones.
+  std::deque<Outgoing> settling_;  // Durable frames whose intents still wait for a home.
   std::optional<Task<>> pump_;
 };
 

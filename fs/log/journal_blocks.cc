@@ -3,8 +3,6 @@
 #include <algorithm>
 
 #include "base/try.h"
-#include "fs/format/extent.h"
-#include "fs/format/frame.h"
 
 namespace barefs::fs {
 
@@ -40,114 +38,152 @@ Task<Result<>> JournalBlocks::start() {
   co_return {};
 }
 
-uint32_t JournalBlocks::idle_lanes() const {
-  uint32_t lanes = 0;
-  uint32_t idle = 0;
-  for (const OpenBlock& lane : open_) {
-    if (lanes++ < space_.layout.journal_lanes && !lane.busy) ++idle;
+// On paired pages a lane is often busy with an upper page, or has the wrong kind of page next, so
+// every open block serves as a lane. A block counts against a device's limit once it is programmed.
+JournalLanes JournalBlocks::lanes() {
+  const Geometry& geometry = space_.geometry;
+  const bool uses_all = journal_has_paired_pages(geometry) && geometry.open_block_limit == 0;
+  JournalLanes lanes;
+  for (JournalLane& lane : open_) {
+    if (uses_all || lanes.size() < space_.layout.journal_lanes) lanes.push_back(&lane);
   }
+  return lanes;
+}
+
+// How many blocks the journal keeps open beyond its share of the working set, which must not grow.
+uint32_t JournalBlocks::borrowed_blocks() const {
+  // At a pairing distance of 1, a lane waits for the safe copy of its lower page and then programs
+  // its own upper page. That is two slow programs for each sync, as long as nine fast ones.
+  constexpr uint32_t kLanesForAStreamOfSyncs = 10;
+  // The cleaner works harder for each block that it must do without, so it lends this share at
+  // most.
+  constexpr uint32_t kSpareBlocksPerLoan = 8;
+
+  const Geometry& geometry = space_.geometry;
+  if (!journal_has_paired_pages(geometry) || geometry.open_block_limit != 0) return 0;
+  const uint32_t own = space_.layout.journal_lanes;
+  const uint32_t useful = std::max(own, std::min(kLanesForAStreamOfSyncs, geometry.chip_count()));
+  const uint64_t spare = space_.allocator.spare_bytes() / geometry.block_bytes();
+  return static_cast<uint32_t>(std::min<uint64_t>(useful - own, spare / kSpareBlocksPerLoan));
+}
+
+// Ties go to the oldest lane, so that a lone writer keeps few chips clear of other work.
+JournalLanes JournalBlocks::idle_lanes() {
+  const JournalLanes all = lanes();
+  const auto cost_of = [this](const JournalLane* lane) {
+    return 2 * space_.flash.load(lane->chip) + (space_.flash.serves_syncs(lane->chip) ? 0 : 1);
+  };
+  absl::InlinedVector<std::pair<uint32_t, size_t>, kMostLanes> ranked;
+  for (size_t age = 0; age < all.size(); ++age) {
+    const auto occupies_chip = [chip = all[age]->chip](const JournalLane* other) {
+      return other->busy && other->chip == chip;
+    };
+    if (std::ranges::none_of(all, occupies_chip)) ranked.emplace_back(cost_of(all[age]), age);
+  }
+  std::ranges::sort(ranked);
+  JournalLanes idle;
+  for (const auto& [cost, age] : ranked) idle.push_back(all[age]);
   return idle;
 }
 
-// Ties go to the first lane, so that a lone writer keeps one chip clear and not eight.
-JournalBlocks::OpenBlock* JournalBlocks::best_lane() {
-  OpenBlock* best = nullptr;
-  uint32_t best_cost = UINT32_MAX;
-  uint32_t lanes = 0;
-  for (OpenBlock& lane : open_) {
-    if (lanes++ == space_.layout.journal_lanes) break;
-    const ChipId chip = space_.geometry.chip_of(lane.block);
-    const uint32_t cost = 2 * space_.flash.load(chip) + (space_.flash.serves_syncs(chip) ? 0 : 1);
-    if (lane.busy || cost >= best_cost) continue;
-    best = &lane;
-    best_cost = cost;
-  }
-  return best;
-}
-
-uint32_t JournalBlocks::room_in(const OpenBlock& lane) const {
+uint32_t JournalBlocks::room_in(const JournalLane& lane) const {
   return (space_.geometry.usable_pages(mode_) - lane.next_page) * space_.geometry.page_bytes;
 }
 
-Task<FlashOutcome> JournalBlocks::program(OpenBlock& lane, Buffer frame) {
-  const Geometry& geometry = space_.geometry;
+Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages, uint32_t least_room) {
   const PageRun run{lane.block, mode_, lane.next_page};
-  const auto frame_pages = static_cast<uint32_t>(frame.size() / geometry.page_bytes);
-  lane.next_page = geometry.pages_to_secure(mode_, run.index + frame_pages);
-  if (lane.next_page > run.index + frame_pages) {  // Only where there is no SLC mode.
-    const Buffer padded = Buffer::zeroed(size_t{lane.next_page - run.index} * geometry.page_bytes);
-    copy_bytes(frame.view(), padded.span());
-    frame = padded;
-  }
-  used_bytes_ += frame.size();
+  lane.next_page += static_cast<uint32_t>(pages.size() / space_.geometry.page_bytes);
+  used_bytes_ += pages.size();
 
   lane.busy = true;
-  const FlashOutcome outcome = co_await space_.flash.program(run, frame, Priority::urgent);
+  FlashOutcome outcome = co_await space_.flash.program(run, pages, Priority::urgent);
   lane.busy = false;
   if (!outcome.ok() && outcome.status != FlashStatus::device_failed) {
     space_.allocator.report_bad(lane.block);
   }
-  if (space_.blocks[lane.block].needs_rescue() ||
-      room_in(lane) < Frame::kHeaderBytes + Frame::kIntentBytes + kUnitBytes) {
+  const Layout& layout = space_.layout;
+  const bool must_repay =
+      open_.size() > layout.journal_lanes + layout.journal_batch + borrowed_blocks();
+  if (space_.blocks[lane.block].needs_rescue() || room_in(lane) < least_room || must_repay) {
     close(lane);
   }
   lane_free_.notify_all();
-  co_return outcome;
+
+  if (outcome.ok()) {
+    const FlashOutcome flushed = co_await space_.flash.barrier();
+    if (!flushed.ok()) outcome.status = FlashStatus::device_failed;
+    lane_free_.notify_all();
+  }
+  if (outcome.status == FlashStatus::device_failed) {
+    failure_ = space_.health.report_device_failure().value();
+  }
+  co_return outcome.ok();
 }
 
-void JournalBlocks::close(OpenBlock& lane) { changes_.spawn(finish_closing(lane)); }
+void JournalBlocks::close(JournalLane& lane) { changes_.spawn(finish_closing(lane)); }
 
 void JournalBlocks::close_endangered_lanes() {
   for (auto next = open_.begin(); next != open_.end();) {
-    OpenBlock& lane = *next++;  // Closing may take it off the list at once.
+    JournalLane& lane = *next++;  // Closing may take it off the list at once.
     if (!lane.busy && space_.blocks[lane.block].needs_rescue()) close(lane);
   }
 }
 
-Task<> JournalBlocks::finish_closing(OpenBlock& lane) {
+Task<> JournalBlocks::finish_closing(JournalLane& lane) {
   lane.busy = true;
   const BlockId block = lane.block;
   co_await space_.flash.close(block);
   filled_.push_back(block);
-  open_.remove_if([block](const OpenBlock& open) { return open.block == block; });
+  open_.remove_if([block](const JournalLane& open) { return open.block == block; });
   resupply_if_low();
   lane_free_.notify_all();
   space_.changed.notify_all();
 }
 
-void JournalBlocks::resupply_if_low() {
-  if (resupplying_ || failure_ || open_.size() > space_.layout.journal_lanes) return;
-  changes_.spawn(resupply());
+void JournalBlocks::demand_lane() {
+  if (changes_.running() == 0 && !failure_) changes_.spawn(resupply(true));
 }
 
-Task<> JournalBlocks::resupply() {
+void JournalBlocks::resupply_if_low() {
+  const bool is_low = open_.size() <= space_.layout.journal_lanes + borrowed_blocks();
+  if (is_low && !resupplying_ && !failure_) changes_.spawn(resupply(open_.empty()));
+}
+
+Task<> JournalBlocks::resupply(bool demanded) {
   resupplying_ = true;
   do {
-    if (const Result<> added = co_await add_batch(); !added) failure_ = added.error();
-  } while (open_.empty() && !failure_);
+    if (const Result<> added = co_await add_batch(demanded); !added) failure_ = added.error();
+    demanded = open_.empty();
+  } while (demanded && !failure_);
   resupplying_ = false;
   lane_free_.notify_all();
 }
 
-Task<Result<>> JournalBlocks::add_batch() {
-  const size_t wanted = space_.layout.journal_lanes + space_.layout.journal_batch - open_.size();
+// The journal's own share may come out of the cleaner's reserve, and a loan only out of what
+// writers could take.
+bool JournalBlocks::may_take_block(size_t held) const {
+  const bool is_loan = held >= space_.layout.journal_lanes + space_.layout.journal_batch;
+  return space_.allocator.free_blocks() >
+         space_.allocator.floor_for(is_loan ? Claim::user : Claim::cleaner);
+}
+
+Task<Result<>> JournalBlocks::add_batch(bool demanded) {
+  const size_t goal = space_.layout.journal_lanes + space_.layout.journal_batch + borrowed_blocks();
+  const size_t wanted = std::max(goal, open_.size() + 1) - open_.size();
   while (listed() + wanted > kMaxJournalBlocks) {
     CO_TRY(space_.health.check_writable());
     co_await space_.changed.wait();
   }
 
   const auto chip_cost = [this](ChipId chip) {
-    const auto sharing = std::ranges::count_if(
-        open_, [&](const OpenBlock& open) { return space_.geometry.chip_of(open.block) == chip; });
+    const auto sharing = std::ranges::count(open_, chip, &JournalLane::chip);
     return static_cast<uint32_t>(sharing) * BlockRequest::kSharedChip;
   };
   const BlockRequest request{.role = Role::journal, .mode = mode_, .chip_cost = chip_cost};
-  Allocator& allocator = space_.allocator;
   std::vector<Task<Result<BlockId>>> erases;
-  while (erases.size() < wanted &&
-         (open_.size() + erases.size() == 0 ||
-          allocator.free_blocks() > allocator.floor_for(Claim::cleaner))) {
-    erases.push_back(allocator.allocate(request));
+  while (erases.size() < wanted && ((erases.empty() && (demanded || open_.empty())) ||
+                                    may_take_block(open_.size() + erases.size()))) {
+    erases.push_back(space_.allocator.allocate(request));
   }
   if (erases.empty()) co_return {};
 
@@ -159,13 +195,13 @@ Task<Result<>> JournalBlocks::add_batch() {
   CO_TRY(co_await anchors_.publish([&batch](Anchor& anchor) {
     for (const BlockId block : batch) anchor.journal.blocks.push_back({block, 0});
   }));
-  for (const BlockId block : batch) open_.push_back({block});
+  for (const BlockId block : batch) open_.push_back({block, space_.geometry.chip_of(block)});
   co_return {};
 }
 
 JournalBlocks::Snapshot JournalBlocks::snapshot() const {
   Snapshot now{.filled = filled_, .used_bytes = used_bytes_};
-  for (const OpenBlock& open : open_) now.open.push_back({open.block, open.next_page});
+  for (const JournalLane& open : open_) now.open.push_back({open.block, open.next_page});
   return now;
 }
 

@@ -1,5 +1,5 @@
-// The journal's blocks. Each is erased, in SLC mode, and listed in the anchor before a frame goes
-// to it, so a recovery knows every place where a frame can be.
+// The journal's blocks. Each is erased, in SLC mode if there is one, and listed in the anchor
+// before a frame goes to it, so a recovery knows every place where a frame can be.
 #pragma once
 
 #include <cstdint>
@@ -9,18 +9,13 @@
 
 #include "base/task_group.h"
 #include "fs/log/anchor_log.h"
+#include "fs/log/journal_lane.h"
 #include "fs/space/space.h"
 
 namespace barefs::fs {
 
 class JournalBlocks {
  public:
-  struct OpenBlock {
-    BlockId block{};
-    uint32_t next_page = 0;
-    bool busy = false;
-  };
-
   // The blocks as they stood when a checkpoint began.
   struct Snapshot {
     std::vector<BlockId> filled;
@@ -31,7 +26,7 @@ class JournalBlocks {
     void trim(std::vector<JournalBlock>& listed) const;
   };
 
-  // `lane_free` is notified when a lane comes free or the supply fails.
+  // `lane_free` is notified when a lane comes free, a program ends or the supply fails.
   JournalBlocks(Space& space, AnchorLog& anchors, Signal& lane_free);
 
   // At mount: the listed blocks may hold torn pages, so none is written again.
@@ -43,19 +38,23 @@ class JournalBlocks {
   // Ends when no block is being opened or closed.
   Task<> settle() { return changes_.join(); }
 
-  // A few blocks on different chips are written at once: the lanes.
-  [[nodiscard]] uint32_t idle_lanes() const;
+  // The open blocks that may be written, oldest first. They lie on different chips if possible.
+  JournalLanes lanes();
 
-  // The idle lane on the least busy chip; null if there is none.
-  OpenBlock* best_lane();
+  // The lanes on whose chips the journal has no program in flight, the least busy chips first.
+  JournalLanes idle_lanes();
 
-  [[nodiscard]] uint32_t room_in(const OpenBlock& lane) const;
+  [[nodiscard]] uint32_t room_in(const JournalLane& lane) const;
 
-  // Programs a frame at the end of an idle lane, which has room for it.
-  Task<FlashOutcome> program(OpenBlock& lane, Buffer frame);
+  // Programs pages at the end of an idle lane, which has room for them. Returns whether they are
+  // programmed and flushed. The lane is closed if it fails, or is left with under `least_room`.
+  Task<bool> program(JournalLane& lane, Buffer pages, uint32_t least_room);
+
+  // Has one more block opened, even if free blocks are short: no lane can take what is waiting.
+  void demand_lane();
 
   // Gives up the rest of an idle lane.
-  void close(OpenBlock& lane);
+  void close(JournalLane& lane);
 
   // Likewise the idle blocks that are failing, weak or excluded.
   void close_endangered_lanes();
@@ -73,16 +72,18 @@ class JournalBlocks {
   [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
 
  private:
-  Task<> finish_closing(OpenBlock& lane);
+  [[nodiscard]] uint32_t borrowed_blocks() const;
+  [[nodiscard]] bool may_take_block(size_t held) const;
+  Task<> finish_closing(JournalLane& lane);
   void resupply_if_low();
-  Task<> resupply();
-  Task<Result<>> add_batch();
+  Task<> resupply(bool demanded);
+  Task<Result<>> add_batch(bool demanded);
 
   Space& space_;
   AnchorLog& anchors_;
   Signal& lane_free_;
   CellMode mode_;
-  std::list<OpenBlock> open_;  // The lanes, then their successors.
+  std::list<JournalLane> open_;  // The lanes, then their successors.
   std::vector<BlockId> filled_;
   uint64_t used_bytes_ = 0;
   bool resupplying_ = false;

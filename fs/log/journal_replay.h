@@ -15,7 +15,7 @@ struct LoggedUnit {
   Intent intent;
   Location at;
   uint32_t checksum = 0;
-  Buffer data;  // Kept only from a block's last frame, which may be torn and not read again.
+  Buffer data;  // Kept only from a block's last program, which may be torn and not read again.
 };
 
 struct JournalTail {
@@ -33,6 +33,6 @@ struct JournalTail {
 };
 
 // Reads each page once.
-Task<Result<JournalTail>> read_journal(Space& space, const JournalStart& start);
+Task<Result<JournalTail>> read_journal(Space& space, const Anchor& anchor);
 
 }  // namespace barefs::fs

@@ -59,7 +59,12 @@ Layout Layout::of(const Geometry& geometry) {
   return layout;
 }
 
+bool journal_has_paired_pages(const Geometry& geometry) {
+  return geometry.cell_type == CellType::mlc && !geometry.has_slc_mode;
+}
+
 uint64_t journal_block_bytes(const Geometry& geometry) {
+  if (journal_has_paired_pages(geometry)) return geometry.block_bytes() / 2;
   return uint64_t{geometry.usable_pages(geometry.fastest_mode())} * geometry.page_bytes;
 }
 

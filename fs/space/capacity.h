@@ -30,7 +30,11 @@ struct Layout {
   static Layout of(const Geometry& geometry);
 };
 
-// What a block holds in the mode that the journal uses.
+// Whether the journal has to use the upper pages of MLC, for lack of an SLC mode.
+bool journal_has_paired_pages(const Geometry& geometry);
+
+// How much of its frames a block of the journal holds. On paired pages that is half the block,
+// since copies or padding take the rest.
 uint64_t journal_block_bytes(const Geometry& geometry);
 
 // Says why the device cannot hold a volume, if it cannot.

@@ -114,6 +114,8 @@ Task<Result<>> Checkpointer::take_in_turn(bool clean) {
 
 Task<Result<>> Checkpointer::write(bool clean) {
   const Journal::Mark mark = journal_.mark();
+  // Intents that are not applied yet may go into frames after the mark.
+  const bool may_replay_intents = !clean || mark.last_intent > journal_.applied_intent();
   const MergeOrder order{.root = index_.root(),
                          .changes = &index_.freeze(),
                          .vacate = choose_blocks_to_vacate(),
@@ -129,6 +131,8 @@ Task<Result<>> Checkpointer::write(bool clean) {
 
   CO_TRY(co_await anchors_.publish([&](Anchor& anchor) {
     anchor.clean = clean;
+    anchor.super.features.set_split_frames(may_replay_intents &&
+                                           journal_has_paired_pages(space_.geometry));
     anchor.generation = order.generation;
     anchor.root = tree.root;
     anchor.journal.frame = mark.frame;

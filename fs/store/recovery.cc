@@ -108,7 +108,7 @@ Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, Fo
   };
 
   Task<Result<>> counting = count_index_bytes(store);
-  CO_TRY_ASSIGN(JournalTail tail, co_await read_journal(store.space(), anchor.journal));
+  CO_TRY_ASSIGN(JournalTail tail, co_await read_journal(store.space(), anchor));
   note(co_await counting);
   if (tail.broken && !anchor.clean) note(damaged("journal: the newest changes cannot be replayed"));
   store.journal().blocks().adopt_listed();

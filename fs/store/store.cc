@@ -17,7 +17,8 @@ Task<> close_open_blocks(Space& space) {
 
 }  // namespace
 
-Bytes superblock_item(const Superblock& super) {
+Bytes superblock_item(Superblock super) {
+  super.features.set_split_frames(false);  // That describes an anchor's journal.
   Bytes value;
   Encoder out(value);
   super.encode(out);
@@ -130,7 +131,7 @@ Task<Result<>> Store::stop() {
   Result<> outcome = co_await checkpointer_.take_last();
   // The wear of the blocks that the checkpoint took.
   if (outcome) outcome = co_await journal_.flush(journal_.position());
-  co_await journal_.settle();
+  co_await journal_.stop();
   co_await space_.flash.drain();
   co_await close_open_blocks(space_);
   co_return outcome;

@@ -112,7 +112,7 @@ class Store {
 };
 
 // The index holds a copy of the superblock, from which a repair can rebuild the anchors.
-Bytes superblock_item(const Superblock& super);
+Bytes superblock_item(Superblock super);
 void store_superblock(Transaction& tx, const Superblock& super);
 
 template <class T>

@@ -55,7 +55,7 @@ TEST(Format, AFrameOfAnotherJournalIsNotAFrame) {
 
 TEST(FramePlan, OneUnitAndItsRecordsTakeTheFewestPages) {
   const auto plan = [](uint32_t page_bytes) {
-    return plan_frame(
+    return plan_whole_frame(
         {.page_bytes = page_bytes, .room_bytes = 1U << 20, .change_bytes = 200, .intents = 1});
   };
   EXPECT_EQ(plan(8192), (FramePlan{8192, 200, 1}));
@@ -64,9 +64,33 @@ TEST(FramePlan, OneUnitAndItsRecordsTakeTheFewestPages) {
 }
 
 TEST(FramePlan, AnIntentNeverGoesAheadOfChanges) {
-  EXPECT_EQ(
-      plan_frame({.page_bytes = 8192, .room_bytes = 1U << 20, .change_bytes = 5000, .intents = 1}),
-      (FramePlan{8192, 5000, 0}));
+  EXPECT_EQ(plan_whole_frame(
+                {.page_bytes = 8192, .room_bytes = 1U << 20, .change_bytes = 5000, .intents = 1}),
+            (FramePlan{8192, 5000, 0}));
+}
+
+TEST(FramePlan, UnitsAreDetachedOnlyIfTheyDoNotFitAndThenFillTheirPages) {
+  EXPECT_EQ(plan_split_frame(8192, 200, 1), (FramePlan{8192, 200, 1, 0}));
+  EXPECT_EQ(plan_split_frame(8192, 5000, 1), (FramePlan{8192, 5000, 1, 1}));
+  EXPECT_EQ(plan_split_frame(8192, 200, 2), (FramePlan{8192, 200, 2, 2}));
+  EXPECT_EQ(plan_split_frame(8192, 200, 3), (FramePlan{8192, 200, 3, 2}));
+  EXPECT_EQ(plan_split_frame(16384, 200, 3), (FramePlan{16384, 200, 3, 0}));
+  EXPECT_EQ(plan_split_frame(2048, 200, 40), (FramePlan{2048, 200, 32, 32}));
+  EXPECT_EQ(plan_split_frame(8192, 8120, 1), (FramePlan{8192, 8120, 0, 0}));
+  EXPECT_EQ(plan_split_frame(8192, 9000, 1), (FramePlan{8192, 8136, 0, 0}));
+}
+
+TEST(Format, AFrameKeepsTheChecksumsOfItsDetachedUnits) {
+  const Intent intent{.inode = InodeId{2}, .bytes = kUnitBytes};
+  const Frame frame{.intents = {intent, intent, intent}, .detached = {11, 12}};
+  const std::array attached{Buffer::copy_of(Bytes(kUnitBytes, 'x'))};
+  Bytes page(8192);
+  frame.encode(attached, 77, page);
+  const Frame decoded = Frame::decode(page, 77).value_or(Frame{});
+  ASSERT_EQ(decoded.intents.size(), 3U);
+  EXPECT_EQ(decoded.detached, frame.detached);
+  EXPECT_EQ(decoded.offset_of_unit(2, page.size()), 4096U);
+  EXPECT_TRUE(all_bytes_are('x', ByteView(page).subspan(4096)));
 }
 
 }  // namespace

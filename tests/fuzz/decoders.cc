@@ -92,7 +92,7 @@ void try_frame(ByteView input) {
   const Bytes pages = behind_seal(fs::Magic::frame, input, 2 * fs::kUnitBytes);
   const std::optional<fs::Frame> frame = fs::Frame::decode(pages, 0);
   if (!frame) return;
-  CHECK(frame->offset_of_unit(0, pages.size()) <= pages.size());
+  CHECK(frame->offset_of_unit(frame->detached.size(), pages.size()) <= pages.size());
   std::ignore = fs::decode_changes(frame->changes, [](fs::Key /*key*/, ByteView value) {
     CHECK(value.size() <= fs::kMaxValueBytes);
   });

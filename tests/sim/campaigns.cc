@@ -143,9 +143,12 @@ Result<> stutter(const Device& device, uint64_t seed, Tally& tally) {
 }
 
 Result<> live(uint64_t seed, Tally& tally) {
-  const Device& device = devices()[seed % devices().size()];
+  return live(devices()[seed % devices().size()], seed, tally);
+}
+
+Result<> live(const Device& device, uint64_t seed, Tally& tally) {
   Replay replay;
-  replay.set(fmt::format("random --seed {} --cuts 1  # on {}", seed, device.name));
+  replay.set(fmt::format("random --device {} --seed {} --cuts 1", device.name, seed));
   Random random(seed);
   const Result<> kept = live_on(device.faulty_profile(seed), random, tally);
   if (!kept) return replay.explain(kept.error());

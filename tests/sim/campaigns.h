@@ -36,6 +36,7 @@ Result<> sweep(const Device& device, uint64_t seed, Tally& tally,
 // The life of one volume on faulty flash: session after session, each cut at random, until it has
 // had a few dozen or is worn out. The seed also chooses the device.
 Result<> live(uint64_t seed, Tally& tally);
+Result<> live(const Device& device, uint64_t seed, Tally& tally);
 
 // Cuts the power under a nearly full volume again and again, each time soon after the recovery.
 // Every mount abandons the blocks that the last one opened; the volume must not run out of them.

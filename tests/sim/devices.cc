@@ -1,6 +1,9 @@
 #include "tests/sim/devices.h"
 
+#include <algorithm>
 #include <array>
+
+#include "base/check.h"
 
 namespace barefs::sim {
 namespace {
@@ -10,6 +13,18 @@ constexpr emu::TinyShape small_pages(CellType cell_type, uint32_t pairing_distan
           .pairing_distance = pairing_distance,
           .page_bytes = 2048,
           .blocks_per_chip = 13};
+}
+
+// With enough chips, and enough spare blocks when it is nearly full, that a journal without SLC
+// mode answers syncs from lower pages.
+constexpr emu::TinyShape many_chips(uint32_t pairing_distance, uint32_t pages_per_block,
+                                    uint32_t page_bytes = 8192, bool volatile_cache = false) {
+  return {.pairing_distance = pairing_distance,
+          .page_bytes = page_bytes,
+          .pages_per_block = pages_per_block,
+          .blocks_per_chip = 26,
+          .buses = 4,
+          .volatile_cache = volatile_cache};
 }
 
 constexpr std::array kDevices{
@@ -40,6 +55,21 @@ constexpr std::array kDevices{
             .chips = 1,
             .open_block_limit = 6,
             .volatile_cache = true}},
+    Device{.name = "fast_sync1", .shape = many_chips(1, 8), .lacks_slc_mode = true},
+    Device{.name = "fast_sync3", .shape = many_chips(3, 8), .lacks_slc_mode = true},
+    Device{.name = "fast_sync6",
+           .shape = many_chips(6, 12),
+           .lacks_slc_mode = true,
+           .hides_failures = true},
+    // Every unit is detached, and no copy counts before it is flushed.
+    Device{
+        .name = "fast_sync_cached", .shape = many_chips(3, 12, 4096, true), .lacks_slc_mode = true},
+    // Two frames may lie in one program, and be torn together.
+    Device{
+        .name = "two_page_programs",
+        .shape = {.pairing_distance = 6, .pages_per_block = 16, .blocks_per_chip = 26, .buses = 1},
+        .lacks_slc_mode = true,
+        .program_unit = 2},
 };
 
 }  // namespace
@@ -48,13 +78,14 @@ emu::Profile Device::profile(uint64_t seed) const {
   emu::Profile made = emu::tiny_profile(shape);
   made.seed = seed;
   if (lacks_slc_mode) made.geometry.has_slc_mode = false;
+  if (program_unit != 0) made.geometry.program_unit = program_unit;
   made.geometry.reports_failures = !hides_failures;
   return made;
 }
 
 emu::Profile Device::faulty_profile(uint64_t seed) const {
   emu::Profile made = profile(seed);
-  constexpr uint32_t kAmpleBlocks = 256;
+  constexpr uint32_t kAmpleBlocks = 200;
   if (made.geometry.block_count() < kAmpleBlocks) made.geometry.blocks_per_chip *= 2;
   made.faults.factory_bad_fraction = 0.02;
   made.faults.program_fail_rate = 0.0005;
@@ -63,5 +94,11 @@ emu::Profile Device::faulty_profile(uint64_t seed) const {
 }
 
 std::span<const Device> devices() { return kDevices; }
+
+const Device& device_named(std::string_view name) {
+  const auto* const found = std::ranges::find(kDevices, name, &Device::name);
+  CHECK(found != kDevices.end());
+  return *found;
+}
 
 }  // namespace barefs::sim

@@ -14,6 +14,7 @@ struct Device {
   emu::TinyShape shape;
   bool lacks_slc_mode = false;
   bool hides_failures = false;
+  uint32_t program_unit = 0;  // In place of the shape's own.
 
   // Flawless.
   [[nodiscard]] emu::Profile profile(uint64_t seed) const;
@@ -23,5 +24,8 @@ struct Device {
 };
 
 std::span<const Device> devices();
+
+// The name must be that of one of devices().
+const Device& device_named(std::string_view name);
 
 }  // namespace barefs::sim

@@ -41,7 +41,9 @@ int run_lives(const Request& request) {
   Tally tally;
   uint64_t seed = request.seed;
   for (; tally.cuts() < request.cuts && (failures == 0 || request.keep_going); ++seed) {
-    failures += count_failure(live(seed, tally));
+    failures +=
+        count_failure(request.device.empty() ? live(seed, tally)
+                                             : live(device_named(request.device), seed, tally));
     if (seed % kLivesPerLine == 0) fmt::print(stderr, "{} cuts so far\n", tally.cuts());
   }
   fmt::print("seeds {} to {}: {}, {} failures\n", request.seed, seed - 1, tally.describe(),
@@ -58,14 +60,12 @@ int run_command_line(int argc, char** argv) {
   app.require_subcommand(1);
   CLI::App* const sweeps = app.add_subcommand("sweep", "Cut at every operation of a session");
   CLI::App* const stutters = app.add_subcommand("stutter", "Cut soon after each recovery");
-  for (CLI::App* const command : {sweeps, stutters}) {
-    command->add_option("--device", request.device, "Only this one")
-        ->check(CLI::IsMember(device_names));
-  }
   sweeps->add_option("--cut", request.only_cut, "Only at this operation");
   CLI::App* const lives = app.add_subcommand("random", "Cut at random, on faulty flash");
   lives->add_option("--cuts", request.cuts, "At least so many")->capture_default_str();
   for (CLI::App* const command : {sweeps, stutters, lives}) {
+    command->add_option("--device", request.device, "Only this one")
+        ->check(CLI::IsMember(device_names));
     command->add_option("--seed", request.seed)->capture_default_str();
     command->add_flag("--keep-going", request.keep_going, "Go on after a failure");
   }

@@ -1,6 +1,9 @@
 // A seeded slice of what scripts/soak runs at length.
 #include "tests/sim/campaigns.h"
 
+#include <array>
+
+#include "tests/rig/rig.h"
 #include "tests/support/results.h"
 
 namespace barefs::sim {
@@ -24,11 +27,11 @@ TEST_P(PowerCutOn, CutsInARowNeverUseUpTheFreeBlocks) {
 
 // scripts/soak sweeps the rest.
 std::vector<Device> devices_in_slice() {
+  constexpr auto kLeftOut = std::to_array<std::string_view>(
+      {"mlc1", "mlc6", "hidden_failures", "fast_sync3", "fast_sync_cached"});
   std::vector<Device> slice;
   for (const Device& device : devices()) {
-    if (device.name != "mlc1" && device.name != "mlc6" && !device.hides_failures) {
-      slice.push_back(device);
-    }
+    if (std::ranges::count(kLeftOut, device.name) == 0) slice.push_back(device);
   }
   return slice;
 }
@@ -50,7 +53,26 @@ TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {
 // keeps.
 TEST(PowerCut, ABurstOfSyncsLeavesTheCleanerItsJournal) {
   Tally tally;
-  EXPECT_TRUE(is_ok(live(924, tally)));
+  EXPECT_TRUE(is_ok(live(device_named("tlc"), 924, tally)));
+}
+
+// If these devices fell back on padding, their sweeps would say nothing about lower pages.
+TEST(Simulator, TheFastSyncDevicesAnswerFromALowerPageWhenNearlyFull) {
+  using namespace std::chrono_literals;
+  for (const Device& device : devices()) {
+    if (!device.name.starts_with("fast_sync")) continue;
+    fs::Rig rig(device.profile(1));
+    const fs::InodeId file = rig.create("file");
+    const Bytes chunk = fs::noise(64 * kKiB, 1);
+    for (uint64_t size = 0; size < rig->super().usable_bytes / 10 * 9; size += chunk.size()) {
+      rig.write(file, size, chunk);
+    }
+    rig.remount();
+    rig.write(file, 0, fs::noise(fs::kUnitBytes, 2));
+    const Nanos start = rig.loop().now();
+    rig.sync(file);
+    EXPECT_LT(rig.loop().now() - start, 1ms) << device.name;
+  }
 }
 
 TEST(Simulator, ASeedReplaysExactly) {

@@ -1,0 +1,168 @@
+#include "fs/log/journal_scan.h"
+
+#include <algorithm>
+#include <deque>
+
+#include "base/try.h"
+#include "fs/format/damage.h"
+#include "fs/format/extent.h"
+#include "fs/format/seal.h"
+#include "fs/log/read_stored.h"
+
+namespace barefs::fs {
+namespace {
+
+// The pages of one block, read ahead in growing steps and dropped once passed.
+class PageWindow {
+ public:
+  PageWindow(Space& space, JournalBlock entry)
+      : space_(space),
+        start_{entry.block, space.geometry.fastest_mode(),
+               entry.first_page * space.geometry.page_bytes},
+        block_end_(space.geometry.usable_pages(start_.mode) * space.geometry.page_bytes) {}
+
+  [[nodiscard]] Location start() const { return start_; }
+  [[nodiscard]] uint32_t bytes_left() const { return block_end_ - start_.offset; }
+
+  // The first `size` bytes, which must be whole pages and at most bytes_left().
+  Task<Result<ByteView>> peek(uint32_t size) {
+    const auto held = static_cast<uint32_t>(bytes_.size() - passed_);
+    if (held < size) {
+      const uint32_t more = std::min(std::max(size - held, step_bytes_), bytes_left() - held);
+      step_bytes_ = std::min(2 * more, kMaxFrameBytes);
+      const Location next{start_.block, start_.mode, start_.offset + held};
+      CO_TRY_ASSIGN(const Buffer pages, co_await read_stored(space_, next, more));
+      bytes_.erase(bytes_.begin(), bytes_.begin() + std::exchange(passed_, 0));
+      bytes_.insert(bytes_.end(), pages.view().begin(), pages.view().end());
+    }
+    co_return ByteView(bytes_).subspan(passed_, size);
+  }
+
+  // Over bytes that peek() has returned.
+  void advance(uint32_t size) {
+    passed_ += size;
+    start_.offset += size;
+  }
+
+ private:
+  Space& space_;
+  Location start_;
+  uint32_t block_end_;
+  uint32_t step_bytes_ = 0;
+  uint32_t passed_ = 0;
+  Bytes bytes_;
+};
+
+class BlockScan {
+ public:
+  BlockScan(Space& space, const Anchor& anchor, JournalBlock entry, JournalScan& found)
+      : geometry_(space.geometry),
+        salt_(anchor.journal.salt),
+        has_split_frames_(anchor.super.features.has_split_frames()),
+        window_(space, entry),
+        found_(found) {}
+
+  // A page that holds no frame may be padding, or a lower page that a cut has destroyed, so the
+  // scan reads on. An erased page ends it, unless it may be a detached unit that is all ones.
+  Task<Result<>> run() {
+    while (window_.bytes_left() > 0) {
+      CO_TRY_ASSIGN(const ByteView page, co_await window_.peek(geometry_.page_bytes));
+      if (!all_bytes_are(0xff, page)) {
+        forget_data_before(window_.start().offset);
+      } else if (!has_split_frames_) {
+        break;
+      }
+      CO_TRY_ASSIGN(const uint32_t frame_bytes,
+                    co_await take_frame(Seal::peek(Magic::frame, page)));
+      if (frame_bytes == 0 && has_split_frames_) CO_TRY(co_await take_loose_units());
+      window_.advance(std::max(frame_bytes, geometry_.page_bytes));
+    }
+    co_return {};
+  }
+
+ private:
+  // Returns the length of the frame that begins here, or 0 if none does.
+  Task<Result<uint32_t>> take_frame(std::optional<Seal> seal) {
+    if (!seal || seal->length % geometry_.page_bytes != 0 ||
+        seal->length > std::min(window_.bytes_left(), kMaxFrameBytes)) {
+      co_return 0;
+    }
+    CO_TRY_ASSIGN(const ByteView pages, co_await window_.peek(seal->length));
+    std::optional<Frame> decoded = Frame::decode(pages, salt_);
+    if (!decoded) co_return 0;
+    const auto [entry, is_new] = found_.frames.try_emplace(decoded->sequence);
+    if (!is_new) co_return seal->length;
+
+    auto& [frame, attached] = entry->second;
+    frame = std::move(*decoded);
+    attached.resize(frame.intents.size() - frame.detached.size());
+    for (size_t i = 0; i < attached.size(); ++i) {
+      keep(pages, frame.offset_of_unit(frame.detached.size() + i, pages.size()), attached[i]);
+    }
+    co_return seal->length;
+  }
+
+  Task<Result<>> take_loose_units() {
+    const uint32_t size = std::max(geometry_.page_bytes, kUnitBytes);
+    if (size > window_.bytes_left()) co_return {};
+    CO_TRY_ASSIGN(const ByteView pages, co_await window_.peek(size));
+    for (uint32_t offset = 0; offset < size; offset += kUnitBytes) {
+      const Checksum checksum = checksum_of(pages.subspan(offset, kUnitBytes), salt_);
+      const auto [entry, is_new] = found_.loose_units.try_emplace(checksum);
+      if (is_new) keep(pages, offset, entry->second);
+    }
+    co_return {};
+  }
+
+  void keep(ByteView pages, uint32_t offset, FoundUnit& unit) {
+    const ByteView data = pages.subspan(offset, kUnitBytes);
+    unit = {window_.start(), unit_checksum(data), Buffer::copy_of(data)};
+    unit.at.offset += offset;
+    perhaps_torn_.push_back(&unit);
+  }
+
+  // A page at `offset` is programmed, so the programs before its own came to their end.
+  void forget_data_before(uint32_t offset) {
+    const uint32_t program_bytes =
+        geometry_.program_unit_in(geometry_.fastest_mode()) * geometry_.page_bytes;
+    const uint32_t sound_end = offset - offset % program_bytes;
+    while (!perhaps_torn_.empty() && perhaps_torn_.front()->at.offset + kUnitBytes <= sound_end) {
+      perhaps_torn_.front()->data = Buffer();
+      perhaps_torn_.pop_front();
+    }
+  }
+
+  const Geometry& geometry_;
+  uint64_t salt_;
+  bool has_split_frames_;
+  PageWindow window_;
+  JournalScan& found_;
+  std::deque<FoundUnit*> perhaps_torn_;  // In the order of their pages.
+};
+
+Task<Result<>> scan_block(Space& space, const Anchor& anchor, JournalBlock entry,
+                          JournalScan& found) {
+  BlockScan scan(space, anchor, entry, found);
+  co_return co_await scan.run();
+}
+
+}  // namespace
+
+Task<Result<JournalScan>> scan_journal(Space& space, const Anchor& anchor) {
+  constexpr size_t kBlocksAtOnce = 64;
+  const uint32_t pages = space.geometry.usable_pages(space.geometry.fastest_mode());
+  JournalScan found;
+  std::deque<Task<Result<>>> scans;
+  for (const JournalBlock& entry : anchor.journal.blocks) {
+    if (!space.blocks.contains(entry.block) || entry.first_page > pages)
+      co_return damaged("anchor");
+    scans.push_back(scan_block(space, anchor, entry, found));
+    if (scans.size() < kBlocksAtOnce) continue;
+    CO_TRY(co_await scans.front());
+    scans.pop_front();
+  }
+  for (const auto& scan : scans) CO_TRY(co_await scan);
+  co_return found;
+}
+
+}  // namespace barefs::fs

@@ -5,7 +5,6 @@
 #include "fs/fuse/request.h"
 
 namespace barefs::fs {
-namespace {
 
 void negotiate(void* /*connection*/, fuse_conn_info* link) {
   // Left out on purpose: AUTO_INVAL_DATA, which costs a getattr before reads, and ATOMIC_O_TRUNC,
@@ -22,6 +21,8 @@ void negotiate(void* /*connection*/, fuse_conn_info* link) {
   link->max_background = kMaxBackgroundRequests;
   link->congestion_threshold = link->max_background;
 }
+
+namespace {
 
 fuse_lowlevel_ops all_handlers() {
   fuse_lowlevel_ops handlers{.init = negotiate};
@@ -45,7 +46,7 @@ PosixOptions posix_options_of(unsigned long mount_flags) {
 Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags)
     : mount_(new Mount{volume, PosixFiles(loop, volume, posix_options_of(mount_flags)),
                        KernelInodes(loop, volume.inodes()), DirectWrites(loop)}),
-      connection_(loop, std::move(device), all_handlers(), *mount_,
+      connection_(loop, std::move(device), all_handlers(), mount_.get(),
                   [&volume] { return volume.sync(); }) {}
 
 Adapter::~Adapter() = default;

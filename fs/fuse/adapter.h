@@ -16,6 +16,7 @@
 namespace barefs::fs {
 
 class Volume;
+struct Mount;
 
 class Adapter {
  public:

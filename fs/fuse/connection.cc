@@ -64,9 +64,9 @@ struct Connection::ReceiveBuffer {
 };
 
 Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
-                       Mount& mount, SyncAll sync_all)
+                       void* file_system, SyncAll sync_all)
     : loop_(loop),
-      mount_(mount),
+      file_system_(file_system),
       sync_all_(std::move(sync_all)),
       device_(device.release()),
       writer_back_(loop, 1),

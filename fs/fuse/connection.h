@@ -27,8 +27,6 @@ struct fuse_session;
 
 namespace barefs::fs {
 
-struct Mount;
-
 class Connection {
  public:
   // The most that one request reads or writes. Chips would run dry while the loop took in more.
@@ -37,9 +35,10 @@ class Connection {
   using SyncAll = std::function<Task<Result<>>()>;
 
   // O_TMPFILE reaches the handler `create`, with that flag, and statx(2) the handler `access`,
-  // for which a kernel that checks permissions has no other use.
+  // for which a kernel that checks permissions has no other use. The handlers get `file_system`
+  // back from file_system().
   Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
-             Mount& mount, SyncAll sync_all);
+             void* file_system, SyncAll sync_all);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   Connection(Connection&&) = delete;
@@ -51,7 +50,11 @@ class Connection {
 
   static Connection& of(fuse_req* request);
 
-  [[nodiscard]] Mount& mount() const { return mount_; }
+  // T must be the type that the constructor was given.
+  template <class T>
+  [[nodiscard]] T& file_system() const {
+    return *static_cast<T*>(file_system_);
+  }
 
   // Whether the handshake is over.
   [[nodiscard]] bool live() const { return live_; }
@@ -98,7 +101,7 @@ class Connection {
   Task<> answer_syncfs(uint64_t unique);
 
   EventLoop& loop_;
-  Mount& mount_;
+  void* file_system_;
   SyncAll sync_all_;
   int device_;  // The session closes it.
   fuse_session* session_;

@@ -48,7 +48,7 @@ class Request {
   [[nodiscard]] Caller caller() const;
 
   [[nodiscard]] Connection& connection() const { return *connection_; }
-  [[nodiscard]] Mount& mount() const { return connection_->mount(); }
+  [[nodiscard]] Mount& mount() const { return connection_->file_system<Mount>(); }
   [[nodiscard]] Volume& volume() const { return mount().volume; }
   [[nodiscard]] PosixFiles& files() const { return mount().files; }
   [[nodiscard]] KernelInodes& held() const { return mount().held; }
@@ -96,6 +96,9 @@ void serve(fuse_req_t handle, Arguments... arguments) {
   request.connection().keep(
       reply_if_failed(request, detail::start(Handler, request, arguments...)));
 }
+
+// The handler `init`, which chooses the connection's features and limits.
+void negotiate(void* connection, fuse_conn_info* link);
 
 // One for each of the files beside this.
 void add_name_handlers(fuse_lowlevel_ops& handlers);

@@ -7,9 +7,11 @@ find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQU
 barefs_library(bench)
 target_link_libraries(barefs_bench PUBLIC barefs::emu barefs::mkfs
                                    PRIVATE absl::strings nlohmann_json::nlohmann_json
-                                           PkgConfig::mariadb mimalloc)
+                                           PkgConfig::fuse3 PkgConfig::mariadb mimalloc)
 
 set(style ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css)
+set(script ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js)
 set_source_files_properties(report/assets.cc PROPERTIES
-  COMPILE_DEFINITIONS "BAREFS_CHART_JS=\"${BAREFS_CHART_JS}\";BAREFS_REPORT_CSS=\"${style}\""
-  OBJECT_DEPENDS "${BAREFS_CHART_JS};${style}")
+  COMPILE_DEFINITIONS
+    "BAREFS_CHART_JS=\"${BAREFS_CHART_JS}\";BAREFS_REPORT_CSS=\"${style}\";BAREFS_REPORT_JS=\"${script}\""
+  OBJECT_DEPENDS "${BAREFS_CHART_JS};${style};${script}")

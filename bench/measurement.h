@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "base/units.h"
@@ -19,13 +20,20 @@ struct Latency {
   double max_us = 0;
 };
 
+// A load that ran beside the measured one, only to disturb it.
+struct BackgroundLoad {
+  double operations_per_s = 0;
+  double mb_per_s = 0;
+};
+
 struct Measurement {
   uint64_t operations = 0;
   uint64_t bytes = 0;  // Moved by the operations; 0 where the workload does not count them.
   double seconds = 0;
   Latency latency;
   double timeline_step_seconds = 0;
-  std::vector<double> timeline;  // Operations a second, in each step.
+  std::vector<double> timeline;              // Operations a second, in each step.
+  std::optional<BackgroundLoad> background;  // No figure above includes it.
 };
 
 // Collects operations without keeping each. Percentiles are right to within 1%.

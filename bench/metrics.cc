@@ -14,15 +14,20 @@ double quotient(auto numerator, auto denominator) {
   return denominator > 0 ? static_cast<double>(numerator) / static_cast<double>(denominator) : NAN;
 }
 
+// A stack's counters cannot tell the measured operations from a load beside them.
 double per_operation(auto amount, const Run& run) {
-  return quotient(amount, run.measurement.operations);
+  return run.measurement.background ? NAN : quotient(amount, run.measurement.operations);
 }
+
+double on_flash(double figure, const Run& run) { return run.usage.has_flash ? figure : NAN; }
 
 double per_second(auto amount, const Run& run) { return quotient(amount, run.measurement.seconds); }
 
 uint64_t bytes_programmed(const Run& run) {
   return run.usage.pages_programmed * run.usage.page_bytes;
 }
+
+constexpr bool kIsTraffic = true;
 
 constexpr auto kMetrics = std::to_array<Metric>({
     {"operations_per_s", "Operations/s",
@@ -43,24 +48,45 @@ constexpr auto kMetrics = std::to_array<Metric>({
      [](const Run& run) { return run.measurement.latency.p999_us; }},
     {"latency_max_us", "Longest, µs",
      [](const Run& run) { return run.measurement.latency.max_us; }},
+    {"background_operations_per_s", "The writer beside it, operations/s",
+     [](const Run& run) {
+       return run.measurement.background ? run.measurement.background->operations_per_s : NAN;
+     }},
+    {"background_mb_per_s", "The writer beside it, MB/s",
+     [](const Run& run) {
+       return run.measurement.background ? run.measurement.background->mb_per_s : NAN;
+     }},
     {"pages_read_per_operation", "Pages read per operation",
-     [](const Run& run) { return per_operation(run.usage.pages_read, run); }},
+     [](const Run& run) { return on_flash(per_operation(run.usage.pages_read, run), run); },
+     kIsTraffic},
     {"pages_programmed_per_operation", "Pages programmed per operation",
-     [](const Run& run) { return per_operation(run.usage.pages_programmed, run); }},
+     [](const Run& run) { return on_flash(per_operation(run.usage.pages_programmed, run), run); },
+     kIsTraffic},
     {"erases_per_1000_operations", "Erases per 1,000 operations",
-     [](const Run& run) { return 1000 * per_operation(run.usage.blocks_erased, run); }},
+     [](const Run& run) {
+       return on_flash(1000 * per_operation(run.usage.blocks_erased, run), run);
+     },
+     kIsTraffic},
     {"host_kib_per_operation", "KiB handed to the daemon per operation",
-     [](const Run& run) { return per_operation(run.usage.host_bytes_written, run) / kKiB; }},
+     [](const Run& run) { return per_operation(run.usage.host_bytes_written, run) / kKiB; },
+     kIsTraffic},
     {"write_amplification", "Write amplification",
-     [](const Run& run) { return quotient(bytes_programmed(run), run.usage.host_bytes_written); }},
+     [](const Run& run) {
+       if (run.measurement.background) return double{NAN};
+       return on_flash(quotient(bytes_programmed(run), run.usage.host_bytes_written), run);
+     },
+     kIsTraffic},
     {"flash_kib_per_operation", "KiB programmed per operation",
-     [](const Run& run) { return per_operation(bytes_programmed(run), run) / kKiB; }},
+     [](const Run& run) { return on_flash(per_operation(bytes_programmed(run), run) / kKiB, run); },
+     kIsTraffic},
     {"wear_mean", "Wear: mean erases per block",
-     [](const Run& run) { return run.usage.wear_mean; }},
+     [](const Run& run) { return on_flash(run.usage.wear_mean, run); }},
     {"wear_max", "Wear: most worn block",
-     [](const Run& run) { return static_cast<double>(run.usage.wear_max); }},
+     [](const Run& run) { return on_flash(static_cast<double>(run.usage.wear_max), run); }},
     {"bus_utilisation_percent", "Bus utilisation, %",
-     [](const Run& run) { return 100 * per_second(run.usage.bus_busy_seconds, run); }},
+     [](const Run& run) {
+       return on_flash(100 * per_second(run.usage.bus_busy_seconds, run), run);
+     }},
     {"daemon_memory_mib", "Daemon's memory, MiB",
      [](const Run& run) { return quotient(run.usage.daemon_memory_bytes, kMiB); }},
     {"daemon_cpu_us_per_operation", "Daemon's CPU per operation, µs",
@@ -123,8 +149,18 @@ std::optional<Ratio> ratio_of(const Spread& numerator, const Spread& denominator
   return ratio;
 }
 
+bool did_equal_work(const CaseResults& results, size_t first, size_t second) {
+  for (const Run& one : results.runs.at(first)) {
+    for (const Run& other : results.runs.at(second)) {
+      if (one.measurement.operations != other.measurement.operations) return false;
+    }
+  }
+  return true;
+}
+
 std::optional<Ratio> ratio_of(const Metric& metric, const CaseResults& results, size_t numerator,
                               size_t denominator) {
+  if (metric.is_traffic && !did_equal_work(results, numerator, denominator)) return std::nullopt;
   const auto above = spread_of(metric, results.runs.at(numerator));
   const auto below = spread_of(metric, results.runs.at(denominator));
   return above && below ? ratio_of(*above, *below) : std::nullopt;
@@ -144,8 +180,17 @@ std::string format_figure(double value) {
 
 std::string format_ratio(const Ratio& ratio) {
   if (!ratio.interval) return fmt::format("{:.2f}x", ratio.value);
-  return fmt::format("{:.2f}x ({:.2f} to {:.2f})", ratio.value, ratio.interval->low,
-                     ratio.interval->high);
+  return fmt::format(
+      "{} ({:.2f} to {:.2f})",
+      ratio.shows_no_difference() ? "no difference" : fmt::format("{:.2f}x", ratio.value),
+      ratio.interval->low, ratio.interval->high);
+}
+
+std::string format_share(const Ratio& ratio) {
+  std::string share = fmt::format("{:.0f}% of the bound", 100 * ratio.value);
+  if (!ratio.interval) return share;
+  return fmt::format("{} ({:.0f} to {:.0f})", share, 100 * ratio.interval->low,
+                     100 * ratio.interval->high);
 }
 
 }  // namespace barefs::bench

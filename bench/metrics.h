@@ -15,6 +15,7 @@ struct Metric {
   const char* key;  // In results.json.
   const char* label;
   double (*of)(const Run&);  // Not finite where the figure does not apply.
+  bool is_traffic = false;   // Such a figure compares only over equal numbers of operations.
 };
 
 std::span<const Metric> all_metrics();
@@ -44,6 +45,11 @@ struct Ratio {
     double high = 0;
   };
 
+  // Whether the interval includes 1.
+  [[nodiscard]] bool shows_no_difference() const {
+    return interval && interval->low <= 1 && 1 <= interval->high;
+  }
+
   double value = 0;                  // Of the means.
   std::optional<Interval> interval;  // 95% confidence, by Student's t. It takes two runs of each.
 };
@@ -51,14 +57,23 @@ struct Ratio {
 // Nothing if the denominator is 0.
 std::optional<Ratio> ratio_of(const Spread& numerator, const Spread& denominator);
 
-// Between two stacks, by their positions. Nothing unless both have the figure.
+// Whether every run of two stacks, given by their positions, did the same number of operations.
+// Traffic per operation changes as a run goes on: caches fill, and cleaning sets in. So where a
+// time limit lets the faster stack get further, the two figures describe different work.
+bool did_equal_work(const CaseResults& results, size_t first, size_t second);
+
+// Between two stacks, by their positions. Nothing unless both have the figure, and for traffic
+// nothing unless they did equal work.
 std::optional<Ratio> ratio_of(const Metric& metric, const CaseResults& results, size_t numerator,
                               size_t denominator);
 
 // Three significant digits, or all those before the point: "0.0123", "4.57", "12,346".
 std::string format_figure(double value);
 
-// "2.71x (2.60 to 2.83)"
+// "2.71x (2.60 to 2.83)", or "no difference (0.90 to 1.17)".
 std::string format_ratio(const Ratio& ratio);
+
+// A ratio to a bound: "71% of the bound (68 to 74)".
+std::string format_share(const Ratio& ratio);
 
 }  // namespace barefs::bench

@@ -12,6 +12,8 @@ Usage Usage::since(const Usage& earlier) const {
   growth.pages_read -= earlier.pages_read;
   growth.pages_programmed -= earlier.pages_programmed;
   growth.blocks_erased -= earlier.blocks_erased;
+  growth.bytes_moved -= earlier.bytes_moved;
+  growth.free_blocks_gained -= earlier.free_blocks_gained;
   growth.bus_busy_seconds -= earlier.bus_busy_seconds;
   growth.daemon_cpu_seconds -= earlier.daemon_cpu_seconds;
   growth.machine_cpu_seconds -= earlier.machine_cpu_seconds;
@@ -20,6 +22,7 @@ Usage Usage::since(const Usage& earlier) const {
 
 std::string CaseResults::title() const {
   std::string text = workload.suite + " " + workload.name;
+  if (!workload.variant.empty()) text += fmt::format(" ({})", workload.variant);
   if (workload.suite == "ycsb") {
     text += fmt::format(", {} client{}", workload.clients, workload.clients == 1 ? "" : "s");
   }

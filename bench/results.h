@@ -17,11 +17,13 @@ inline constexpr const char* kBarefs = "barefs";
 inline constexpr const char* kBarefsUncompressed = "barefs-uncompressed";
 inline constexpr const char* kFtlWithSlcBuffer = "ftl-slc";
 inline constexpr const char* kPlainFtl = "ftl";
+inline constexpr const char* kIdeal = "ideal";
 
 struct Stack {
   std::string name;
   std::string description;
   bool is_baseline = false;
+  bool is_bound = false;  // It is in memory, and shows a limit. It has no image, and is no rival.
   std::vector<std::string> format_flags;
   std::string mount_options;  // Each with a comma before it.
 };
@@ -40,12 +42,16 @@ struct Usage {
   uint64_t pages_read = 0;
   uint64_t pages_programmed = 0;
   uint64_t blocks_erased = 0;
-  double bus_busy_seconds = 0;  // The mean over the buses.
+  uint64_t bytes_moved = 0;        // By the cleaner.
+  int64_t free_blocks_gained = 0;  // Negative for a loss; 0 if the daemon does not count them.
+  double bus_busy_seconds = 0;     // The mean over the buses.
   double daemon_cpu_seconds = 0;
   double machine_cpu_seconds = 0;
 
   // Levels.
+  bool has_flash = true;  // If not, what is said here of the flash means nothing.
   uint64_t page_bytes = 0;
+  uint64_t block_bytes = 0;
   uint64_t usable_bytes = 0;
   uint64_t daemon_memory_bytes = 0;
   double wear_mean = 0;
@@ -59,7 +65,7 @@ struct Run {
 
 // One workload in one state, on every stack.
 struct CaseResults {
-  // "ycsb a, 8 clients, aged"
+  // "ycsb a, 8 clients, aged", or "ycsb published (scaled), 1 client, aged".
   [[nodiscard]] std::string title() const;
 
   [[nodiscard]] bool has_runs() const;

@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "bench/measurement.h"
 #include "bench/progress.h"
@@ -43,6 +45,9 @@ struct WorkloadLabel {
   Unit unit = Unit::operations;  // Of its throughput, a second.
   bool timed_flash = true;       // If not, the flash answers at once and software alone shows.
 
+  // "scaled" or "modified" if the work is not what its name stands for; the description says how.
+  std::string variant;
+
   bool operator==(const WorkloadLabel&) const = default;
 };
 
@@ -52,6 +57,7 @@ struct Workload {
   uint64_t growth_bytes = 0;  // How much it may add to the dataset.
   double guessed_seconds = 1;
   std::function<Result<>(const Trial&)> run;
+  std::vector<std::pair<std::string, std::string>> settings;  // For those of the results.
 };
 
 }  // namespace barefs::bench

@@ -15,6 +15,7 @@
 #include "bench/workloads/ycsb/spec.h"
 #include "cli/bench_session.h"
 #include "cli/device.h"
+#include "cli/ideal_mount.h"
 
 namespace barefs::cli {
 namespace {
@@ -109,10 +110,10 @@ Result<BenchSetup> bench_setup(const BenchOptions& options) {
 Result<int> run_comparison(const BenchOptions& options) {
   TRY_ASSIGN(BenchSetup setup, bench_setup(options));
   bench::Experiment& experiment = setup.experiment;
-  experiment.stacks = bench::stock_stacks(options.kernel_fs);
+  experiment.stacks = bench::default_stacks(options.kernel_fs, setup.profile);
   if (options.stacks) {
     TRY_ASSIGN(const auto names, comma_list("--stacks", *options.stacks));
-    TRY_ASSIGN(experiment.stacks, bench::stacks_named(names, options.kernel_fs));
+    TRY_ASSIGN(experiment.stacks, bench::stacks_named(names, options.kernel_fs, setup.profile));
   }
   if (options.names) {
     TRY_ASSIGN(setup.workloads.names, comma_list("--workloads", *options.names));
@@ -160,6 +161,12 @@ void add_run_flags(Command& command, BenchOptions& options) {
       .option("--cache", "DIR", &options.cache, "Keeps prepared images here, and reuses them");
 }
 
+void add_server_flags(Command& command, bench::ServerChoice& server) {
+  command.option("--server", "PATH", &server.path, "YCSB's mysqld or mariadbd (default mariadbd)")
+      .option("--server-option", "OPTION", &server.options,
+              "For that server, as in --server-option=--innodb-doublewrite=0; may be repeated");
+}
+
 void add_comparison(Command& bench, const std::string& name, std::vector<std::string> suites,
                     std::string summary, std::string example) {
   auto options = std::make_shared<BenchOptions>();
@@ -169,7 +176,8 @@ void add_comparison(Command& bench, const std::string& name, std::vector<std::st
   add_run_flags(command, *options);
   command.option("--workloads", "LIST", &options->names, "Only these stock workloads")
       .option("--stacks", "LIST", &options->stacks,
-              "Of barefs,barefs-uncompressed,ftl-slc,ftl; the first is compared with the rest")
+              "Of barefs,barefs-uncompressed,ftl-slc,ftl and the bound ideal; the first is "
+              "compared with the rest")
       .option("--states", "LIST", &options->states, "Of fresh,aged")
       .option("--fs", "NAME", &options->kernel_fs, "The baseline's file system (default ext4)")
       .one_of({"ext4", "xfs", "btrfs"})
@@ -179,6 +187,7 @@ void add_comparison(Command& bench, const std::string& name, std::vector<std::st
         .option("-P,--ycsb-file", "FILE", &workloads.ycsb_files, "A YCSB workload file")
         .option("-p,--ycsb-property", "KEY=VALUE", &workloads.ycsb_settings,
                 "Overrides a YCSB property, such as recordcount");
+    add_server_flags(command, workloads.server);
   }
   if (std::ranges::count(workloads.suites, "fio") > 0) {
     command.option("--fio-file", "FILE", &workloads.fio_files, "A fio job file");
@@ -190,6 +199,7 @@ void add_targets(Command& bench) {
   Command& command = bench.add("targets", "Measure barefs against its targets for speed and scale",
                                "barefs bench targets --only flash,cleaning");
   add_run_flags(command, *options);
+  add_server_flags(command, options->workloads.server);
   command
       .option("--only", "LIST", &options->parts, "Of ycsb,others,flash,scale,cleaning,full-board")
       .option("--states", "LIST", &options->states, "For the part 'others' (default aged)")
@@ -213,9 +223,10 @@ void add_bench_command(Command& root) {
                             "barefs bench all --quick");
   bench.explain(
       "Each command prints a table, and writes results.json and report.html. The baseline needs "
-      "root; '--stacks barefs' does not. ycsb needs MariaDB's server, and fio needs fio.");
+      "root; '--stacks barefs' does not. ycsb needs MariaDB's server or MySQL's, "
+      "and fio needs fio.");
   add_comparison(bench, "ycsb", {"ycsb"},
-                 "YCSB on MariaDB: the workloads published, a, b, c, d, e and f",
+                 "YCSB on MariaDB or MySQL: the workloads published, a, b, c, d, e and f",
                  "barefs bench ycsb --workloads published --states aged --clients 8");
   add_comparison(bench, "fio", {"fio"}, "Sequential, random and sync-heavy fio jobs",
                  "barefs bench fio --fio-file mine.fio");
@@ -225,6 +236,7 @@ void add_bench_command(Command& root) {
                  "barefs bench all --quick");
   add_targets(bench);
   add_array(bench);
+  add_ideal_mount_command(bench);
 }
 
 }  // namespace barefs::cli

@@ -9,10 +9,12 @@
 
 BAREFS_EMBED_TEXT(barefs_chart_library, BAREFS_CHART_JS);
 BAREFS_EMBED_TEXT(barefs_report_style, BAREFS_REPORT_CSS);
+BAREFS_EMBED_TEXT(barefs_report_script, BAREFS_REPORT_JS);
 
 namespace barefs::bench {
 
 std::string_view chart_library() { return barefs_chart_library; }
 std::string_view report_style() { return barefs_report_style; }
+std::string_view report_script() { return barefs_report_script; }
 
 }  // namespace barefs::bench

@@ -9,5 +9,6 @@ namespace barefs::bench {
 std::string_view chart_library();
 
 std::string_view report_style();
+std::string_view report_script();
 
 }  // namespace barefs::bench

@@ -1,9 +1,11 @@
 #include "bench/report/charts.h"
 
 #include <array>
+#include <cstdlib>
 #include <nlohmann/json.hpp>
 
 #include "bench/metrics.h"
+#include "bench/report/caveats.h"
 #include "bench/report/tables.h"
 
 namespace barefs::bench {
@@ -13,16 +15,27 @@ using ChartJson = nlohmann::json;
 
 constexpr size_t kCaseChartPx = 220;
 
+// Four digits are more than a chart shows, and all that its tooltips should.
+double charted(double figure) {
+  return std::strtod(fmt::format("{:.4g}", figure).c_str(), nullptr);
+}
+
+ChartJson error_bar(double low, double high) {
+  return ChartJson::array({charted(low), charted(high)});
+}
+
 ChartJson axis_titled(const std::string& title) {
   return {{"title", {{"display", true}, {"text", title}}}, {"ticks", {{"maxTicksLimit", 7}}}};
 }
 
 ChartJson series_for(const Results& results, size_t stack, ChartJson data) {
   const std::string colour = colour_of(results, stack);
-  return {{"label", results.stacks[stack].name},
-          {"data", std::move(data)},
-          {"backgroundColor", colour},
-          {"borderColor", colour}};
+  ChartJson series{{"label", stack_heading(results.stacks[stack])},
+                   {"data", std::move(data)},
+                   {"backgroundColor", colour},
+                   {"borderColor", colour}};
+  if (results.stacks[stack].is_bound) series["borderDash"] = {5, 4};
+  return series;
 }
 
 ChartJson blank_chart(const char* type) {
@@ -37,7 +50,8 @@ Chart finished_chart(std::string caption, const ChartJson& chart, size_t height_
           height_px};
 }
 
-// A group of points for each metric, with a point for each stack.
+// A group of points for each metric, with a point for each stack. Error bars run from the least of
+// the repeats to the most.
 ChartJson chart_of_metrics(const char* type, const Results& results, const CaseResults& one,
                            const std::vector<std::pair<const char*, const char*>>& labelled_keys,
                            const std::string& unit) {
@@ -45,11 +59,16 @@ ChartJson chart_of_metrics(const char* type, const Results& results, const CaseR
   for (const auto& labelled : labelled_keys) chart["data"]["labels"].push_back(labelled.first);
   for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
     ChartJson means = ChartJson::array();
+    ChartJson bars = ChartJson::array();
     for (const auto& labelled : labelled_keys) {
       const auto spread = spread_of(metric_named(labelled.second), one.runs[stack]);
-      means.push_back(spread ? ChartJson(spread->mean) : ChartJson());
+      means.push_back(spread ? ChartJson(charted(spread->mean)) : ChartJson());
+      bars.push_back(spread && spread->count > 1 ? error_bar(spread->min, spread->max)
+                                                 : ChartJson());
     }
-    chart["data"]["datasets"].push_back(series_for(results, stack, means));
+    ChartJson series = series_for(results, stack, means);
+    series["errorBars"] = bars;
+    chart["data"]["datasets"].push_back(series);
   }
   chart["options"]["scales"]["y"] = axis_titled(unit);
   chart["options"]["scales"]["x"]["grid"]["display"] = false;
@@ -63,7 +82,7 @@ Chart latency_chart(const Results& results, const CaseResults& one) {
                                       {"99%", "latency_p99_us"},
                                       {"99.9%", "latency_p999_us"},
                                       {"longest", "latency_max_us"}},
-                                     "µs, logarithmic");
+                                     "Latency, logarithmic");
   chart["options"]["scales"]["y"]["type"] = "logarithmic";
   chart["options"]["elements"]["line"]["borderWidth"] = 2;
   return finished_chart("Latency percentiles (lower is better)", chart);
@@ -77,7 +96,8 @@ Chart timeline_chart(const Results& results, const CaseResults& one) {
       ChartJson points = ChartJson::array();
       for (const double rate : run.measurement.timeline) {
         const auto steps = static_cast<double>(points.size() + 1);
-        points.push_back({{"x", steps * run.measurement.timeline_step_seconds}, {"y", rate}});
+        points.push_back(
+            {{"x", charted(steps * run.measurement.timeline_step_seconds)}, {"y", charted(rate)}});
       }
       ChartJson series = series_for(results, stack, points);
       series["pointRadius"] = points.size() < 5 ? 2 : 0;
@@ -92,12 +112,21 @@ Chart timeline_chart(const Results& results, const CaseResults& one) {
   return finished_chart("Throughput over time, a line for each run", chart);
 }
 
+// Bars side by side invite a comparison, so they are drawn only where it is sound.
+bool can_compare_traffic(const Results& results, const CaseResults& one) {
+  for (size_t stack = 1; stack < results.stacks.size(); ++stack) {
+    if (is_traffic_withheld(results, one, stack)) return false;
+  }
+  return spread_of(metric_named("pages_read_per_operation"), one.runs.at(0)).has_value();
+}
+
 }  // namespace
 
 std::string colour_of(const Results& results, size_t stack) {
   // Blues against oranges, and light against dark, which colour-blind readers can tell apart.
   constexpr std::array kOthers{"#009e73", "#cc79a7", "#555555"};
   const std::string& name = results.stacks.at(stack).name;
+  if (results.stacks[stack].is_bound) return "#9aa3ad";
   if (name == kBarefs) return "#0072b2";
   if (name == kBarefsUncompressed) return "#56b4e9";
   if (name == kFtlWithSlcBuffer) return "#e69f00";
@@ -111,15 +140,20 @@ Chart speedup_chart(const Results& results) {
   const std::vector<size_t> rivals = rivals_of_first(results);
   for (const size_t rival : rivals) {
     ChartJson ratios = ChartJson::array();
+    ChartJson bars = ChartJson::array();
     for (const CaseResults& one : results.cases) {
       if (!one.has_runs() || !one.workload.timed_flash) continue;
       if (rival == rivals.front()) labels.push_back(one.title());
       const auto ratio = ratio_of(throughput_of(one.workload), one, 0, rival);
-      ratios.push_back(ratio ? ChartJson(ratio->value) : ChartJson());
+      ratios.push_back(ratio ? ChartJson(charted(ratio->value)) : ChartJson());
+      bars.push_back(ratio && ratio->interval
+                         ? error_bar(ratio->interval->low, ratio->interval->high)
+                         : ChartJson());
     }
     ChartJson series = series_for(results, rival, ratios);
     series["label"] = "against " + results.stacks[rival].name;
     series["base"] = 1;
+    series["errorBars"] = bars;
     chart["data"]["datasets"].push_back(series);
   }
   chart["data"]["labels"] = labels;
@@ -130,8 +164,10 @@ Chart speedup_chart(const Results& results) {
   options["scales"]["x"]["suggestedMin"] = 0.5;
   options["scales"]["y"] = {{"grid", {{"display", false}}}, {"ticks", {{"autoSkip", false}}}};
   return finished_chart(
-      fmt::format("Bars start at 1: {} is ahead to the right", results.stacks.at(0).name), chart,
-      100 + labels.size() * (10 + 11 * rivals.size()));
+      fmt::format(
+          "Bars start at 1: {} is ahead to the right. Error bars are 95% confidence intervals.",
+          results.stacks.at(0).name),
+      chart, 100 + labels.size() * (10 + 11 * rivals.size()));
 }
 
 Chart study_chart(const Study& study) {
@@ -142,7 +178,9 @@ Chart study_chart(const Study& study) {
   for (size_t column = 0; column < study.charted_columns; ++column) {
     ChartJson series{{"label", study.columns.at(column)},
                      {"backgroundColor", kColours.at(column % kColours.size())}};
-    for (const Study::Row& row : study.rows) series["data"].push_back(row.figures.at(column));
+    for (const Study::Row& row : study.rows) {
+      series["data"].push_back(charted(row.figures.at(column)));
+    }
     chart["data"]["datasets"].push_back(series);
   }
   ChartJson& options = chart["options"];
@@ -161,8 +199,12 @@ std::vector<Chart> case_charts(const Results& results, const CaseResults& one) {
       "bar", results, one,
       {{"read", "pages_read_per_operation"}, {"programmed", "pages_programmed_per_operation"}},
       "Pages per operation");
-  return {finished_chart("Throughput (higher is better)", speed), latency_chart(results, one),
-          timeline_chart(results, one), finished_chart("Flash traffic (lower is better)", traffic)};
+  std::vector<Chart> charts{finished_chart("Throughput (higher is better)", speed),
+                            latency_chart(results, one), timeline_chart(results, one)};
+  if (can_compare_traffic(results, one)) {
+    charts.push_back(finished_chart("Flash traffic (lower is better)", traffic));
+  }
+  return charts;
 }
 
 }  // namespace barefs::bench

@@ -1,4 +1,5 @@
-// The report's charts, each as the JSON of a Chart.js configuration.
+// The report's charts, each as the JSON of a Chart.js configuration. report.js draws them, with the
+// error bars that a dataset lists under `errorBars`.
 #pragma once
 
 #include <string>
@@ -17,8 +18,8 @@ struct Chart {
 // The first stack's throughput over that of each of its rivals, in every case.
 Chart speedup_chart(const Results& results);
 
-// Throughput, latency percentiles, throughput over time and flash traffic. They have no legend:
-// a stack has its colour_of() throughout.
+// Throughput, latency percentiles, throughput over time and, if it compares, flash traffic. They
+// have no legend: a stack has its colour_of() throughout.
 std::vector<Chart> case_charts(const Results& results, const CaseResults& one);
 
 Chart study_chart(const Study& study);

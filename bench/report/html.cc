@@ -5,9 +5,11 @@
 
 #include "bench/metrics.h"
 #include "bench/report/assets.h"
+#include "bench/report/caveats.h"
 #include "bench/report/charts.h"
 #include "bench/report/report.h"
 #include "bench/report/tables.h"
+#include "bench/steady_cleaning.h"
 
 namespace barefs::bench {
 namespace {
@@ -25,11 +27,7 @@ constexpr std::string_view kPage = R"(<!doctype html>
 <h1>barefs benchmark report</h1>
 {body}
 <script>{library}</script>
-<script>
-for (const canvas of document.querySelectorAll("canvas")) {{
-  new Chart(canvas, JSON.parse(canvas.dataset.chart));
-}}
-</script>
+<script>{script}</script>
 </body>
 </html>
 )";
@@ -46,6 +44,10 @@ std::string element(std::string_view tag, const std::string& text,
 }
 
 std::string note_html(const std::string& text) { return element("p", text, R"( class="note")"); }
+
+std::string caveat_html(const std::string& text) {
+  return element("p", text, R"( class="caveat")");
+}
 
 std::string table_html(const Table& table) {
   const std::string whole_row = fmt::format(R"( colspan="{}")", table.header.size());
@@ -78,38 +80,72 @@ std::string legend_html(const Results& results, bool with_descriptions) {
   for (size_t i = 0; i < results.stacks.size(); ++i) {
     const Stack& stack = results.stacks[i];
     html += fmt::format(R"(<li><i style="background: {}"></i>{}{}</li>)", colour_of(results, i),
-                        element("b", stack.name),
+                        element("b", with_descriptions ? stack.name : stack_heading(stack)),
                         with_descriptions ? element("span", stack.description) : "");
   }
   return html + "</ul>\n";
 }
 
+std::string tile_html(const Results& results, const CaseResults& one, size_t rival,
+                      const Ratio& ratio) {
+  const std::string figure =
+      ratio.shows_no_difference() ? "No difference" : fmt::format("{:.2f}×", ratio.value);
+  std::string spread = ratio.interval ? fmt::format("95% interval: {:.2f} to {:.2f}",
+                                                    ratio.interval->low, ratio.interval->high)
+                                      : "One run, so no interval";
+  if (missed_steady_cleaning(one.runs[0]) || missed_steady_cleaning(one.runs[rival])) {
+    spread += "; cleaning was not steady";
+  }
+  return fmt::format("<div>{}{} {}{}{}</div>", element("b", figure),
+                     ratio.shows_no_difference() ? "in throughput from" : "the throughput of",
+                     html_escaped(results.stacks[rival].name), element("span", one.title()),
+                     element("span", spread));
+}
+
 // The first workload's speed-ups, aged if it was run so.
 std::string tiles_html(const Results& results) {
   const bool any_aged = std::ranges::count(results.cases, State::aged, &CaseResults::state) > 0;
+  const WorkloadLabel& first = results.cases.front().workload;
   std::string html = R"(<div class="tiles">)";
   for (const CaseResults& one : results.cases) {
-    if (one.workload.name != results.cases.front().workload.name) break;
+    if (one.workload.name != first.name) break;
     if (any_aged && one.state != State::aged) continue;
     for (const size_t rival : rivals_of_first(results)) {
       const auto ratio = ratio_of(throughput_of(one.workload), one, 0, rival);
-      if (!ratio) continue;
-      html += fmt::format("<div><b>{:.2f}×</b>the throughput of {}{}</div>", ratio->value,
-                          html_escaped(results.stacks[rival].name), element("span", one.title()));
+      if (ratio) html += tile_html(results, one, rival, *ratio);
     }
   }
-  return html + "</div>\n";
+  return html + "</div>\n" + (first.variant.empty() ? "" : caveat_html(first.description));
+}
+
+std::string published_experiment_html(const Results& results) {
+  const auto is_published = [](const CaseResults& one) {
+    return one.has_runs() && one.workload.suite == "ycsb" && one.workload.name == "published";
+  };
+  if (std::ranges::none_of(results.cases, is_published)) return "";
+  return element("h2", "The published experiment") +
+         element("p",
+                 "The workload “published” follows Liu, Jun, Lee, Hicks and Arvind, “minFlash: A "
+                 "Minimalistic Clustered Flash Array”, DATE 2016. On their flash board they ran "
+                 "YCSB on MySQL with InnoDB at its defaults: 200,000 updates of 750,000 records. "
+                 "Their file system, REDO, had twice the throughput and half the latency of ext4 "
+                 "on a page FTL in the host.") +
+         element("p",
+                 "The paper gives no number of clients and does not say how full the flash was, so "
+                 "those are our choices. barefs and this FTL are not the authors' programs, and "
+                 "the flash is emulated: the profile minflash-mlc models their board as it was "
+                 "built, and minflash adds an SLC mode that it does not have.");
 }
 
 std::string overview_html(const Results& results) {
   const Table table = throughput_table(results);
   if (table.rows.empty()) return "";
-  const bool compares = results.stacks.size() > 1;
+  const bool compares = !rivals_of_first(results).empty();
   return tiles_html(results) + element("h2", "Throughput") + legend_html(results, true) +
          (compares ? chart_html(speedup_chart(results)) : "") + table_html(table) +
          note_html(
              "Figures are means over the repeats. Beside a ratio is its 95% confidence interval, "
-             "given two repeats or more; where that includes 1, the runs do not show a "
+             "given two repeats or more; where that includes 1, the runs show no "
              "difference.");
 }
 
@@ -120,17 +156,23 @@ std::string explanation_html(const Results& results) {
                     "multiply to the last. Without an FTL there is one mapping, one log and one "
                     "cleaner where the baseline has two of each, and no loop device.",
                     gain_table(results)) +
+      table_section(
+          "h3", "Flash traffic",
+          fmt::format(
+              "Per operation; below 1 is better. It is compared only where both stacks did "
+              "the same number of operations. A row is marked “not steady” if a run never reached "
+              "steady cleaning, and so paid for less than it wrote. {}",
+              kSteadyCleaningRule),
+          traffic_ratio_table(results)) +
       table_section("h3", "What reaches the flash",
                     "KiB handed to the daemon × write amplification = KiB programmed. The FTL is "
                     "handed whole blocks and the kernel file system's journal, and barefs the "
                     "application's own bytes, so only the products compare across stacks.",
                     traffic_table(results)) +
-      table_section(
-          "h3", "The loop device's handicap",
-          "Both stacks pass through FUSE, and the baseline through a loop device as well, "
-          "which a real SSD would not need. With the flash's timing off, only software is "
-          "left. The handicap is the whole difference, the kernel file system included.",
-          overhead_table(results));
+      table_section("h3", "Software alone",
+                    "With the flash's timing off, a request takes only the time of the kernel and "
+                    "the daemon.",
+                    overhead_table(results));
   return parts.empty() ? "" : element("h2", "Where the difference comes from") + parts;
 }
 
@@ -139,13 +181,19 @@ std::string cases_html(const Results& results) {
   for (const CaseResults& one : results.cases) {
     if (!one.has_runs() || !one.workload.timed_flash) continue;
     html += element("h3", one.title()) + note_html(one.workload.description) +
-            legend_html(results, false) + R"(<div class="charts">)";
+            legend_html(results, false);
+    for (const std::string& caveat : caveats_of(results, one)) html += caveat_html(caveat);
+    html += R"(<div class="charts">)";
     for (const Chart& chart : case_charts(results, one)) html += chart_html(chart);
     html += fmt::format("</div><details{}><summary>All figures</summary>{}</details>\n",
                         &one == &results.cases.front() ? " open" : "",
                         table_html(case_table(results, one)));
   }
-  return html.empty() ? "" : element("h2", "Each workload") + html;
+  return html.empty()
+             ? ""
+             : element("h2", "Each workload") +
+                   note_html("Error bars here run from the least of the repeats to the most.") +
+                   html;
 }
 
 std::string studies_html(const Results& results) {
@@ -181,10 +229,10 @@ std::string results_as_html(const Results& results) {
   }
   body += table_section("h2", "Targets", "Each ratio is taken within this one run.",
                         target_table(results));
-  body += overview_html(results) + explanation_html(results) + cases_html(results) +
-          studies_html(results) + settings_html(results);
+  body += overview_html(results) + published_experiment_html(results) + explanation_html(results) +
+          cases_html(results) + studies_html(results) + settings_html(results);
   return fmt::format(kPage, fmt::arg("style", report_style()), fmt::arg("body", body),
-                     fmt::arg("library", chart_library()));
+                     fmt::arg("library", chart_library()), fmt::arg("script", report_script()));
 }
 
 }  // namespace barefs::bench

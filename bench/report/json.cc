@@ -1,7 +1,9 @@
 #include <nlohmann/json.hpp>
 
 #include "bench/metrics.h"
+#include "bench/report/caveats.h"
 #include "bench/report/report.h"
+#include "bench/steady_cleaning.h"
 
 namespace barefs::bench {
 namespace {
@@ -10,12 +12,18 @@ using ResultsJson = nlohmann::ordered_json;
 
 ResultsJson json_of_run(const Run& run) {
   const Measurement& measured = run.measurement;
+  const auto of_flash = [&run](uint64_t count) {
+    return run.usage.has_flash ? ResultsJson(count) : ResultsJson();
+  };
+  const std::optional<bool> is_steady = reached_steady_cleaning(run);
   ResultsJson json{{"operations", measured.operations},
                    {"seconds", measured.seconds},
                    {"host_bytes_written", run.usage.host_bytes_written},
-                   {"pages_read", run.usage.pages_read},
-                   {"pages_programmed", run.usage.pages_programmed},
-                   {"blocks_erased", run.usage.blocks_erased}};
+                   {"pages_read", of_flash(run.usage.pages_read)},
+                   {"pages_programmed", of_flash(run.usage.pages_programmed)},
+                   {"blocks_erased", of_flash(run.usage.blocks_erased)},
+                   {"bytes_moved", of_flash(run.usage.bytes_moved)},
+                   {"steady_cleaning", is_steady ? ResultsJson(*is_steady) : ResultsJson()}};
   for (const Metric& metric : all_metrics()) json[metric.key] = metric.of(run);  // NaN is null.
   json["timeline"] = {{"step_seconds", measured.timeline_step_seconds},
                       {"operations_per_s", measured.timeline}};
@@ -32,23 +40,32 @@ ResultsJson json_of_stack(const CaseResults& one, size_t stack) {
     }
     const auto ratio = ratio_of(metric, one, 0, stack);
     if (stack == 0 || !ratio) continue;
-    ratios[metric.key] = {{"value", ratio->value}, {"low", nullptr}, {"high", nullptr}};
+    ratios[metric.key] = {
+        {"value", ratio->value}, {"low", nullptr}, {"high", nullptr}, {"no_difference", nullptr}};
     if (const auto& interval = ratio->interval) {
-      ratios[metric.key].update({{"low", interval->low}, {"high", interval->high}});
+      ratios[metric.key].update({{"low", interval->low},
+                                 {"high", interval->high},
+                                 {"no_difference", ratio->shows_no_difference()}});
     }
   }
   for (const Run& run : one.runs[stack]) runs.push_back(json_of_run(run));
-  return {{"summary", summary}, {"first_stack_over_this", ratios}, {"runs", runs}};
+  return {{"summary", summary},
+          {"equal_operations", did_equal_work(one, 0, stack)},
+          {"first_stack_over_this", ratios},
+          {"runs", runs}};
 }
 
 ResultsJson json_of_case(const Results& results, const CaseResults& one) {
   const WorkloadLabel& workload = one.workload;
-  ResultsJson json{{"suite", workload.suite},
-                   {"workload", workload.name},
-                   {"description", workload.description},
-                   {"clients", workload.clients},
-                   {"state", name_of(one.state)},
-                   {"timed_flash", workload.timed_flash}};
+  ResultsJson json{
+      {"suite", workload.suite},
+      {"workload", workload.name},
+      {"description", workload.description},
+      {"variant", workload.variant.empty() ? ResultsJson() : ResultsJson(workload.variant)},
+      {"caveats", caveats_of(results, one)},
+      {"clients", workload.clients},
+      {"state", name_of(one.state)},
+      {"timed_flash", workload.timed_flash}};
   for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
     json["stacks"][results.stacks[stack].name] = json_of_stack(one, stack);
   }
@@ -90,7 +107,8 @@ std::string results_as_json(const Results& results) {
                    {"cases", ResultsJson::array()}};
   for (const auto& [name, value] : results.settings) json["settings"][name] = value;
   for (const Stack& stack : results.stacks) {
-    json["stacks"].push_back({{"name", stack.name}, {"description", stack.description}});
+    json["stacks"].push_back(
+        {{"name", stack.name}, {"description", stack.description}, {"is_bound", stack.is_bound}});
   }
   for (const TargetRow& target : results.targets) json["targets"].push_back(json_of_target(target));
   for (const Study& study : results.studies) json["studies"].push_back(json_of_study(study));

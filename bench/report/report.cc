@@ -1,10 +1,63 @@
 #include "bench/report/report.h"
 
+#include <absl/strings/str_split.h>
+#include <fmt/format.h>
+
+#include <set>
+#include <utility>
+
+#include "base/printable.h"
 #include "base/text_file.h"
 #include "base/try.h"
+#include "bench/report/caveats.h"
 #include "bench/report/tables.h"
+#include "bench/steady_cleaning.h"
 
 namespace barefs::bench {
+namespace {
+
+// Broken at spaces to about the tables' width, and indented after its first line.
+std::string paragraph_as_text(const std::string& paragraph) {
+  constexpr size_t kColumns = 100;
+  const std::vector<std::string> words = absl::StrSplit(printable(paragraph), ' ');
+  std::string text;
+  std::string line;
+  for (const std::string& word : words) {
+    if (!line.empty() && line.size() + 1 + word.size() > kColumns) {
+      text += std::exchange(line, " ") + "\n";
+    }
+    line += (line.empty() ? "" : " ") + word;
+  }
+  return text + line + "\n";
+}
+
+// What the tables' marks mean.
+std::string notes_as_text(const Results& results) {
+  std::string text;
+  std::set<std::string> described;
+  for (const CaseResults& one : results.cases) {
+    const WorkloadLabel& workload = one.workload;
+    if (one.has_runs() && !workload.variant.empty() && described.insert(workload.name).second) {
+      text += paragraph_as_text(
+          fmt::format("{} ({}): {}", workload.name, workload.variant, workload.description));
+    }
+  }
+  if (any_run_is_unsteady(results)) {
+    text += paragraph_as_text(
+        fmt::format("not steady: A run never reached steady cleaning. {}", kSteadyCleaningRule));
+  }
+  if (any_work_is_unequal(results)) {
+    text += paragraph_as_text(
+        fmt::format("unequal work: Flash traffic is not compared, since {}", kUnequalWorkReason));
+  }
+  for (const Stack& stack : results.stacks) {
+    if (stack.is_bound)
+      text += paragraph_as_text(stack.name + ": It is " + stack.description + ".");
+  }
+  return text.empty() ? "" : text + "\n";
+}
+
+}  // namespace
 
 std::string results_as_text(const Results& results) {
   std::string text;
@@ -12,10 +65,11 @@ std::string results_as_text(const Results& results) {
     text +=
         fmt::format("{} ({})\n{}\n", study.title, study.chart_unit, as_text(study_table(study)));
   }
-  for (const Table& table :
-       {summary_table(results), overhead_table(results), target_table(results)}) {
+  for (const Table& table : {summary_table(results), traffic_ratio_table(results),
+                             overhead_table(results), target_table(results)}) {
     if (!table.rows.empty()) text += as_text(table) + "\n";
   }
+  text += notes_as_text(results);
   if (results.clean_fscks > 0) {
     text += fmt::format("fsck: clean, file data included, on {} used barefs volume{}\n",
                         results.clean_fscks, results.clean_fscks == 1 ? "" : "s");

@@ -4,11 +4,13 @@
 #include <array>
 
 #include "bench/metrics.h"
+#include "bench/steady_cleaning.h"
 
 namespace barefs::bench {
 namespace {
 
 constexpr const char* kNoFigure = "-";
+constexpr const char* kUnsteadyMark = " (not steady)";
 
 std::string mean_cell(const Metric& metric, const std::vector<Run>& runs) {
   const auto spread = spread_of(metric, runs);
@@ -29,9 +31,16 @@ std::string speedup_cell(const CaseResults& one, size_t stack, size_t other) {
   return ratio && stack != other ? format_ratio(*ratio) : kNoFigure;
 }
 
+// The first stack against another: a ratio to a rival, or a share of a bound.
+std::string standing_cell(const Results& results, const CaseResults& one, size_t other) {
+  if (!results.stacks[other].is_bound) return speedup_cell(one, 0, other);
+  const auto ratio = ratio_of(throughput_of(one.workload), one, 0, other);
+  return ratio ? format_share(*ratio) : kNoFigure;
+}
+
 Table::Row with_stack_names(std::string first, const Results& results) {
   Table::Row row{std::move(first)};
-  for (const Stack& stack : results.stacks) row.push_back(stack.name);
+  for (const Stack& stack : results.stacks) row.push_back(stack_heading(stack));
   return row;
 }
 
@@ -51,11 +60,15 @@ size_t width_of(const std::string& cell) {
 
 }  // namespace
 
+std::string stack_heading(const Stack& stack) {
+  return stack.name + (stack.is_bound ? " (a bound)" : "");
+}
+
 std::vector<size_t> rivals_of_first(const Results& results) {
   std::vector<size_t> others;
   std::vector<size_t> baselines;
   for (size_t i = 1; i < results.stacks.size(); ++i) {
-    others.push_back(i);
+    if (!results.stacks[i].is_bound) others.push_back(i);
     if (results.stacks[i].is_baseline) baselines.push_back(i);
   }
   return baselines.empty() ? others : baselines;
@@ -71,9 +84,11 @@ Table summary_table(const Results& results) {
     const Metric& throughput = throughput_of(one.workload);
     table.rows.push_back({fmt::format("{} ({})", one.title(), throughput.label)});
     for (size_t i = 0; i < results.stacks.size(); ++i) {
-      Table::Row row{"  " + results.stacks[i].name, range_cell(throughput, one.runs[i])};
+      const char* mark = missed_steady_cleaning(one.runs[i]) ? kUnsteadyMark : "";
+      Table::Row row{"  " + stack_heading(results.stacks[i]) + mark,
+                     range_cell(throughput, one.runs[i])};
       for (const char* key : kColumns) row.push_back(mean_cell(metric_named(key), one.runs[i]));
-      if (i > 0) row.push_back(speedup_cell(one, 0, i));
+      if (i > 0) row.push_back(standing_cell(results, one, i));
       table.rows.push_back(row);
     }
   }
@@ -81,15 +96,21 @@ Table summary_table(const Results& results) {
 }
 
 Table throughput_table(const Results& results) {
-  const std::vector<size_t> rivals = rivals_of_first(results);
+  std::vector<size_t> others = rivals_of_first(results);
+  for (size_t i = 1; i < results.stacks.size(); ++i) {
+    if (results.stacks[i].is_bound) others.push_back(i);
+  }
   Table table{with_stack_names("Workload", results)};
-  for (const size_t rival : rivals) table.header.push_back("Against " + results.stacks[rival].name);
+  for (const size_t other : others) {
+    const Stack& stack = results.stacks[other];
+    table.header.push_back((stack.is_bound ? "Share of " : "Against ") + stack.name);
+  }
   add_case_rows(results, table, [&](const CaseResults& one, Table::Row& row) {
     const char* unit = one.workload.unit == Unit::megabytes ? " MB/s" : "/s";
     for (const auto& runs : one.runs) {
       row.push_back(runs.empty() ? kNoFigure : mean_cell(throughput_of(one.workload), runs) + unit);
     }
-    for (const size_t rival : rivals) row.push_back(speedup_cell(one, 0, rival));
+    for (const size_t other : others) row.push_back(standing_cell(results, one, other));
   });
   return table;
 }
@@ -109,7 +130,7 @@ Table gain_table(const Results& results) {
   for (const char* name : {kPlainFtl, kFtlWithSlcBuffer, kBarefsUncompressed, kBarefs}) {
     if (const auto stack = results.stack_named(name)) ladder.push_back(*stack);
   }
-  if (ladder.size() < 2) return {};
+  if (ladder.size() < 3) return {};
   Table table{{"Workload"}};
   for (size_t i = 1; i < ladder.size(); ++i) {
     const Stack& from = results.stacks[ladder[i - 1]];
@@ -146,20 +167,41 @@ Table traffic_table(const Results& results) {
   return table;
 }
 
+Table traffic_ratio_table(const Results& results) {
+  constexpr std::array kKeys{"erases_per_1000_operations", "flash_kib_per_operation",
+                             "pages_read_per_operation"};
+  const std::vector<size_t> rivals = rivals_of_first(results);
+  if (rivals.empty()) return {};
+  Table table{
+      {fmt::format("Flash traffic of {}", results.stacks[0].name), "erases", "programs", "reads"}};
+  for (const CaseResults& one : results.cases) {
+    if (!one.workload.timed_flash) continue;
+    for (const size_t rival : rivals) {
+      const Metric& erases = metric_named(kKeys[0]);
+      if (!spread_of(erases, one.runs[0]) || !spread_of(erases, one.runs[rival])) continue;
+      const bool is_unsteady =
+          missed_steady_cleaning(one.runs[0]) || missed_steady_cleaning(one.runs[rival]);
+      Table::Row row{fmt::format("{}, against {}{}", one.title(), results.stacks[rival].name,
+                                 is_unsteady ? kUnsteadyMark : "")};
+      for (const char* key : kKeys) {
+        const auto ratio = ratio_of(metric_named(key), one, 0, rival);
+        row.push_back(ratio                           ? format_ratio(*ratio)
+                      : did_equal_work(one, 0, rival) ? kNoFigure
+                                                      : "unequal work");
+      }
+      table.rows.push_back(row);
+    }
+  }
+  return table;
+}
+
 Table overhead_table(const Results& results) {
   const Metric& latency = metric_named("latency_mean_us");
-  const std::vector<size_t> rivals = rivals_of_first(results);
   Table table{with_stack_names("Software alone, mean µs", results)};
-  if (!rivals.empty()) table.header.push_back("Handicap of " + results.stacks[rivals.back()].name);
   for (const CaseResults& one : results.cases) {
     if (!one.has_runs() || one.workload.timed_flash) continue;
     Table::Row& row = table.rows.emplace_back(1, one.workload.description);
     for (const auto& runs : one.runs) row.push_back(mean_cell(latency, runs));
-    if (rivals.empty()) continue;
-    const auto first = spread_of(latency, one.runs.front());
-    const auto rival = spread_of(latency, one.runs[rivals.back()]);
-    row.push_back(first && rival ? fmt::format("{:+.0f} µs", rival->mean - first->mean)
-                                 : kNoFigure);
   }
   return table;
 }
@@ -170,7 +212,7 @@ Table target_table(const Results& results) {
     const char* bound = target.bound == TargetRow::Bound::at_least ? "at least" : "at most";
     table.rows.push_back({target.measure,
                           target.value ? format_figure(*target.value) + target.unit : kNoFigure,
-                          fmt::format("{} {}{}", bound, target.limit, target.unit),
+                          fmt::format("{} {:g}{}", bound, target.limit, target.unit),
                           target.is_met() ? "met"
                           : target.value  ? "MISSED"
                                           : "not measured"});

@@ -18,15 +18,19 @@ struct Table {
 // The main figures of every case and stack.
 Table summary_table(const Results& results);
 
-// A row for each case: each stack's throughput, and the first stack's over each baseline's.
+// A row for each case: each stack's throughput, and the first stack's over each baseline's and
+// as a share of the bound.
 Table throughput_table(const Results& results);
 
 // Every metric of one case.
 Table case_table(const Results& results, const CaseResults& one);
 
 // The gain over the plain FTL as a product of steps, each of which adds one mechanism. It has no
-// rows unless two different stacks were run.
+// rows unless three different stacks were run.
 Table gain_table(const Results& results);
+
+// The first stack's flash traffic over each rival's, in the cases that have such figures.
+Table traffic_ratio_table(const Results& results);
 
 // What is programmed for an operation, as what the daemon is handed times its amplification.
 Table traffic_table(const Results& results);
@@ -39,8 +43,11 @@ Table target_table(const Results& results);
 Table study_table(const Study& study);
 
 // The positions of the stacks that the first is measured against: the baselines, or failing those
-// all the others.
+// all the others but the bound.
 std::vector<size_t> rivals_of_first(const Results& results);
+
+// Its name, marked if it is a bound.
+std::string stack_heading(const Stack& stack);
 
 // In aligned columns. Control characters are not passed on.
 std::string as_text(const Table& table);

@@ -1,9 +1,12 @@
 #include "bench/runner/experiment.h"
 
+#include <absl/strings/match.h>
+#include <absl/strings/numbers.h>
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cstdio>
+#include <sstream>
 
 #include "base/random.h"
 #include "base/try.h"
@@ -50,7 +53,7 @@ class Runner {
   // All come first, so that one that does not fit is found before any run.
   void plan_datasets(const std::vector<Batch>& batches, std::vector<Step>& steps) {
     for (const Batch& batch : batches) {
-      if (space_.images_to_prepare(batch, experiment_) == 0) continue;
+      if (space_.images_to_prepare(batch, experiment_) == 0 && !has_bound(experiment_)) continue;
       const std::string label = "making " + batch.dataset->name;
       const bool is_new = steps.empty() || steps.back().label != label;
       steps.push_back({label, label + std::to_string(steps.size()),
@@ -62,7 +65,7 @@ class Runner {
   void plan_preparing(const Batch& batch, uint32_t repeat, std::vector<Step>& steps) {
     const bool aged = batch.state == State::aged;
     for (const Stack& stack : experiment_.stacks) {
-      if (path_exists(space_.image_path(batch, stack, repeat))) continue;
+      if (stack.is_bound || path_exists(space_.image_path(batch, stack, repeat))) continue;
       const std::string label = fmt::format("{} {} with {}", aged ? "ageing" : "loading",
                                             stack.name, batch.dataset->name);
       steps.push_back(
@@ -82,7 +85,7 @@ class Runner {
       steps.push_back(
           {fmt::format("{} ({} of {})", kind, repeat + 1, experiment_.repeats), kind, guess,
            std::bind_front(&Runner::run, this, std::cref(batch), index, stack, repeat)});
-      if (index != batch.cases.back()) continue;
+      if (index != batch.cases.back() || experiment_.stacks[stack].is_bound) continue;
       steps.push_back({"finishing with " + experiment_.stacks[stack].name, "finish " + kind,
                        seconds_at(2000, volume_bytes(batch)),
                        std::bind_front(&Runner::finish, this, std::cref(batch), stack, repeat)});
@@ -97,7 +100,9 @@ class Runner {
       if (std::rename(draft.path().c_str(), path.c_str()) != 0) return fail_errno(path);
       TRY(sync_file_system(path));
     }
-    return check_batch_fits(batch, tree_bytes(path), space_.usable_bytes);
+    const uint64_t bytes = tree_bytes(path);
+    TRY(check_batch_fits(batch, bytes, space_.usable_bytes));
+    return has_bound(experiment_) ? check_bound_fits(batch, bytes, 0) : Result<>();
   }
 
   Result<> prepare(const Batch& batch, const Stack& stack, uint32_t repeat,
@@ -120,13 +125,22 @@ class Runner {
                       part_of(heartbeat, 0.8, 1));
   }
 
+  // The bound has no image and does not age, so it starts from the dataset itself.
+  Result<Mount> mount_afresh(const Batch& batch, const Stack& stack, uint32_t repeat,
+                             bool timed_flash, const Heartbeat& heartbeat) const {
+    if (stack.is_bound) {
+      return Mount::of_bound(space_.rig, space_.dataset_path(*batch.dataset), timed_flash);
+    }
+    TRY(copy_image(space_.image_path(batch, stack, repeat), space_.rig.image, heartbeat));
+    return Mount::of(space_.rig, stack, timed_flash);
+  }
+
   Result<> run(const Batch& batch, size_t index, size_t stack_index, uint32_t repeat,
                const Heartbeat& heartbeat) {
     const Workload& workload = experiment_.cases[index].workload;
     const Stack& stack = experiment_.stacks[stack_index];
-    TRY(copy_image(space_.image_path(batch, stack, repeat), space_.rig.image,
-                   part_of(heartbeat, 0, 0)));
-    TRY_ASSIGN(Mount mount, Mount::of(space_.rig, stack, workload.label.timed_flash));
+    TRY_ASSIGN(Mount mount, mount_afresh(batch, stack, repeat, workload.label.timed_flash,
+                                         part_of(heartbeat, 0, 0)));
     Run outcome;
     const auto measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
       TRY_ASSIGN(const Usage before, mount.usage_at_rest(heartbeat));
@@ -161,8 +175,31 @@ class Runner {
   const std::function<Result<>()>& save_;
 };
 
+// The TOML library prints 17 digits, and so 2.8 as 2.7999999999999998. A number that was typed with
+// at most 15 comes back as it was typed when it is printed with 15.
+std::string with_decimals_as_typed(const std::string& toml) {
+  constexpr size_t kDigits = 15;
+  std::string text;
+  std::istringstream lines(toml);
+  for (std::string line; std::getline(lines, line);) {
+    const size_t start = line.rfind(' ') + 1;
+    const std::string word = line.substr(start);
+    double number = 0;
+    if (word.size() > kDigits && absl::StrContains(word, '.') && absl::SimpleAtod(word, &number)) {
+      line.replace(start, word.size(), fmt::format("{:.{}g}", number, kDigits));
+    }
+    text += line + '\n';
+  }
+  return text;
+}
+
 void record_method(const Experiment& experiment, const Workspace& space, Results& results) {
   auto& settings = results.settings;
+  for (const Case& chosen : experiment.cases) {
+    for (const auto& setting : chosen.workload.settings) {
+      if (std::ranges::count(settings, setting) == 0) settings.push_back(setting);
+    }
+  }
   settings.emplace_back("usable space", format_size(space.usable_bytes));
   settings.emplace_back("repeats", fmt::to_string(experiment.repeats));
   settings.emplace_back(
@@ -171,10 +208,14 @@ void record_method(const Experiment& experiment, const Workspace& space, Results
                             kAgedPercent, kAgeingPasses, format_size(kAgeingWriteBytes)));
   settings.emplace_back("image in use", space.rig.image);
   if (experiment.cache_directory) settings.emplace_back("prepared images", space.cache);
-  settings.emplace_back("flash profile", space.profile_toml);
+  settings.emplace_back("flash profile", with_decimals_as_typed(space.profile_toml));
 }
 
 }  // namespace
+
+bool has_bound(const Experiment& experiment) {
+  return std::ranges::any_of(experiment.stacks, &Stack::is_bound);
+}
 
 std::vector<Case> cases_of(const std::vector<Workload>& workloads,
                            const std::vector<State>& states) {

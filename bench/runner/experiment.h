@@ -38,6 +38,9 @@ struct Experiment {
   std::optional<std::string> cache_directory;
 };
 
+// Whether the stack "ideal" is among its stacks.
+bool has_bound(const Experiment& experiment);
+
 // Each workload in each state, but those on untimed flash only fresh.
 std::vector<Case> cases_of(const std::vector<Workload>& workloads,
                            const std::vector<State>& states);

@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "base/try.h"
 #include "bench/host_files.h"
+#include "bench/ideal/flash_waits.h"
 #include "bench/runner/machine.h"
 
 namespace barefs::bench {
@@ -18,13 +19,18 @@ namespace {
 Result<Usage> usage_from_stat(const nlohmann::json& stat) {
   const nlohmann::json& flash = stat.at("flash");
   const nlohmann::json& wear = stat.at("wear");
-  const uint64_t page_bytes = flash.at("page_bytes");
+  // The FTL counts its cleaning in a section of its own, and the bound has none.
+  const nlohmann::json cleaner = stat.value("cleaner", stat.value("ftl", nlohmann::json::object()));
   Usage usage{.host_bytes_written = stat.at("host").at("bytes_written"),
               .pages_read = flash.at("pages_read"),
               .pages_programmed = flash.at("pages_programmed"),
               .blocks_erased = flash.at("blocks_erased"),
+              .bytes_moved = cleaner.value("bytes_moved", uint64_t{0}),
+              .free_blocks_gained = cleaner.value("free_blocks", int64_t{0}),
               .bus_busy_seconds = flash.value("bus_busy_us", 0.0) / 1e6,
-              .page_bytes = page_bytes,
+              .has_flash = stat.at("stack") != kIdeal,
+              .page_bytes = flash.at("page_bytes"),
+              .block_bytes = flash.at("block_bytes"),
               .usable_bytes = stat.at("capacity").at("usable_bytes"),
               .wear_mean = wear.at("mean"),
               .wear_max = wear.at("max")};
@@ -34,9 +40,21 @@ Result<Usage> usage_from_stat(const nlohmann::json& stat) {
   return usage;
 }
 
-}  // namespace
+bool can_have_slc_buffer(const emu::Profile& flash) {
+  return flash.geometry.has_slc_mode || flash.geometry.cell_type == CellType::slc;
+}
 
-std::vector<Stack> stock_stacks(const std::string& kernel_fs) {
+Result<Stack> bound_on(const emu::Profile& flash) {
+  TRY_ASSIGN(const FlashWaits waits, FlashWaits::of(flash));
+  return Stack{
+      .name = kIdeal,
+      .description = fmt::format("a bound, not a rival: FUSE in memory, which only waits "
+                                 "{:.0f} µs for each read and {:.0f} µs for each sync",
+                                 seconds_of(waits.read) * 1e6, seconds_of(waits.program) * 1e6),
+      .is_bound = true};
+}
+
+std::vector<Stack> stacks_on_flash(const std::string& kernel_fs) {
   const std::string baseline = kernel_fs + " on a page FTL";
   return {{.name = kBarefs, .description = "barefs, with zstd"},
           {.name = kBarefsUncompressed,
@@ -52,19 +70,42 @@ std::vector<Stack> stock_stacks(const std::string& kernel_fs) {
            .format_flags = {"--fs", kernel_fs}}};
 }
 
+Result<Stack> stack_by_name(const std::string& name, const std::string& kernel_fs,
+                            const emu::Profile& flash) {
+  if (name == kIdeal) return bound_on(flash);
+  if (name == kFtlWithSlcBuffer && !can_have_slc_buffer(flash)) {
+    return fail(EINVAL,
+                "the stack {} flushes to SLC-mode blocks, and the flash {} has no SLC mode; leave "
+                "it out of --stacks, or use --profile minflash",
+                name, flash.name);
+  }
+  for (const Stack& stack : stacks_on_flash(kernel_fs)) {
+    if (stack.name == name) return stack;
+  }
+  return fail(EINVAL, "there is no stack \"{}\"; choose from {}, {}, {}, {} and {}", name, kBarefs,
+              kBarefsUncompressed, kFtlWithSlcBuffer, kPlainFtl, kIdeal);
+}
+
+}  // namespace
+
+std::vector<Stack> default_stacks(const std::string& kernel_fs, const emu::Profile& flash) {
+  std::vector<Stack> stacks = stacks_on_flash(kernel_fs);
+  if (!can_have_slc_buffer(flash)) {
+    std::erase_if(stacks, [](const Stack& stack) { return stack.name == kFtlWithSlcBuffer; });
+  }
+  return stacks;
+}
+
 Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
-                                        const std::string& kernel_fs) {
-  const std::vector<Stack> stock = stock_stacks(kernel_fs);
+                                        const std::string& kernel_fs, const emu::Profile& flash) {
   std::vector<Stack> stacks;
   for (auto name = names.begin(); name != names.end(); ++name) {
-    const auto found = std::ranges::find(stock, *name, &Stack::name);
-    if (found == stock.end()) {
-      return fail(EINVAL, "there is no stack \"{}\"; choose from {}, {}, {} and {}", *name, kBarefs,
-                  kBarefsUncompressed, kFtlWithSlcBuffer, kPlainFtl);
-    }
-    stacks.push_back(*found);
+    TRY_ASSIGN(Stack stack, stack_by_name(*name, kernel_fs, flash));
     const auto earlier = std::count(names.begin(), name, *name);
-    if (earlier > 0) stacks.back().name += fmt::format("-{}", earlier + 1);
+    if (earlier > 0) stack.name += fmt::format("-{}", earlier + 1);
+    const auto place =
+        stack.is_bound ? stacks.end() : std::ranges::find_if(stacks, &Stack::is_bound);
+    stacks.insert(place, std::move(stack));
   }
   return stacks;
 }
@@ -103,6 +144,15 @@ Result<Mount> Mount::of(const Rig& rig, const Stack& stack, bool timed_flash) {
       rig.program,   "mount", rig.image,
       rig.directory, "-o",    (timed_flash ? "timing=real" : "timing=off") + stack.mount_options};
   if (stack.is_baseline) command.insert(command.begin() + 1, "ftl");
+  TRY(run_program(command));
+  return Mount(rig);
+}
+
+Result<Mount> Mount::of_bound(const Rig& rig, const std::string& contents, bool timed_flash) {
+  Arguments command{rig.program,          "bench",
+                    "mount-ideal",        rig.directory,
+                    "--from=" + contents, timed_flash ? "--timing=real" : "--timing=off"};
+  command.insert(command.end(), rig.flash_flags.begin(), rig.flash_flags.end());
   TRY(run_program(command));
   return Mount(rig);
 }

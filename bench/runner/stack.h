@@ -12,12 +12,14 @@
 
 namespace barefs::bench {
 
-// barefs, barefs-uncompressed, ftl-slc and ftl. `kernel_fs` is what the last two carry.
-std::vector<Stack> stock_stacks(const std::string& kernel_fs);
+// barefs, barefs-uncompressed, ftl-slc if the flash can have an SLC buffer, and ftl. `kernel_fs` is
+// what the last two carry.
+std::vector<Stack> default_stacks(const std::string& kernel_fs, const emu::Profile& flash);
 
-// In the order given. A stack that is named twice is compared with itself.
+// In the order given, but with the bound last: the first stack is the one under test. A stack that
+// is named twice is compared with itself.
 Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
-                                        const std::string& kernel_fs);
+                                        const std::string& kernel_fs, const emu::Profile& flash);
 
 // One image, and the place where it gets mounted.
 struct Rig {
@@ -38,6 +40,9 @@ class Mount {
  public:
   // The rig must outlive the mount.
   static Result<Mount> of(const Rig& rig, const Stack& stack, bool timed_flash);
+
+  // The stack "ideal", holding a copy of a directory. It leaves the rig's image alone.
+  static Result<Mount> of_bound(const Rig& rig, const std::string& contents, bool timed_flash);
 
   Mount(Mount&& other) noexcept : rig_(std::exchange(other.rig_, nullptr)) {}
   Mount& operator=(Mount&&) = delete;

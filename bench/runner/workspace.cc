@@ -1,6 +1,8 @@
 #include "bench/runner/workspace.h"
 
+#include <linux/magic.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -35,15 +37,31 @@ uint64_t image_in_use_bytes(const std::vector<Batch>& batches, uint64_t raw_byte
   return std::min(raw_bytes, most + kWrittenByOneRun);
 }
 
-bool fits_in_memory(uint64_t bytes) {
+bool fits_in_memory(uint64_t bytes, uint64_t spared_bytes) {
   constexpr uint64_t kForEverythingElse = 3 * kGiB;
   return free_bytes(kMemoryDirectory).value_or(uint64_t{0}) >= bytes &&
-         available_memory_bytes().value_or(uint64_t{0}) >= bytes + kForEverythingElse;
+         available_memory_bytes().value_or(uint64_t{0}) >=
+             bytes + spared_bytes + kForEverythingElse;
 }
 
-std::string scratch_directory(const Experiment& experiment, uint64_t bytes) {
-  return experiment.scratch_directory.value_or(fits_in_memory(bytes) ? kMemoryDirectory
-                                                                     : disk_directory());
+std::string scratch_directory(const Experiment& experiment, uint64_t bytes, uint64_t spared_bytes) {
+  return experiment.scratch_directory.value_or(
+      fits_in_memory(bytes, spared_bytes) ? kMemoryDirectory : disk_directory());
+}
+
+// Each page of 4 KiB costs the bound about 130 B more, for its place in a map and its owner count.
+uint64_t bound_memory_bytes(const Batch& batch, uint64_t dataset_bytes) {
+  const uint64_t bytes = dataset_bytes + batch.growth_bytes;
+  return bytes + bytes / 30;
+}
+
+bool is_in_memory(const std::string& directory) {
+  struct statfs status {};
+  return ::statfs(directory.c_str(), &status) == 0 && status.f_type == TMPFS_MAGIC;
+}
+
+size_t stacks_with_images(const Experiment& experiment) {
+  return static_cast<size_t>(std::ranges::count(experiment.stacks, false, &Stack::is_bound));
 }
 
 bool on_one_file_system(const std::string& first, const std::string& second) {
@@ -81,12 +99,20 @@ uint64_t bytes_to_cache(const Workspace& space, const Experiment& experiment,
   return bytes;
 }
 
-Result<> check_disks(const Workspace& space, const Experiment& experiment,
-                     const std::vector<Batch>& batches) {
-  uint64_t put_aside = experiment.cache_directory
-                           ? bytes_to_cache(space, experiment, batches)
-                           : put_aside_bytes(batches, experiment.stacks.size(), space.raw_bytes);
+Result<> check_disks_and_memory(const Workspace& space, const Experiment& experiment,
+                                const std::vector<Batch>& batches) {
+  uint64_t put_aside =
+      experiment.cache_directory
+          ? bytes_to_cache(space, experiment, batches)
+          : put_aside_bytes(batches, stacks_with_images(experiment), space.raw_bytes);
   const uint64_t in_use = image_in_use_bytes(batches, space.raw_bytes);
+  if (has_bound(experiment)) {
+    const uint64_t in_memory = (is_in_memory(space.cache) ? put_aside : 0) +
+                               (is_in_memory(space.in_use.path()) ? in_use : 0);
+    for (const Batch& batch : batches) {
+      TRY(check_bound_fits(batch, batch.dataset->estimated_bytes, in_memory));
+    }
+  }
   if (on_one_file_system(space.in_use.path(), space.cache)) put_aside += in_use;
   return check_free_space(space.cache, put_aside, "--cache");
 }
@@ -143,22 +169,41 @@ Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t u
               format_size(batch.growth_bytes), batch.dataset->name, format_size(left));
 }
 
-Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes) {
-  const std::string parent = scratch_directory(experiment, bytes);
+Result<> check_bound_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t other_bytes) {
+  constexpr uint64_t kForTheWorkload = 512 * kMiB;  // MySQL at its defaults takes about this.
+  const uint64_t needed = bound_memory_bytes(batch, dataset_bytes) + kForTheWorkload + other_bytes;
+  TRY_ASSIGN(const uint64_t available, available_memory_bytes());
+  if (needed <= available) return {};
+  return fail(ENOMEM,
+              "the stack {} keeps the data ({}) in memory, so the run needs {}, and {} are "
+              "available; leave it out of --stacks, or {}",
+              kIdeal, batch.dataset->name, format_size(needed), format_size(available),
+              other_bytes > 0 ? "put --scratch and --cache on a disk" : "use less data");
+}
+
+Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes,
+                                             uint64_t spared_bytes) {
+  const std::string parent = scratch_directory(experiment, bytes, spared_bytes);
   TRY(check_free_space(parent, bytes, "--scratch"));
   return TemporaryDirectory::create_in(parent);
 }
 
 Result<Workspace> Workspace::open(const Experiment& experiment, const std::vector<Batch>& batches) {
   TRY(check_rights(experiment.stacks));
+  uint64_t bound_bytes = 0;
+  for (const Batch& batch : batches) {
+    if (!has_bound(experiment)) break;
+    TRY(check_bound_fits(batch, batch.dataset->estimated_bytes, 0));
+    bound_bytes = std::max(bound_bytes, bound_memory_bytes(batch, batch.dataset->estimated_bytes));
+  }
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(experiment.flash));
   const uint64_t raw_bytes = profile.geometry.raw_bytes();
   const uint64_t image_bytes = image_in_use_bytes(batches, raw_bytes);
   const uint64_t all_bytes =
-      image_bytes + put_aside_bytes(batches, experiment.stacks.size(), raw_bytes);
-  TRY_ASSIGN(auto in_use, scratch_for_image(experiment, image_bytes));
+      image_bytes + put_aside_bytes(batches, stacks_with_images(experiment), raw_bytes);
+  TRY_ASSIGN(auto in_use, scratch_for_image(experiment, image_bytes, bound_bytes));
   TRY_ASSIGN(auto put_aside,
-             TemporaryDirectory::create_in(scratch_directory(experiment, all_bytes)));
+             TemporaryDirectory::create_in(scratch_directory(experiment, all_bytes, bound_bytes)));
 
   Workspace space{.in_use = std::move(in_use), .put_aside = std::move(put_aside)};
   space.raw_bytes = raw_bytes;
@@ -171,7 +216,7 @@ Result<Workspace> Workspace::open(const Experiment& experiment, const std::vecto
   for (const Batch& batch : batches) {
     TRY(check_batch_fits(batch, batch.dataset->estimated_bytes, space.usable_bytes));
   }
-  TRY(check_disks(space, experiment, batches));
+  TRY(check_disks_and_memory(space, experiment, batches));
   for (const Stack& stack : experiment.stacks) {
     if (stack.is_baseline) TRY(probe_usable_bytes(space.rig, stack));
   }
@@ -193,7 +238,7 @@ size_t Workspace::images_to_prepare(const Batch& batch, const Experiment& experi
   size_t missing = 0;
   for (uint32_t repeat = 0; repeat < experiment.repeats; ++repeat) {
     for (const Stack& stack : experiment.stacks) {
-      if (!path_exists(image_path(batch, stack, repeat))) ++missing;
+      if (!stack.is_bound && !path_exists(image_path(batch, stack, repeat))) ++missing;
     }
   }
   return missing;

@@ -26,13 +26,19 @@ std::vector<Batch> batches_of(const std::vector<Case>& cases);
 // Whether a batch fits a volume, if its dataset has this size.
 Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t usable_bytes);
 
-// A directory with room for an image that grows to `bytes`.
-Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes);
+// Whether the bound can hold a batch in memory, if its dataset has this size and files that are yet
+// to be made in a tmpfs will take `other_bytes`.
+Result<> check_bound_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t other_bytes);
+
+// A directory with room for an image that grows to `bytes`. It is in memory only if that leaves
+// `spared_bytes` of it for another use.
+Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes,
+                                             uint64_t spared_bytes = 0);
 
 // Destroying it deletes all but the user's cache.
 struct Workspace {
-  // Fails if the disks are too small, a stack cannot be formatted or mounted, or a workload does
-  // not fit the flash.
+  // Fails if the disks or the memory are too small, a stack cannot be formatted or mounted, or a
+  // workload does not fit the flash.
   static Result<Workspace> open(const Experiment& experiment, const std::vector<Batch>& batches);
 
   // Equal things get equal paths.

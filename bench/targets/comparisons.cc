@@ -2,7 +2,9 @@
 
 #include "base/check.h"
 #include "base/try.h"
+#include "bench/ideal/flash_waits.h"
 #include "bench/metrics.h"
+#include "bench/steady_cleaning.h"
 #include "device-emu/raw_bench.h"
 
 namespace barefs::bench {
@@ -24,6 +26,7 @@ class Contest {
 
   // The baseline that does better, for a figure that barefs should have `bound` as much of.
   [[nodiscard]] size_t better_baseline(const Metric& metric, TargetRow::Bound bound) const {
+    if (!results_.stack_named(kFtlWithSlcBuffer)) return stack(kPlainFtl);
     const bool plain_has_more =
         mean(metric, stack(kPlainFtl)) > mean(metric, stack(kFtlWithSlcBuffer));
     return stack(plain_has_more == (bound == kAtLeast) ? kPlainFtl : kFtlWithSlcBuffer);
@@ -42,6 +45,13 @@ class Contest {
     if (const auto ratio = ratio_of(metric, case_, 0, rival)) {
       target.value = ratio->value;
       if (ratio->interval) target.detail += "; " + format_ratio(*ratio);
+    }
+    if (metric.is_traffic && !did_equal_work(case_, 0, rival)) {
+      target.detail += "; no ratio, since the runs did different numbers of operations";
+    }
+    if (metric.is_traffic && (missed_steady_cleaning(case_.runs.at(0)) ||
+                              missed_steady_cleaning(case_.runs.at(rival)))) {
+      target.detail += "; a run never reached steady cleaning";
     }
     return target;
   }
@@ -99,8 +109,9 @@ std::vector<TargetRow> targets_against_baselines(const Results& results) {
     }
     const size_t plain = contest.stack(kPlainFtl);
     rows.push_back(contest.row("throughput", speed, plain, kAtLeast, 2.5));
-    rows.push_back(
-        contest.row("throughput", speed, contest.stack(kFtlWithSlcBuffer), kAtLeast, 1.3));
+    if (const auto buffered = results.stack_named(kFtlWithSlcBuffer)) {
+      rows.push_back(contest.row("throughput", speed, *buffered, kAtLeast, 1.3));
+    }
     rows.push_back(contest.row("99th percentile", tail, plain, kAtMost, 0.5));
     rows.push_back(
         contest.row("erases", erases, contest.better_baseline(erases, kAtMost), kAtMost, 0.7));
@@ -111,8 +122,7 @@ std::vector<TargetRow> targets_against_baselines(const Results& results) {
 Result<std::vector<TargetRow>> targets_against_flash(const Results& results,
                                                      const emu::Profile& profile) {
   const uint32_t tags = profile.geometry.tags;
-  TRY_ASSIGN(const auto program, emu::run_raw_bench(profile, {.writes = true, .pages = 1000}));
-  TRY_ASSIGN(const auto read, emu::run_raw_bench(profile, {.random = true, .pages = 1000}));
+  TRY_ASSIGN(const FlashWaits lone, FlashWaits::of(profile));
   TRY_ASSIGN(const auto writing, emu::run_raw_bench(profile, {.writes = true, .depth = tags}));
   TRY_ASSIGN(const auto reading, emu::run_raw_bench(profile, {.depth = tags}));
   TRY_ASSIGN(const double syncs, barefs_throughput(results, "sync-write"));
@@ -121,11 +131,11 @@ Result<std::vector<TargetRow>> targets_against_flash(const Results& results,
   TRY_ASSIGN(const double reads, barefs_throughput(results, "random-read"));
   return std::vector{
       latency_target("4 KiB write and fsync, against one fast program", syncs,
-                     program.min_latency_us, 1.4),
+                     seconds_of(lone.program) * 1e6, 1.4),
       bandwidth_target("Sequential write, against the raw flash", written, writing.mb_per_s, 90),
       bandwidth_target("Sequential read, against the raw flash", streamed, reading.mb_per_s, 85),
       latency_target("Uncached random 8 KiB read, against one flash read", reads,
-                     read.mean_latency_us, 1.5)};
+                     seconds_of(lone.read) * 1e6, 1.5)};
 }
 
 }  // namespace barefs::bench

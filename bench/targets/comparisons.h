@@ -8,7 +8,8 @@
 
 namespace barefs::bench {
 
-// For each case that has run. The stacks must be barefs, then both FTLs.
+// For each case that has run. The stacks must be barefs, then the plain FTL and, if the flash
+// allows it, the one with an SLC buffer.
 std::vector<TargetRow> targets_against_baselines(const Results& results);
 
 // From barefs's runs of the stock fio jobs, and the profile's raw figures in virtual time.

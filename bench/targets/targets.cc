@@ -22,7 +22,9 @@ bool has_part(const TargetPlan& plan, std::string_view part) {
 
 Result<Experiment> against_baselines(const TargetPlan& plan) {
   Experiment experiment = plan.experiment;
-  TRY_ASSIGN(experiment.stacks, stacks_named({kBarefs, kFtlWithSlcBuffer, kPlainFtl}, "ext4"));
+  experiment.stacks = default_stacks("ext4", plan.profile);
+  std::erase_if(experiment.stacks,
+                [](const Stack& stack) { return stack.name == kBarefsUncompressed; });
   if (!has_part(plan, "ycsb") && !has_part(plan, "others")) return experiment;
   WorkloadChoice choice = plan.workloads;
   choice.suites = {"ycsb", "fio", "files"};
@@ -42,7 +44,7 @@ Result<Experiment> against_baselines(const TargetPlan& plan) {
 
 Result<Experiment> against_flash(const TargetPlan& plan) {
   Experiment experiment = plan.experiment;
-  TRY_ASSIGN(experiment.stacks, stacks_named({kBarefs}, "ext4"));
+  TRY_ASSIGN(experiment.stacks, stacks_named({kBarefs}, "ext4", plan.profile));
   if (!has_part(plan, "flash")) return experiment;
   WorkloadChoice choice = plan.workloads;
   choice.suites = {"fio"};
@@ -52,7 +54,7 @@ Result<Experiment> against_flash(const TargetPlan& plan) {
   return experiment;
 }
 
-// The parts that need neither fio nor MariaDB.
+// The parts that need neither fio nor a database server.
 std::vector<Step> own_steps(const TargetPlan& plan,
                             const std::function<Result<>(const std::vector<TargetRow>&)>& keep) {
   const bool quick = plan.workloads.quick;

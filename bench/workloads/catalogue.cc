@@ -9,7 +9,6 @@
 #include "bench/workloads/files.h"
 #include "bench/workloads/fio.h"
 #include "bench/workloads/overhead.h"
-#include "bench/workloads/ycsb/mariadb_server.h"
 #include "bench/workloads/ycsb/suite.h"
 
 namespace barefs::bench {
@@ -27,10 +26,11 @@ void append_workloads(std::vector<Workload>& to, const std::vector<Workload>& mo
   to.insert(to.end(), more.begin(), more.end());
 }
 
-Result<std::vector<Workload>> stock_workloads(const WorkloadChoice& choice) {
+Result<std::vector<Workload>> stock_workloads(const WorkloadChoice& choice,
+                                              const ServerProgram& server) {
   std::vector<Workload> stock;
   if (lists(choice.suites, "ycsb")) {
-    TRY_ASSIGN(stock, stock_ycsb_workloads(choice));
+    TRY_ASSIGN(stock, stock_ycsb_workloads(choice, server));
   }
   if (lists(choice.suites, "fio")) append_workloads(stock, stock_fio_workloads(choice));
   if (lists(choice.suites, "files")) append_workloads(stock, file_workloads(choice));
@@ -61,22 +61,28 @@ bool is_chosen(const WorkloadChoice& choice, const std::string& name) {
 }  // namespace
 
 Result<std::vector<Workload>> choose_workloads(const WorkloadChoice& choice) {
+  // A server that is missing matters only if it was named, or a YCSB workload is chosen.
+  Result<ServerProgram> found = ServerProgram();
+  if (lists(choice.suites, "ycsb")) found = ServerProgram::find(choice.server);
+  if (choice.server.path || !choice.server.options.empty()) TRY(found);
+  const ServerProgram server = found.value_or(ServerProgram());
+
   std::vector<Workload> chosen;
   for (const std::string& path : choice.ycsb_files) {
-    TRY_ASSIGN(const auto from_file, ycsb_workloads_from_file(path, choice));
+    TRY_ASSIGN(const auto from_file, ycsb_workloads_from_file(path, choice, server));
     append_workloads(chosen, from_file);
   }
   for (const std::string& path : choice.fio_files) {
     TRY_ASSIGN(Workload from_file, fio_workload_from_file(path, choice));
     chosen.push_back(std::move(from_file));
   }
-  TRY_ASSIGN(const std::vector<Workload> stock, stock_workloads(choice));
+  TRY_ASSIGN(const std::vector<Workload> stock, stock_workloads(choice, server));
   TRY(check_workload_names(choice.names, stock));
   for (const Workload& workload : stock) {
     if (is_chosen(choice, workload.label.name)) chosen.push_back(workload);
   }
   for (const Workload& workload : chosen) {
-    if (workload.label.suite == "ycsb") TRY(MariaDbServer::check_installed());
+    if (workload.label.suite == "ycsb") TRY(found);
     if (workload.label.suite == "fio") TRY(check_fio_installed());
   }
   return chosen;

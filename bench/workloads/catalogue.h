@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "bench/workload.h"
+#include "bench/workloads/ycsb/server_program.h"
 
 namespace barefs::bench {
 
@@ -16,6 +17,7 @@ struct WorkloadChoice {
   std::vector<std::string> ycsb_files;
   std::vector<std::string> ycsb_settings;  // Each is KEY=VALUE, and overrides the workloads' own.
   std::vector<uint32_t> ycsb_clients;      // None: the workload's threadcount, or else 1 and 8.
+  ServerChoice server;
   std::vector<std::string> fio_files;
   std::optional<Nanos> time_limit;  // For each run.
   bool quick = false;               // Fewer workloads, on less data.

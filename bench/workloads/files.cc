@@ -87,15 +87,22 @@ uint64_t data_file_bytes(const WorkloadChoice& choice) {
   return std::clamp(round_up(choice.raw_flash_bytes / 8, kMiB), kMiB, kGiB);
 }
 
+// Large beside either stack's write buffer, so that the writer's overwrites reach the flash.
+uint64_t side_file_bytes(const WorkloadChoice& choice) {
+  return round_up(data_file_bytes(choice) / 2, kMiB);
+}
+
 Dataset plain_files_dataset(const WorkloadChoice& choice) {
   const uint64_t files = tree_file_count(choice);
   const uint64_t data_bytes = data_file_bytes(choice);
+  const uint64_t side_bytes = side_file_bytes(choice);
   return {.name = "plain files",
-          .recipe = fmt::format("files {} {}", files, data_bytes),
-          .estimated_bytes = data_bytes + files * SourceTree::kMeanFileBytes,
+          .recipe = fmt::format("files {} {} {}", files, data_bytes, side_bytes),
+          .estimated_bytes = data_bytes + side_bytes + files * SourceTree::kMeanFileBytes,
           .build = [=](const std::string& directory, const Heartbeat& heartbeat) -> Result<> {
             const SourceTree tree{directory + "/tree"};
             for (uint64_t file = 0; file < files; ++file) TRY(tree.create(file));
+            TRY(write_random_file(directory + "/" + kSideFileName, side_bytes, heartbeat));
             return write_random_file(directory + "/" + kDataFileName, data_bytes, heartbeat);
           }};
 }

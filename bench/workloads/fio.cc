@@ -24,15 +24,25 @@ struct StockJob {
   const char* options;
   Unit unit = Unit::operations;
   uint32_t clients = 1;
+  const char* writer_beside = nullptr;  // The options of a second job, which is not measured.
 };
+
+constexpr const char* kLoneReader = "rw=randread bs=8k direct=1 number_ios=20000";
 
 constexpr auto kStockJobs = std::to_array<StockJob>({
     {"seq-write", "Sequential 1 MiB writes, 8 in flight",
      "rw=write bs=1m direct=1 ioengine=libaio iodepth=8 end_fsync=1", Unit::megabytes},
     {"seq-read", "Sequential 1 MiB reads, 8 in flight",
      "rw=read bs=1m direct=1 ioengine=libaio iodepth=8", Unit::megabytes},
-    {"random-read", "Random 8 KiB reads, one at a time",
-     "rw=randread bs=8k direct=1 number_ios=20000"},
+    {"random-read", "Random 8 KiB reads, one at a time", kLoneReader},
+    {.name = "read-beside-syncs",
+     .description = "Random 8 KiB reads, one at a time, beside a writer that syncs each 4 KiB",
+     .options = kLoneReader,
+     .writer_beside = "rw=randwrite bs=4k fsync=1"},
+    {.name = "read-beside-writes",
+     .description = "Random 8 KiB reads, one at a time, beside a writer of 100 MB/s",
+     .options = kLoneReader,
+     .writer_beside = "rw=write bs=256k direct=1 ioengine=libaio iodepth=8 rate=100000000"},
     {"random-read-32", "Random 8 KiB reads, 32 in flight",
      "rw=randread bs=8k direct=1 ioengine=libaio iodepth=32"},
     {"random-write", "Random 8 KiB writes, 32 in flight",
@@ -64,8 +74,8 @@ struct JobFile {
   TemporaryDirectory scratch;
 };
 
-Result<> run_fio_job(const std::string& text, std::optional<Nanos> limit, double guessed_seconds,
-                     const Trial& trial) {
+Result<> run_fio_job(const std::string& text, FioJobs counted, std::optional<Nanos> limit,
+                     double guessed_seconds, const Trial& trial) {
   TRY_ASSIGN(const JobFile job, JobFile::of(text));
   // fio ignores the seed unless randrepeat is off.
   Arguments options{
@@ -81,12 +91,12 @@ Result<> run_fio_job(const std::string& text, std::optional<Nanos> limit, double
     TRY_ASSIGN(const std::string output,
                await_program("fio", fio, trial.heartbeat, guessed_seconds));
     std::string rate_log;
-    for (int thread = 1;; ++thread) {
+    for (int thread = 1; thread == 1 || counted == FioJobs::all; ++thread) {
       const auto log = read_text_file(fmt::format("{}_iops.{}.log", job.path("rate"), thread));
       if (!log) break;
       rate_log += *log;
     }
-    return measurement_from_fio(output, rate_log);
+    return measurement_from_fio(output, rate_log, counted);
   });
 }
 
@@ -107,12 +117,17 @@ Result<> lay_out_job_files(const std::string& text, uint64_t most_bytes,
 }
 
 Workload fio_workload(WorkloadLabel label, Dataset dataset, const std::string& text,
-                      const WorkloadChoice& choice) {
+                      const WorkloadChoice& choice, FioJobs counted = FioJobs::all) {
   const double seconds = seconds_of(choice.time_limit.value_or(std::chrono::seconds(6)));
   return {.label = std::move(label),
           .dataset = std::move(dataset),
           .guessed_seconds = seconds,
-          .run = std::bind_front(run_fio_job, text, choice.time_limit, seconds)};
+          .run = std::bind_front(run_fio_job, text, counted, choice.time_limit, seconds)};
+}
+
+std::string job_section(const char* name, const char* file, uint64_t bytes, const char* options) {
+  return fmt::format("[{}]\nfilename={}\nsize={}\n{}\n", name, file, bytes,
+                     absl::StrReplaceAll(options, {{" ", "\n"}}));
 }
 
 // `names` may be several, with colons between them.
@@ -132,14 +147,21 @@ std::vector<Workload> stock_fio_workloads(const WorkloadChoice& choice) {
   const uint64_t file_bytes = data_file_bytes(choice);
   std::vector<Workload> workloads;
   for (const StockJob& job : kStockJobs) {
-    const std::string text =
-        fmt::format("[{}]\nfilename={}\nsize={}\n{}\n", job.name, kDataFileName, file_bytes,
-                    absl::StrReplaceAll(job.options, {{" ", "\n"}}));
-    const std::string description =
-        fmt::format("{}, in an incompressible file of {} ({})", job.description,
-                    format_size(file_bytes), job.options);
+    std::string text = job_section(job.name, kDataFileName, file_bytes, job.options);
+    std::string description = fmt::format("{}, in an incompressible file of {} ({})",
+                                          job.description, format_size(file_bytes), job.options);
+    if (job.writer_beside != nullptr) {
+      // The writer has a file of its own, so the reader never waits for a file's lock. It would go
+      // on for longer than any run, but `exitall` ends it with the reader.
+      text += "exitall\n" +
+              job_section("writer", kSideFileName, side_file_bytes(choice), job.writer_beside) +
+              "time_based\nruntime=30d\n";
+      description += fmt::format(". The writer has another file ({}); the figures are the reader's",
+                                 job.writer_beside);
+    }
     workloads.push_back(fio_workload({"fio", job.name, description, job.clients, job.unit},
-                                     plain_files_dataset(choice), text, choice));
+                                     plain_files_dataset(choice), text, choice,
+                                     job.writer_beside != nullptr ? FioJobs::first : FioJobs::all));
   }
   return workloads;
 }

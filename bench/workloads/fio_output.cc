@@ -73,14 +73,29 @@ Measurement sum_of_jobs(const nlohmann::json& jobs, const std::string& rate_log)
   return measurement;
 }
 
+Measurement first_job_beside_others(nlohmann::json jobs, const std::string& rate_log) {
+  Measurement first = sum_of_jobs(nlohmann::json::array({jobs.at(0)}), rate_log);
+  jobs.erase(0);
+  const Measurement others = sum_of_jobs(jobs, "");
+  first.background.emplace();
+  if (others.seconds > 0) {
+    first.background = {static_cast<double>(others.operations) / others.seconds,
+                        static_cast<double>(others.bytes) / others.seconds / 1e6};
+  }
+  return first;
+}
+
 }  // namespace
 
-Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log) {
+Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log,
+                                         FioJobs counted) {
   try {
     // Notes may come before the JSON.
     const auto report =
         nlohmann::json::parse(output.substr(std::min(output.find('{'), output.size())));
-    Measurement measurement = sum_of_jobs(report.at("jobs"), rate_log);
+    const nlohmann::json& jobs = report.at("jobs");
+    Measurement measurement = counted == FioJobs::all ? sum_of_jobs(jobs, rate_log)
+                                                      : first_job_beside_others(jobs, rate_log);
     if (measurement.operations > 0 && measurement.seconds > 0) return measurement;
     return fail(EINVAL, "the fio job did nothing that could be timed; give it more to do");
   } catch (const std::exception& error) {

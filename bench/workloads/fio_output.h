@@ -8,9 +8,15 @@
 
 namespace barefs::bench {
 
-// All jobs together, from fio's "json+" output and the lines of its IOPS logs. An operation is a
-// read, a write or a trim. Where a job syncs after every write, a write's latency is that of the
-// sync plus the mean of the writes, since fio does not pair the two.
-Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log);
+enum class FioJobs {
+  all,
+  first,  // The others are its background load.
+};
+
+// The counted jobs together, from fio's "json+" output and the lines of its IOPS logs. An operation
+// is a read, a write or a trim. Where a job syncs after every write, a write's latency is that of
+// the sync plus the mean of the writes, since fio does not pair the two.
+Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log,
+                                         FioJobs counted);
 
 }  // namespace barefs::bench

@@ -1,5 +1,4 @@
-// What a request costs in software alone, on flash that answers at once. The baseline's requests
-// pass through a loop device as well as FUSE, and these workloads size that handicap.
+// What a request costs in software alone, on flash that answers at once.
 #pragma once
 
 #include <vector>

@@ -67,6 +67,66 @@ TEST_F(BenchCommand, GivesEachStackTheSameWorkAndCountsItsFlashTraffic) {
   expect_nothing_left();
 }
 
+TEST_F(BenchCommand, TheBoundRunsEverySuiteAndHasNoFlash) {
+  ASSERT_TRUE(exits_with(0, bench({"all",
+                                   "--workloads",
+                                   "published,read-beside-syncs,read-tree,mail,overhead-sync",
+                                   "--stacks",
+                                   "ideal",
+                                   "--states",
+                                   "aged",
+                                   "--clients",
+                                   "2",
+                                   "--repeats",
+                                   "1",
+                                   "--seconds",
+                                   "1",
+                                   "-p",
+                                   "recordcount=300",
+                                   "-p",
+                                   "operationcount=50",
+                                   "--server",
+                                   "mariadbd",
+                                   "--server-option=--innodb-log-file-size=8M"})));
+  const nlohmann::json json = results();
+  EXPECT_EQ(json["stacks"][0]["is_bound"], true);
+  EXPECT_EQ(json["settings"]["server options"], "--innodb-log-file-size=8M");
+  EXPECT_THAT(json["settings"]["flash profile"], HasSubstr("host_complete_us = 2.8\n"));
+  EXPECT_EQ(json["cases"][0]["workload"], "published");
+  EXPECT_EQ(json["cases"][0]["variant"], "scaled");
+  ASSERT_EQ(json["cases"].size(), 5U);
+  for (const nlohmann::json& one : json["cases"]) {
+    const nlohmann::json& run = one["stacks"]["ideal"]["runs"][0];
+    EXPECT_GT(run["operations"], 0) << one["workload"];
+    EXPECT_TRUE(run["pages_programmed"].is_null() && run["wear_mean"].is_null());
+  }
+  EXPECT_GT(json["cases"][1]["stacks"]["ideal"]["runs"][0]["background_operations_per_s"], 0);
+  expect_nothing_left();
+}
+
+TEST_F(BenchCommand, FlashWithoutSlcModeLeavesOutTheFtlThatNeedsIt) {
+  if (!path_exists("/dev/loop-control")) GTEST_SKIP() << "the baseline needs loop devices";
+  ASSERT_TRUE(exits_with(0, bench({"files", "--profile", "minflash-mlc", "--workloads",
+                                   "delete-tree", "--states", "fresh", "--repeats", "1"})));
+  const nlohmann::json json = results();
+  std::vector<std::string> names;
+  for (const nlohmann::json& stack : json["stacks"]) names.push_back(stack["name"]);
+  EXPECT_THAT(names, testing::ElementsAre("barefs", "barefs-uncompressed", "ftl"));
+  EXPECT_EQ(json["cases"][0]["stacks"]["ftl"]["runs"][0]["steady_cleaning"], false);
+}
+
+TEST_F(BenchCommand, AnInterruptionOfTheBoundLeavesNothingMounted) {
+  Process child = must(Process::start(command({"files", "--workloads", "mail", "--stacks", "ideal",
+                                               "--states", "fresh", "--repeats", "100"})));
+  while (must(read_text_file("/proc/self/mounts")).find(work()) == std::string::npos ||
+         child.errors().find("ideal (1 of 100)") == std::string::npos) {
+    ASSERT_FALSE(child.ends_within(std::chrono::milliseconds(20))) << child.errors();
+  }
+  child.send(SIGINT);
+  EXPECT_TRUE(exits_with(128 + SIGINT, child.wait()));
+  expect_nothing_left();
+}
+
 TEST_F(BenchCommand, AnInterruptionCleansUpAndKeepsWhatWasMeasured) {
   Process child =
       must(Process::start(command({"files", "--workloads", "unpack", "--stacks", "barefs,barefs",
@@ -99,6 +159,11 @@ TEST_F(BenchCommand, BadInputIsNamedBeforeAnyRunAndEarlierResultsStay) {
       {{"ycsb", "--stacks", "barefs"}, "(750000 YCSB records) takes about"},
       {{"files", "--stacks", "barefs", "--size", "2T"}, "the run needs"},
       {{"ycsb", "--stacks", "zfs"}, "no stack \"zfs\""},
+      {{"ycsb", "--profile", "minflash-mlc", "--stacks", "barefs,ftl-slc"}, "has no SLC mode"},
+      {{"ycsb", "--stacks", "ideal", "-p", "recordcount=2000000000"},
+       "in memory, so the run needs"},
+      {{"targets", "--server", scratch("absent")}, "--server: there is no program"},
+      {{"ycsb", "--server-option=--nonsense"}, "unknown option '--nonsense'"},
       {{"ycsb", "--clients", "1,0"}, "--clients"},
       {{"ycsb", "-P", scratch("absent")}, "absent: No such file"},
       {{"fio", "--states", "old"}, "--states"},

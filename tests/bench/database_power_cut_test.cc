@@ -9,7 +9,7 @@
 
 #include "base/random.h"
 #include "base/try.h"
-#include "bench/workloads/ycsb/mariadb_server.h"
+#include "bench/workloads/ycsb/database_server.h"
 #include "tests/support/results.h"
 #include "tests/support/test_mount.h"
 
@@ -31,15 +31,16 @@ SqlValues ledger_row(uint64_t writer, uint64_t number) {
 
 class DatabasePowerCut : public ImageTest {
  protected:
-  MariaDbServer start_server() {
-    return must(MariaDbServer::start(
-        path("db"), {"--innodb-buffer-pool-size=8M", "--innodb-log-file-size=8M"}, keep_waiting));
+  DatabaseServer start_server() {
+    return must(DatabaseServer::start(program_, path("db"),
+                                      {"--innodb-buffer-pool-size=8M", "--innodb-log-file-size=8M"},
+                                      keep_waiting));
   }
 
   void create_database() {
     must(make_directories(path("db")));
-    must(MariaDbServer::initialise(path("db"), keep_waiting));
-    MariaDbServer server = start_server();
+    must(DatabaseServer::initialise(program_, path("db"), keep_waiting));
+    DatabaseServer server = start_server();
     SqlConnection connection = must(server.connect());
     must(connection.execute("CREATE DATABASE bank"));
     must(
@@ -62,9 +63,9 @@ class DatabasePowerCut : public ImageTest {
     return total;
   }
 
-  void commit_until_a_cut(MariaDbServer running, uint64_t more_rows) {
+  void commit_until_a_cut(DatabaseServer running, uint64_t more_rows) {
     std::vector<std::future<Result<>>> writers;
-    const MariaDbServer server = std::move(running);  // Killed first, which ends the writers.
+    const DatabaseServer server = std::move(running);  // Killed first, which ends the writers.
     const uint64_t goal = total_committed() + more_rows;
     for (uint64_t writer = 0; writer < kLedgerWriters; ++writer) {
       auto replace = must(must(server.connect()).prepare("REPLACE INTO bank.ledger VALUES (?, ?)"));
@@ -79,7 +80,7 @@ class DatabasePowerCut : public ImageTest {
     ASSERT_TRUE(exits_with(0, run_barefs({"emu", "fault", directory(), "power-cut"})));
   }
 
-  void expect_every_committed_row(const MariaDbServer& server) {
+  void expect_every_committed_row(const DatabaseServer& server) {
     SqlConnection connection = must(server.connect());
     auto find = must(connection.prepare("SELECT 1 FROM bank.ledger WHERE id = ? AND body = ?"));
     for (uint64_t writer = 0; writer < kLedgerWriters; ++writer) {
@@ -92,6 +93,7 @@ class DatabasePowerCut : public ImageTest {
     EXPECT_LE(rows, total_committed() + kLedgerWriters);
   }
 
+  ServerProgram program_ = must(ServerProgram::find({}));
   std::array<std::atomic<uint64_t>, kLedgerWriters> committed_{};
 };
 
@@ -107,7 +109,7 @@ TEST_F(DatabasePowerCut, EveryCommittedRowSurvives) {
   Random random(1);
   for (uint64_t cut = 0; cut < cuts; ++cut) {
     SCOPED_TRACE(fmt::format("after {} cuts", cut));
-    MariaDbServer server = start_server();
+    DatabaseServer server = start_server();
     ASSERT_NO_FATAL_FAILURE(expect_every_committed_row(server));
     ASSERT_NO_FATAL_FAILURE(commit_until_a_cut(std::move(server), random.between(200, 2000)));
     unmount();

@@ -15,6 +15,7 @@
 namespace barefs::bench {
 namespace {
 
+using testing::AllOf;
 using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::Not;
@@ -25,8 +26,8 @@ constexpr const char* kAwkwardLabel = "</script><b id=\"x\">&amp; '\x1b[2J\xff";
 Run run_at(uint64_t operations_per_second) {
   const auto rate = static_cast<double>(operations_per_second);
   return {
-      .measurement = {.operations = 2 * operations_per_second,
-                      .seconds = 2,
+      .measurement = {.operations = 2000,
+                      .seconds = 2000 / rate,
                       .latency = {1e6 / rate, 900, 1000, 2000, 4000, 9000},
                       .timeline_step_seconds = 1,
                       .timeline = {rate, rate}},
@@ -53,11 +54,100 @@ TEST(ResultsJson, GivesEachRunItsSummaryAndTheRatios) {
   const auto json = nlohmann::json::parse(results_as_json(sample_results()));
   const auto& stacks = json.at("cases").at(0).at("stacks");
   EXPECT_EQ(stacks["barefs"]["runs"].size(), 2U);
-  EXPECT_EQ(stacks["barefs"]["summary"]["operations_per_s"],
-            nlohmann::json::parse(R"({"mean": 1200, "min": 1190, "max": 1210})"));
+  const auto& speed = stacks["barefs"]["summary"]["operations_per_s"];
+  EXPECT_DOUBLE_EQ(speed["mean"], 1200);
+  EXPECT_DOUBLE_EQ(speed["min"], 1190);
+  EXPECT_DOUBLE_EQ(speed["max"], 1210);
   EXPECT_EQ(stacks["barefs"]["summary"]["write_amplification"]["mean"], 3);
-  EXPECT_EQ(stacks["ftl"]["first_stack_over_this"]["operations_per_s"]["value"], 3);
+  EXPECT_DOUBLE_EQ(stacks["ftl"]["first_stack_over_this"]["operations_per_s"]["value"], 3);
   EXPECT_TRUE(stacks["ftl"]["runs"][0]["mb_per_s"].is_null());
+}
+
+// barefs, the plain FTL at about this rate, and the bound, twice each.
+Results results_with_bound(uint64_t ftl_rate) {
+  Results results{.stacks = {{.name = kBarefs},
+                             {.name = kPlainFtl, .is_baseline = true},
+                             {.name = kIdeal, .is_bound = true}},
+                  .cases = {{{.suite = "ycsb", .name = "published"},
+                             State::aged,
+                             {{run_at(1190), run_at(1210)},
+                              {run_at(ftl_rate - 10), run_at(ftl_rate + 10)},
+                              {run_at(1590), run_at(1610)}}}}};
+  for (Run& run : results.cases[0].runs[2]) run.usage.has_flash = false;
+  return results;
+}
+
+nlohmann::json first_case_as_json(const Results& results) {
+  return nlohmann::json::parse(results_as_json(results)).at("cases").at(0);
+}
+
+// The part of the page that a reader sees, and its charts' data.
+std::string report_body(const Results& results) {
+  const std::string html = results_as_html(results);
+  const size_t start = html.find("<body>");
+  return html.substr(start, html.find("<script>") - start);
+}
+
+TEST(TheBound, IsShownAsAShareAndNeverAsARival) {
+  Results results = results_with_bound(400);
+  EXPECT_THAT(results_as_text(results),
+              AllOf(HasSubstr("ideal (a bound)"), HasSubstr("75% of the bound")));
+  EXPECT_THAT(report_body(results),
+              AllOf(HasSubstr("the throughput of ftl"), HasSubstr("75% of the bound")));
+  EXPECT_TRUE(first_case_as_json(results)["stacks"]["ideal"]["runs"][0]["blocks_erased"].is_null());
+
+  results.stacks.erase(results.stacks.begin() + 1);
+  results.cases[0].runs.erase(results.cases[0].runs.begin() + 1);
+  EXPECT_THAT(report_body(results), Not(HasSubstr("the throughput of")));
+}
+
+TEST(Tiles, GiveNoRatioThatTheRunsDoNotShow) {
+  EXPECT_THAT(report_body(results_with_bound(400)), HasSubstr("<b>3.00×</b>"));
+  EXPECT_THAT(report_body(results_with_bound(1180)),
+              AllOf(HasSubstr("<b>No difference</b>"), Not(HasSubstr("1.02×"))));
+}
+
+TEST(Traffic, IsComparedOnlyOverEqualNumbersOfOperations) {
+  Results results = results_with_bound(400);
+  const auto ratios = [&] {
+    return first_case_as_json(results)["stacks"]["ftl"]["first_stack_over_this"];
+  };
+  EXPECT_TRUE(ratios().contains("flash_kib_per_operation"));
+  EXPECT_THAT(report_body(results), HasSubstr("Flash traffic (lower"));
+
+  results.cases[0].runs[1][1].measurement.operations = 700;
+  EXPECT_FALSE(ratios().contains("flash_kib_per_operation"));
+  EXPECT_TRUE(ratios().contains("operations_per_s"));
+  EXPECT_THAT(results_as_text(results), HasSubstr("unequal work: "));
+  EXPECT_THAT(report_body(results),
+              AllOf(HasSubstr("not compared with ftl"), Not(HasSubstr("Flash traffic (lower"))));
+}
+
+TEST(ARunThatErasesNothing, IsFlaggedInEveryForm) {
+  Results results = results_with_bound(400);
+  for (auto& runs : results.cases[0].runs) {
+    for (auto& run : runs) {
+      run.usage.block_bytes = 25 * run.usage.page_bytes;
+      run.usage.blocks_erased = 15;
+      run.usage.bytes_moved = kMiB;
+    }
+  }
+  EXPECT_THAT(results_as_text(results), Not(HasSubstr("steady")));
+
+  results.cases[0].runs[1][0].usage.blocks_erased = 0;
+  EXPECT_THAT(results_as_text(results), HasSubstr("  ftl (not steady)"));
+  EXPECT_THAT(report_body(results), HasSubstr("never reached steady cleaning on: ftl."));
+  EXPECT_EQ(first_case_as_json(results)["stacks"]["ftl"]["runs"][0]["steady_cleaning"], false);
+  EXPECT_EQ(first_case_as_json(results)["stacks"]["ftl"]["runs"][1]["steady_cleaning"], true);
+}
+
+TEST(Report, SaysWhoseExperimentItIsAndPrintsNoEndlessDecimals) {
+  Results results = results_with_bound(333);
+  results.targets = {{.measure = "a target", .value = 1.0 / 3, .limit = 2.8}};
+  EXPECT_THAT(report_body(results), HasSubstr("DATE 2016"));
+  for (const std::string& text : {report_body(results), results_as_text(results)}) {
+    EXPECT_THAT(text, Not(testing::ContainsRegex("[0-9]\\.[0-9]{7}")));
+  }
 }
 
 TEST(GainTable, ItsStepsMultiplyToTheWhole) {
@@ -80,10 +170,20 @@ document.title = `${canvases.filter(showsAStack).length} of ${canvases.length} d
     `${document.querySelectorAll("#x, [src], [href^=http]").length} foreign elements`;
 </script>)";
 
-ProcessOutcome open_in_chromium(const std::string& html) {
+// Notes the labels of the latency axis, and whether the first error bar is on its canvas.
+constexpr const char* kChartInspection = R"(<script>
+const [speedUp, , latency] = [...document.querySelectorAll("canvas")].map(Chart.getChart);
+const bar = speedUp.getDatasetMeta(0).data[0];
+const end = speedUp.scales.x.getPixelForValue(speedUp.data.datasets[0].errorBars[0][1]);
+const ink = speedUp.ctx.getImageData(Math.floor(end) - 2, Math.floor(bar.y), 1, 1).data;
+document.title = `${latency.scales.y.ticks.map(tick => tick.label)}; ` +
+    `${end > bar.x + 3 && end <= speedUp.chartArea.right && ink[3] > 0 && ink[0] < 64}`;
+</script>)";
+
+ProcessOutcome open_in_chromium(const std::string& html, const char* inspection = kInspection) {
   const auto scratch = must(TemporaryDirectory::create_in(testing::TempDir()));
   const std::string page = scratch.path() + "/report.html";
-  must(write_text_file(page, html + kInspection));
+  must(write_text_file(page, html + inspection));
   return must(
       capture_program({"chromium", "--headless", "--no-sandbox", "--disable-gpu",
                        "--disable-background-networking", "--disable-component-update",
@@ -97,6 +197,14 @@ TEST(Report, DrawsItsChartsInChromiumWithoutAConsoleError) {
   EXPECT_THAT(browser.errors, Not(HasSubstr(":CONSOLE")));
   const std::string title = browser.output.substr(browser.output.find("<title>"), 100);
   EXPECT_THAT(title, StartsWith("<title>9 of 9 drawn, 0 foreign elements<"));
+}
+
+TEST(Report, DrawsErrorBarsAndLabelsLatencyInRoundTimes) {
+  const ProcessOutcome browser =
+      open_in_chromium(results_as_html(results_with_bound(400)), kChartInspection);
+  EXPECT_THAT(browser.errors, Not(HasSubstr(":CONSOLE")));
+  EXPECT_THAT(browser.output.substr(browser.output.find("<title>"), 100),
+              StartsWith("<title>500 µs,1 ms,2 ms,5 ms,10 ms; true<"));
 }
 
 TEST(Report, DrawsAStudyWithAColourForEachColumn) {

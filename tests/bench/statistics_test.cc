@@ -3,6 +3,7 @@
 #include "base/random.h"
 #include "bench/metrics.h"
 #include "bench/progress.h"
+#include "bench/steady_cleaning.h"
 
 namespace barefs::bench {
 namespace {
@@ -45,6 +46,30 @@ TEST(Ratio, OneRunClaimsNoInterval) {
   const Ratio ratio = ratio_of({.mean = 6, .count = 1}, {.mean = 2, .count = 1}).value_or(Ratio{});
   EXPECT_EQ(format_ratio(ratio), "3.00x");
   EXPECT_FALSE(ratio_of({.mean = 6, .count = 1}, {.mean = 0, .count = 1}));
+}
+
+TEST(Ratio, IsCalledNoDifferenceWhereItsIntervalIncludesOne) {
+  EXPECT_EQ(format_ratio({1.03, {{0.90, 1.17}}}), "no difference (0.90 to 1.17)");
+  EXPECT_EQ(format_ratio({1.13, {{1.01, 1.27}}}), "1.13x (1.01 to 1.27)");
+  EXPECT_EQ(format_ratio({0.5, {{0.4, 0.6}}}), "0.50x (0.40 to 0.60)");
+}
+
+TEST(SteadyCleaning, TakesACleanerThatKeepsUp) {
+  const auto verdict = [](Usage usage) {
+    usage.page_bytes = 1;
+    usage.block_bytes = 10;
+    return reached_steady_cleaning({.usage = usage});
+  };
+  EXPECT_EQ(verdict({.pages_programmed = 1000, .blocks_erased = 85, .bytes_moved = 1}), true);
+  EXPECT_EQ(verdict({.pages_programmed = 1000, .blocks_erased = 75, .bytes_moved = 1}), false);
+  EXPECT_EQ(verdict({.pages_programmed = 1000, .blocks_erased = 100}), false);
+  EXPECT_EQ(verdict({.pages_programmed = 1000,
+                     .blocks_erased = 100,
+                     .bytes_moved = 1,
+                     .free_blocks_gained = -25}),
+            false);
+  EXPECT_EQ(verdict({.pages_read = 1000, .pages_programmed = 2}), std::nullopt);
+  EXPECT_EQ(verdict({.pages_programmed = 1000, .has_flash = false}), std::nullopt);
 }
 
 TEST(Figures, HaveThreeDigitsOrAllBeforeThePoint) {

@@ -18,9 +18,10 @@ emu::Profile small_minflash() {
       {.size = "256M", .settings = {"buses=2", "chips=2", "pages_per_block=32"}}));
 }
 
-std::vector<Run> one_run(uint64_t operations, double p99_us, uint64_t erases) {
-  return {{.measurement = {.operations = operations, .seconds = 1, .latency = {.p99_us = p99_us}},
-           .usage = {.blocks_erased = erases}}};
+std::vector<Run> one_run(uint64_t operations, double p99_us, uint64_t erases, double seconds = 1) {
+  return {
+      {.measurement = {.operations = operations, .seconds = seconds, .latency = {.p99_us = p99_us}},
+       .usage = {.blocks_erased = erases}}};
 }
 
 TEST(Targets, EachIsJudgedAgainstTheRightBaseline) {
@@ -28,7 +29,7 @@ TEST(Targets, EachIsJudgedAgainstTheRightBaseline) {
       .stacks = {{.name = kBarefs}, {.name = kFtlWithSlcBuffer}, {.name = kPlainFtl}},
       .cases = {{{.suite = "ycsb", .name = "published"},
                  State::aged,
-                 {one_run(1000, 100, 10), one_run(800, 150, 32), one_run(250, 400, 5)}},
+                 {one_run(1000, 100, 10), one_run(1000, 150, 40, 1.25), one_run(1000, 400, 20, 4)}},
                 {{.suite = "fio", .name = "x"},
                  State::aged,
                  {one_run(90, 1, 1), one_run(50, 1, 1), one_run(100, 1, 1)}}}};
@@ -42,6 +43,18 @@ TEST(Targets, EachIsJudgedAgainstTheRightBaseline) {
                                     FieldsAre("99th percentile against ftl", 0.25, true),
                                     FieldsAre("erases against ftl", 0.5, true),
                                     FieldsAre("throughput against ftl", 0.9, false)));
+}
+
+TEST(Targets, WithoutAnSlcBufferThePlainFtlIsTheOnlyBaseline) {
+  const Results results{.stacks = {{.name = kBarefs}, {.name = kPlainFtl}},
+                        .cases = {{{.suite = "ycsb", .name = "published"},
+                                   State::aged,
+                                   {one_run(1000, 100, 10), one_run(250, 400, 5)}}}};
+  const std::vector<TargetRow> rows = targets_against_baselines(results);
+  ASSERT_EQ(rows.size(), 3U);
+  EXPECT_EQ(rows[0].value, 4);
+  EXPECT_EQ(rows[2].value, std::nullopt);  // Erases, over 1,000 operations and over 250.
+  EXPECT_THAT(rows[2].detail, testing::HasSubstr("different numbers of operations"));
 }
 
 TEST(Targets, CleaningIsMeasuredInTheSteadyState) {

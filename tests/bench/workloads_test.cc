@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include <atomic>
+#include <filesystem>
 
 #include "base/file_descriptor.h"
 #include "base/temporary_directory.h"
@@ -76,13 +77,43 @@ TEST_F(PlainDirectory, EveryFileAndFioWorkloadRunsOnTheSharedDataset) {
                                           .time_limit = std::chrono::milliseconds(300),
                                           .raw_flash_bytes = 256 * kMiB}));
   std::erase_if(workloads, [](const Workload& workload) { return !workload.label.timed_flash; });
-  ASSERT_EQ(workloads.size(), 11U);
+  ASSERT_EQ(workloads.size(), 13U);
   build_dataset(workloads[0]);
   for (const Workload& workload : workloads) {
     const Measurement measured = must(run_in_copy(workload));
     EXPECT_GT(measured.operations, 0U) << workload.label.name;
     EXPECT_GT(measured.latency.p50_us, 0) << workload.label.name;
   }
+}
+
+TEST_F(PlainDirectory, AReaderBesideAWriterIsCountedAlone) {
+  // The file has 4,096 blocks of 8 KiB, and the reader reads each once.
+  const auto workloads =
+      must(choose_workloads({.suites = {"fio"},
+                             .names = {"random-read", "read-beside-syncs", "read-beside-writes"},
+                             .raw_flash_bytes = 256 * kMiB}));
+  ASSERT_EQ(workloads.size(), 3U);
+  build_dataset(workloads[0]);
+  for (const Workload& workload : workloads) {
+    const Measurement measured = must(run_in_copy(workload));
+    EXPECT_EQ(measured.operations, 4096U) << workload.label.name;
+    EXPECT_EQ(measured.bytes, 32 * kMiB) << workload.label.name;
+    EXPECT_EQ(measured.background.has_value(), workload.label.name != "random-read");
+  }
+}
+
+TEST_F(PlainDirectory, TheServersOptionsShapeTheDataAndItsEstimate) {
+  const auto workloads = must(choose_workloads(
+      {.suites = {"ycsb"},
+       .names = {"a"},
+       .ycsb_settings = {"recordcount=300", "operationcount=50"},
+       .server = {find_program("mariadbd"),
+                  {"innodb_log_file_size=8M", "--innodb-page-size=8k", "--log-bin"}}}));
+  build_dataset(workloads[0]);
+  EXPECT_EQ(std::filesystem::file_size(directory_ + "/ib_logfile0"), 8 * kMiB);
+  EXPECT_NEAR(static_cast<double>(tree_bytes(directory_)),
+              static_cast<double>(workloads[0].dataset.estimated_bytes), 12.0 * kMiB);
+  EXPECT_EQ(must(run_in_copy(workloads[0])).operations, 50U);
 }
 
 TEST_F(PlainDirectory, ReadingTheTreeNoticesWrongBytes) {
@@ -142,6 +173,22 @@ TEST(Catalogue, ThePublishedExperimentComesFirst) {
               HasSubstr("Zipfian updates: 200000 operations on 750000 records"));
   EXPECT_EQ(workloads[0].label.clients, 1U);
   EXPECT_EQ(workloads[1].label.clients, 8U);
+}
+
+TEST(Catalogue, OnlyTheWholeExperimentIsCalledPublishedAndNothingElse) {
+  const auto label_with = [](WorkloadChoice choice) {
+    choice.suites = {"ycsb"};
+    return must(choose_workloads(choice))[0].label;
+  };
+  EXPECT_EQ(label_with({.ycsb_settings = {"threadcount=4"}}).variant, "");
+  EXPECT_EQ(label_with({.time_limit = std::chrono::seconds(3)}).variant, "scaled");
+  EXPECT_EQ(label_with({.ycsb_settings = {"operationcount=9"}}).variant, "scaled");
+  EXPECT_EQ(label_with({.ycsb_settings = {"requestdistribution=uniform"}}).variant, "modified");
+  EXPECT_EQ(label_with({.server = {.options = {"--innodb-doublewrite=0"}}}).variant, "modified");
+  const WorkloadLabel quick = label_with({.quick = true});
+  EXPECT_EQ(quick.name, "published");
+  EXPECT_THAT(quick.description,
+              testing::AllOf(HasSubstr("on 100000 records"), HasSubstr("scaled")));
 }
 
 TEST(Catalogue, AnUnknownNameListsTheKnownOnes) {

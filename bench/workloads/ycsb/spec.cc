@@ -52,8 +52,9 @@ class PropertyReader {
     const auto parsed =
         std::from_chars(text->data() + (text->starts_with('+') ? 1 : 0), end, target);
     if (parsed.ec == std::errc() && parsed.ptr == end && target >= min && target <= max) return {};
-    return fail(EINVAL, "{} is \"{}\", but must be a {} from {} to {}", key, *text,
-                std::is_integral_v<T> ? "whole number" : "number", min, max);
+    return fail(EINVAL, "{} is \"{}\", but must be a {} from {:.10g} to {:.10g}", key, *text,
+                std::is_integral_v<T> ? "whole number" : "number", static_cast<double>(min),
+                static_cast<double>(max));
   }
 
   // Yields the position of the value among `names`, or `fallback`.

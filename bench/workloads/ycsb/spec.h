@@ -11,7 +11,7 @@
 
 namespace barefs::bench {
 
-inline constexpr uint32_t kMaxYcsbClients = 128;  // MariaDB takes 151 connections by default.
+inline constexpr uint32_t kMaxYcsbClients = 128;  // Either server takes 151 connections by default.
 
 enum class YcsbVerb { read, update, insert, scan, read_modify_write };
 
@@ -21,6 +21,8 @@ struct Lengths {
   Distribution distribution;
   uint64_t min;
   uint64_t max;
+
+  bool operator==(const Lengths&) const = default;
 };
 
 struct YcsbSpec {
@@ -45,6 +47,8 @@ struct YcsbSpec {
   double exponential_fraction = 0.8571428571;
 
   std::vector<std::string> unknown_properties;
+
+  bool operator==(const YcsbSpec&) const = default;
 
   [[nodiscard]] double proportion_of(YcsbVerb verb) const {
     return proportions.at(static_cast<size_t>(verb));

@@ -1,5 +1,6 @@
 #include "bench/workloads/ycsb/sql.h"
 
+#include <errmsg.h>
 #include <mysql.h>
 
 #include "base/check.h"
@@ -7,7 +8,7 @@
 namespace barefs::bench {
 namespace {
 
-Failure sql_failure(const char* words) { return fail(EIO, "MariaDB: {}", words); }
+Failure sql_failure(const char* words) { return fail(EIO, "the database server: {}", words); }
 
 MYSQL_BIND binding_of(SqlValues::value_type& value) {
   MYSQL_BIND binding{};
@@ -48,7 +49,10 @@ Result<SqlConnection> SqlConnection::open(const std::string& socket_path) {
   if (!handle) return fail(ENOMEM);
   if (mysql_real_connect(handle.get(), "localhost", "root", "", nullptr, 0, socket_path.c_str(),
                          CLIENT_FOUND_ROWS) == nullptr) {
-    return sql_failure(mysql_error(handle.get()));
+    Error error = sql_failure(mysql_error(handle.get())).value();
+    const unsigned cause = mysql_errno(handle.get());
+    if (cause == CR_CONNECTION_ERROR || cause == CR_SERVER_LOST) error.code = ECONNREFUSED;
+    return fail(error);
   }
   return SqlConnection(handle);
 }

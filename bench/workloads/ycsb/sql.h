@@ -1,5 +1,5 @@
-// A connection to MariaDB over a Unix socket, and its prepared statements. Values are always
-// bound, never spliced into the text. One thread uses a connection at a time.
+// A connection to MariaDB or MySQL over a Unix socket, and its prepared statements. Values are
+// always bound, never spliced into the text. One thread uses a connection at a time.
 #pragma once
 
 #include <cstdint>
@@ -32,7 +32,7 @@ class SqlStatement {
 
 class SqlConnection {
  public:
-  // Logs in as root, without a password.
+  // Logs in as root, without a password. ECONNREFUSED means that no server is there, or not yet.
   static Result<SqlConnection> open(const std::string& socket_path);
 
   // For statements that return no rows.

@@ -1,11 +1,14 @@
 #include "bench/workloads/ycsb/suite.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 
 #include "base/log.h"
 #include "base/text_file.h"
 #include "base/try.h"
+#include "bench/workloads/ycsb/footprint.h"
 #include "bench/workloads/ycsb/table.h"
 
 namespace barefs::bench {
@@ -54,68 +57,106 @@ void warn_of_unknown_properties(const YcsbSpec& spec) {
   }
 }
 
-Dataset ycsb_dataset(const YcsbSpec& spec) {
-  constexpr uint64_t kLogAndSystemBytes = 120 * kMiB;
+Dataset ycsb_dataset(const YcsbSpec& spec, const ServerProgram& server) {
   const Lengths& lengths = spec.field_lengths;
   return {.name = fmt::format("{} YCSB records", spec.records),
-          .recipe = fmt::format("ycsb {} {} {} {} {} {} {}", spec.records, spec.field_count,
+          .recipe = fmt::format("ycsb {} {} {} {} {} {} {}\n{}\n{}", spec.records, spec.field_count,
                                 static_cast<int>(lengths.distribution), lengths.min, lengths.max,
-                                spec.hashed_keys, spec.zero_padding),
-          .estimated_bytes = ycsb_table_bytes(spec, spec.records) + kLogAndSystemBytes,
-          .build = [spec](const std::string& directory, const Heartbeat& heartbeat) {
-            return load_ycsb_table(spec, directory, heartbeat);
-          }};
+                                spec.hashed_keys, spec.zero_padding, server.name(),
+                                fmt::join(server.options_that_shape_data(), "\n")),
+          .estimated_bytes = ycsb_loaded_bytes(spec, server),
+          .build = std::bind_front(load_ycsb_table, spec, server)};
 }
 
-void add_for_each_client_count(const std::string& name, const std::string& mix,
-                               const YcsbSpec& spec, const WorkloadChoice& choice,
+// Without the number of clients.
+WorkloadLabel ycsb_label(const std::string& name, const std::string& mix, const YcsbSpec& spec,
+                         const ServerProgram& server) {
+  std::string description = fmt::format("{}: {} operations on {} records in {}", mix,
+                                        spec.operations, spec.records, server.name());
+  if (spec.max_seconds > 0) description += fmt::format(", for at most {} s", spec.max_seconds);
+  if (!server.options.empty())
+    description += fmt::format(", with {}", fmt::join(server.options, " "));
+  return {.suite = "ycsb", .name = name, .description = description};
+}
+
+// Says so if a run of the workload "published" is not the experiment that was published.
+void note_departures(const YcsbSpec& published, YcsbSpec spec, const ServerProgram& server,
+                     WorkloadLabel& label) {
+  const bool is_scaled = spec.records != published.records ||
+                         spec.operations != published.operations || spec.max_seconds > 0;
+  // The paper gives no number of clients.
+  spec.clients = published.clients;
+  spec.records = published.records;
+  spec.operations = published.operations;
+  spec.max_seconds = published.max_seconds;
+  spec.unknown_properties.clear();
+  const bool has_other_work = spec != published;
+  if (!is_scaled && !has_other_work && server.options.empty()) return;
+  label.variant = is_scaled ? "scaled" : "modified";
+  label.description += fmt::format(
+      "{}. This is a {} form of the published experiment, which runs {} operations on {} records "
+      "to their end, at the server's defaults.",
+      has_other_work ? ", and with other YCSB properties (see the command)" : "", label.variant,
+      published.operations, published.records);
+}
+
+void add_for_each_client_count(WorkloadLabel label, const YcsbSpec& spec,
+                               const ServerProgram& server, const WorkloadChoice& choice,
                                std::vector<Workload>& workloads) {
-  constexpr uint64_t kUndoAndTemporaryBytes = 32 * kMiB;
   std::vector<uint32_t> counts = choice.ycsb_clients;
   if (counts.empty() && spec.clients > 0) counts = {static_cast<uint32_t>(spec.clients)};
   if (counts.empty()) counts = {1, 8};
 
-  const auto operations = static_cast<double>(spec.operations);
-  const auto inserts = static_cast<uint64_t>(operations * spec.proportion_of(YcsbVerb::insert));
-  std::string description =
-      fmt::format("{}: {} operations on {} records in MariaDB", mix, spec.operations, spec.records);
-  if (spec.max_seconds > 0) description += fmt::format(", for at most {} s", spec.max_seconds);
+  const std::string options = fmt::to_string(fmt::join(server.options, " "));
   for (const uint32_t clients : counts) {
-    double seconds = operations / (700 * std::min(4.0, 1.0 * clients));
+    double seconds = static_cast<double>(spec.operations) / (700 * std::min(4.0, 1.0 * clients));
     if (spec.max_seconds > 0) seconds = std::min(seconds, static_cast<double>(spec.max_seconds));
+    label.clients = clients;
     workloads.push_back(
-        {.label = {.suite = "ycsb", .name = name, .description = description, .clients = clients},
-         .dataset = ycsb_dataset(spec),
-         .growth_bytes = ycsb_table_bytes(spec, inserts) + kUndoAndTemporaryBytes,
+        {.label = label,
+         .dataset = ycsb_dataset(spec, server),
+         .growth_bytes = ycsb_growth_bytes(spec, server),
          .guessed_seconds = 1 + seconds,
-         .run = [spec, clients](const Trial& trial) { return run_ycsb(spec, clients, trial); }});
+         .run = std::bind_front(run_ycsb, spec, server, clients),
+         .settings = {{"database server", fmt::format("{} ({})", server.name(), server.path)},
+                      {"server options", options.empty() ? "none" : options}}});
   }
 }
 
 }  // namespace
 
-Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice) {
+Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice,
+                                                   const ServerProgram& server) {
   // Both tables are larger than InnoDB's buffer pool of 128 MiB.
-  const uint64_t records = choice.quick ? 100'000 : 750'000;
+  constexpr uint64_t kPublishedRecords = 750'000;
+  const uint64_t records = choice.quick ? 100'000 : kPublishedRecords;
   std::vector<Workload> workloads;
   for (const StockYcsb& stock : kStockYcsb) {
-    const std::string text =
-        fmt::format("recordcount={}\n{}{}", records, kCommonProperties, stock.properties);
-    TRY_ASSIGN(const YcsbSpec spec, spec_with_overrides(text, choice));
+    const auto text_for = [&stock](uint64_t count) {
+      return fmt::format("recordcount={}\n{}{}", count, kCommonProperties, stock.properties);
+    };
+    TRY_ASSIGN(const YcsbSpec spec, spec_with_overrides(text_for(records), choice));
     if (workloads.empty() && choice.ycsb_files.empty()) warn_of_unknown_properties(spec);
-    add_for_each_client_count(stock.name, stock.description, spec, choice, workloads);
+    WorkloadLabel label = ycsb_label(stock.name, stock.description, spec, server);
+    if (label.name == "published") {
+      TRY_ASSIGN(const YcsbSpec published, spec_with_overrides(text_for(kPublishedRecords), {}));
+      note_departures(published, spec, server, label);
+    }
+    add_for_each_client_count(label, spec, server, choice, workloads);
   }
   return workloads;
 }
 
 Result<std::vector<Workload>> ycsb_workloads_from_file(const std::string& path,
-                                                       const WorkloadChoice& choice) {
+                                                       const WorkloadChoice& choice,
+                                                       const ServerProgram& server) {
   TRY_ASSIGN(const std::string text, read_text_file(path));
   const Result<YcsbSpec> spec = spec_with_overrides(text, choice);
   if (!spec) return fail(spec.error().code, "{}: {}", path, spec.error().describe());
   warn_of_unknown_properties(*spec);
   std::vector<Workload> workloads;
-  add_for_each_client_count(path.substr(path.rfind('/') + 1), path, *spec, choice, workloads);
+  add_for_each_client_count(ycsb_label(path.substr(path.rfind('/') + 1), path, *spec, server),
+                            *spec, server, choice, workloads);
   return workloads;
 }
 

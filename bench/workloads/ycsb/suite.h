@@ -9,10 +9,12 @@
 namespace barefs::bench {
 
 // "published", the experiment of the minFlash paper, then YCSB's core workloads "a" to "f".
-Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice);
+Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice,
+                                                   const ServerProgram& server);
 
 // From one of YCSB's own property files.
 Result<std::vector<Workload>> ycsb_workloads_from_file(const std::string& path,
-                                                       const WorkloadChoice& choice);
+                                                       const WorkloadChoice& choice,
+                                                       const ServerProgram& server);
 
 }  // namespace barefs::bench

@@ -7,8 +7,9 @@
 
 #include "base/try.h"
 #include "bench/clients.h"
+#include "bench/workloads/ycsb/database_server.h"
+#include "bench/workloads/ycsb/footprint.h"
 #include "bench/workloads/ycsb/generator.h"
-#include "bench/workloads/ycsb/mariadb_server.h"
 
 namespace barefs::bench {
 namespace {
@@ -37,7 +38,7 @@ void append_row(const YcsbSpec& spec, uint64_t record, YcsbGenerator& generator,
   for (uint64_t i = 0; i < spec.field_count; ++i) values.emplace_back(generator.field_value());
 }
 
-Result<> insert_all_rows(const YcsbSpec& spec, const MariaDbServer& server,
+Result<> insert_all_rows(const YcsbSpec& spec, const DatabaseServer& server,
                          const Heartbeat& heartbeat) {
   TRY_ASSIGN(SqlConnection connection, server.connect());
   TRY(connection.execute("CREATE DATABASE ycsb"));
@@ -63,7 +64,7 @@ Result<> insert_all_rows(const YcsbSpec& spec, const MariaDbServer& server,
 // One client: a connection, its statements and its chance.
 class YcsbSession {
  public:
-  static Result<YcsbSession> open(const YcsbSpec& spec, const MariaDbServer& server,
+  static Result<YcsbSession> open(const YcsbSpec& spec, const DatabaseServer& server,
                                   RecordCounter& counter, uint64_t seed) {
     std::vector<std::string> texts{
         "SELECT * FROM ycsb.usertable WHERE YCSB_KEY = ?",
@@ -131,49 +132,52 @@ class YcsbSession {
   std::vector<SqlStatement> statements_;
 };
 
-}  // namespace
+// No list of cached pages is left behind, so every run starts with an empty buffer pool.
+constexpr const char* kNoPageList = "--innodb-buffer-pool-dump-at-shutdown=0";
 
-uint64_t ycsb_table_bytes(const YcsbSpec& spec, uint64_t rows) {
-  constexpr uint64_t kKeyAndHeaderBytes = 50;
-  const Lengths& lengths = spec.field_lengths;
-  const uint64_t mean_length = lengths.distribution == Distribution::constant
-                                   ? lengths.max
-                                   : (lengths.min + lengths.max) / 2;
-  // Random inserts leave a B-tree's pages about two thirds full.
-  return rows * (kKeyAndHeaderBytes + spec.field_count * (mean_length + 2)) * 3 / 2;
-}
+// A run's binary log starts empty, as it would after the load's had expired.
+constexpr const char* kNoBinaryLog = "--skip-log-bin";
 
-Result<> load_ycsb_table(const YcsbSpec& spec, const std::string& empty_directory,
-                         const Heartbeat& heartbeat) {
-  TRY(MariaDbServer::initialise(empty_directory, part_of(heartbeat, 0, 0.1)));
-
-  // The load is not measured, so it gets room to write each page once. No list of cached pages is
-  // left behind: every run starts with an empty buffer pool.
-  const std::string no_page_list = "--innodb-buffer-pool-dump-at-shutdown=0";
+// The load is not measured, so it gets room to write each page once, and no protection.
+Arguments options_for_loading(const YcsbSpec& spec, const ServerProgram& program) {
   const uint64_t room_mib =
       std::clamp(ycsb_table_bytes(spec, spec.records) * 5 / 4, 128 * kMiB, 2 * kGiB) / kMiB;
-  const Arguments for_loading{fmt::format("--innodb-buffer-pool-size={}M", room_mib),
-                              fmt::format("--innodb-log-file-size={}M", room_mib),
-                              "--innodb-flush-log-at-trx-commit=0",
-                              "--innodb-doublewrite=0",
-                              "--innodb-fast-shutdown=0",
-                              no_page_list};
-  TRY_ASSIGN(MariaDbServer loader,
-             MariaDbServer::start(empty_directory, for_loading, part_of(heartbeat, 0.1, 0.1)));
+  const bool is_mysql = program.kind == ServerProgram::Kind::mysql;
+  return {
+      fmt::format("--innodb-buffer-pool-size={}M", room_mib),
+      fmt::format("--{}={}M", is_mysql ? "loose-innodb-redo-log-capacity" : "innodb-log-file-size",
+                  room_mib),
+      "--innodb-flush-log-at-trx-commit=0",
+      "--innodb-doublewrite=OFF",
+      "--innodb-fast-shutdown=0",
+      kNoBinaryLog,
+      kNoPageList};
+}
+
+}  // namespace
+
+Result<> load_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
+                         const std::string& empty_directory, const Heartbeat& heartbeat) {
+  TRY(DatabaseServer::initialise(program, empty_directory, part_of(heartbeat, 0, 0.1)));
+  TRY_ASSIGN(DatabaseServer loader,
+             DatabaseServer::start(program, empty_directory, options_for_loading(spec, program),
+                                   part_of(heartbeat, 0.1, 0.1)));
   TRY(insert_all_rows(spec, loader, part_of(heartbeat, 0.1, 0.8)));
   TRY(loader.stop(part_of(heartbeat, 0.8, 0.95)));
 
-  // One start at the defaults brings the redo log back to its default size.
-  TRY_ASSIGN(MariaDbServer plain,
-             MariaDbServer::start(empty_directory, {no_page_list}, part_of(heartbeat, 0.95, 0.95)));
+  // One start with the runs' settings brings the redo log to the size that they ask for.
+  TRY_ASSIGN(DatabaseServer plain,
+             DatabaseServer::start(program, empty_directory, {kNoBinaryLog, kNoPageList},
+                                   part_of(heartbeat, 0.95, 0.95)));
   TRY(plain.stop(part_of(heartbeat, 0.95, 1)));
   remove_tree(empty_directory + "/ib_buffer_pool");
   return {};
 }
 
-Result<> run_ycsb(const YcsbSpec& spec, uint32_t clients, const Trial& trial) {
-  TRY_ASSIGN(const MariaDbServer server,
-             MariaDbServer::start(trial.directory, {}, part_of(trial.heartbeat, 0, 0)));
+Result<> run_ycsb(const YcsbSpec& spec, const ServerProgram& program, uint32_t clients,
+                  const Trial& trial) {
+  TRY_ASSIGN(const DatabaseServer server,
+             DatabaseServer::start(program, trial.directory, {}, part_of(trial.heartbeat, 0, 0)));
   RecordCounter counter(spec.records);
   Random seeds(trial.seed);
   std::list<YcsbSession> sessions;

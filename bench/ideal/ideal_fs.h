@@ -1,0 +1,51 @@
+// The stack "ideal": a FUSE file system in memory, which waits one flash read for each read and one
+// fast program for each sync, and for nothing else. No request waits for another.
+//
+// It bounds what a FUSE file system could do on the same flash, so it must pay what barefs pays for
+// FUSE. It therefore runs on barefs's own connection, with the same handshake and caching.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "base/event_loop.h"
+#include "base/file_descriptor.h"
+#include "base/request_latencies.h"
+#include "bench/ideal/flash_waits.h"
+#include "bench/ideal/memory_tree.h"
+#include "fs/fuse/connection.h"
+
+namespace barefs::bench {
+
+// What the requests of one mount share.
+class IdealFs {
+ public:
+  IdealFs(EventLoop& loop, MemoryTree contents, FlashWaits waits)
+      : tree(std::move(contents)), loop_(loop), waits_(waits) {}
+
+  Task<> wait_for_read();
+
+  // A node that has not changed since its last sync needs no program, on any file system. If it
+  // cost one here, barefs could beat the bound.
+  Task<> sync(MemoryNode& node);
+
+  // For syncfs(2).
+  Task<Result<>> sync_all();
+
+  MemoryTree tree;
+  RequestLatencies latencies;
+  uint64_t bytes_read = 0;
+  uint64_t bytes_written = 0;
+
+ private:
+  Task<> wait_until(Nanos when);
+
+  EventLoop& loop_;
+  FlashWaits waits_;
+};
+
+// Answers the kernel from `files` until it is destroyed. `device` is from fs::mount_in_kernel().
+std::unique_ptr<fs::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
+                                                 FileDescriptor device);
+
+}  // namespace barefs::bench

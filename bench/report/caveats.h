@@ -1,0 +1,28 @@
+// What a reader must know before believing a case's figures.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "bench/results.h"
+
+namespace barefs::bench {
+
+inline constexpr const char* kUnequalWorkReason =
+    "a time limit ended the runs after different numbers of operations. Run without one "
+    "(--seconds 0).";
+
+// Whether the first stack and this one, which is no bound, did different numbers of operations in a
+// case that has flash traffic to compare.
+bool is_traffic_withheld(const Results& results, const CaseResults& one, size_t stack);
+
+// Whether that holds for any case and stack.
+bool any_work_is_unequal(const Results& results);
+
+// Sentences that say which stacks never reached steady cleaning, and where traffic is not compared.
+std::vector<std::string> caveats_of(const Results& results, const CaseResults& one);
+
+// Whether any run on timed flash never reached steady cleaning.
+bool any_run_is_unsteady(const Results& results);
+
+}  // namespace barefs::bench

@@ -68,26 +68,11 @@ TEST_F(BenchCommand, GivesEachStackTheSameWorkAndCountsItsFlashTraffic) {
 }
 
 TEST_F(BenchCommand, TheBoundRunsEverySuiteAndHasNoFlash) {
-  ASSERT_TRUE(exits_with(0, bench({"all",
-                                   "--workloads",
-                                   "published,read-beside-syncs,read-tree,mail,overhead-sync",
-                                   "--stacks",
-                                   "ideal",
-                                   "--states",
-                                   "aged",
-                                   "--clients",
-                                   "2",
-                                   "--repeats",
-                                   "1",
-                                   "--seconds",
-                                   "1",
-                                   "-p",
-                                   "recordcount=300",
-                                   "-p",
-                                   "operationcount=50",
-                                   "--server",
-                                   "mariadbd",
-                                   "--server-option=--innodb-log-file-size=8M"})));
+  ASSERT_TRUE(exits_with(
+      0, bench({"all", "--workloads=published,read-beside-syncs,read-tree,mail,overhead-sync",
+                "--stacks=ideal", "--states=fresh", "--clients=2", "--repeats=1", "--seconds=1",
+                "-p", "recordcount=300", "-p", "operationcount=50", "--server=mariadbd",
+                "--server-option=--innodb-log-file-size=8M"})));
   const nlohmann::json json = results();
   EXPECT_EQ(json["stacks"][0]["is_bound"], true);
   EXPECT_EQ(json["settings"]["server options"], "--innodb-log-file-size=8M");

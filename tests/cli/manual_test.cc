@@ -206,7 +206,7 @@ TEST(Completion, FollowsTheWordsSoFar) {
   EXPECT_EQ(after({"mount", "-o", "ro", ""}), "files\n");
   EXPECT_EQ(after({"mount", "a.img", "-v", ""}), "directories\n");
   EXPECT_EQ(after({"mkfs", "-L", ""}), "none\n");
-  EXPECT_EQ(after({"mkfs", "--profile", "min"}), "files\nminflash\t\n");
+  EXPECT_EQ(after({"mkfs", "--profile", "blue"}), "files\nbluedbm\t\n");
   EXPECT_EQ(after({"ftl", "format", "--fs=x"}), "none\nxfs\t\n");
   EXPECT_EQ(after({"emu", "fault", "a.img", "w"}), "none\nwear\t\nwipe\t\n");
   EXPECT_EQ(after({"scan", "--count", "a", "one", "two", ""}), "files\n");

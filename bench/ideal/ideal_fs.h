@@ -25,8 +25,11 @@ class IdealFs {
 
   Task<> wait_for_read();
 
-  // A node that has not changed since its last sync needs no program, on any file system. If it
-  // cost one here, barefs could beat the bound.
+  // Begins the program that a sync of the node waits for. barefs does so at a write, if it expects
+  // a sync to follow, and would beat a bound that waited for the sync to arrive.
+  void start_program(MemoryNode& node);
+
+  // Ends with the program that covers the node's last change, which it begins if need be.
   Task<> sync(MemoryNode& node);
 
   // For syncfs(2).

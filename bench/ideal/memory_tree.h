@@ -37,8 +37,8 @@ struct MemoryNode {
   uint64_t parent = 0;
 
   uint64_t lookups = 0;   // How often the kernel has been given the node, less what it forgot.
-  bool unsynced = false;  // Whether it has changed since its last sync began.
-  Nanos durable_at{0};    // When that sync ends.
+  bool unsynced = false;  // Whether it has changed since its last program began.
+  Nanos durable_at{0};    // When that program ends.
 };
 
 class MemoryTree {

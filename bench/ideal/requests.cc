@@ -177,6 +177,7 @@ Task<Result<>> ideal_write(Request request, uint64_t id, const char* data, size_
   const ByteView bytes = bytes_of({data, size});
   CO_TRY(files.tree.write(file, offset, bytes));
   files.bytes_written += size;
+  files.start_program(file);
   // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
   if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) co_await files.sync(file);
   fuse_reply_write(request.handle(), size);

@@ -87,6 +87,11 @@ TEST(IdealFs, WaitsOnceForEachRequestAndForNoOtherRequest) {
   must(files.tree.write(file, 0, Bytes(1)));
   loop.run(files.sync(file));
   EXPECT_EQ(loop.now(), microseconds(800));
+
+  files.start_program(file);
+  loop.run(files.wait_for_read());
+  loop.run(files.sync(file));
+  EXPECT_EQ(loop.now(), microseconds(1200));
 }
 
 class IdealMount : public ImageTest {

@@ -1,2 +1,5 @@
+find_package(absl REQUIRED)
+
 barefs_library(ftl)
-target_link_libraries(barefs_ftl PUBLIC barefs::rawflash PRIVATE PkgConfig::fuse3)
+target_link_libraries(barefs_ftl PUBLIC barefs::rawflash absl::flat_hash_map absl::inlined_vector
+                                 PRIVATE PkgConfig::fuse3)

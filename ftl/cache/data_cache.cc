@@ -30,18 +30,16 @@ std::optional<ByteView> DataCache::find(Unit unit) {
 
 void DataCache::write(Unit unit, ByteView data) {
   const auto found = lines_.find(unit);
-  const bool is_new = found == lines_.end();
-  Line& line = is_new ? add_line(unit) : found->second;
-  if (is_new || line.recency) fresh_.push_back(unit);
-  if (line.recency) clean_.erase(*std::exchange(line.recency, std::nullopt));
+  Line& line = found == lines_.end() ? add_clean_line(unit) : found->second;
+  if (line.recency) {
+    fresh_.push_back(unit);
+    clean_.erase(*std::exchange(line.recency, std::nullopt));
+  }
   copy_bytes(data, line.data.span());
 }
 
 void DataCache::offer(Unit unit, ByteView data_on_flash) {
-  if (contains(unit) || is_full()) return;
-  Line& line = add_line(unit);
-  line.recency = clean_.insert(clean_.end(), unit);
-  copy_bytes(data_on_flash, line.data.span());
+  if (!contains(unit) && !is_full()) copy_bytes(data_on_flash, add_clean_line(unit).data.span());
 }
 
 void DataCache::drop(Unit unit) {
@@ -71,14 +69,23 @@ std::optional<Payload> DataCache::take_due() {
   return std::nullopt;
 }
 
-DataCache::Line& DataCache::add_line(Unit unit) {
+// It takes over the memory of a line that it evicts, so a stream of reads allocates none.
+DataCache::Line& DataCache::add_clean_line(Unit unit) {
   Buffer data;
+  std::list<Unit> entry;
   while (!clean_.empty() && is_over_capacity(lines_.size() + 1)) {
     data = std::move(lines_.extract(clean_.front()).mapped().data);
-    clean_.pop_front();
+    entry.clear();
+    entry.splice(entry.end(), clean_, clean_.begin());
   }
-  if (data.empty()) data = Buffer::uninitialized(kUnitBytes);
-  return lines_[unit] = Line{.data = std::move(data)};
+  if (entry.empty()) {
+    data = Buffer::uninitialized(kUnitBytes);
+    entry.emplace_back();
+  }
+  entry.front() = unit;
+  const auto recency = entry.begin();
+  clean_.splice(clean_.end(), entry);
+  return lines_[unit] = Line{std::move(data), recency};
 }
 
 bool DataCache::is_over_capacity(size_t lines) const {

@@ -1,10 +1,11 @@
 // The FTL's one memory for data: the write buffer, and in the room that it leaves, an LRU cache.
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
+
 #include <deque>
 #include <list>
 #include <optional>
-#include <unordered_map>
 #include <vector>
 
 #include "ftl/state/volume.h"
@@ -45,12 +46,12 @@ class DataCache {
     std::optional<std::list<Unit>::iterator> recency;  // None while it is dirty.
   };
 
-  Line& add_line(Unit unit);
+  Line& add_clean_line(Unit unit);
   [[nodiscard]] bool is_over_capacity(size_t lines) const;
 
   const Volume& volume_;
   uint64_t capacity_bytes_;
-  std::unordered_map<Unit, Line> lines_;
+  absl::flat_hash_map<Unit, Line> lines_;
   std::list<Unit> clean_;  // Least recently used first.
   std::vector<Unit> fresh_;
   std::deque<Unit> due_;

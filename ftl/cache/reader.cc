@@ -1,5 +1,7 @@
 #include "ftl/cache/reader.h"
 
+#include <absl/container/inlined_vector.h>
+
 #include <algorithm>
 
 namespace barefs::ftl {
@@ -13,8 +15,13 @@ constexpr uint32_t kUnitsThatMakeAStream = 32;
 struct Reader::Fetch {
   explicit Fetch(EventLoop& loop) : arrived(loop) {}
 
-  Buffer data;                          // Empty until it has arrived.
-  std::vector<UnitChecksum> checksums;  // Of each slot, as it was read.
+  [[nodiscard]] ByteView slot(uint32_t index) const {
+    return data.view().subspan(size_t{index} * kUnitBytes, kUnitBytes);
+  }
+
+  Buffer data;                                     // Empty until it has arrived.
+  absl::InlinedVector<UnitChecksum, 4> checksums;  // Of each slot, as it was read.
+  uint32_t streamed = 0;  // A bit for each slot that goes straight to a large read.
   Signal arrived;
 };
 
@@ -44,15 +51,23 @@ Task<Result<>> Reader::read(Unit first, ByteSpan into) {
     if (checksum == kLost) co_return fail(EIO, "sector {} has been lost", unit);
     misses.push_back({unit, number_of(slot) % volume_.layout.frame_slots(), checksum,
                       fetch(slot, Priority::urgent)});
+    // Nobody reads a stream twice, so caching it would only cost a copy.
+    if (end - first >= kUnitsThatMakeAStream) {
+      misses.back().fetch->streamed |= 1U << misses.back().index_in_frame;
+    }
   }
   read_ahead(first, end);
 
+  units_awaited_ += misses.size();
   for (const Miss& miss : misses) {
     while (miss.fetch->data.empty()) co_await miss.fetch->arrived.wait();
+  }
+  units_awaited_ -= misses.size();
+  for (const Miss& miss : misses) {
     if (miss.fetch->checksums[miss.index_in_frame] != miss.checksum) {
       co_return fail(EIO, "sector {} is damaged", miss.unit);
     }
-    copy_bytes(slot_in(miss.fetch->data, miss.index_in_frame).view(), part_for(miss.unit));
+    copy_bytes(miss.fetch->slot(miss.index_in_frame), part_for(miss.unit));
   }
   co_return Result<>();
 }
@@ -86,8 +101,9 @@ Task<> Reader::complete(Slot frame, std::shared_ptr<Fetch> fetch, Priority prior
   fetch->data = co_await volume_.read_frame(frame, priority);
   fetches_.erase(frame);
   for (uint32_t index = 0; index < volume_.layout.frame_slots(); ++index) {
-    const ByteView data = slot_in(fetch->data, index).view();
+    const ByteView data = fetch->slot(index);
     fetch->checksums.push_back(unit_checksum(data));
+    if ((fetch->streamed >> index & 1) != 0) continue;
     const Unit unit = volume_.map.unit_in(Slot{number_of(frame) + index});
     if (unit < volume_.superblock.settings.units &&
         volume_.map.checksum_of(unit) == fetch->checksums.back()) {
@@ -111,7 +127,8 @@ void Reader::read_ahead(Unit first, Unit end) {
   const auto is_stream = [](const Run& one) {
     return one.end - one.first >= kUnitsThatMakeAStream;
   };
-  if (!is_stream(run)) return;
+  // A host that keeps this much in flight reads ahead for itself.
+  if (!is_stream(run) || units_awaited_ >= most_units_ahead_ / 2) return;
 
   // Streams share the memory for reading ahead, or they would evict each other's data.
   const auto streams = static_cast<uint32_t>(std::count_if(runs_.begin(), runs_.end(), is_stream));

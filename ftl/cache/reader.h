@@ -1,9 +1,10 @@
 // The host's reads. Each is checked, reads of one frame share it, and streams are read ahead.
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
+
 #include <list>
 #include <memory>
-#include <unordered_map>
 #include <vector>
 
 #include "base/task_group.h"
@@ -38,8 +39,9 @@ class Reader {
   DataCache& cache_;
   const Lanes& lanes_;
   uint32_t most_units_ahead_;
-  std::list<Run> runs_;                                       // Most recent first.
-  std::unordered_map<Slot, std::shared_ptr<Fetch>> fetches_;  // By frame.
+  size_t units_awaited_ = 0;  // From the flash, by the reads that are under way.
+  std::list<Run> runs_;       // Most recent first.
+  absl::flat_hash_map<Slot, std::shared_ptr<Fetch>> fetches_;  // By frame.
   TaskGroup tasks_;
 };
 

@@ -8,7 +8,8 @@
 namespace barefs::fs {
 namespace {
 
-// The log is quick but roomy: its pages are SLC and part empty. Past this, the heads do better.
+// The log is quick but roomy: each of its pages takes the room of two or three, and may be part
+// empty. Past this, the heads do better.
 constexpr size_t kMostSyncedUnits = 16;
 
 // Where the record needs a page to itself and every page is fast and safe at once, the heads take

@@ -16,7 +16,7 @@ using namespace std::chrono_literals;
 constexpr uint32_t kFewestChipsForFastCopies = 4;
 
 // How many fast copies may wait for their safe copy to start. They can block as many lanes, so this
-// is less than the fewest lanes: one is always left that can take a safe copy.
+// is less than the fewest chips: a lane on another is always left that can take a safe copy.
 constexpr ptrdiff_t kMostAwaitingSafeCopy = kFewestChipsForFastCopies - 1;
 
 // Frames are built while fewer parts than this wait, so that a backlog shares its padding.
@@ -88,7 +88,7 @@ bool PairedPageWriter::start_fast_copy(const JournalLanes& idle) {
   for (Job& job : jobs_) {
     if (job.fast_copy) continue;
     for (JournalLane* lane : idle) {
-      if (pairs_.is_upper(lane->next_page) || lane->block == job.safe_copy) continue;
+      if (pairs_.is_upper(lane->next_page) || lane->chip == job.safe_copy) continue;
       writes_.spawn(write_fast_copy(job, *lane));
       return true;
     }
@@ -102,7 +102,7 @@ bool PairedPageWriter::start_safe_copy(const JournalLanes& idle, bool may_pad) {
     if (job.safe_copy) continue;
     JournalLanes lanes;
     std::ranges::copy_if(idle, std::back_inserter(lanes), [&](const JournalLane* lane) {
-      return lane->block != job.fast_copy && (may_pad || pairs_.is_upper(lane->next_page));
+      return lane->chip != job.fast_copy && (may_pad || pairs_.is_upper(lane->next_page));
     });
     std::optional<PlacedRun> placed = shortest_run(lanes, kOnePage, 1);
     if (!placed) continue;
@@ -180,8 +180,10 @@ bool PairedPageWriter::make_lower_page_ready(const JournalLanes& idle) {
 // A frame lasts as long as the longest of its runs. A lane that is done early spends the wait on
 // the padding that its next run would begin with, so the lanes fall into step.
 bool PairedPageWriter::pad_ahead(const JournalLanes& idle) {
-  if (writes_.running() == pads_in_flight_) return false;
+  const bool is_frame_in_flight = writes_.running() > pads_in_flight_;
+  if (!is_frame_in_flight || geometry_.program_unit > 1) return false;
   for (JournalLane* lane : idle) {
+    // A run needs no padding before an upper page, or before a lower page that one follows at once.
     if (pairs_.upper_page_of(lane->next_page) <= lane->next_page + 1) continue;
     writes_.spawn(pad_page(*lane));
     return true;
@@ -190,7 +192,7 @@ bool PairedPageWriter::pad_ahead(const JournalLanes& idle) {
 }
 
 Task<> PairedPageWriter::write_fast_copy(Job& job, JournalLane& lane) {
-  job.fast_copy = lane.block;
+  job.fast_copy = lane.chip;
   lane.exposed.push_back({job.part, pairs_.upper_page_of(lane.next_page), loop_.now()});
   ++job.programs;
   const bool written = co_await program(lane, job.part->pages);
@@ -209,7 +211,7 @@ Task<> PairedPageWriter::write_safe_copies(std::vector<Job*> jobs, JournalLane& 
   for (size_t i = 0; i < jobs.size(); ++i) {
     const size_t offset = size_t{run.starts[i] - lane.next_page} * page_bytes;
     copy_bytes(jobs[i]->part->pages.view(), pages.span().subspan(offset));
-    jobs[i]->safe_copy = block;
+    jobs[i]->safe_copy = lane.chip;
     ++jobs[i]->programs;
   }
   const bool written = co_await program(lane, pages);

@@ -1,7 +1,7 @@
 // Writes the journal on MLC that has no SLC mode, where a sync must not wait for a slow upper page
 // and yet must survive a cut during one. docs/design.md draws it.
 //
-// Each part of a frame is one page, and is written twice, on different lanes:
+// Each part of a frame is written twice, on different chips:
 //
 //   - The fast copy goes to a lower page. The sync is answered when it is programmed.
 //   - The safe copy goes to an upper page, which nothing can harm, and becomes the part's home.
@@ -9,8 +9,8 @@
 // The upper page over a fast copy is not begun until that part has its home. So each part uses up
 // one lower and one upper page, and padding is needed only when the lanes lack one kind.
 //
-// With too few chips, or where a part is more than one program, there is no fast copy. The safe
-// copies are then padded as little as their pages allow.
+// With too few chips, or where a part or a program is more than one page, there is no fast copy.
+// The safe copies are then padded as little as their pages allow.
 #pragma once
 
 #include <list>
@@ -35,12 +35,12 @@ class PairedPageWriter final : public FrameWriter {
   [[nodiscard]] bool is_writing() const override { return writes_.running() > 0; }
 
  private:
-  // A part that still lacks a copy. Each copy has a block from the start of its program, and loses
+  // A part that still lacks a copy. Each copy has a chip from the start of its program, and loses
   // it again if that fails.
   struct Job {
     std::shared_ptr<FramePart> part;
-    std::optional<BlockId> fast_copy;
-    std::optional<BlockId> safe_copy;
+    std::optional<ChipId> fast_copy;
+    std::optional<ChipId> safe_copy;
     uint32_t programs = 0;  // In flight.
   };
 

@@ -87,7 +87,8 @@ TEST_P(PairedJournal, TheUnitsOfALargerSyncFillWholePages) {
 }
 
 TEST_P(PairedJournal, WithinASecondAFrameLiesOnTwoChipsWhereNoCutCanHarmIt) {
-  Rig rig(board_as_built(GetParam()));
+  // So few chips that each has two lanes.
+  Rig rig(board_as_built(GetParam(), "4G", {"chips=1"}));
   const Geometry& geometry = rig.flash.geometry();
   const InodeId file = rig.create("log");
   constexpr uint64_t kSyncs = 23;

@@ -137,6 +137,32 @@ class ReleasedVolume : public ReleasedImage {
   }
 };
 
+// Release 1's programs made this volume on MLC without SLC mode, where it padded each frame. The
+// power was cut after twelve files were synced. File n holds the nth letter, 3,000 × (n + 1) times.
+TEST(ReleasedPaddedJournal, IsReplayedAndGoesOnWithSplitFrames) {
+  const ScratchDirectory scratch;
+  unpack(path_of("1-no-slc-mode/volume-cut.img.zst"), scratch / "a.img");
+  const auto store = must(emu::open_image(scratch / "a.img", emu::Access::read_write));
+  for (const bool is_first_mount : {true, false}) {
+    Board board(*store);
+    const auto volume = board.run(fs::Volume::mount(board.loop, board.device()));
+    EXPECT_TRUE(volume->super().features.has_split_frames());
+    for (size_t n = 0; n < 12; ++n) {
+      const fs::InodeId file =
+          board.run(volume->names().lookup(fs::kRootInode, std::to_string(n))).id;
+      const std::string letters(3000 * (n + 1), static_cast<char>('a' + n));
+      std::string found;
+      for (const Buffer& piece : board.run(volume->data().read(file, 0, kMiB))) {
+        found += text_of(piece.view());
+      }
+      EXPECT_EQ(found, is_first_mount ? letters : letters + letters) << n;
+      board.run(volume->data().write(file, found.size(), bytes_of(letters)));
+      board.run(volume->data().sync(file));
+    }
+    board.emulator.cut_power();
+  }
+}
+
 TEST_P(ReleasedVolume, HoldsWhatWasWrittenAndTakesMore) {
   expect_sound_and_as_listed();
   {

@@ -4,6 +4,10 @@
 #include <linux/loop.h>
 #include <sys/ioctl.h>
 
+#include <array>
+#include <sstream>
+
+#include "base/text_file.h"
 #include "base/try.h"
 
 namespace barefs {
@@ -27,6 +31,18 @@ Result<LoopDevice> LoopDevice::attach(const FileDescriptor& file, const Options&
     if (errno != EBUSY) return fail_errno(device.path);
   }
   return fail(EBUSY, "other programs keep taking the free loop devices; try again");
+}
+
+// The fields are those of Linux's Documentation/block/stat.rst.
+Result<LoopTimes> LoopTimes::of(const std::string& device_path) {
+  const std::string path =
+      fmt::format("/sys/block/{}/stat", device_path.substr(device_path.rfind('/') + 1));
+  TRY_ASSIGN(const std::string text, read_text_file(path));
+  std::istringstream words(text);
+  std::array<uint64_t, 17> fields{};
+  for (uint64_t& field : fields) words >> field;
+  if (!words) return fail(ENODATA, "{} does not count flushes", path);
+  return LoopTimes{fields[0], fields[3], fields[15], fields[16]};
 }
 
 }  // namespace barefs

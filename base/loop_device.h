@@ -22,4 +22,20 @@ struct LoopDevice {
   FileDescriptor handle;
 };
 
+// The requests that a loop device has answered, and their time, as the kernel's block layer saw it.
+struct LoopTimes {
+  static Result<LoopTimes> of(const std::string& device_path);
+
+  // The kernel's counts include the device's earlier users.
+  [[nodiscard]] LoopTimes since(const LoopTimes& earlier) const {
+    return {reads - earlier.reads, read_ms - earlier.read_ms, flushes - earlier.flushes,
+            flush_ms - earlier.flush_ms};
+  }
+
+  uint64_t reads = 0;
+  uint64_t read_ms = 0;
+  uint64_t flushes = 0;
+  uint64_t flush_ms = 0;
+};
+
 }  // namespace barefs

@@ -27,6 +27,17 @@ uint64_t bytes_programmed(const Run& run) {
   return run.usage.pages_programmed * run.usage.page_bytes;
 }
 
+// The kernel counts in milliseconds, so it takes this many requests for a mean that is right to 5
+// us. It cuts a large request into several for the FTL, and the two times then do not compare.
+double added_by_loop_us(const RequestTimes& above, const RequestTimes& below) {
+  constexpr uint64_t kFewestRequests = 200;
+  constexpr double kMostPiecesPerRequest = 1.05;
+  if (above.count < kFewestRequests || quotient(below.count, above.count) > kMostPiecesPerRequest) {
+    return NAN;
+  }
+  return quotient(above.total_us, above.count) - quotient(below.total_us, below.count);
+}
+
 constexpr bool kIsTraffic = true;
 
 constexpr auto kMetrics = std::to_array<Metric>({
@@ -86,6 +97,17 @@ constexpr auto kMetrics = std::to_array<Metric>({
     {"bus_utilisation_percent", "Bus utilisation, %",
      [](const Run& run) {
        return on_flash(100 * per_second(run.usage.bus_busy_seconds, run), run);
+     }},
+    {"loop_us_per_read", "Loop device: added to a read, µs",
+     [](const Run& run) { return added_by_loop_us(run.usage.loop_reads, run.usage.ftl_reads); }},
+    {"loop_us_per_flush", "Loop device: added to a flush, µs",
+     [](const Run& run) {
+       return added_by_loop_us(run.usage.loop_flushes, run.usage.ftl_flushes);
+     }},
+    {"loop_flushing_percent", "Loop device: time in which a flush holds writes back, %",
+     [](const Run& run) {
+       const RequestTimes& flushes = run.usage.ftl_flushes;
+       return flushes.count > 0 ? 100 * per_second(flushes.total_us, run) / 1e6 : NAN;
      }},
     {"daemon_memory_mib", "Daemon's memory, MiB",
      [](const Run& run) { return quotient(run.usage.daemon_memory_bytes, kMiB); }},

@@ -17,6 +17,10 @@ Usage Usage::since(const Usage& earlier) const {
   growth.bus_busy_seconds -= earlier.bus_busy_seconds;
   growth.daemon_cpu_seconds -= earlier.daemon_cpu_seconds;
   growth.machine_cpu_seconds -= earlier.machine_cpu_seconds;
+  growth.loop_reads = loop_reads.since(earlier.loop_reads);
+  growth.loop_flushes = loop_flushes.since(earlier.loop_flushes);
+  growth.ftl_reads = ftl_reads.since(earlier.ftl_reads);
+  growth.ftl_flushes = ftl_flushes.since(earlier.ftl_flushes);
   return growth;
 }
 

@@ -32,6 +32,16 @@ enum class State { fresh, aged };
 
 std::string_view name_of(State state);
 
+// Requests of one kind, and their time from start to end.
+struct RequestTimes {
+  [[nodiscard]] RequestTimes since(const RequestTimes& earlier) const {
+    return {count - earlier.count, total_us - earlier.total_us};
+  }
+
+  uint64_t count = 0;
+  uint64_t total_us = 0;
+};
+
 // What a mounted stack has used.
 struct Usage {
   // The counters' growth since `earlier`, with this one's levels.
@@ -47,6 +57,12 @@ struct Usage {
   double bus_busy_seconds = 0;     // The mean over the buses.
   double daemon_cpu_seconds = 0;
   double machine_cpu_seconds = 0;
+
+  // Counters of a baseline's requests, as timed above its loop device and by the FTL below it.
+  RequestTimes loop_reads;
+  RequestTimes loop_flushes;
+  RequestTimes ftl_reads;
+  RequestTimes ftl_flushes;
 
   // Levels.
   bool has_flash = true;  // If not, what is said here of the flash means nothing.
@@ -115,6 +131,7 @@ struct Results {
 
   std::string status = "running";  // Then "complete", "interrupted" or "failed".
   std::string error;
+  std::vector<std::string> warnings;  // Sentences on what makes the whole comparison doubtful.
   std::vector<std::pair<std::string, std::string>> settings;
   std::vector<Stack> stacks;
   std::vector<CaseResults> cases;

@@ -9,6 +9,7 @@
 
 #include "base/helper_process.h"
 #include "base/log.h"
+#include "base/loop_device.h"
 #include "base/try.h"
 #include "base/worker_pool.h"
 #include "cli/daemon/daemon.h"
@@ -57,7 +58,8 @@ Result<> mount_kernel_fs(const FtlMountArguments& arguments, const MountOptions&
 // Space is reported as df sees it, as it is for barefs. A worker asks, since the kernel's file
 // system may wait for the disk that this loop serves.
 Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const ftl::DiskFile& file,
-                                   const std::string& directory, WorkerPool& worker) {
+                                   const std::string& directory, Result<LoopTimes> loop_times,
+                                   WorkerPool& worker) {
   struct statvfs space {};
   bool has_space = false;
   const std::function<void()> ask = [&] { has_space = ::statvfs(directory.c_str(), &space) == 0; };
@@ -69,6 +71,13 @@ Task<Result<Json>> answer_ftl_stat(const FtlStack& stack, const ftl::DiskFile& f
   report.latencies = file.latencies();
   report.traffic = stack.flash.traffic();
   add_device_details(*stack.device, report);
+  if (loop_times) {
+    report.details.insert(report.details.end(),
+                          {{"loop", "reads", loop_times->reads},
+                           {"loop", "read_us", 1000 * loop_times->read_ms},
+                           {"loop", "flushes", loop_times->flushes},
+                           {"loop", "flush_us", 1000 * loop_times->flush_ms}});
+  }
   if (has_space) {
     report.used_bytes = uint64_t{space.f_blocks - space.f_bfree} * space.f_frsize;
     report.usable_bytes = report.used_bytes + uint64_t{space.f_bavail} * space.f_frsize;
@@ -94,10 +103,12 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
   TRY_ASSIGN(const ftl::KernelFs kind, ftl::KernelFs::named(stack->disk->stats().settings.content));
 
   ftl::DiskFile file(loop, *stack->disk, std::string(kBaselineFileName));
-  Result<> mounted = loop.run(file.lend([&](const std::string& loop_device) {
-    return mount_kernel_fs(arguments, options, kind.name, loop_device);
+  Result<> mounted = loop.run(file.lend([&](const std::string& disk) {
+    return mount_kernel_fs(arguments, options, kind.name, disk);
   }));
   const Result<MountEntry> mount = mount_holding(arguments.directory);
+  const std::string loop_device = mount ? mount->source : "";
+  const LoopTimes at_mount = LoopTimes::of(loop_device).value_or(LoopTimes{});
   WorkerPool stat_worker(loop, 1);
   std::optional<Task<>> detaching;
   const auto detach = [&] {
@@ -105,7 +116,9 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
   };
   if (mounted) {
     daemon.handle("stat", [&](ControlCall& /*call*/) {
-      return answer_ftl_stat(*stack, file, arguments.directory, stat_worker);
+      Result<LoopTimes> loop_times = LoopTimes::of(loop_device);
+      if (loop_times) loop_times = loop_times->since(at_mount);
+      return answer_ftl_stat(*stack, file, arguments.directory, loop_times, stat_worker);
     });
     serve_device_requests(daemon, *stack->device);
     daemon.on_stop_signal(detach);

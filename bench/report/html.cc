@@ -146,7 +146,8 @@ std::string overview_html(const Results& results) {
          note_html(
              "Figures are means over the repeats. Beside a ratio is its 95% confidence interval, "
              "given two repeats or more; where that includes 1, the runs show no "
-             "difference.");
+             "difference.") +
+         table_section("h3", "The baseline's handicap", kLoopTableNote, loop_table(results));
 }
 
 std::string explanation_html(const Results& results) {
@@ -226,6 +227,9 @@ std::string results_as_html(const Results& results) {
                     fmt::format("These results are partial: {}.",
                                 results.error.empty() ? "the run had not ended" : results.error),
                     R"( class="alert")");
+  }
+  for (const std::string& warning : results.warnings) {
+    body += element("p", warning, R"( class="alert")");
   }
   body += table_section("h2", "Targets", "Each ratio is taken within this one run.",
                         target_table(results));

@@ -35,10 +35,12 @@ ResultsJson json_of_stack(const CaseResults& one, size_t stack) {
   ResultsJson ratios = ResultsJson::object();
   ResultsJson runs = ResultsJson::array();
   for (const Metric& metric : all_metrics()) {
-    if (const auto spread = spread_of(metric, one.runs[stack])) {
-      summary[metric.key] = {{"mean", spread->mean}, {"min", spread->min}, {"max", spread->max}};
-    }
-    const auto ratio = ratio_of(metric, one, 0, stack);
+    const auto spread = spread_of(metric, one.runs[stack]);
+    if (!spread) continue;
+    summary[metric.key] = {{"mean", spread->mean}, {"min", spread->min}, {"max", spread->max}};
+    // Scripts rely on these keys, so a ratio over unequal work is flagged here, and not withheld.
+    const auto first = spread_of(metric, one.runs[0]);
+    const auto ratio = first ? ratio_of(*first, *spread) : std::nullopt;
     if (stack == 0 || !ratio) continue;
     ratios[metric.key] = {
         {"value", ratio->value}, {"low", nullptr}, {"high", nullptr}, {"no_difference", nullptr}};
@@ -99,6 +101,7 @@ std::string results_as_json(const Results& results) {
                    {"version", 1},
                    {"status", results.status},
                    {"error", results.error.empty() ? ResultsJson() : ResultsJson(results.error)},
+                   {"warnings", results.warnings},
                    {"settings", ResultsJson::object()},
                    {"stacks", ResultsJson::array()},
                    {"clean_fscks", results.clean_fscks},

@@ -34,6 +34,8 @@ std::string paragraph_as_text(const std::string& paragraph) {
 // What the tables' marks mean.
 std::string notes_as_text(const Results& results) {
   std::string text;
+  for (const std::string& warning : results.warnings)
+    text += paragraph_as_text("warning: " + warning);
   std::set<std::string> described;
   for (const CaseResults& one : results.cases) {
     const WorkloadLabel& workload = one.workload;
@@ -49,6 +51,9 @@ std::string notes_as_text(const Results& results) {
   if (any_work_is_unequal(results)) {
     text += paragraph_as_text(
         fmt::format("unequal work: Flash traffic is not compared, since {}", kUnequalWorkReason));
+  }
+  if (!loop_table(results).rows.empty()) {
+    text += paragraph_as_text(fmt::format("loop device: {}", kLoopTableNote));
   }
   for (const Stack& stack : results.stacks) {
     if (stack.is_bound)
@@ -66,7 +71,7 @@ std::string results_as_text(const Results& results) {
         fmt::format("{} ({})\n{}\n", study.title, study.chart_unit, as_text(study_table(study)));
   }
   for (const Table& table : {summary_table(results), traffic_ratio_table(results),
-                             overhead_table(results), target_table(results)}) {
+                             loop_table(results), overhead_table(results), target_table(results)}) {
     if (!table.rows.empty()) text += as_text(table) + "\n";
   }
   text += notes_as_text(results);

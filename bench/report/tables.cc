@@ -195,6 +195,19 @@ Table traffic_ratio_table(const Results& results) {
   return table;
 }
 
+Table loop_table(const Results& results) {
+  constexpr std::array kKeys{"loop_us_per_read", "loop_us_per_flush", "loop_flushing_percent"};
+  Table table{{"What the loop device costs", "µs a read", "µs a flush", "% flushing"}};
+  for (const CaseResults& one : results.cases) {
+    for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
+      Table::Row row{fmt::format("{}, {}", one.title(), results.stacks[stack].name)};
+      for (const char* key : kKeys) row.push_back(mean_cell(metric_named(key), one.runs[stack]));
+      if (std::ranges::count(row, kNoFigure) < std::ssize(kKeys)) table.rows.push_back(row);
+    }
+  }
+  return table;
+}
+
 Table overhead_table(const Results& results) {
   const Metric& latency = metric_named("latency_mean_us");
   Table table{with_stack_names("Software alone, mean µs", results)};

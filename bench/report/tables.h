@@ -35,6 +35,17 @@ Table traffic_ratio_table(const Results& results);
 // What is programmed for an operation, as what the daemon is handed times its amplification.
 Table traffic_table(const Results& results);
 
+// What the baseline pays for its loop device, measured during the runs. The note explains it.
+Table loop_table(const Results& results);
+inline constexpr const char* kLoopTableNote =
+    "The baseline's requests pass through a loop device, which a real drive would not need. The "
+    "times are those between the kernel's block layer and the FTL, for each read and each flush. "
+    "They "
+    "are an upper bound, since they include the passage through FUSE, which barefs pays too. The "
+    "loop device also holds writes back during a flush, and the last column is the share of the "
+    "run "
+    "in which one was under way.";
+
 // What a request costs with the flash's timing off.
 Table overhead_table(const Results& results);
 

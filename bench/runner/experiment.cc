@@ -8,9 +8,11 @@
 #include <cstdio>
 #include <sstream>
 
+#include "base/log.h"
 #include "base/random.h"
 #include "base/try.h"
 #include "bench/runner/ageing.h"
+#include "bench/runner/io_groups.h"
 #include "bench/runner/workspace.h"
 
 namespace barefs::bench {
@@ -211,6 +213,31 @@ void record_method(const Experiment& experiment, const Workspace& space, Results
   settings.emplace_back("flash profile", with_decimals_as_typed(space.profile_toml));
 }
 
+// The groups hold for every stack's runs, so that all pay the same for them.
+std::unique_ptr<IoGroups> free_baseline_reads(const Experiment& experiment, Results& results) {
+  if (std::ranges::none_of(experiment.stacks, &Stack::is_baseline)) return nullptr;
+  Result<std::unique_ptr<IoGroups>> groups = IoGroups::enter();
+  if (!groups) {
+    results.warnings.push_back(fmt::format(
+        "The baseline's reads may wait for its flushes, which flatters barefs, because the run has "
+        "no I/O control group of its own: {}.",
+        groups.error().describe()));
+    log(Severity::warning, "{}", results.warnings.back());
+    return nullptr;
+  }
+  if (!(*groups)->separates_threads()) {
+    results.warnings.emplace_back(
+        "With version 2 of control groups all threads share one I/O group. A read of the "
+        "baseline's "
+        "can then still wait behind another thread's write during a flush. That time is part of "
+        "what the loop device is shown to add to a read.");
+  }
+  results.settings.emplace_back("I/O control groups", (*groups)->separates_threads()
+                                                          ? "one for each thread"
+                                                          : "one for all threads");
+  return std::move(*groups);
+}
+
 }  // namespace
 
 bool has_bound(const Experiment& experiment) {
@@ -238,6 +265,7 @@ Result<> run_experiment(const Experiment& experiment, Results& results,
   const std::vector<Batch> batches = batches_of(experiment.cases);
   TRY_ASSIGN(const Workspace space, Workspace::open(experiment, batches));
   record_method(experiment, space, results);
+  const std::unique_ptr<IoGroups> io_groups = free_baseline_reads(experiment, results);
   Runner runner(experiment, space, results, save);
   return run_steps(runner.plan(batches));
 }

@@ -34,6 +34,14 @@ Result<Usage> usage_from_stat(const nlohmann::json& stat) {
               .usable_bytes = stat.at("capacity").at("usable_bytes"),
               .wear_mean = wear.at("mean"),
               .wear_max = wear.at("max")};
+  if (stat.contains("loop")) {
+    const nlohmann::json& loop = stat.at("loop");
+    const nlohmann::json& latency = stat.at("latency");
+    usage.loop_reads = {loop.at("reads"), loop.at("read_us")};
+    usage.loop_flushes = {loop.at("flushes"), loop.at("flush_us")};
+    usage.ftl_reads = {latency.at("read").at("count"), latency.at("read").at("total_us")};
+    usage.ftl_flushes = {latency.at("sync").at("count"), latency.at("sync").at("total_us")};
+  }
   TRY_ASSIGN(usage.daemon_cpu_seconds, process_cpu_seconds(stat.at("pid")));
   TRY_ASSIGN(usage.daemon_memory_bytes, process_memory_bytes(stat.at("pid")));
   TRY_ASSIGN(usage.machine_cpu_seconds, machine_cpu_seconds());

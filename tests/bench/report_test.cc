@@ -116,11 +116,37 @@ TEST(Traffic, IsComparedOnlyOverEqualNumbersOfOperations) {
   EXPECT_THAT(report_body(results), HasSubstr("Flash traffic (lower"));
 
   results.cases[0].runs[1][1].measurement.operations = 700;
-  EXPECT_FALSE(ratios().contains("flash_kib_per_operation"));
-  EXPECT_TRUE(ratios().contains("operations_per_s"));
+  EXPECT_EQ(first_case_as_json(results)["stacks"]["ftl"]["equal_operations"], false);
+  EXPECT_TRUE(ratios().contains("flash_kib_per_operation")) << "release 1's scripts read this key";
   EXPECT_THAT(results_as_text(results), HasSubstr("unequal work: "));
   EXPECT_THAT(report_body(results),
               AllOf(HasSubstr("not compared with ftl"), Not(HasSubstr("Flash traffic (lower"))));
+}
+
+TEST(TheLoopDevice, IsChargedTheTimeBetweenTheKernelAndTheFtl) {
+  Results results = results_with_bound(400);
+  EXPECT_THAT(loop_table(results).rows, testing::IsEmpty());
+  for (auto& run : results.cases[0].runs[1]) {
+    run.usage.loop_reads = {1000, 280'000};
+    run.usage.ftl_reads = {1000, 200'000};
+    run.usage.loop_flushes = {1000, 2'650'000};
+    run.usage.ftl_flushes = {1000, 2'500'000};
+    run.measurement.seconds = 5;
+  }
+  EXPECT_THAT(loop_table(results).rows,
+              ElementsAre(ElementsAre(HasSubstr("ftl"), "80.0", "150", "50.0")));
+  EXPECT_THAT(report_body(results), HasSubstr("<td>80.0</td>"));
+
+  for (auto& run : results.cases[0].runs[1]) run.usage.ftl_reads.count *= 4;
+  EXPECT_EQ(loop_table(results).rows.at(0).at(1), "-") << "the kernel has split the reads";
+}
+
+TEST(AWarning, IsGivenInEveryForm) {
+  Results results = results_with_bound(400);
+  results.warnings = {"The reads <may> wait."};
+  EXPECT_THAT(results_as_text(results), HasSubstr("warning: The reads <may> wait."));
+  EXPECT_THAT(report_body(results), HasSubstr("The reads &lt;may&gt; wait."));
+  EXPECT_EQ(nlohmann::json::parse(results_as_json(results))["warnings"][0], results.warnings[0]);
 }
 
 TEST(ARunThatErasesNothing, IsFlaggedInEveryForm) {

@@ -26,6 +26,7 @@ TEST(ServerProgram, ABadPathOrOptionIsNamed) {
       {{.options = {"-u"}}, "\"-u\" is not a long option"},
       {{.options = {""}}, "is not a long option"},
       {{.options = {"--loose_pid_file=x"}}, "leave out --loose_pid_file=x"},
+      {{.options = {"--log-bin=../elsewhere"}}, "leave out --log-bin=../elsewhere"},
       {{.options = {"--innodb-flush-method=sideways"}}, "'sideways'"}};
   for (const auto& [choice, cause] : cases) {
     const Result<ServerProgram> program = ServerProgram::find(choice);

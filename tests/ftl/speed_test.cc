@@ -100,6 +100,27 @@ TEST(FtlSpeed, SequentialTransfersReach85PercentOfTheRawFlash) {
   EXPECT_GE(read, 0.85 * raw.read);
 }
 
+TEST(FtlSpeed, ADeepQueueOfLargeReadsReadsEachPageOnceAtTheRawSpeed) {
+  emu::MemoryStore store = minflash_of("8G");
+  Rig rig(store);
+  rig.format_disk(0.9);
+  rig.mount();
+  constexpr uint32_t kRequests = 1024;
+  const Buffer request = Buffer::zeroed(256 * kKiB);
+  for (uint32_t i = 0; i < kRequests; ++i) {
+    must(rig.loop.run(rig.disk->write(i * request.size(), request.view())));
+  }
+  rig.flush();
+
+  const uint64_t bytes = kRequests * request.size();
+  const uint64_t before = rig.flash.traffic().pages_read;
+  const Nanos time = time_at_depth(rig, kRequests, 32, [&](uint32_t i) -> Task<> {
+    must(co_await rig.disk->read(i * request.size(), request.span()));
+  });
+  EXPECT_LE(rig.flash.traffic().pages_read - before, bytes / 8192 * 101 / 100);
+  EXPECT_GE(mb_per_s(bytes, time), 0.95 * raw_bandwidth(128).read);
+}
+
 // Greedy cleaning of uniform writes, where live data is the share `r` of the closed blocks.
 double greedy_amplification(double r) {
   double u = 0;

@@ -24,6 +24,10 @@ constexpr auto kReservedOptions = std::to_array<std::string_view>(
      "mysqlx", "daemonize", "defaults-file", "defaults-extra-file", "innodb-data-home-dir",
      "innodb-log-group-home-dir", "innodb-undo-directory", "innodb-doublewrite-dir"});
 
+// These are welcome with a plain file name, which lies in the data directory.
+constexpr auto kOptionsThatNameFiles = std::to_array<std::string_view>(
+    {"log-bin", "log-bin-index", "innodb-data-file-path", "innodb-temp-data-file-path"});
+
 // Any other option is taken to change the loaded data directory, which at worst costs a new load.
 constexpr auto kOptionsThatLeaveNoTrace = std::to_array<std::string_view>(
     {"innodb-buffer-pool-size", "innodb-lru-scan-depth", "innodb-io-capacity",
@@ -50,7 +54,10 @@ Result<Arguments> checked_options(const std::vector<std::string>& given) {
                   "--server-option=--innodb-doublewrite=0",
                   text);
     }
-    if (std::ranges::count(kReservedOptions, name_of_option(option)) > 0) {
+    const std::string name = name_of_option(option);
+    const bool names_folder = std::ranges::count(kOptionsThatNameFiles, name) > 0 &&
+                              option.find('/') != std::string::npos;
+    if (names_folder || std::ranges::count(kReservedOptions, name) > 0) {
       return fail(EINVAL,
                   "--server-option: leave out {}; the benchmark itself keeps the server's files on "
                   "the stack under test, and lets it listen only on a private socket",

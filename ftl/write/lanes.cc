@@ -9,6 +9,9 @@ namespace {
 // One program runs while the next waits. Commits may add one, so that bulk cannot starve them.
 constexpr uint32_t kProgramsPerLane = 2;
 
+// A chip programs about 6 MB/s, so these move 50 MB/s: more than a database's cleaning needs.
+constexpr size_t kCleanerLanesAtLeisure = 8;
+
 constexpr double kBlocksAveraged = 64;
 
 // The free blocks that must remain when a stream opens a lane. Widening a stream matters less
@@ -37,7 +40,7 @@ Lane* Lanes::pick(Stream stream, Claim claim, Priority priority) {
 
   // Slow work stays off the chips that serve flushes, while that leaves it half of its lanes.
   const auto serves_syncs = [&flash](const Lane* lane) { return flash.serves_syncs(lane->chip()); };
-  const std::vector<Lane*>& lanes = of(stream);
+  const std::span<Lane* const> lanes = lanes_in_use(stream);
   const bool steer =
       priority == Priority::bulk && claim != Claim::upkeep &&
       std::count_if(lanes.begin(), lanes.end(), serves_syncs) * 2 <= std::ssize(lanes);
@@ -55,6 +58,18 @@ Lane* Lanes::pick(Stream stream, Claim claim, Priority priority) {
   // The sync stream stays where it is while it can, so that it reserves few chips.
   if (best != nullptr && stream != Stream::sync) next_rank = (rank_of(best->chip()) + 1) % chips;
   return best;
+}
+
+// Where paired pages lie apart, a lane's last pages are always exposed, and each lane that the
+// cleaner has written must be padded before its victims can be erased. So the cleaner keeps to a
+// few lanes for as long as those keep the host in free blocks.
+std::span<Lane* const> Lanes::lanes_in_use(Stream stream) const {
+  const std::span<Lane* const> all = of(stream);
+  const BlockLayout& block = volume_.layout.native();
+  if (stream != Stream::cleaner || block.longest_exposure() <= block.chunk()) return all;
+  const Budget budget = volume_.budget();
+  const bool is_short = volume_.blocks.count(BlockState::free) <= budget.host_floor + budget.batch;
+  return is_short ? all : all.first(std::min(all.size(), kCleanerLanesAtLeisure));
 }
 
 void Lanes::top_up(Stream stream, Claim claim) {

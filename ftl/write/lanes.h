@@ -4,6 +4,7 @@
 #include <array>
 #include <list>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "base/random.h"
@@ -45,6 +46,7 @@ class Lanes {
   void finish_surplus(const Budget& budget);
 
  private:
+  [[nodiscard]] std::span<Lane* const> lanes_in_use(Stream stream) const;
   void top_up(Stream stream, Claim claim);
   [[nodiscard]] std::optional<BlockId> choose_block(Stream stream) const;
   [[nodiscard]] uint32_t rank_of(ChipId chip) const;

@@ -236,6 +236,40 @@ TEST(FtlSpeed, ASmallFlushToMlcIsOneLowerAndOneUpperProgram) {
   EXPECT_LT(cost.time, 1.1 * (476us + 2158us));
 }
 
+// A flush of a few pages pads one lower page for each. The cleaner's padding is whatever else there
+// is.
+TEST(FtlSpeed, TheCleanerPadsLittleWherePairedPagesLieFarApart) {
+  emu::MemoryStore store(must(emu::make_profile({.profile = "minflash-mlc", .size = "4G"})),
+                         sparse_sector_rule());
+  Rig rig(store);
+  rig.format_disk(0.76);
+  rig.mount();
+  const uint32_t pages = rig.units() / 4;
+  Random random(1);
+  const auto write_page = [&] { rig.write(4 * static_cast<Unit>(random.below(pages)), 4, 1); };
+  for (uint32_t page = 0; page < pages; ++page) rig.write(4 * page, 4, 1);
+  for (uint32_t page = 0; page < pages / 2; ++page) write_page();
+  rig.flush();
+
+  constexpr uint32_t kFlushes = 10'000;
+  constexpr uint32_t kPagesPerFlush = 2 * 3;  // 16 KiB and a record.
+  const uint64_t programmed_before = rig.flash.traffic().pages_programmed;
+  const uint64_t moved_before = rig.disk->stats().bytes_moved;
+  const Nanos time = time_of(rig, [&] {
+    for (uint32_t i = 0; i < kFlushes; ++i) {
+      write_page();
+      rig.flush();
+    }
+  });
+  const auto moved = static_cast<double>(rig.disk->stats().bytes_moved - moved_before) / 8192;
+  const auto for_cleaning = static_cast<double>(rig.flash.traffic().pages_programmed -
+                                                programmed_before - kFlushes * kPagesPerFlush);
+  report("pages programmed for each that is moved, at distance 6", for_cleaning / moved);
+  report("16 KiB flush meanwhile, us", static_cast<double>(time / kFlushes / 1us));
+  EXPECT_GT(moved, kFlushes);
+  EXPECT_LT(for_cleaning / moved, 1.1);
+}
+
 // A database's pattern: many small flushes of its log, and now and then a batch of random pages.
 TEST(FtlSpeed, CleaningHardlySlowsSmallFlushes) {
   for (const bool slc_buffer : {false, true}) {

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <linux/loop.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include <array>
 #include <sstream>
@@ -31,6 +32,10 @@ Result<LoopDevice> LoopDevice::attach(const FileDescriptor& file, const Options&
     if (errno != EBUSY) return fail_errno(device.path);
   }
   return fail(EBUSY, "other programs keep taking the free loop devices; try again");
+}
+
+std::string unique_backing_name(const std::string& stem) {
+  return fmt::format("{}-{}", stem, ::getpid());
 }
 
 // The fields are those of Linux's Documentation/block/stat.rst.

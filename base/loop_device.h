@@ -22,6 +22,10 @@ struct LoopDevice {
   FileDescriptor handle;
 };
 
+// For a loop device's file that lies in no directory. mkfs.btrfs takes two devices whose files have
+// the same name for one, and refuses to format either while the other is mounted.
+std::string unique_backing_name(const std::string& stem);
+
 // The requests that a loop device has answered, and their time, as the kernel's block layer saw it.
 struct LoopTimes {
   static Result<LoopTimes> of(const std::string& device_path);

@@ -164,10 +164,10 @@ Result<> check_can_export() {
   return {};
 }
 
-DiskFile::DiskFile(EventLoop& loop, Disk& disk, std::string name)
+DiskFile::DiskFile(EventLoop& loop, Disk& disk, const std::string& name)
     : loop_(loop),
       disk_(disk),
-      name_(std::move(name)),
+      name_(unique_backing_name(name)),
       request_(Buffer::uninitialized(kMaxTransferBytes + 4 * kKiB)),
       disconnected_(loop),
       copier_(loop, 1),

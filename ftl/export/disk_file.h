@@ -25,8 +25,8 @@ class DiskFile {
   // Is given the path of the loop device, in a helper process.
   using User = std::function<Result<>(const std::string&)>;
 
-  // The loop must be on the real clock. `name` shows in losetup's list.
-  DiskFile(EventLoop& loop, Disk& disk, std::string name);
+  // The loop must be on the real clock. `name` begins the name in losetup's list.
+  DiskFile(EventLoop& loop, Disk& disk, const std::string& name);
   DiskFile(const DiskFile&) = delete;
   DiskFile& operator=(const DiskFile&) = delete;
   DiskFile(DiskFile&&) = delete;

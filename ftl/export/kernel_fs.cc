@@ -90,7 +90,8 @@ Result<> KernelFs::check(const std::string& device) const {
 }
 
 Result<uint64_t> KernelFs::free_bytes_when_new(uint64_t disk_bytes) const {
-  const FileDescriptor memory(::memfd_create("barefs-ftl-trial", MFD_CLOEXEC));
+  const FileDescriptor memory(
+      ::memfd_create(unique_backing_name("barefs-ftl-trial").c_str(), MFD_CLOEXEC));
   if (!memory.valid() || ::ftruncate(memory.get(), static_cast<off_t>(disk_bytes)) != 0) {
     return fail_errno("cannot make a disk in memory");
   }

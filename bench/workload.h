@@ -20,6 +20,10 @@ struct Dataset {
   std::string recipe;  // Datasets with equal recipes are interchangeable.
   uint64_t estimated_bytes = 0;
   std::function<Result<>(const std::string& empty_directory, const Heartbeat&)> build;
+
+  // If set, works on each stack's copy while its image is prepared, with the flash's timing off.
+  // The recipe must cover it.
+  std::function<Result<>(const std::string& directory, uint64_t seed, const Heartbeat&)> warm_up;
 };
 
 // One run of a workload, on a new mount that holds its dataset and is thrown away afterwards.

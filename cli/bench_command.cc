@@ -32,6 +32,7 @@ struct BenchOptions {
   std::optional<std::string> parts;
   std::optional<uint64_t> repeats;
   std::optional<uint64_t> seconds;
+  std::optional<uint64_t> warm_up;
   std::optional<std::string> scratch;
   std::optional<std::string> cache;
 };
@@ -99,6 +100,7 @@ Result<BenchSetup> bench_setup(const BenchOptions& options) {
                                   .scratch_directory = options.scratch,
                                   .cache_directory = options.cache},
                    .workloads = options.workloads};
+  setup.workloads.ycsb_warm_up = options.warm_up.value_or(0);
   if (quick && !options.flash.size) setup.experiment.flash.size = "1G";
   TRY_ASSIGN(setup.profile, emu::make_profile(setup.experiment.flash));
   TRY_ASSIGN(setup.experiment.program, own_executable());
@@ -184,6 +186,8 @@ void add_comparison(Command& bench, const std::string& name, std::vector<std::st
       .runs([options] { return run_comparison(*options); });
   if (std::ranges::count(workloads.suites, "ycsb") > 0) {
     command.option("--clients", "LIST", &options->clients, "YCSB's clients (default 1,8)")
+        .option("--warm-up", "N", &options->warm_up,
+                "Untimed updates of YCSB's table, while each image is prepared")
         .option("-P,--ycsb-file", "FILE", &workloads.ycsb_files, "A YCSB workload file")
         .option("-p,--ycsb-property", "KEY=VALUE", &workloads.ycsb_settings,
                 "Overrides a YCSB property, such as recordcount");

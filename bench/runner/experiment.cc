@@ -121,6 +121,10 @@ class Runner {
       TRY(age_with_ballast(rig.directory, ballast_bytes(space_.usable_bytes, tree_bytes(dataset)),
                            seed_of(repeat), part_of(heartbeat, loaded, 0.8)));
     }
+    if (batch.dataset->warm_up) {
+      // With the runs' own seed it would write the very values that they then find in place.
+      TRY(batch.dataset->warm_up(rig.directory, ~seed_of(repeat), part_of(heartbeat, 0.8, 0.8)));
+    }
     if (stack.is_baseline) TRY(trim_file_system(rig.directory));
     TRY(mount.unmount());
     return copy_image(rig.image, space_.image_path(batch, stack, repeat),

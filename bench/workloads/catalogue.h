@@ -17,6 +17,7 @@ struct WorkloadChoice {
   std::vector<std::string> ycsb_files;
   std::vector<std::string> ycsb_settings;  // Each is KEY=VALUE, and overrides the workloads' own.
   std::vector<uint32_t> ycsb_clients;      // None: the workload's threadcount, or else 1 and 8.
+  uint64_t ycsb_warm_up = 0;               // Updates while an image is prepared.
   ServerChoice server;
   std::vector<std::string> fio_files;
   std::optional<Nanos> time_limit;  // For each run.

@@ -69,6 +69,24 @@ TEST_F(BenchCommand, GivesEachStackTheSameWorkAndCountsItsFlashTraffic) {
   expect_nothing_left();
 }
 
+TEST_F(BenchCommand, AWarmUpWearsTheFlashButIsNotCounted) {
+  const auto run_after = [&](const char* updates) {
+    EXPECT_TRUE(exits_with(
+        0, bench({"ycsb", "--workloads=published", "--stacks=barefs", "--states=fresh",
+                  "--clients=1", "--repeats=1", "--size", "384M", "-p", "recordcount=1000", "-p",
+                  "operationcount=50", "--warm-up", updates})));
+    return results()["cases"][0]["stacks"]["barefs"]["runs"][0];
+  };
+  const nlohmann::json cold = run_after("0");
+  const nlohmann::json warm = run_after("5000");
+  EXPECT_EQ(warm["operations"], 50);
+  EXPECT_GE(warm["pages_programmed"], 50);
+  EXPECT_LT(warm["pages_programmed"], 1000);
+  EXPECT_GT(warm["wear_mean"], cold["wear_mean"]);
+  EXPECT_THAT(results()["cases"][0]["description"], HasSubstr("5000 updates that were not timed"));
+  expect_nothing_left();
+}
+
 TEST_F(BenchCommand, TheBoundRunsEverySuiteAndHasNoFlash) {
   ASSERT_TRUE(exits_with(
       0, bench({"all", "--workloads=published,read-beside-syncs,read-tree,mail,overhead-sync",

@@ -57,15 +57,36 @@ void warn_of_unknown_properties(const YcsbSpec& spec) {
   }
 }
 
-Dataset ycsb_dataset(const YcsbSpec& spec, const ServerProgram& server) {
+// The same for every workload on a table, since they share its prepared images.
+YcsbSpec warm_up_for(const YcsbSpec& table, uint64_t updates) {
+  YcsbSpec spec =
+      ycsb_spec_from(parse_properties(fmt::format("recordcount={}\n{}updateproportion=1",
+                                                  table.records, kCommonProperties)))
+          .value();
+  spec.operations = updates;
+  spec.field_count = table.field_count;
+  spec.field_lengths = table.field_lengths;
+  spec.hashed_keys = table.hashed_keys;
+  spec.zero_padding = table.zero_padding;
+  return spec;
+}
+
+Dataset ycsb_dataset(const YcsbSpec& spec, const ServerProgram& server, uint64_t warm_up) {
   const Lengths& lengths = spec.field_lengths;
-  return {.name = fmt::format("{} YCSB records", spec.records),
-          .recipe = fmt::format("ycsb {} {} {} {} {} {} {}\n{}\n{}", spec.records, spec.field_count,
-                                static_cast<int>(lengths.distribution), lengths.min, lengths.max,
-                                spec.hashed_keys, spec.zero_padding, server.name(),
-                                fmt::join(server.options_that_shape_data(), "\n")),
-          .estimated_bytes = ycsb_loaded_bytes(spec, server),
-          .build = std::bind_front(load_ycsb_table, spec, server)};
+  Dataset dataset{
+      .name = fmt::format("{} YCSB records", spec.records),
+      .recipe = fmt::format("ycsb {} {} {} {} {} {} {}\n{}\n{}", spec.records, spec.field_count,
+                            static_cast<int>(lengths.distribution), lengths.min, lengths.max,
+                            spec.hashed_keys, spec.zero_padding, server.name(),
+                            fmt::join(server.options_that_shape_data(), "\n")),
+      .estimated_bytes = ycsb_loaded_bytes(spec, server),
+      .build = std::bind_front(load_ycsb_table, spec, server)};
+  if (warm_up == 0) return dataset;
+  const YcsbSpec updates = warm_up_for(spec, warm_up);
+  dataset.recipe += fmt::format("\nwarm-up {} {}", warm_up, fmt::join(server.options, " "));
+  dataset.estimated_bytes += ycsb_growth_bytes(updates, server);
+  dataset.warm_up = std::bind_front(warm_up_ycsb_table, updates, server);
+  return dataset;
 }
 
 // Without the number of clients.
@@ -108,13 +129,19 @@ void add_for_each_client_count(WorkloadLabel label, const YcsbSpec& spec,
   if (counts.empty()) counts = {1, 8};
 
   const std::string options = fmt::to_string(fmt::join(server.options, " "));
+  if (choice.ycsb_warm_up > 0) {
+    if (label.name == "published" && label.variant.empty()) label.variant = "modified";
+    if (!label.description.ends_with('.')) label.description += '.';
+    label.description += fmt::format(
+        " Each stack on flash first took {} updates that were not timed.", choice.ycsb_warm_up);
+  }
   for (const uint32_t clients : counts) {
     double seconds = static_cast<double>(spec.operations) / (700 * std::min(4.0, 1.0 * clients));
     if (spec.max_seconds > 0) seconds = std::min(seconds, static_cast<double>(spec.max_seconds));
     label.clients = clients;
     workloads.push_back(
         {.label = label,
-         .dataset = ycsb_dataset(spec, server),
+         .dataset = ycsb_dataset(spec, server, choice.ycsb_warm_up),
          .growth_bytes = ycsb_growth_bytes(spec, server),
          .guessed_seconds = 1 + seconds,
          .run = std::bind_front(run_ycsb, spec, server, clients),

@@ -154,6 +154,21 @@ Arguments options_for_loading(const YcsbSpec& spec, const ServerProgram& program
       kNoPageList};
 }
 
+Result<> drive_sessions(const YcsbSpec& spec, const DatabaseServer& server, uint32_t clients,
+                        const Trial& trial) {
+  RecordCounter counter(spec.records);
+  Random seeds(trial.seed);
+  std::list<YcsbSession> sessions;
+  ClientRun run{.operations = spec.operations};
+  if (spec.max_seconds > 0) run.time_limit = std::chrono::seconds(spec.max_seconds);
+  for (uint32_t i = 0; i < clients; ++i) {
+    TRY_ASSIGN(YcsbSession opened, YcsbSession::open(spec, server, counter, seeds.next()));
+    YcsbSession& session = sessions.emplace_back(std::move(opened));
+    run.clients.emplace_back([&session](uint64_t /*index*/) { return session.do_operation(); });
+  }
+  return trial.measure([&] { return run_clients(run, trial.heartbeat); });
+}
+
 }  // namespace
 
 Result<> load_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
@@ -174,21 +189,25 @@ Result<> load_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
   return {};
 }
 
+Result<> warm_up_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
+                            const std::string& directory, uint64_t seed,
+                            const Heartbeat& heartbeat) {
+  constexpr uint32_t kClients = 4;  // Enough to keep two cores busy.
+  TRY_ASSIGN(DatabaseServer server,
+             DatabaseServer::start(program, directory, {kNoPageList}, heartbeat));
+  const auto unmeasured = [](const Trial::TimedPart& part) -> Result<> {
+    TRY(part());
+    return {};
+  };
+  TRY(drive_sessions(spec, server, kClients, {directory, seed, heartbeat, unmeasured}));
+  return server.stop(heartbeat);
+}
+
 Result<> run_ycsb(const YcsbSpec& spec, const ServerProgram& program, uint32_t clients,
                   const Trial& trial) {
   TRY_ASSIGN(const DatabaseServer server,
              DatabaseServer::start(program, trial.directory, {}, part_of(trial.heartbeat, 0, 0)));
-  RecordCounter counter(spec.records);
-  Random seeds(trial.seed);
-  std::list<YcsbSession> sessions;
-  ClientRun run{.operations = spec.operations};
-  if (spec.max_seconds > 0) run.time_limit = std::chrono::seconds(spec.max_seconds);
-  for (uint32_t i = 0; i < clients; ++i) {
-    TRY_ASSIGN(YcsbSession opened, YcsbSession::open(spec, server, counter, seeds.next()));
-    YcsbSession& session = sessions.emplace_back(std::move(opened));
-    run.clients.emplace_back([&session](uint64_t /*index*/) { return session.do_operation(); });
-  }
-  return trial.measure([&] { return run_clients(run, trial.heartbeat); });
+  return drive_sessions(spec, server, clients, trial);
 }
 
 }  // namespace barefs::bench

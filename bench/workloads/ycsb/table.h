@@ -16,6 +16,11 @@ namespace barefs::bench {
 Result<> load_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
                          const std::string& empty_directory, const Heartbeat& heartbeat);
 
+// Runs the operations on a loaded table without measuring them, and shuts the server down.
+Result<> warm_up_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
+                            const std::string& directory, uint64_t seed,
+                            const Heartbeat& heartbeat);
+
 // Starts the server on the trial's directory, and runs the operations with
 // autocommit. An operation that fails or misses its row fails the trial.
 Result<> run_ycsb(const YcsbSpec& spec, const ServerProgram& program, uint32_t clients,

@@ -14,9 +14,13 @@ WriteBuffer::WriteBuffer(Volume& volume, DataCache& cache, Log& log, Committer& 
       committer_(committer),
       take_due_([&cache] { return cache.take_due(); }),
       room_(volume.flash.loop()) {
-  const size_t chunk = volume.layout.native().chunk();
-  stripe_units_ = std::max(
-      chunk, std::min(chunk * volume.flash.geometry().chip_count(), memory_bytes / kUnitBytes / 4));
+  // The next flush must pad every lane that a stripe has touched, until its lower pages are safe.
+  // So a stripe is as deep as that padding, if memory allows, and less waits for the flush.
+  const BlockLayout& block = volume.layout.native();
+  const size_t depth = std::max(block.chunk(), block.longest_exposure());
+  stripe_units_ = std::max<size_t>(
+      block.chunk(),
+      std::min(depth * volume.flash.geometry().chip_count(), memory_bytes / kUnitBytes / 4));
 }
 
 Task<Result<>> WriteBuffer::write(Unit first, ByteView data) {

@@ -41,11 +41,13 @@ Task<Result<>> Log::append_and_record(Writer writer, Claim claim, Consignment un
       if (!volume_.stopped) co_await volume_.changed.wait();
       continue;
     }
-    // Only the last program of each lane has to leave nothing exposed.
+    // A dense burst leaves lower pages exposed. That is free only if the lane's share of this
+    // flush is long enough to cover them, since otherwise padding must.
     const BlockLayout& layout = lane->layout();
     const auto share = static_cast<uint32_t>(divide_up(left, lanes));
-    const Burst burst = share > layout.chunk() ? layout.dense_burst(lane->next_index())
-                                               : layout.safe_burst(lane->next_index(), share);
+    const Burst burst = share > std::max(layout.chunk(), layout.longest_exposure())
+                            ? layout.dense_burst(lane->next_index())
+                            : layout.safe_burst(lane->next_index(), share);
     fill(*lane, burst, units.source, Records::as_needed, priority);
   }
   co_return Result<>();

@@ -1,5 +1,6 @@
 // Where barefs cannot answer a sync from a lower page, it pads as the plain FTL does, and must not
-// be the slower of the two. All times are virtual.
+// be the slower of the two, but for the recaps that must share its one or two chips. All times are
+// virtual.
 #include <fmt/format.h>
 #include <gtest/gtest.h>
 
@@ -47,10 +48,27 @@ TEST(SyncWithoutSlcMode, IsNoSlowerThanAFlushOfThePlainFtl) {
         const emu::Profile profile =
             must(emu::make_profile({.profile = "minflash-mlc", .settings = settings}));
         const double ratio = 1.0 * stream_of_syncs(profile) / stream_of_flushes(profile);
-        EXPECT_LE(ratio, 1.0) << fmt::to_string(fmt::join(settings, " "));
+        EXPECT_LE(ratio, chips <= 2 ? 1.03 : 1.0) << fmt::to_string(fmt::join(settings, " "));
       }
     }
   }
+}
+
+// Dense writes on every chip would each need several pages of padding before the flush could end.
+TEST(FlushWithoutSlcMode, OfADoublewriteBatchProgramsAboutTwiceItsSizeAtMost) {
+  constexpr uint32_t kBatchUnits = 512;
+  emu::MemoryStore store(must(emu::make_profile({.profile = "minflash-mlc", .size = "4G"})));
+  ftl::Rig rig(store);
+  rig.format_disk(0.8);
+  rig.mount();
+  uint64_t before = 0;
+  for (uint32_t batch = 0; batch < 4; ++batch) {
+    before = store.programmed_pages();
+    for (uint32_t unit = 0; unit < kBatchUnits; unit += 32) rig.write(unit, 32, 1);
+    rig.flush();
+  }
+  const uint64_t programmed = (store.programmed_pages() - before) * store.geometry().page_bytes;
+  EXPECT_LE(programmed, uint64_t{kBatchUnits} * ftl::kUnitBytes * 22 / 10);
 }
 
 }  // namespace

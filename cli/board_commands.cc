@@ -5,7 +5,7 @@
 
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/daemon.h"
-#include "cli/device.h"
+#include "cli/offline_volume.h"
 #include "cli/progress_line.h"
 #include "fs/array/evacuate.h"
 #include "fs/array/grow.h"
@@ -54,22 +54,6 @@ Task<Result<Json>> answer_board_request(Daemon& daemon, fs::Volume& volume, Turn
   co_return co_await change_boards(volume, change, progress);
 }
 
-Result<Json> change_boards_offline(const std::string& name, BoardChange change,
-                                   const fs::EvacuationProgress& progress) {
-  EventLoop loop(Clock::real_time);
-  TRY_ASSIGN(const auto device, Device::open(loop, name, {.timed = false}));
-  const auto named = [&name](const Error& error) {
-    return fail(error.code, "{}: {}", name, error.describe());
-  };
-  const auto volume = loop.run(fs::Volume::mount(loop, device->flash()));
-  if (!volume) return named(volume.error());
-  Result<Json> answer = loop.run(change_boards(**volume, change, progress));
-  const Result<> unmounted = loop.run((*volume)->unmount());
-  if (!answer) return named(answer.error());
-  if (!unmounted) return named(unmounted.error());
-  return answer;
-}
-
 Result<Json> change_boards_of(const std::string& target, BoardChange change) {
   ProgressLine line(change.evacuates ? "evacuating" : "taking in boards");
   uint64_t most_bytes = 0;
@@ -79,7 +63,11 @@ Result<Json> change_boards_of(const std::string& target, BoardChange change) {
     return true;
   };
   TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(target));
-  if (!daemon) return change_boards_offline(target, change, progress);
+  if (!daemon) {
+    return with_offline_volume(target, OfflineAccess::write, [&](fs::Volume& volume) {
+      return change_boards(volume, change, progress);
+    });
+  }
   Json arguments = {{"evacuate", change.evacuates}};
   if (change.board) arguments["board"] = *change.board;
   return daemon->call(change.evacuates ? "evacuate" : "grow", arguments,
@@ -116,7 +104,8 @@ void add_board_commands(Command& root) {
   root.add("grow", "Take in boards that were added; what they held is lost", "barefs grow /mnt")
       .explain("The volume may be mounted. Old data spreads over the new boards while it is idle.")
       .argument("TARGET", &arguments->target, "A mount point or a device")
-      .option("--board", "N", &arguments->board, "Instead, the replacement of an evacuated board")
+      .option("--board", "N", &arguments->board,
+              "Instead, the replacement of an evacuated or lost board")
       .runs([arguments] { return run_board_change(*arguments, false); });
   root.add("evacuate", "Move everything off a board, and stop using it",
            "barefs evacuate /mnt --board 2")

@@ -6,6 +6,8 @@
 #include "cli/emu_command.h"
 #include "cli/fsck_command.h"
 #include "cli/ftl_command.h"
+#include "cli/health_command.h"
+#include "cli/label_command.h"
 #include "cli/mkfs_command.h"
 #include "cli/mount_command.h"
 #include "cli/scan_command.h"
@@ -35,6 +37,8 @@ Command all_commands() {
   add_fsck_command(root);
   add_stat_command(root);
   add_top_command(root);
+  add_health_command(root);
+  add_label_command(root);
   add_scrub_command(root);
   add_board_commands(root);
   add_scan_command(root);

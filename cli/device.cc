@@ -88,6 +88,13 @@ Result<bool> create_image_if_missing(const std::string& name, const emu::Profile
   return true;
 }
 
+Result<> change_image(const std::string& path, const std::function<Result<>(emu::Store&)>& change) {
+  TRY(require_image_name(path));
+  TRY_ASSIGN(const DeviceLock lock, DeviceLock::acquire(path, DeviceLock::Mode::exclusive));
+  TRY_ASSIGN(const auto store, emu::open_image(path, emu::Access::read_write));
+  return change(*store);
+}
+
 Result<std::unique_ptr<Device>> Device::open(EventLoop& loop, const std::string& name,
                                              DeviceOptions options) {
   auto device = std::make_unique<Device>();

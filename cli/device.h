@@ -2,7 +2,9 @@
 // array:SOCKET:PARTITION.
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "base/event_loop.h"
@@ -30,6 +32,9 @@ Result<> require_image_name(const std::string& name);
 // that a caller that then fails can remove it. Flags that come too late to apply get a warning.
 Result<bool> create_image_if_missing(const std::string& name, const emu::ProfileChoice& flash);
 
+// Locks an image that is not in use, and lets `change` work on its contents.
+Result<> change_image(const std::string& path, const std::function<Result<>(emu::Store&)>& change);
+
 struct DeviceOptions {
   bool read_only = false;    // Shares the device with other readers, and changes no byte of it.
   bool timed = true;         // For an image: false is `timing=off`.
@@ -48,6 +53,11 @@ class Device {
 
   // Null unless the device is an image.
   [[nodiscard]] emu::Emulator* emulator() const { return emulator_.get(); }
+
+  // The erases that a block is good for. Only an image's profile says.
+  [[nodiscard]] std::optional<uint32_t> rated_erases() const {
+    return store_ ? std::optional(store_->profile().faults.endurance) : std::nullopt;
+  }
 
  private:
   Result<> open_image(EventLoop& loop, const std::string& path, DeviceOptions options);

@@ -8,6 +8,7 @@
 
 #include "base/log.h"
 #include "base/try.h"
+#include "device-emu/damage.h"
 
 namespace barefs::cli {
 namespace {
@@ -22,6 +23,13 @@ Task<Result<Json>> answer_power_cut(Device& device) {
   emulator->cut_power();
   log(Severity::warning, "power was cut, on request");
   ::_exit(EXIT_FAILURE);
+}
+
+Task<Result<Json>> answer_kill(Device& device, ControlCall& call) {
+  CO_TRY_ASSIGN(emu::Emulator * emulator, emulator_of(device));
+  const auto path = call.arguments().value("path", std::vector<uint64_t>());
+  CO_TRY(emu::kill_part(emulator->store(), path));
+  co_return Json::object();
 }
 
 Task<Result<Json>> answer_add_boards(Device& device, ControlCall& call) {
@@ -49,6 +57,7 @@ Task<Result<Json>> answer_trace(Daemon& daemon, Device& device, ControlCall& cal
 
 void serve_device_requests(Daemon& daemon, Device& device) {
   daemon.handle("power-cut", [&](ControlCall& /*call*/) { return answer_power_cut(device); });
+  daemon.handle("kill", [&](ControlCall& call) { return answer_kill(device, call); });
   daemon.handle("add-boards", [&](ControlCall& call) { return answer_add_boards(device, call); });
   daemon.handle("trace", [&](ControlCall& call) { return answer_trace(daemon, device, call); });
 }

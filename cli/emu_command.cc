@@ -8,9 +8,9 @@
 #include "cli/daemon/control_client.h"
 #include "cli/device.h"
 #include "cli/emu_bench.h"
+#include "cli/emu_fault.h"
 #include "cli/emu_serve.h"
 #include "cli/progress_line.h"
-#include "device-emu/damage.h"
 #include "device-emu/store/image.h"
 
 namespace barefs::cli {
@@ -22,19 +22,7 @@ struct EmuArguments {
   std::string name;
   uint32_t count = 0;
   double seconds = 1;
-  std::optional<uint64_t> pages;
-  std::optional<uint64_t> erases;
-  std::optional<uint64_t> days;
-  std::optional<uint64_t> board;
-  uint64_t seed = 1;
 };
-
-Result<> change_image(const std::string& path, const std::function<Result<>(emu::Store&)>& change) {
-  TRY(require_image_name(path));
-  TRY_ASSIGN(const DeviceLock lock, DeviceLock::acquire(path, DeviceLock::Mode::exclusive));
-  TRY_ASSIGN(const auto store, emu::open_image(path, emu::Access::read_write));
-  return change(*store);
-}
 
 Result<int> run_emu_create(const EmuArguments& arguments) {
   TRY(require_image_name(arguments.target));
@@ -79,49 +67,6 @@ Result<int> run_emu_add_boards(const EmuArguments& arguments) {
   return 0;
 }
 
-Result<> cut_power_under(const std::string& directory) {
-  TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(directory));
-  if (!daemon) return fail(EINVAL, "{} is not mounted, so it has no power to cut", directory);
-  const Result<Json> answer = daemon->call("power-cut", Json::object());
-  // The daemon's death is its answer.
-  if (!answer && answer.error().code != ECONNRESET) return fail(answer.error());
-  return {};
-}
-
-Result<> damage_store(emu::Store& store, const EmuArguments& arguments) {
-  constexpr uint64_t kMostDays = 36'500;
-  const ProgressLine line("changing the image");
-  if (arguments.pages) return emu::rot_pages(store, *arguments.pages, arguments.seed);
-  if (arguments.board) return emu::wipe_board(store, *arguments.board);
-  if (arguments.erases) {
-    if (*arguments.erases > UINT32_MAX) return fail(EINVAL, "--erases is at most {}", UINT32_MAX);
-    return emu::add_wear(store, static_cast<uint32_t>(*arguments.erases));
-  }
-  const uint64_t days = arguments.days.value_or(0);
-  if (days > kMostDays) return fail(EINVAL, "--days is at most {}", kMostDays);
-  return emu::add_age(store, std::chrono::days(days));
-}
-
-Result<int> run_emu_fault(const EmuArguments& arguments) {
-  const auto check_amount = [&](std::string_view fault, std::string_view flag,
-                                bool given) -> Result<> {
-    if (given == (arguments.name == fault)) return {};
-    if (given) return fail(EINVAL, "{} goes with {}, not with {}", flag, fault, arguments.name);
-    return fail(EINVAL, "{} needs {} N", fault, flag);
-  };
-  TRY(check_amount("rot", "--pages", arguments.pages.has_value()));
-  TRY(check_amount("wear", "--erases", arguments.erases.has_value()));
-  TRY(check_amount("age", "--days", arguments.days.has_value()));
-  TRY(check_amount("wipe", "--board", arguments.board.has_value()));
-  if (arguments.name == "power-cut") {
-    TRY(cut_power_under(arguments.target));
-  } else {
-    TRY(change_image(arguments.target,
-                     [&](emu::Store& store) { return damage_store(store, arguments); }));
-  }
-  return 0;
-}
-
 Result<int> run_emu_trace(const EmuArguments& arguments) {
   if (!(arguments.seconds > 0)) return fail(EINVAL, "--seconds must be more than 0");
   std::error_code error;
@@ -157,17 +102,7 @@ void add_emu_command(Command& root) {
       .argument("N", &arguments->count, "How many")
       .runs([arguments] { return run_emu_add_boards(*arguments); });
 
-  emu.add("fault", "Cut power under a mount, or damage an image",
-          "barefs emu fault a.img rot --pages 10")
-      .argument("TARGET", &arguments->target, "A mount point for power-cut, otherwise an image")
-      .argument("FAULT", &arguments->name, "What happens")
-      .one_of({"power-cut", "rot", "wear", "age", "wipe"})
-      .option("--pages", "N", &arguments->pages, "rot: pages to turn to garbage that reads as ok")
-      .option("--seed", "N", &arguments->seed, "rot: decides which pages")
-      .option("--erases", "N", &arguments->erases, "wear: erases to add to every block")
-      .option("--days", "N", &arguments->days, "age: time to let pass")
-      .option("--board", "N", &arguments->board, "wipe: the board to replace with a blank one")
-      .runs([arguments] { return run_emu_fault(*arguments); });
+  add_emu_fault_command(emu);
 
   emu.add("trace", "Record what the buses and chips under a mount do, for Perfetto",
           "barefs emu trace /mnt trace.json --seconds 2")

@@ -3,6 +3,7 @@
 #include <memory>
 #include <nlohmann/json.hpp>
 
+#include "base/log.h"
 #include "base/printable.h"
 #include "base/try.h"
 #include "cli/daemon/control_socket.h"
@@ -36,6 +37,9 @@ Result<mkfs::CheckReport> check_device(const FsckArguments& arguments) {
   if (arguments.preen) options.repair = mkfs::Repair::harmless;
   options.progress = [&line](std::string_view stage, uint64_t done, uint64_t total) {
     line.show(stage, done, total);
+  };
+  options.before_loss = [](const mkfs::CheckReport& report) {
+    log(Severity::warning, "{}", report.describe_losses());
   };
 
   EventLoop loop(names_image(arguments.device) ? Clock::virtual_time : Clock::real_time);
@@ -81,11 +85,15 @@ Json json_of_check(const mkfs::CheckReport& report) {
           {"usable_bytes", report.super.usable_bytes},
           {"index_nodes", report.index_nodes},
           {"bad_blocks", report.bad_blocks},
+          {"worn_out", report.worn_out},
+          {"lost_bytes", report.lost_bytes},
+          {"lost_nodes", report.lost_nodes},
+          {"lost_frames", report.lost_frames},
           {"findings", std::move(findings)}};
 }
 
 std::string verdict_on(const mkfs::CheckReport& report) {
-  if (report.clean()) return "clean";
+  if (report.clean()) return report.worn_out ? "consistent, but worn out" : "clean";
   const std::string errors = fmt::format("{} error{}", report.errors, report.errors > 1 ? "s" : "");
   if (report.repaired) return errors + " repaired";
   if (report.losses == 0) return errors + ", which fsck.barefs -p repairs without loss";
@@ -95,6 +103,7 @@ std::string verdict_on(const mkfs::CheckReport& report) {
 void print_check(const std::string& device, const mkfs::CheckReport& report) {
   fmt::print("{}", report.describe());
   if (report.findings.size() == mkfs::kMostFindings) fmt::print("(no more are listed)\n");
+  if (report.losses > 0 && !report.repaired) fmt::print("{}\n", report.describe_losses());
   fmt::print("{}: {}; {} inodes, {} of {} used{}{}\n", printable(device), verdict_on(report),
              report.inodes, format_size(report.used_bytes), format_size(report.super.usable_bytes),
              report.was_unmounted || !report.clean() ? "" : "; not unmounted, which does no harm",

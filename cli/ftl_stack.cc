@@ -8,7 +8,7 @@ namespace {
 
 Failure about_ftl_device(const std::string& name, const Error& error) {
   if (error.code == ENODATA) {
-    return fail(ENODATA, "{} holds no FTL; 'barefs ftl format' makes one", name);
+    return fail(ENODATA, "{} holds no FTL; 'barefs stat' says what it does hold", name);
   }
   return fail(error.code, "{}: {}", name, error.describe());
 }

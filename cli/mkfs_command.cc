@@ -13,6 +13,7 @@
 #include "cli/device.h"
 #include "cli/progress_line.h"
 #include "cli/volume_report.h"
+#include "fs/store/state_search.h"
 #include "ftl/formatter.h"
 #include "mkfs/fill.h"
 #include "mkfs/format.h"
@@ -48,6 +49,11 @@ Result<std::optional<std::string>> foreign_contents(EventLoop& loop, FlashDevice
   FlashQueue flash(loop, device);
   TRY_ASSIGN(const ftl::Contents contents, loop.run(ftl::probe(flash)));
   if (contents.ftl) return std::optional<std::string>("the baseline's FTL");
+  const Error traces = loop.run(fs::explain_missing_anchors(flash));
+  loop.run(flash.drain());
+  if (traces.code == EUCLEAN) {
+    return std::optional<std::string>("a damaged barefs volume, which fsck.barefs -y may restore");
+  }
   if (!names_image(name)) return loop.run(drivers::identify_contents(flash, name));
   return contents.has_other_data ? std::optional<std::string>("data") : std::nullopt;
 }

@@ -30,7 +30,7 @@ Result<Json> stat_of_target(const std::string& target) {
   const Result<StatReport> baseline = stat_of_ftl_device(target);
   if (baseline) return json_of(*baseline);
   if (baseline.error().code != ENODATA) return fail(baseline.error());
-  return fail(ENODATA, "{} holds no volume; mkfs.barefs makes one", target);
+  return explain_missing_volume(target);
 }
 
 Result<int> run_stat(const StatArguments& arguments) {

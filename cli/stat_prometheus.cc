@@ -55,12 +55,23 @@ std::string metric_samples(const std::string& name, const std::string& labels, c
   return text;
 }
 
+std::string state_gauges(const Json& state, const std::string& labels) {
+  constexpr std::string_view kName = "barefs_health_state";
+  std::string text = metric_heading(kName, "gauge", "health.state");
+  for (const char* each : {"ok", "warning", "degraded", "failing"}) {
+    text += fmt::format("{}{{{},state=\"{}\"}} {}\n", kName, labels, each, state == each ? 1 : 0);
+  }
+  return text;
+}
+
 std::string section_metrics(const std::string& section, const Json& figures,
                             const std::string& labels) {
   constexpr auto kLevels = std::to_array<std::string_view>({"board", "bus", "chip"});
   std::string text;
   for (const auto& figure : figures.items()) {
-    if (figure.value().is_string()) continue;
+    if (section == "health" && figure.key() == "state")
+      text += state_gauges(figure.value(), labels);
+    if (figure.value().is_string() || figure.key() == "problems") continue;
     // The mean over the buses is no counter: it falls when boards are added.
     if (section == "flash" && figure.key() == "bus_busy_us") continue;
     const bool is_counter = only_grows(section, figure.key());

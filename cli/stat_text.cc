@@ -8,6 +8,7 @@
 #include "base/printable.h"
 #include "base/units.h"
 #include "cli/duration_text.h"
+#include "cli/health_text.h"
 #include "cli/wrapped_text.h"
 
 namespace barefs::cli {
@@ -88,9 +89,14 @@ std::string stat_as_text(const Json& report) {
   text +=
       stat_row("wear", fmt::format("{} to {} erases a block, mean {:.1f}", wear.at("min").dump(),
                                    wear.at("max").dump(), wear.at("mean").get<double>()));
-  const std::string reason = report.at("health").at("reason");
-  text += stat_row("health", fmt::format("{} bad blocks{}", flash.at("bad_blocks").dump(),
-                                         reason.empty() ? "" : "; read-only: " + reason));
+  const Json& health = report.at("health");
+  const std::string bad_blocks = fmt::format("{} bad blocks", flash.at("bad_blocks").dump());
+  if (health.contains("state")) {
+    text += stat_row("blocks", bad_blocks) + health_rows(health);
+  } else {
+    const std::string reason = health.at("reason");
+    text += stat_row("health", bad_blocks + (reason.empty() ? "" : "; read-only: " + reason));
+  }
   for (const auto& section : report.items()) {
     if (section.value().is_object() && std::ranges::count(kCommonSections, section.key()) == 0) {
       text += detail_row(section.key(), section.value());

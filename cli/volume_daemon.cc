@@ -11,8 +11,11 @@
 #include "base/try.h"
 #include "cli/board_commands.h"
 #include "cli/device_requests.h"
+#include "cli/health_command.h"
+#include "cli/label_command.h"
 #include "cli/scrub_command.h"
 #include "cli/volume_report.h"
+#include "cli/volume_watch.h"
 #include "fs/fuse/adapter.h"
 #include "fs/fuse/kernel_mount.h"
 #include "fs/volume.h"
@@ -24,6 +27,7 @@ struct ServedVolume {
   std::optional<fs::Adapter> adapter;
   std::unique_ptr<Device> device;
   std::unique_ptr<fs::Volume> volume;
+  unsigned long flags = 0;  // The kernel's, as of the last remount.
 };
 
 // The kernel's mount comes between the device and the volume: a refusal of it must leave the flash
@@ -39,7 +43,8 @@ Result<> open_and_mount(EventLoop& loop, const std::string& name, const MountOpt
   fs::MountOptions settings{.read_only = options.read_only(),
                             .compress = options.compress,
                             .balance = options.balance,
-                            .verify = options.verify};
+                            .verify = options.verify,
+                            .rated_erases = served.device->rated_erases()};
   settings.commit_interval = options.commit_interval.value_or(settings.commit_interval);
   auto volume = loop.run(fs::Volume::mount(loop, served.device->flash(), settings));
   if (!volume) {
@@ -48,6 +53,7 @@ Result<> open_and_mount(EventLoop& loop, const std::string& name, const MountOpt
     return fail(volume.error().code, "{}: {}", name, volume.error().describe());
   }
   served.volume = std::move(*volume);
+  served.flags = request.flags;
   served.adapter.emplace(loop, *served.volume, std::move(channel), request.flags);
   return {};
 }
@@ -56,18 +62,25 @@ Task<Result<Json>> answer_may_write(ServedVolume& served) {
   if (served.volume->store().options().read_only) {
     co_return fail(EROFS, "it was first mounted read-only; unmount it and mount it again");
   }
+  CO_TRY(served.volume->store().space().health.check_writable());
   co_return Json::object();
 }
 
 // A shutdown takes a remount as read-only for a sync, and not every kernel passes one on.
 Task<Result<Json>> answer_remounted(ServedVolume& served, const ControlCall& call) {
-  served.adapter->follow_mount_flags(call.arguments().value("flags", 0UL));
+  served.flags = call.arguments().value("flags", 0UL);
+  served.adapter->follow_mount_flags(served.flags);
   CO_TRY(co_await served.volume->sync());
   co_return Json::object();
 }
 
 Task<Result<Json>> answer_volume_stat(const EventLoop& loop, ServedVolume& served) {
   co_await served.volume->space();
+  // `top` asks every second, so a long list is left to the patrol and to `barefs health`.
+  constexpr size_t kMostFilesReviewed = 64;
+  if (served.volume->store().health_log().damaged().size() <= kMostFilesReviewed) {
+    co_await served.volume->review_damaged_files();
+  }
   StatReport report = report_of(*served.volume);
   report.pid = ::getpid();
   report.uptime = loop.now();
@@ -118,11 +131,31 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
   serve_board_requests(daemon, *served.volume);
   serve_device_requests(daemon, *served.device);
   serve_scrub_requests(daemon, *served.volume);
+  serve_health_requests(daemon, *served.volume);
+  serve_label_requests(daemon, *served.volume);
   daemon.on_stop_signal(withdraw);
+
+  // Of a volume that is read-only from the start, the mount table says so before we return.
+  const fs::Health& health = served.volume->store().space().health;
+  std::optional<Task<>> remount;
+  const auto follow_health = [&] {
+    if (remount || !health.reason() || health.device_failed() || (served.flags & MS_RDONLY) != 0)
+      return;
+    remount = remount_read_only(loop, mount, [&served] { return served.flags; });
+  };
+  follow_health();
+  loop.run_until([&] { return !remount || remount->done() || connection.ended(); });
   Result<> announced = daemon.announce(request.directory);
   if (!announced) withdraw();
 
-  loop.run_until([&] { return connection.ended(); });
+  std::optional<Task<>> patrol = patrol_flash(loop, *served.volume);
+  while (!connection.ended()) {
+    const bool was_writable = !health.reason();
+    loop.run_until([&] { return connection.ended() || (was_writable && health.reason()); });
+    follow_health();
+  }
+  patrol.reset();
+  remount.reset();
   loop.run(daemon.leave());
   loop.run(connection.drain());
   return announced;

@@ -6,6 +6,7 @@
 
 #include "base/try.h"
 #include "cli/device.h"
+#include "fs/store/state_search.h"
 #include "fs/volume.h"
 #include "mkfs/format.h"
 
@@ -28,6 +29,7 @@ StatReport report_of(fs::Volume& volume) {
           .used_bytes = stats.space.used_bytes,
           .bad_blocks = stats.bad_blocks,
           .wear = {stats.wear.min, stats.wear.mean, stats.wear.max},
+          .health = stats.health,
           .host_bytes_read = stats.host.bytes_read,
           .host_bytes_written = stats.host.bytes_written,
           .traffic = stats.flash,
@@ -49,12 +51,25 @@ Result<std::optional<StatReport>> stat_of_volume_device(const std::string& name)
   TRY_ASSIGN(const auto device, Device::open(loop, name, {.read_only = true, .timed = false}));
   TRY_ASSIGN(const auto super, loop.run(mkfs::probe(loop, device->flash())));
   if (!super) return std::nullopt;
-  const auto volume = loop.run(fs::Volume::mount(loop, device->flash(), {.read_only = true}));
+  const fs::MountOptions options{.read_only = true, .rated_erases = device->rated_erases()};
+  const auto volume = loop.run(fs::Volume::mount(loop, device->flash(), options));
   if (!volume) return fail(volume.error().code, "{}: {}", name, volume.error().describe());
   StatReport report = report_of(**volume);
   report.traffic = {};
   TRY(loop.run((*volume)->unmount()));
   return std::optional(report);
+}
+
+Failure explain_missing_volume(const std::string& name) {
+  EventLoop loop(Clock::real_time);
+  const auto device = Device::open(loop, name, {.read_only = true, .timed = false});
+  if (!device) return fail(device.error());
+  FlashQueue flash(loop, (*device)->flash());
+  const Error error = loop.run(fs::explain_missing_anchors(flash));
+  loop.run(flash.drain());
+  if (error.code == ENODATA)
+    return fail(ENODATA, "{} holds no volume; mkfs.barefs makes one", name);
+  return fail(error.code, "{}: {}", name, error.describe());
 }
 
 }  // namespace barefs::cli

@@ -20,4 +20,7 @@ StatReport report_of(fs::Volume& volume);
 // Of a device that is not mounted; nothing if it holds no barefs volume. Writes nothing.
 Result<std::optional<StatReport>> stat_of_volume_device(const std::string& name);
 
+// For a device on which neither stack finds its records: says whether traces of a volume are left.
+Failure explain_missing_volume(const std::string& name);
+
 }  // namespace barefs::cli

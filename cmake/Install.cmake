@@ -12,6 +12,8 @@ install(DIRECTORY ${BAREFS_MAN_PAGES} TYPE MAN)
 install(DIRECTORY device-emu/profiles DESTINATION ${CMAKE_INSTALL_DATADIR}/barefs)
 install(FILES README.md LICENSE CREDITS TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
+install(FILES packaging/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/barefs)
+install(FILES packaging/barefs-health@.service DESTINATION lib/systemd/system)
 install(FILES packaging/barefs.bash RENAME barefs
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(FILES packaging/barefs.zsh RENAME _barefs

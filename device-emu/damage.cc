@@ -1,6 +1,7 @@
 #include "device-emu/damage.h"
 
 #include <algorithm>
+#include <array>
 #include <set>
 
 #include "base/check.h"
@@ -88,6 +89,32 @@ Result<> wipe_board(Store& store, uint64_t board) {
     const BlockId block{static_cast<uint32_t>(board) * geometry.blocks_per_board() + index};
     TRY(store.set_record(block, {}));
     store.trim(block);
+  }
+  return {};
+}
+
+Result<> kill_block(Store& store, BlockId block) {
+  BlockRecord record = store.record(block);
+  record.dead = true;
+  return store.set_record(block, record);
+}
+
+Result<> kill_part(Store& store, std::span<const uint64_t> path) {
+  const Geometry& geometry = store.geometry();
+  constexpr std::array kLevels{"board", "bus", "chip", "block"};
+  const std::array counts{geometry.boards, geometry.buses, geometry.chips,
+                          geometry.blocks_per_chip};
+  if (path.empty() || path.size() > kLevels.size()) return fail(EINVAL, "no part is named");
+  for (size_t level = 0; level < path.size(); ++level) {
+    if (path[level] < counts.at(level)) continue;
+    return fail(EINVAL, "there is no {} {}; the last is {}", kLevels.at(level), path[level],
+                counts.at(level) - 1);
+  }
+  for (uint32_t index = 0; index < geometry.blocks_per_board(); ++index) {
+    const BlockId block{static_cast<uint32_t>(path[0]) * geometry.blocks_per_board() + index};
+    const BlockAddress at = geometry.address_of(block);
+    const std::array own_path{at.board, at.bus, at.chip, at.block};
+    if (std::equal(path.begin(), path.end(), own_path.begin())) TRY(kill_block(store, block));
   }
   return {};
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "device-emu/store/store.h"
 
@@ -29,6 +30,11 @@ Result<> add_wear(Store& store, uint32_t erases);
 
 // Puts a blank board in the place of one, as from the factory.
 Result<> wipe_board(Store& store, uint64_t board);
+
+// Makes a part fail every operation, until its board is wiped. The path is a board, and then as far
+// as it goes a bus of that board, a chip of that bus and a block of that chip.
+Result<> kill_part(Store& store, std::span<const uint64_t> path);
+Result<> kill_block(Store& store, BlockId block);
 
 // Lets time pass for all that is programmed.
 Result<> add_age(Store& store, Nanos time);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 #include "base/units.h"
 
@@ -15,6 +16,9 @@ struct MountOptions {
 
   // How long an accepted change may stay in memory.
   Nanos commit_interval = std::chrono::seconds(2);
+
+  // The erases that a block is rated for, if the device says. It only serves to report the health.
+  std::optional<uint32_t> rated_erases;
 
   // The bounds on memory. Small volumes use less.
   uint64_t data_memory_bytes = 16 * kMiB;  // The write buffer and the read cache together.

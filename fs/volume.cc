@@ -1,5 +1,7 @@
 #include "fs/volume.h"
 
+#include "fs/store/inode_items.h"
+
 namespace barefs::fs {
 
 Task<Result<std::unique_ptr<Volume>>> Volume::mount(EventLoop& loop, FlashDevice& device,
@@ -12,6 +14,11 @@ Task<Result<std::unique_ptr<Volume>>> Volume::mount(EventLoop& loop, FlashDevice
     co_return fail(recovered.error());
   }
   auto volume = std::make_unique<Volume>(std::move(flash), std::move(recovered->store));
+  const Result<Inode> root = co_await volume->store().run<Inode>(
+      Access::read, [](Transaction& tx) { return load_directory(tx, kRootInode); });
+  if (!root) {
+    recovered->damage.push_back("the root directory cannot be read: " + root.error().describe());
+  }
   if (!recovered->damage.empty()) {
     volume->store().space().health.turn_read_only(recovered->damage.front() + "; run fsck.barefs");
   }
@@ -33,10 +40,14 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Store> store)
       ranges_(*store_, data_, contents_),
       inodes_(*store_, data_.buffer),
       names_(*store_, data_.buffer, contents_),
-      xattrs_(*store_, inodes_) {}
+      xattrs_(*store_, inodes_),
+      losses_(*store_),
+      damaged_files_(*store_) {}
 
 Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
   for (const LoggedUnit& logged : unapplied) CO_TRY(co_await contents_.restore(logged));
+  damaged_files_.start();
+  co_await losses_.probe_all_chips();
   store_->check_reserve();
   if (!store_->space().health.check_writable()) co_return {};
 
@@ -47,6 +58,7 @@ Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
 
   data_.writeback.start();
   data_.sync_log.start();
+  losses_.start();
   cleaner_.start();
   if (store_->options().balance) balancer_.start();
   committer_ = commit_periodically();
@@ -84,12 +96,14 @@ Task<> Volume::commit_periodically() {
 Task<Result<>> Volume::sync() {
   if (!committer_) co_return {};
   const Result<> written = co_await data_.writeback.flush_all();
+  store_->health_log().save_counts();
   CO_TRY(co_await store_->journal().flush(store_->journal().position()));
   co_return written;
 }
 
 Task<Result<>> Volume::unmount() {
   co_await contents_.settle();
+  co_await damaged_files_.stop();
   Result<> outcome;
   if (committer_) {
     const Result<std::vector<InodeId>> orphans = co_await listed(KeyType::orphan);
@@ -101,11 +115,24 @@ Task<Result<>> Volume::unmount() {
     co_await balancer_.stop();
     co_await cleaner_.stop();
     for (const auto& head : data_.writer.heads()) co_await head->settle();
+    losses_.stop();
     const Result<> stopped = co_await store_->stop();
     if (outcome) outcome = stopped;
   }
   co_await flash_->drain();
   co_return outcome;
+}
+
+Task<> Volume::probe_flash() {
+  co_await losses_.probe_all_chips();
+  co_await losses_.probe_index_blocks();
+}
+
+Task<Result<>> Volume::set_label(std::string label) {
+  CO_TRY(check_label(label));
+  CO_TRY(store_->space().health.check_writable());
+  co_return co_await store_->change_superblock(
+      [&label](Superblock& super) { super.label = label; });
 }
 
 SpaceReport Volume::space_now() const {
@@ -136,7 +163,8 @@ VolumeStats Volume::stats() {
           .live_bytes = space.blocks.live_bytes(),
           .index_bytes = space.blocks.index_bytes(),
           .checkpoints = store_->anchors().current().generation,
-          .read_only_reason = space.health.reason()};
+          .read_only_reason = space.health.reason(),
+          .health = report_health(*store_)};
 }
 
 }  // namespace barefs::fs

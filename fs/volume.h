@@ -15,6 +15,8 @@
 #include "fs/files/inodes.h"
 #include "fs/files/names.h"
 #include "fs/files/xattrs.h"
+#include "fs/health/damaged_files.h"
+#include "fs/health/loss_watch.h"
 #include "fs/options.h"
 #include "fs/store/recovery.h"
 #include "fs/volume_stats.h"
@@ -47,6 +49,15 @@ class Volume {
   // Waits until released inodes have given their space back.
   Task<SpaceReport> space();
 
+  // Looks for chips and blocks of the index that have died while nothing used them.
+  Task<> probe_flash();
+
+  // Takes the files that have been healed off the list of damaged ones.
+  Task<> review_damaged_files() { return damaged_files_.review(); }
+
+  // Ends when the new label is safe.
+  Task<Result<>> set_label(std::string label);
+
   [[nodiscard]] VolumeStats stats();
   [[nodiscard]] const Superblock& super() const { return store_->super(); }
 
@@ -71,6 +82,8 @@ class Volume {
   Inodes inodes_;
   Names names_;
   Xattrs xattrs_;
+  LossWatch losses_;
+  DamagedFiles damaged_files_;
   std::optional<Task<>> committer_;  // Runs from start() to unmount(), if the volume is writable.
 };
 

@@ -7,6 +7,7 @@
 
 #include "fs/clean/cleaner.h"
 #include "fs/files/file_data.h"
+#include "fs/health/health_report.h"
 #include "rawflash/flash_queue.h"
 
 namespace barefs::fs {
@@ -40,6 +41,7 @@ struct VolumeStats {
   uint64_t index_bytes = 0;  // Both copies.
   uint64_t checkpoints = 0;  // Since mkfs.
   std::optional<std::string> read_only_reason;
+  HealthReport health;
 };
 
 WearReport wear_of(const BlockTable& blocks);

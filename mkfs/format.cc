@@ -4,6 +4,7 @@
 
 #include "base/random.h"
 #include "base/task_group.h"
+#include "fs/space/chip_probe.h"
 #include "fs/store/inode_items.h"
 #include "fs/store/recovery.h"
 #include "mkfs/top_directory.h"
@@ -34,6 +35,21 @@ Task<History> read_history(FlashQueue& flash, fs::FoundAnchors found) {
   co_return history;
 }
 
+Task<Result<>> leave_out_dead_chips(FlashQueue& flash, History& history) {
+  const Geometry& geometry = flash.geometry();
+  if (geometry.chip_count() == 1) co_return {};
+  std::vector<ChipId> chips(geometry.chip_count());
+  for (uint32_t number = 0; number < chips.size(); ++number) chips[number] = ChipId{number};
+  const std::vector<ChipId> dead = co_await fs::find_dead_chips(flash, chips);
+  if (dead.size() == chips.size()) co_return fail(EIO, "no chip of the device can be read");
+  for (const ChipId chip : dead) {
+    for (uint32_t index = 0; index < geometry.blocks_per_chip; ++index) {
+      history[number_of(fs::block_on(geometry, chip, index))] = {.excluded = true, .lost = true};
+    }
+  }
+  co_return {};
+}
+
 Task<> erase_and_note(FlashQueue& flash, BlockId block, fs::BlockRecord& record,
                       Result<>& outcome) {
   const FlashOutcome erased = co_await flash.erase(block, CellMode::native);
@@ -52,15 +68,15 @@ Task<Result<>> erase_blocks(FlashQueue& flash, const std::vector<BlockId>& block
   for (const BlockId block : blocks) {
     co_await erases.wait_for_room(2 * size_t{flash.geometry().tags});
     fs::BlockRecord& record = history[number_of(block)];
-    if (outcome && !record.bad) erases.spawn(erase_and_note(flash, block, record, outcome));
+    if (outcome && record.writable()) erases.spawn(erase_and_note(flash, block, record, outcome));
     if (options.progress) options.progress(++begun, blocks.size());
   }
   co_await erases.join();
   co_return outcome;
 }
 
-uint32_t count_bad(const History& history) {
-  return static_cast<uint32_t>(std::ranges::count(history, true, &fs::BlockRecord::bad));
+uint32_t count_unusable(const History& history) {
+  return static_cast<uint32_t>(std::ranges::count(history, false, &fs::BlockRecord::writable));
 }
 
 fs::Anchor first_anchor(const FormatOptions& options, const Geometry& geometry, uint32_t bad_blocks,
@@ -87,6 +103,7 @@ Task<Result<>> write_first_checkpoint(fs::Store& store, const History& history,
     store.space().blocks.amend(BlockId{number},
                                [&](fs::BlockRecord& record) { record = history[number]; });
   }
+  store.space().review_domains();
   CO_TRY(co_await fs::take_over(store));
   CO_TRY(co_await store.run<void>(fs::Access::background, [&](fs::Transaction& tx) {
     fs::store_superblock(tx, store.super());
@@ -100,13 +117,11 @@ Task<Result<>> write_first_checkpoint(fs::Store& store, const History& history,
 
 Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptions& options) {
   const Geometry& geometry = flash.geometry();
-  if (options.label.size() > fs::kMaxLabelBytes) {
-    co_return fail(EINVAL, "the label has {} bytes, and the limit is {}", options.label.size(),
-                   fs::kMaxLabelBytes);
-  }
+  CO_TRY(fs::check_label(options.label));
   CO_TRY_ASSIGN(const fs::FoundAnchors found, co_await fs::find_anchors(flash));
   History history = co_await read_history(flash, found);
-  CO_TRY(fs::check_formattable(geometry, count_bad(history)));
+  CO_TRY(co_await leave_out_dead_chips(flash, history));
+  CO_TRY(fs::check_formattable(geometry, count_unusable(history)));
 
   // The oldest go first, so that a cut leaves the old volume as it was, or none.
   std::vector<BlockId> doomed(found.blocks.rbegin(), found.blocks.rend());
@@ -116,9 +131,9 @@ Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptio
     for (uint32_t number = 0; number < doomed.size(); ++number) doomed[number] = BlockId{number};
     CO_TRY(co_await erase_blocks(flash, doomed, history, options));
   }
-  CO_TRY(fs::check_formattable(geometry, count_bad(history)));
+  CO_TRY(fs::check_formattable(geometry, count_unusable(history)));
 
-  fs::Anchor anchor = first_anchor(options, geometry, count_bad(history),
+  fs::Anchor anchor = first_anchor(options, geometry, count_unusable(history),
                                    fs::Timestamp::from(flash.loop().calendar_time()));
   if (found.newest) anchor.sequence = found.newest->sequence;  // A bad block may keep an old one.
   fs::Store store(flash, {}, anchor, false);

@@ -39,10 +39,10 @@ std::optional<ControlClient> ControlClient::of_device(const std::string& device)
 
 Result<std::optional<ControlClient>> ControlClient::of_target(const std::string& target) {
   struct stat status {};
-  // A mount that is dead, or another user's, refuses even stat(2).
+  // A mount that is dead, another user's, or without a readable root refuses even stat(2).
   const bool is_directory = ::stat(target.c_str(), &status) == 0
                                 ? S_ISDIR(status.st_mode)
-                                : errno == ENOTCONN || errno == EACCES;
+                                : errno == ENOTCONN || errno == EACCES || errno == EIO;
   if (is_directory) {
     TRY_ASSIGN(ControlClient client, of_mount(target));
     return std::optional(std::move(client));

@@ -1,5 +1,6 @@
 #include "cli/daemon/stat_report.h"
 
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 namespace barefs::cli {
@@ -29,6 +30,21 @@ Json json_of_load(const StatReport& report) {
   return {{"bus_busy_us", std::move(buses)}, {"chip_busy_us", std::move(chips)}};
 }
 
+Json json_of_health(const fs::HealthReport& health) {
+  return {{"state", name_of(health.state)},
+          {"problems", health.problems},
+          {"reserve_blocks", health.reserve_blocks},
+          {"full_reserve_blocks", health.full_reserve_blocks},
+          {"life_used_percent", std::round(health.life_used_percent * 100) / 100},
+          {"bytes_written", health.lifetime.bytes_written},
+          {"checksum_errors", health.lifetime.checksum_errors},
+          {"damaged_files", health.damaged_files},
+          {"lost_chips", health.lost_chips},
+          {"metadata_survives", name_of(health.survives)},
+          {"nodes_to_copy", health.nodes_to_copy},
+          {"journal_is_covered", health.journal_is_covered}};
+}
+
 }  // namespace
 
 Json json_of(const StatReport& report) {
@@ -55,6 +71,7 @@ Json json_of(const StatReport& report) {
       {"wear", {{"min", report.wear.min}, {"mean", report.wear.mean}, {"max", report.wear.max}}},
       {"health",
        {{"read_only", !report.read_only_reason.empty()}, {"reason", report.read_only_reason}}}};
+  if (report.health) json["health"].update(json_of_health(*report.health));
   if (report.latencies) {
     json["latency"] = {{"bounds_us", LatencyCounts::kBoundsUs},
                        {"read", json_of_latency(report.latencies->read)},

@@ -8,6 +8,7 @@
 
 #include "base/request_latencies.h"
 #include "cli/daemon/control_socket.h"
+#include "fs/health/health_report.h"
 #include "rawflash/flash_queue.h"
 
 namespace barefs::cli {
@@ -37,6 +38,7 @@ struct StatReport {
   uint64_t used_bytes = 0;
   uint64_t bad_blocks = 0;
   Wear wear;
+  std::optional<fs::HealthReport> health;  // Only barefs has one.
 
   // Since the mount.
   uint64_t host_bytes_read = 0;

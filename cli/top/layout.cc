@@ -129,7 +129,7 @@ Screen state_lines(const Sample& sample, const Growth& growth) {
   };
   const double used = static_cast<double>(sample.used_bytes) /
                       static_cast<double>(std::max<uint64_t>(sample.usable_bytes, 1));
-  return {
+  Screen lines{
       line("Writes", amplification_text(sample, growth)),
       line("Cleaner", cleaner_text(sample, growth)),
       line("Wear",
@@ -137,13 +137,23 @@ Screen state_lines(const Sample& sample, const Growth& growth) {
                        sample.most_erases, sample.mean_erases, sample.bad_blocks)),
       line("Space", fmt::format("{} {:3.0f}%  {} of {}", share_bar(used, kBarWidth), 100 * used,
                                 format_size(sample.used_bytes), format_size(sample.usable_bytes)))};
+  if (sample.health_state.empty()) return lines;
+  lines.push_back(
+      line("Health",
+           fmt::format("{}; reserve {} blocks, life {:.0f}% used, {} errors, {} files damaged",
+                       printable(sample.health_state), sample.reserve_blocks,
+                       sample.life_used_percent, sample.checksum_errors, sample.damaged_files)));
+  return lines;
 }
 
 // Blank while all is well.
 ScreenLine alarm_line(const TopView& view) {
   if (!view.trouble.empty()) return {{printable(view.trouble), Style::alarm}};
-  if (view.latest.read_only_reason.empty()) return {};
-  return {{"Read-only: " + printable(view.latest.read_only_reason), Style::alarm}};
+  if (!view.latest.read_only_reason.empty()) {
+    return {{"Read-only: " + printable(view.latest.read_only_reason), Style::alarm}};
+  }
+  if (view.latest.first_problem.empty()) return {};
+  return {{printable(view.latest.first_problem), Style::alarm}};
 }
 
 }  // namespace

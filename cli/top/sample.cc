@@ -57,6 +57,12 @@ Sample Sample::of(const nlohmann::json& report) {
       .least_erases = figure_at(report, "/wear/min"),
       .most_erases = figure_at(report, "/wear/max"),
       .mean_erases = figure_at<double>(report, "/wear/mean"),
+      .health_state = figure_at<std::string>(report, "/health/state"),
+      .first_problem = figure_at<std::string>(report, "/health/problems/0"),
+      .reserve_blocks = figure_at(report, "/health/reserve_blocks"),
+      .life_used_percent = figure_at<double>(report, "/health/life_used_percent"),
+      .damaged_files = figure_at(report, "/health/damaged_files"),
+      .checksum_errors = figure_at(report, "/health/checksum_errors"),
       .boards = figure_at(report, "/flash/boards"),
       .bus_busy_us = numbers_at(report, "/load/bus_busy_us"),
       .chip_busy_us = numbers_at(report, "/load/chip_busy_us")};

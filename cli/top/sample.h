@@ -40,6 +40,14 @@ struct Sample {
   uint64_t most_erases = 0;
   double mean_erases = 0;
 
+  // Empty for the baseline.
+  std::string health_state;
+  std::string first_problem;
+  uint64_t reserve_blocks = 0;
+  double life_used_percent = 0;
+  uint64_t damaged_files = 0;
+  uint64_t checksum_errors = 0;
+
   // Board by board, and then bus by bus. Empty where the device does not tell.
   size_t boards = 0;
   std::vector<uint64_t> bus_busy_us;

@@ -104,6 +104,11 @@ Result<> Cells::read(Operation& operation) {
   outcome.is_slow = record.mode == CellMode::native && slc_indexes_[page.number] == kNotUsable;
   Random random = chance_for(store_.profile().seed, Draw::read, block, record.erases,
                              uint64_t{record.reads} << 32 | page.number);
+  if (record.dead) {
+    Random(random.next() + ++dead_reads_).fill(page.into);  // Other noise each time.
+    outcome.status = FlashStatus::uncorrectable;
+    return {};
+  }
   if (is_bad(block)) {
     random.fill(page.into);
     outcome.status = FlashStatus::bad_block;
@@ -202,7 +207,8 @@ Result<> Cells::begin_change(Operation& operation) {
     outcome.status = FlashStatus::device_failed;
   } else if (writes && is_bad(block)) {
     outcome.status = FlashStatus::bad_block;
-  } else if (operation.verb == Verb::program && store_.record(block).worn_out) {
+  } else if (operation.verb == Verb::program &&
+             (store_.record(block).worn_out || store_.record(block).dead)) {
     outcome.status = FlashStatus::program_failed;
   } else if (const Result<> legal = check_rules(operation); !legal) {
     outcome.status = FlashStatus::device_failed;
@@ -226,6 +232,7 @@ Result<> Cells::begin_change(Operation& operation) {
 
 bool Cells::fails(const Operation& operation) const {
   const BlockRecord& record = store_.record(operation.block);
+  if (record.dead) return true;
   const bool is_erase = operation.verb == Verb::erase;
   const double when_new = is_erase ? faults_.erase_fail_rate : faults_.program_fail_rate;
   return chance_for(store_.profile().seed, is_erase ? Draw::erase : Draw::program, operation.block,

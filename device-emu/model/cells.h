@@ -69,6 +69,7 @@ class Cells {
   std::unordered_set<BlockId> open_blocks_;
   std::optional<VolatileCache> cache_;
   uint64_t changes_ = 0;
+  uint64_t dead_reads_ = 0;
   std::optional<uint64_t> cut_at_;
   bool has_failed_ = false;
 };

@@ -91,7 +91,9 @@ Result<std::vector<BlockId>> VolatileCache::lose(Random& random) {
 Result<bool> VolatileCache::lose_from(BlockId block, const Unsafe& unsafe, Random& random) {
   if (random.chance(0.25)) return false;
   if (unsafe.before_erase) {
-    TRY(store_.set_record(block, *unsafe.before_erase));
+    BlockRecord before = *unsafe.before_erase;
+    before.dead = store_.record(block).dead;
+    TRY(store_.set_record(block, before));
     return true;
   }
   BlockRecord record = store_.record(block);

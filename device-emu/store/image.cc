@@ -13,7 +13,7 @@
 #include "base/log.h"
 #include "base/try.h"
 #include "device-emu/profile_toml.h"
-#include "device-emu/store/image_format.h"
+#include "device-emu/store/image_front.h"
 #include "device-emu/store/prefaulter.h"
 
 namespace barefs::emu {
@@ -80,6 +80,10 @@ class ImageStore final : public Store {
   [[nodiscard]] bool read_only() const override { return access_ == Access::read_only; }
 
   Result<> set_record(BlockId block, const BlockRecord& record) override {
+    if (record.dead && header_.version < ImageHeader::kVersionWithDeadBlocks) {
+      header_.version = ImageHeader::kVersionWithDeadBlocks;
+      TRY(write(0, encode_header(header_)));
+    }
     TRY(write(layout_.record_offset(block), encode_record(block, record)));
     return Store::set_record(block, record);
   }
@@ -176,6 +180,11 @@ class ImageStore final : public Store {
   Prefaulter prefaulter_;
 };
 
+Result<> write_front(const FileDescriptor& file, const std::string& path, const ImageFront& front) {
+  TRY(naming(path, file.write_at(ImageLayout::kProfileOffset, bytes_of(front.profile_text))));
+  return naming(path, file.write_at(0, encode_header(front.header)));
+}
+
 Result<> write_blank_image(const FileDescriptor& file, const std::string& path,
                            const Profile& profile) {
   const std::string text = to_toml(profile);
@@ -186,27 +195,15 @@ Result<> write_blank_image(const FileDescriptor& file, const std::string& path,
                            .profile_bytes = static_cast<uint32_t>(text.size()),
                            .profile_checksum = checksum_of(bytes_of(text))};
   TRY(set_length(file, path, ImageLayout(profile.geometry).file_bytes(header.boards)));
-  TRY(naming(path, file.write_at(ImageLayout::kProfileOffset, bytes_of(text))));
-  return naming(path, file.write_at(0, encode_header(header)));
+  return write_front(file, path, {header, text});
 }
 
-Failure truncated_image(const std::string& path, uint64_t length, uint64_t needed) {
-  return fail(EUCLEAN, "{} is truncated: it has {} bytes and needs {}; copy it again, whole", path,
-              length, needed);
-}
-
-Result<Profile> read_profile(const FileDescriptor& file, const std::string& path,
-                             const ImageHeader& header) {
-  Bytes text(header.profile_bytes);
-  TRY(naming(path, file.read_at(ImageLayout::kProfileOffset, text)));
-  if (checksum_of(text) != header.profile_checksum) {
-    return fail(EUCLEAN, "{} has a damaged profile; restore the image from a copy", path);
-  }
-  Result<Profile> profile = parse_profile(text_of(text), "its profile");
+Result<Profile> profile_of(const ImageFront& front, const std::string& path) {
+  Result<Profile> profile = parse_profile(front.profile_text, "its profile");
   if (!profile) {
     return fail(ENOTSUP, "{} needs a newer barefs: {}", path, profile.error().describe());
   }
-  profile->geometry.boards = header.boards;
+  profile->geometry.boards = front.header.boards;
   TRY(naming(path, profile->validate()));
   return profile;
 }
@@ -233,18 +230,18 @@ Result<std::unique_ptr<Store>> open_image(const std::string& path, Access access
   TRY_ASSIGN(FileDescriptor file, FileDescriptor::open(path, flags));
   TRY_ASSIGN(const uint64_t length, length_of(file, path));
 
-  Bytes start(std::min<uint64_t>(length, ImageHeader::kBytes));
-  TRY(naming(path, file.read_at(0, start)));
-  TRY_ASSIGN(const ImageHeader header, decode_header(start, path));
-  const uint64_t profile_end = ImageLayout::kProfileOffset + header.profile_bytes;
-  if (length < profile_end) return truncated_image(path, length, profile_end);
-
-  TRY_ASSIGN(Profile profile, read_profile(file, path, header));
-  const uint64_t needed = ImageLayout(profile.geometry).file_bytes(header.boards);
+  TRY_ASSIGN(const ImageFront front, read_image_front(file, length, path));
+  TRY_ASSIGN(Profile profile, profile_of(front, path));
+  const uint64_t needed = ImageLayout(profile.geometry).file_bytes(front.header.boards);
   if (length < needed) return truncated_image(path, length, needed);
+  if (front.was_mended) {
+    log(Severity::warning, "{} has a damaged image header, which was rebuilt{}", path,
+        access == Access::read_only ? " in memory" : "");
+    if (access != Access::read_only) TRY(write_front(file, path, front));
+  }
 
   auto store =
-      std::make_unique<ImageStore>(path, std::move(file), access, header, std::move(profile));
+      std::make_unique<ImageStore>(path, std::move(file), access, front.header, std::move(profile));
   TRY(store->load_records());
   return std::unique_ptr<Store>(std::move(store));
 }

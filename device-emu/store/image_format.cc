@@ -6,7 +6,7 @@ namespace barefs::emu {
 namespace {
 
 constexpr std::string_view kImageMagic = "barefs flash img";
-constexpr uint32_t kImageVersion = 1;
+constexpr uint32_t kImageVersion = ImageHeader::kVersionWithDeadBlocks;
 constexpr uint64_t kImageAlignment = 4 * kKiB;
 
 constexpr uint32_t kSlcModeFlag = 1U << 0;
@@ -16,6 +16,7 @@ constexpr uint32_t kWornOutFlag = 1U << 3;
 constexpr uint32_t kMarkedBadFlag = 1U << 4;
 constexpr uint32_t kHasSpareFlag = 1U << 5;
 constexpr uint32_t kHasDamageFlag = 1U << 6;
+constexpr uint32_t kDeadFlag = 1U << 7;
 
 // Pads `bytes` to `size`, of which the last eight are the checksum of the rest.
 void seal(Bytes& bytes, size_t size, uint64_t seed) {
@@ -34,7 +35,7 @@ Bytes encode_header(const ImageHeader& header) {
   Bytes bytes;
   Encoder out(bytes);
   out.bytes(bytes_of(kImageMagic));
-  out.u32(kImageVersion);
+  out.u32(header.version);
   out.u32(header.boards);
   out.u32(header.profile_bytes);
   out.u64(header.profile_checksum);
@@ -43,6 +44,8 @@ Bytes encode_header(const ImageHeader& header) {
   seal(bytes, ImageHeader::kBytes, 0);
   return bytes;
 }
+
+bool is_sealed_header(ByteView bytes) { return is_sealed(bytes.first(ImageHeader::kBytes), 0); }
 
 Result<ImageHeader> decode_header(ByteView bytes, std::string_view path) {
   Decoder in(bytes);
@@ -55,15 +58,17 @@ Result<ImageHeader> decode_header(ByteView bytes, std::string_view path) {
   if (bytes.size() < ImageHeader::kBytes) {
     return fail(EUCLEAN, "{} is truncated: it ends inside its header", path);
   }
-  if (const uint32_t version = in.u32(); version > kImageVersion) {
+  const uint32_t version = in.u32();
+  if (version > kImageVersion) {
     return fail(ENOTSUP, "{} is an image of version {}, newer than this barefs reads ({}); upgrade",
                 path, version, kImageVersion);
   }
   const ImageHeader header{.boards = in.u32(),
                            .profile_bytes = in.u32(),
                            .profile_checksum = in.u64(),
-                           .state = {.age_s = in.u32(), .partitions = in.u32()}};
-  if (!is_sealed(bytes.first(ImageHeader::kBytes), 0) ||
+                           .state = {.age_s = in.u32(), .partitions = in.u32()},
+                           .version = version};
+  if (!is_sealed_header(bytes) ||
       header.profile_bytes > ImageLayout::kBoardsOffset - ImageLayout::kProfileOffset) {
     return fail(EUCLEAN, "{} has a damaged image header; restore it from a copy", path);
   }
@@ -82,7 +87,7 @@ Bytes encode_record(BlockId block, const BlockRecord& record) {
   out.u32(flag(record.mode == CellMode::slc, kSlcModeFlag) | flag(record.closed, kClosedFlag) |
           flag(record.unstable, kUnstableFlag) | flag(record.worn_out, kWornOutFlag) |
           flag(record.marked_bad, kMarkedBadFlag) | flag(record.has_spare, kHasSpareFlag) |
-          flag(record.has_damage, kHasDamageFlag));
+          flag(record.has_damage, kHasDamageFlag) | flag(record.dead, kDeadFlag));
   seal(bytes, kRecordBytes, number_of(block));
   return bytes;
 }
@@ -100,6 +105,7 @@ std::optional<BlockRecord> decode_record(BlockId block, ByteView bytes, const Ge
   record.marked_bad = (flags & kMarkedBadFlag) != 0;
   record.has_spare = (flags & kHasSpareFlag) != 0;
   record.has_damage = (flags & kHasDamageFlag) != 0;
+  record.dead = (flags & kDeadFlag) != 0;
   const bool is_sound =
       is_sealed(bytes, number_of(block)) && record.programmed <= geometry.usable_pages(record.mode);
   return is_sound ? std::optional(record) : std::nullopt;

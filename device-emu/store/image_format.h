@@ -13,16 +13,23 @@ namespace barefs::emu {
 struct ImageHeader {
   static constexpr size_t kBytes = 128;
 
+  // An image stays at version 1 until a block dies. Release 1 would bring that block back to life.
+  static constexpr uint32_t kVersionWithDeadBlocks = 2;
+
   uint32_t boards = 0;
   uint32_t profile_bytes = 0;
   Checksum profile_checksum = 0;
   ArrayState state;
+  uint32_t version = 1;
 };
 
 Bytes encode_header(const ImageHeader& header);
 
 // Takes the first bytes of a file, however few. Errors name `path`.
 Result<ImageHeader> decode_header(ByteView bytes, std::string_view path);
+
+// Whether all ImageHeader::kBytes match their checksum.
+bool is_sealed_header(ByteView bytes);
 
 inline constexpr size_t kRecordBytes = 32;
 

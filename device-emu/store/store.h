@@ -25,6 +25,7 @@ struct BlockRecord {
   bool marked_bad : 1 = false;  // By a client.
   bool has_spare : 1 = false;   // Whether Area::spare holds anything.
   bool has_damage : 1 = false;  // Whether Area::damage does.
+  bool dead : 1 = false;        // Every operation fails.
 
   bool operator==(const BlockRecord&) const = default;
 };

@@ -19,8 +19,7 @@ struct BoardBlocks {
 // EINVAL, with the numbers that would do, unless the volume has this board.
 Result<> check_has_board(const Geometry& geometry, uint32_t board);
 
-// Ends when the volume has these for good. The anchor decides; the index gets its copy first, so a
-// repair never finds blocks on a board that the copy lacks.
+// Ends when the volume has these for good.
 Task<Result<>> publish_capacity(Store& store, uint32_t boards, uint64_t usable_bytes);
 
 }  // namespace barefs::fs

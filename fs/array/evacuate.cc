@@ -113,9 +113,11 @@ class Evacuation {
     exclude(kExclusionsPerStep, [&](const Block& block) {
       return block.role == Role::free && allocator.free_blocks() > allocator.floor_for(Claim::user);
     });
+    space_.review_domains();
     if (count(Role::free) > 0) co_return {};
 
     exclude(kExclusionsPerStep, [](const Block& block) { return block.role != Role::anchor; });
+    space_.review_domains();
     store_.journal().blocks().close_endangered_lanes();
     if (count(Role::journal) > 0) CO_TRY(co_await store_.checkpointer().take());
     if (count(Role::anchor) > 0) CO_TRY(co_await move_an_anchor_block());

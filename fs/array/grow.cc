@@ -48,6 +48,7 @@ void put_to_use(Space& space, uint32_t board, const std::vector<BlockRecord>& re
     }
     space.allocator.release(block);
   }
+  space.review_domains();
 }
 
 Task<Result<>> offer_new_space(Volume& volume) {
@@ -57,6 +58,8 @@ Task<Result<>> offer_new_space(Volume& volume) {
       usable_bytes(space.geometry, space.blocks.size() - space.blocks.good_blocks());
   if (usable <= store.super().usable_bytes) co_return {};
   CO_TRY(co_await publish_capacity(store, space.geometry.boards, usable));
+
+  store.checkpointer().request();  // The copies of the metadata may now lie further apart.
 
   // Open blocks would keep both their data and the next writes on the old boards.
   for (const auto& head : volume.data_path().writer.heads()) {
@@ -90,7 +93,9 @@ Task<Result<>> readmit_board(Volume& volume, uint32_t board) {
   const BoardBlocks range(space.geometry, board);
   for (uint32_t number = range.first; number < range.end; ++number) {
     if (space.blocks[BlockId{number}].role != Role::retired) {
-      co_return fail(EBUSY, "board {} is in use; only an evacuated board can be taken back", board);
+      co_return fail(EBUSY,
+                     "board {} is in use; only one that was evacuated or lost can be taken back",
+                     board);
     }
   }
   CO_TRY_ASSIGN(const std::vector<BlockRecord> records, co_await prepare_board(space, board));

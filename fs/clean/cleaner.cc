@@ -127,11 +127,19 @@ void Cleaner::set_pace() {
 
 std::optional<Cleaner::Victim> Cleaner::next_victim() {
   const uint32_t block_bytes = space_.geometry.block_bytes();
+  // Moves take blocks at once, and give them back only when their record is redundant. That needs
+  // blocks too, so the last ones are left for it.
+  const Allocator& allocator = space_.allocator;
+  if (releasing_ > 0 && allocator.free_blocks() <= allocator.floor_for(Claim::cleaner)) return {};
+
   const int64_t room = headroom() + releasing_;
   if (room > 0 && !space_.health.reason()) {
     if (const auto block = next_to_rescue()) return Victim{*block, CleaningReason::rescue};
     if (const auto block = next_for_anchors()) return Victim{*block, CleaningReason::anchor};
     if (const auto block = next_for_wear()) return Victim{*block, CleaningReason::wear};
+  }
+  if (const auto block = next_for_short_side(room > 0 ? block_bytes : block_bytes / 2)) {
+    return Victim{*block, CleaningReason::side};
   }
   if (room >= band() && !space_.health.reason()) {
     if (const auto block = next_to_spread()) return Victim{*block, CleaningReason::spread};
@@ -176,18 +184,30 @@ std::optional<BlockId> Cleaner::next_to_rescue() {
 
 std::optional<BlockId> Cleaner::next_for_anchors() {
   constexpr uint64_t kBlocksBetweenSearches = 16;
-  const std::optional<uint32_t> most_wear = space_.allocator.wanted_candidate_wear();
-  const bool is_pool_short = most_wear == UINT32_MAX && victims_.running() == 0;
-  if (!most_wear || (!is_pool_short && space_.blocks.blocks_opened() < next_anchor_search_)) {
+  const std::optional<CandidateWish> wish = space_.allocator.wanted_candidate();
+  const bool is_pool_short = wish && wish->most_wear == UINT32_MAX && victims_.running() == 0;
+  if (!wish || (!is_pool_short && space_.blocks.blocks_opened() < next_anchor_search_)) {
     return {};
   }
   next_anchor_search_ = space_.blocks.blocks_opened() + kBlocksBetweenSearches;
   const auto qualifies = [&](BlockId id) {
-    return is_anchor_candidate(space_.geometry, id) && is_cleanable(space_.blocks[id]) &&
-           space_.blocks[id].record.erase_count <= *most_wear;
+    return is_cleanable(space_.blocks[id]) && space_.allocator.fulfils(id, *wish);
   };
   const std::vector<BlockId> found = rank_by_wear(space_.blocks, qualifies, 1);
   return found.empty() ? std::nullopt : std::optional(found.back());
+}
+
+// The block's data goes to the other side, so it helps even if it is full. One at a time is enough.
+std::optional<BlockId> Cleaner::next_for_short_side(uint32_t most_live) {
+  const std::optional<Side> side = space_.allocator.short_side();
+  if (!side || helps_a_side_ || space_.health.reason()) return {};
+  const auto is_elsewhere = [&](BlockId id) { return space_.domains.side_of(id) != *side; };
+  const uint32_t block_bytes = space_.geometry.block_bytes();
+  const std::vector<BlockId> best =
+      rank_by_garbage(space_.blocks, block_bytes, most_live, is_elsewhere, 1);
+  if (best.empty() || is_elsewhere(best.back())) return {};
+  helps_a_side_ = true;
+  return best.back();
 }
 
 // At most one block in four is opened for the sake of wear.
@@ -285,7 +305,12 @@ Task<> Cleaner::clean(Victim victim) {
        : victim.reason == CleaningReason::rescue ? stats_.blocks_rescued
        : victim.reason == CleaningReason::spread ? stats_.blocks_spread
                                                  : stats_.blocks_for_wear);
-    outcome = co_await release_once_durable(victim.block);
+    outcome = co_await release_once_redundant(victim.block);
+  }
+  if (victim.reason == CleaningReason::side) {
+    helps_a_side_ = false;
+    // Some nodes may have had to go to the wrong side meanwhile.
+    if (space_.node_copies.at_risk(space_.domains).nodes > 0) store_.checkpointer().request();
   }
   if (!outcome) {
     space_.health.turn_read_only("cleaning failed: " + outcome.error().describe());
@@ -294,12 +319,13 @@ Task<> Cleaner::clean(Victim victim) {
   }
 }
 
-// Until the journal has the moves, a recovery would look for the data in its old place.
-Task<Result<>> Cleaner::release_once_durable(BlockId block) {
+// Until the journal has the moves, a recovery would look for the data in its old place. So would
+// one that has lost their only copy, and that would cost data that was written long ago.
+Task<Result<>> Cleaner::release_once_redundant(BlockId block) {
   const uint64_t position = store_.journal().position();
   ++releasing_;
   if (headroom() > band() / 2 && !stopped_) co_await space_.loop.sleep_for(kReleasePatience);
-  const Result<> flushed = co_await store_.journal().flush(position);
+  const Result<> flushed = co_await store_.make_redundant(position);
   --releasing_;
   if (flushed) space_.allocator.release_or_close(block);
   co_return flushed;

@@ -17,12 +17,13 @@ enum class CleaningReason : uint8_t {
   wear,    // Its data never dies, so it is spared the wear that the others get.
   rescue,  // It is weak, bad or excluded.
   anchor,  // The anchors need a block of its kind.
+  side,    // Its side has too few free blocks for its copy of the metadata.
   spread,  // Its board holds more than its share of the data.
 };
 
 struct CleanerStats {
   uint64_t blocks_for_space = 0;
-  uint64_t blocks_for_wear = 0;  // The anchors' included.
+  uint64_t blocks_for_wear = 0;  // With those for the anchors and for a side.
   uint64_t blocks_rescued = 0;
   uint64_t blocks_spread = 0;
   uint64_t bytes_moved = 0;
@@ -59,7 +60,7 @@ class Cleaner {
   Task<> watch_for_idleness();
   bool yields_to_readers();
   Task<> clean(Victim victim);
-  Task<Result<>> release_once_durable(BlockId block);
+  Task<Result<>> release_once_redundant(BlockId block);
 
   // The cleaner starts this many blocks above the writers' floor.
   [[nodiscard]] uint32_t band() const;
@@ -70,6 +71,7 @@ class Cleaner {
   std::optional<BlockId> next_while_idle(int64_t room);
   std::optional<BlockId> next_to_rescue();
   std::optional<BlockId> next_for_anchors();
+  std::optional<BlockId> next_for_short_side(uint32_t most_live);
   std::optional<BlockId> next_for_wear();
   std::optional<BlockId> next_to_spread();
   std::optional<BlockId> next_for_space(uint32_t most_live);
@@ -97,6 +99,7 @@ class Cleaner {
   uint32_t spreading_ = 0;  // Those of `emptying_` that are for CleaningReason::spread.
   uint32_t releasing_ = 0;
   uint32_t idle_victims_ = 0;  // With live data, since the last change.
+  bool helps_a_side_ = false;
   bool idle_ = true;
   bool stopped_ = false;
   Timer after_reads_;

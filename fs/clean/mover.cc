@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "base/log.h"
 #include "fs/data/extent_map.h"
 
 namespace barefs::fs {
@@ -125,11 +124,11 @@ Task<Result<>> Mover::move(InodeId file, Extent extent) {
         co_await data_.writer.write(Stream::moved, extent.units.first,
                                     content->slice(0, extent.end_byte() - extent.first_byte()),
                                     worth_trying && store_.options().compress);
-  } else if (extent.kind == ExtentKind::raw && extent.units.count() > 1) {
+  } else if (extent.kind == ExtentKind::raw && extent.units.count() > 1 &&
+             !store_.space().blocks[extent.at.block].record.lost) {
     co_return co_await move_unit_by_unit(file, extent);
   } else {
-    log(Severity::error, "inode {} has lost bytes {} to {}: {}", number_of(file),
-        extent.first_byte(), extent.end_byte() - 1, content.error().describe());
+    store_.health_log().note_damage(file, extent.units);
     written->extents.push_back({.kind = ExtentKind::lost, .units = extent.units});
   }
   if (!written) co_return fail(written.error());

@@ -9,6 +9,9 @@ namespace {
 // Any more, and uniform overwrites move blocks before they are due.
 constexpr double kAgeWeight = 0.125;
 
+// Keeps a full block from dividing by zero.
+constexpr double kLeastReward = 1e-9;
+
 using Scored = std::vector<std::pair<double, BlockId>>;
 
 std::vector<BlockId> highest_last(Scored scored, size_t count) {
@@ -35,7 +38,8 @@ std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_by
     if (!is_cleanable(block) || !block.record.writable() || live > most_live) continue;
     const auto age = static_cast<double>(blocks.blocks_opened() - block.record.opened_at + 1);
     const double reward = std::pow(age, kAgeWeight) * (block_bytes - live) / (live + 1.0);
-    scored.emplace_back(can_wait(BlockId{number}) ? -1 / reward : reward, BlockId{number});
+    scored.emplace_back(can_wait(BlockId{number}) ? -1 / (reward + kLeastReward) : reward,
+                        BlockId{number});
   }
   return highest_last(std::move(scored), count);
 }

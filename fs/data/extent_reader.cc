@@ -82,6 +82,7 @@ Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priori
     }
     for (const ReadCache::EntryPtr& entry : entries) cache_.remove(*entry);
   }
+  space_.health.count_checksum_error(extent.at.block);
   co_return damaged("file data", extent.at);
 }
 

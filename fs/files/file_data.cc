@@ -95,7 +95,12 @@ Task<Result<std::vector<Buffer>>> FileData::read_units(InodeId id, UnitRange ran
     return file != nullptr && file->units.contains(unit);
   };
   std::vector<Buffer> pieces;
-  std::vector<std::pair<size_t, Task<Result<Buffer>>>> reads;
+  struct Read {
+    size_t piece = 0;
+    const Extent* extent = nullptr;
+    Task<Result<Buffer>> content;
+  };
+  std::vector<Read> reads;
   for (uint64_t unit = range.first; unit < range.end;) {
     if (dirty(unit)) {
       pieces.push_back(file->units.at(unit++).data);
@@ -108,16 +113,25 @@ Task<Result<std::vector<Buffer>>> FileData::read_units(InodeId id, UnitRange ran
       ++run.end;
     }
     if (extent != nullptr && extent->kind != ExtentKind::reserved) {
-      reads.emplace_back(pieces.size(), data_.reader.read(extent->slice(run)));
+      reads.push_back({pieces.size(), extent, data_.reader.read(extent->slice(run))});
       if (data_.on_read) data_.on_read(id, *extent, run);
     }
     pieces.push_back(zeros_.slice(0, run.count() * kUnitBytes));
     unit = run.end;
   }
-  for (auto& entry : reads) {
-    CO_TRY_ASSIGN(pieces[entry.first], co_await entry.second);
+  for (const Read& read : reads) {
+    Result<Buffer> content = co_await read.content;
+    if (!content) note_failed_read(id, *read.extent);
+    CO_TRY_ASSIGN(pieces[read.piece], std::move(content));
   }
   co_return pieces;
+}
+
+// The cleaner then saves the rest of the block, and marks what is lost.
+void FileData::note_failed_read(InodeId id, const Extent& extent) {
+  if (store_.space().health.device_failed()) return;
+  store_.health_log().note_damage(id, extent.units);
+  if (extent.on_flash()) store_.space().blocks.report_weak(extent.at.block);
 }
 
 Task<> FileData::prefetch(InodeId id, UnitRange range) {
@@ -149,6 +163,7 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes
   file->modified = store_.now();
   ++traffic_.writes;
   traffic_.bytes_written += end - offset;
+  store_.health_log().count_write(end - offset);
   if (sync_habits_.note_write(id)) ahead_of_need_.spawn(sync_ahead(id));
   co_return end - offset;
 }
@@ -179,6 +194,11 @@ Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t first_unit,
   while (true) {
     CO_TRY_ASSIGN(const Mapping mapping, co_await map(file.id, range));
     CO_TRY(store_.space().health.check_writable());
+    if (store_.reclaiming() && !store_.check_contents_fit()) {
+      co_await store_.reclaimed();
+      continue;
+    }
+    CO_TRY(store_.check_contents_fit());
     uint64_t affordable = store_.available_bytes() / kUnitBytes;
     uint64_t end = range.first;
     for (; end < range.end; ++end) {
@@ -223,11 +243,27 @@ Task<Result<>> FileData::restore(LoggedUnit logged) {
   if (!mapping) co_return mapping.error().code == ENOENT ? Result<>() : fail(mapping.error());
 
   const WriteBuffer::Handle file = data_.buffer.open(intent.inode);
+  if (logged.lost) co_return co_await restore_as_lost(*file, intent);
   std::ranges::fill(logged.data.span().subspan(intent.bytes), 0);
   data_.buffer.put(*file, intent.unit, logged.data, mapping->extents.empty());
   file->size = std::max(mapping->inode.size, intent.unit * kUnitBytes + intent.bytes);
   if (intent.modified >= mapping->inode.changed) file->modified = intent.modified;
   co_return {};
+}
+
+// The unit was synced, so its older content must not come back in its place.
+Task<Result<>> FileData::restore_as_lost(BufferedFile& file, Intent intent) {
+  const Extent lost{ExtentKind::lost, {intent.unit, intent.unit + 1}, intent.bytes};
+  data_.buffer.drop(file, lost.units);
+  store_.health_log().note_damage(file.id, lost.units);
+  co_return co_await store_.run<void>(Access::replay, [&](Transaction& tx) -> Result<> {
+    TRY_ASSIGN(Inode inode, load_regular_file(tx, file.id));
+    TRY_ASSIGN(const uint64_t filled, map_extent(tx, file.id, lost));
+    inode.units += filled;
+    inode.size = std::max(inode.size, lost.end_byte());
+    store_inode(tx, file.id, inode);
+    return {};
+  });
 }
 
 Task<Result<>> FileData::order_before_later_changes(InodeId id) {

@@ -30,6 +30,7 @@ struct BlockRecord {
   bool bad = false;         // Never to be written again. It may still hold live data.
   bool has_owners = false;  // File data was written to it, and the cleaner has not yet been by.
   bool excluded = false;    // Its board is given up. It may still hold live data.
+  bool lost = false;        // Excluded because its chip has died.
 
   bool operator==(const BlockRecord&) const = default;
 

@@ -10,6 +10,21 @@
 
 namespace barefs::fs {
 
+void Intent::encode(Encoder& out) const {
+  out.varint(number_of(inode));
+  out.varint(unit);
+  out.varint(bytes);
+  modified.encode(out);
+}
+
+Intent Intent::decode(Decoder& in) {
+  const Intent intent{InodeId{in.varint()}, in.varint(), in.varint32(), Timestamp::decode(in)};
+  if (intent.unit >= kMaxFileUnits || intent.bytes == 0 || intent.bytes > kUnitBytes) in.reject();
+  return intent;
+}
+
+uint32_t detached_part_bytes(uint32_t page_bytes) { return std::max(page_bytes, kUnitBytes); }
+
 uint32_t Frame::offset_of_unit(size_t intent, size_t size) const {
   return static_cast<uint32_t>(size - (intents.size() - intent) * kUnitBytes);
 }
@@ -23,12 +38,7 @@ void Frame::encode(std::span<const Buffer> units, uint64_t salt, ByteSpan pages)
   out.u16(static_cast<uint16_t>(intents.size()));
   out.u16(static_cast<uint16_t>(detached.size()));
   out.bytes(changes);
-  for (const Intent& intent : intents) {
-    out.varint(number_of(intent.inode));
-    out.varint(intent.unit);
-    out.varint(intent.bytes);
-    intent.modified.encode(out);
-  }
+  for (const Intent& intent : intents) intent.encode(out);
   for (const Checksum checksum : detached) out.u64(checksum);
   CHECK(detached.size() + units.size() == intents.size());
   CHECK(front.size() + units.size() * kUnitBytes <= pages.size());
@@ -52,11 +62,8 @@ std::optional<Frame> Frame::decode(ByteView pages, uint64_t salt) {
   if (detached_count > intent_count) return {};
   const ByteView stream = in.bytes(change_bytes);
   frame.changes.assign(stream.begin(), stream.end());
-  while (in.ok() && frame.intents.size() < intent_count) {
-    const Intent intent{InodeId{in.varint()}, in.varint(), in.varint32(), Timestamp::decode(in)};
-    if (intent.unit >= kMaxFileUnits || intent.bytes == 0 || intent.bytes > kUnitBytes) in.reject();
-    frame.intents.push_back(intent);
-  }
+  while (in.ok() && frame.intents.size() < intent_count)
+    frame.intents.push_back(Intent::decode(in));
   while (in.ok() && frame.detached.size() < detached_count) frame.detached.push_back(in.u64());
   if (!in.ok() || in.remaining() < uint64_t{intent_count - detached_count} * kUnitBytes) return {};
   return frame;

@@ -30,7 +30,13 @@ struct Intent {
   uint64_t unit = 0;
   uint32_t bytes = 0;  // Less than a unit at the end of the file.
   Timestamp modified;
+
+  void encode(Encoder& out) const;
+  static Intent decode(Decoder& in);
 };
+
+// Detached units are packed into parts of one page, or of one unit where pages are smaller.
+uint32_t detached_part_bytes(uint32_t page_bytes);
 
 struct Frame {
   // Upper bounds, for planning a frame.

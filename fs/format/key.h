@@ -28,9 +28,12 @@ enum class KeyType : uint8_t {
 
   // Of the volume, which is object 0.
   superblock = 128,  // 0
+  checkpoint = 132,  // 0
   totals = 136,      // 0
+  lifetime = 140,    // 0
   orphan = 144,      // an inode that has no name left
   trim = 152,        // an inode that may have extents past its size
+  damaged = 156,     // an inode that has lost data
   block = 160,       // a block number
   owner = 168,       // block << 32 | the byte in it where file data was written
 };

@@ -1,5 +1,5 @@
-// The 16 bytes that open an anchor, an index node and a journal frame: a magic number, the whole
-// length, and the checksum of all that follows.
+// The 16 bytes that open an anchor, an index node, a journal frame and a recap: a magic number, the
+// whole length, and the checksum of all that follows.
 #pragma once
 
 #include <cstdint>
@@ -14,6 +14,7 @@ enum class Magic : uint32_t {
   anchor = 0x41736662,  // "bfsA"
   node = 0x4e736662,    // "bfsN"
   frame = 0x4a736662,   // "bfsJ"
+  recap = 0x52736662,   // "bfsR"
 };
 
 struct Seal {

@@ -22,6 +22,11 @@ std::string describe_shape(const Shape& shape) {
 
 }  // namespace
 
+Result<> check_label(std::string_view label) {
+  if (label.size() <= kMaxLabelBytes) return {};
+  return fail(EINVAL, "the label has {} bytes, and the limit is {}", label.size(), kMaxLabelBytes);
+}
+
 Shape Shape::of(const Geometry& geometry) {
   return {.boards = geometry.boards,
           .buses = geometry.buses,

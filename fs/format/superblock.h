@@ -17,6 +17,9 @@ namespace barefs::fs {
 inline constexpr uint32_t kFormatVersion = 1;
 inline constexpr size_t kMaxLabelBytes = 64;
 
+// EINVAL if it is too long.
+Result<> check_label(std::string_view label);
+
 using Uuid = std::array<uint8_t, 16>;
 
 struct Features {
@@ -24,6 +27,12 @@ struct Features {
   // only while the journal may hold such data, so an unmount clears it.
   static constexpr uint64_t kSplitFrames = 1;
 
+  // Compatible. The journal may hold recaps, and the index the records of volume_records.h. Every
+  // checkpoint sets it. It promises nothing, since release 1 leaves it set and keeps none of that
+  // up.
+  static constexpr uint64_t kRedundantMetadata = 1;
+
+  [[nodiscard]] uint64_t unknown_compatible() const { return compatible & ~kRedundantMetadata; }
   [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
   [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }
   void set_split_frames(bool set) {

@@ -9,12 +9,15 @@ namespace barefs::fs {
 
 Task<Result<Node>> read_node_copy(Space& space, NodeRef ref, size_t copy, Priority priority) {
   const Location at = ref.copies.at(copy);
-  CO_TRY_ASSIGN(const Buffer stored, co_await read_stored(space, at, ref.size, priority));
-  const std::optional<Seal> seal = Seal::peek(Magic::node, stored.view());
-  if (seal && seal->checksum == ref.checksum) {
-    if (Result<Node> node = Node::decode(stored.view())) co_return node;
+  for (int read = 0; read < reads_before_giving_up(space.geometry); ++read) {
+    CO_TRY_ASSIGN(const Buffer stored, co_await read_stored(space, at, ref.size, priority));
+    const std::optional<Seal> seal = Seal::peek(Magic::node, stored.view());
+    if (seal && seal->checksum == ref.checksum) {
+      if (Result<Node> node = Node::decode(stored.view())) co_return node;
+    }
+    space.blocks.report_weak(at.block);  // The next checkpoint then writes both copies again.
   }
-  space.blocks.report_weak(at.block);  // The next checkpoint then writes both copies again.
+  space.health.count_checksum_error(at.block);
   co_return damaged("index node", at);
 }
 
@@ -54,10 +57,11 @@ std::shared_ptr<NodeCache::Loading> NodeCache::start_loading(const NodeRef& ref,
 }
 
 Task<> NodeCache::fetch(NodeRef ref, Priority priority, std::shared_ptr<Loading> loading) {
-  const auto load_on = [this](Location at) {
-    return at.fits(space_.geometry, 0) ? space_.flash.load(space_.geometry.chip_of(at.block)) : 0;
+  const auto cost_of = [this](Location at) {
+    if (!at.fits(space_.geometry, 0) || space_.blocks[at.block].record.lost) return UINT32_MAX;
+    return space_.flash.load(space_.geometry.chip_of(at.block));
   };
-  const size_t first = load_on(ref.copies[1]) < load_on(ref.copies[0]) ? 1 : 0;
+  const size_t first = cost_of(ref.copies[1]) < cost_of(ref.copies[0]) ? 1 : 0;
   Result<Node> node = co_await read_node_copy(space_, ref, first, priority);
   if (!node) node = co_await read_node_copy(space_, ref, 1 - first, priority);
 
@@ -67,6 +71,7 @@ Task<> NodeCache::fetch(NodeRef ref, Priority priority, std::shared_ptr<Loading>
     insert(ref.checksum, loaded);
   } else {
     loading->outcome = fail(node.error());
+    space_.health.note_lost_node();
   }
   loading_.erase(ref.checksum);
   loading->ended.notify_all();

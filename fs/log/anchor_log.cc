@@ -10,8 +10,9 @@ namespace barefs::fs {
 AnchorLog::AnchorLog(Space& space, Anchor current)
     : space_(space), current_(std::move(current)), writers_(space.loop) {}
 
-void AnchorLog::adopt_blocks(const std::vector<BlockId>& needed) {
-  needed_ = needed;
+void AnchorLog::adopt_blocks(const FoundAnchors& found) {
+  needed_ = found.needed;
+  if (found.copies == 1) fallback_.emplace(needed_.begin() + 1, needed_.end());
   const auto adopt = [this](BlockId block, std::vector<BlockId>& list) {
     if (!space_.blocks.contains(block) || !is_anchor_candidate(space_.geometry, block)) return;
     if (space_.blocks[block].role != Role::free || !space_.blocks[block].unused()) return;
@@ -19,7 +20,7 @@ void AnchorLog::adopt_blocks(const std::vector<BlockId>& needed) {
     list.push_back(block);
   };
   for (const BlockId block : current_.pool) adopt(block, pool_);
-  for (const BlockId block : needed) adopt(block, dropped_);
+  for (const BlockId block : needed_) adopt(block, dropped_);
 }
 
 Task<Result<>> AnchorLog::reaffirm() {
@@ -38,7 +39,13 @@ Task<Result<>> AnchorLog::publish(std::function<void(Anchor&)> edit) {
   co_return co_await write(std::move(next));
 }
 
+void AnchorLog::limit_capacity(uint64_t usable_bytes) {
+  capacity_limit_ = current_.super.usable_bytes =
+      std::min(current_.super.usable_bytes, usable_bytes);
+}
+
 Task<Result<>> AnchorLog::write(Anchor next) {
+  capacity_limit_.reset();
   next.sequence = ++current_.sequence;
   next.pool = pool_;
   const Bytes stored = next.encode();
@@ -49,10 +56,12 @@ Task<Result<>> AnchorLog::write(Anchor next) {
     if (!flushed.ok()) break;
     CO_TRY(co_await append(copy, stored));
     flushed = co_await space_.flash.barrier();
+    fallback_.reset();
   }
   if (!flushed.ok()) co_return space_.health.report_device_failure();
 
   current_ = std::move(next);
+  if (capacity_limit_) limit_capacity(*capacity_limit_);  // It was set during this write.
   needed_.clear();
   for (const BlockId block : std::exchange(dropped_, {})) space_.allocator.release(block);
   co_return {};
@@ -63,7 +72,8 @@ Task<Result<>> AnchorLog::append(Copy& copy, ByteView stored) {
   const CellMode mode = geometry.fastest_mode();
   while (true) {
     if (!copy.block || space_.blocks[*copy.block].needs_rescue() ||
-        copy.next_page == geometry.usable_pages(mode) || copy.anchors == kMaxAnchorsPerBlock) {
+        copy.next_page == geometry.usable_pages(mode) || copy.anchors == kMaxAnchorsPerBlock ||
+        can_move_apart(copy)) {
       CO_TRY(co_await open_next_block(copy));
     }
     const PageRun run{*copy.block, mode, copy.next_page};
@@ -86,7 +96,7 @@ Task<Result<>> AnchorLog::open_next_block(Copy& copy) {
     co_await space_.flash.close(*copy.block);
   }
   copy = Copy{};
-  while (const std::optional<BlockId> block = pick_spare()) {
+  while (const std::optional<BlockId> block = pick_spare(twin_of(copy))) {
     CO_TRY_ASSIGN(const bool erased,
                   co_await space_.allocator.erase(*block, space_.geometry.fastest_mode()));
     if (!erased) continue;
@@ -103,23 +113,62 @@ bool AnchorLog::is_spare(BlockId block) const {
          std::ranges::count(needed_, block) == 0;
 }
 
-std::optional<BlockId> AnchorLog::pick_spare() {
-  const auto rank = [this](BlockId block) {
-    const bool shares_chip = std::ranges::any_of(copies_, [&](const Copy& copy) {
-      return copy.block && space_.geometry.chip_of(*copy.block) == space_.geometry.chip_of(block);
-    });
-    return std::pair(shares_chip, space_.blocks[block].record.erase_count);
+std::optional<BlockId> AnchorLog::twin_of(const Copy& copy) const {
+  return copies_.at(&copy == copies_.data() ? 1 : 0).block;
+}
+
+std::optional<BlockId> AnchorLog::best_spare(std::optional<BlockId> twin) const {
+  const auto rank = [&](BlockId block) {
+    const Geometry& geometry = space_.geometry;
+    return std::tuple(twin && !space_.domains.are_apart(block, *twin),
+                      twin && geometry.chip_of(block) == geometry.chip_of(*twin),
+                      space_.blocks[block].record.erase_count);
   };
   std::optional<BlockId> best;
   for (const BlockId block : pool_) {
     if (!is_spare(block) || !space_.blocks[block].record.writable()) continue;
     if (!best || rank(block) < rank(*best)) best = block;
   }
+  return best;
+}
+
+// Whether the copy shares a failure domain with its twin, and a spare does not.
+bool AnchorLog::can_move_apart(const Copy& copy) {
+  const std::optional<BlockId> twin = twin_of(copy);
+  if (!copy.block || !twin || space_.domains.are_apart(*copy.block, *twin)) return false;
+  const std::optional<BlockId> spare = best_spare(twin);
+  return spare && space_.domains.are_apart(*spare, *twin);
+}
+
+std::optional<BlockId> AnchorLog::pick_spare(std::optional<BlockId> twin) {
+  const std::optional<BlockId> best = best_spare(twin);
+  if (best && (!twin || space_.domains.are_apart(*best, *twin))) return best;
+  if (twin && pool_candidate({.side = 1 - space_.domains.side_of(*twin)})) return pool_.back();
   if (best) return best;
 
-  best = space_.allocator.take_candidate(UINT32_MAX);
-  if (best) pool_.push_back(*best);
-  return best;
+  // The earlier anchor has two copies, so it can do without one.
+  for (const BlockId block : fallback_ ? std::exchange(*fallback_, {}) : std::vector<BlockId>()) {
+    if (!space_.blocks.contains(block) || space_.blocks[block].role != Role::anchor ||
+        !space_.blocks[block].record.writable()) {
+      continue;
+    }
+    std::erase(needed_, block);
+    if (std::erase(dropped_, block) > 0) pool_.push_back(block);
+    return block;
+  }
+  return pool_candidate({}) ? std::optional(pool_.back()) : std::nullopt;
+}
+
+bool AnchorLog::pool_candidate(const CandidateWish& wish) {
+  const std::optional<BlockId> block = space_.allocator.take_candidate(wish);
+  if (block) pool_.push_back(*block);
+  return block.has_value();
+}
+
+size_t AnchorLog::pooled_on(Side side) const {
+  return static_cast<size_t>(std::ranges::count_if(pool_, [&](BlockId block) {
+    return space_.blocks[block].record.writable() && space_.domains.side_of(block) == side;
+  }));
 }
 
 void AnchorLog::drop(BlockId block) {
@@ -128,32 +177,48 @@ void AnchorLog::drop(BlockId block) {
 }
 
 void AnchorLog::renew_pool() {
-  const auto wear_of = [this](BlockId block) { return space_.blocks[block].record.erase_count; };
-  const auto mean = static_cast<uint32_t>(space_.blocks.mean_wear());
-  const uint32_t tolerance = space_.blocks.wear_tolerance();
-
-  bool has_worn_spare = false;
   for (const BlockId block : std::vector(pool_)) {
-    if (!is_spare(block)) continue;
     // A weak spare is as good as any once erased, so it stays if both copies may need a new block.
     const bool can_go = pool_.size() > 2 * copies_.size();
-    if (!space_.blocks[block].record.writable() || (space_.blocks[block].weak && can_go) ||
-        pool_.size() > space_.layout.anchor_pool) {
+    const Block& state = space_.blocks[block];
+    if (is_spare(block) && (!state.record.writable() || (state.weak && can_go))) drop(block);
+  }
+  std::optional<CandidateWish> wish = replace_worn_spares();
+
+  // Each side needs a block in use and a spare.
+  const size_t size = space_.layout.anchor_pool;
+  while (space_.domains.has_sides() && pooled_on(thinner_side()) < 2) {
+    if (pool_candidate({.side = thinner_side()})) continue;
+    wish = {.side = thinner_side()};
+    break;
+  }
+  for (const BlockId block : std::vector(pool_)) {
+    const bool is_surplus = pool_.size() > size && pooled_on(space_.domains.side_of(block)) > 2;
+    if (is_spare(block) && is_surplus) drop(block);
+  }
+  while (pool_.size() < size) {
+    if (pool_candidate({.side = thinner_side()}) || pool_candidate({})) continue;
+    wish = CandidateWish();
+    break;
+  }
+  space_.allocator.want_candidate(wish);
+}
+
+// Returns what it would have liked, if no free candidate was fresh enough.
+std::optional<CandidateWish> AnchorLog::replace_worn_spares() {
+  const auto mean = static_cast<uint32_t>(space_.blocks.mean_wear());
+  const uint32_t most_wear = mean + space_.blocks.wear_tolerance() / 2;
+  std::optional<CandidateWish> unmet;
+  for (const BlockId block : std::vector(pool_)) {
+    if (!is_spare(block) || space_.blocks[block].record.erase_count <= most_wear) continue;
+    const CandidateWish wish{mean, space_.domains.side_of(block)};
+    if (pool_candidate(wish)) {
       drop(block);
-    } else if (wear_of(block) > mean + tolerance / 2) {
-      const std::optional<BlockId> fresher = space_.allocator.take_candidate(mean);
-      has_worn_spare = has_worn_spare || !fresher;
-      if (!fresher) continue;
-      drop(block);
-      pool_.push_back(*fresher);
+    } else {
+      unmet = wish;
     }
   }
-  while (pool_.size() < space_.layout.anchor_pool) {
-    const std::optional<BlockId> block = space_.allocator.take_candidate(UINT32_MAX);
-    if (!block) return space_.allocator.want_candidate(UINT32_MAX);
-    pool_.push_back(*block);
-  }
-  space_.allocator.want_candidate(has_worn_spare ? std::optional(mean) : std::nullopt);
+  return unmet;
 }
 
 }  // namespace barefs::fs

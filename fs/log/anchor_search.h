@@ -13,14 +13,24 @@ struct FoundAnchors {
   std::optional<Anchor> newest;
   uint32_t copies = 0;  // Of the newest.
 
-  // The blocks that a recovery must keep until it has written an anchor of its own. An anchor with
-  // one copy may be torn and fail later, so the newest with two copies is kept as well.
+  // The blocks that a recovery must keep until it has written an anchor of its own, those of the
+  // newest first. An anchor with one copy may be torn and fail later, so the newest with two copies
+  // is kept as well.
   std::vector<BlockId> needed;
 
-  // Every block that begins with an anchor, however old.
+  // Every block that holds an anchor, however old, the newest first.
   std::vector<BlockId> blocks;
+
+  // More is unreadable among the anchors than one power cut explains, so newer ones may be lost.
+  bool may_be_stale = false;
 };
 
-Task<Result<FoundAnchors>> find_anchors(FlashQueue& flash);
+enum class AnchorPages : uint8_t {
+  likely,  // Page 0 of each candidate, and the rest of those that may hold the newest anchor.
+  all,
+};
+
+// Reads all pages anyway if the likely ones hold no anchor.
+Task<Result<FoundAnchors>> find_anchors(FlashQueue& flash, AnchorPages pages = AnchorPages::likely);
 
 }  // namespace barefs::fs

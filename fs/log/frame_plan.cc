@@ -48,7 +48,7 @@ FramePlan plan_split_frame(uint32_t page_bytes, uint64_t change_bytes, uint64_t 
   const auto fitting =
       static_cast<uint32_t>(std::min<uint64_t>(count, (room - records) / kUnitBytes));
   // Pages of detached units are filled up, which keeps the whole pages of a file together.
-  const uint32_t units_per_page = divide_up(page_bytes, kUnitBytes);
+  const uint32_t units_per_page = detached_part_bytes(page_bytes) / kUnitBytes;
   return {page_bytes, static_cast<uint32_t>(change_bytes), count,
           std::min(count, round_up(count - fitting, units_per_page))};
 }

@@ -34,7 +34,6 @@ class FrameWriter {
 
   // Ends when no program is in flight.
   virtual Task<> settle() = 0;
-  [[nodiscard]] virtual bool is_writing() const = 0;
 };
 
 }  // namespace barefs::fs

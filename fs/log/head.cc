@@ -267,6 +267,10 @@ void Head::close_endangered_lanes() {
   });
 }
 
+void Head::close_misplaced_lanes() {
+  close_lanes_if([this](const Lane& lane) { return !policy_.may_use(lane.chip()); });
+}
+
 size_t Head::close_lanes_if(const std::function<bool(const Lane&)>& condition) {
   return std::erase_if(lanes_, [&](const OpenLane& open) {
     if (!condition(*open.lane)) return false;

@@ -54,6 +54,9 @@ class Head {
   // Likewise the blocks that are failing, weak or excluded.
   void close_endangered_lanes();
 
+  // Likewise the blocks on chips that the policy does not allow.
+  void close_misplaced_lanes();
+
   [[nodiscard]] uint64_t blocks_taken() const { return blocks_taken_; }
 
   // Ends when no block is being opened or closed.

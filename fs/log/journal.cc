@@ -18,11 +18,6 @@ std::unique_ptr<FrameWriter> frame_writer_for(Space& space, JournalBlocks& block
   return std::make_unique<WholeFrameWriter>(space.loop, space.geometry, blocks);
 }
 
-// Detached units are packed into parts of one page, or of one unit where pages are smaller.
-uint32_t detached_part_bytes(const Geometry& geometry) {
-  return std::max(geometry.page_bytes, kUnitBytes);
-}
-
 }  // namespace
 
 Journal::Journal(Space& space, AnchorLog& anchors)
@@ -31,7 +26,8 @@ Journal::Journal(Space& space, AnchorLog& anchors)
       work_(space.loop),
       progress_(space.loop),
       blocks_(space, anchors, work_),
-      writer_(frame_writer_for(space, blocks_, work_)) {}
+      writer_(frame_writer_for(space, blocks_, work_)),
+      recaps_(space, anchors, blocks_, work_) {}
 
 Task<Result<>> Journal::start(uint64_t applied_intent) {
   last_intent_ = durable_intent_ = applied_intent_ = applied_intent;
@@ -46,6 +42,7 @@ Task<Result<>> Journal::start(uint64_t applied_intent) {
 Task<> Journal::stop() {
   pump_.reset();
   co_await writer_->settle();
+  co_await recaps_.settle();
   co_await blocks_.settle();
 }
 
@@ -60,6 +57,14 @@ Task<Result<>> Journal::flush(uint64_t position) {
   wanted_ = std::max(wanted_, position);
   if (has_new_work()) work_.notify_all();
   co_return co_await wait_until([this, position] { return is_durable(position); });
+}
+
+Task<Result<bool>> Journal::make_redundant(uint64_t position) {
+  recaps_.hurry(position);
+  work_.notify_all();
+  CO_TRY(co_await flush(position));
+  CO_TRY(co_await wait_until([this, position] { return recaps_.done_position() >= position; }));
+  co_return recaps_.are_copies_apart();
 }
 
 uint64_t Journal::log_intent(Intent intent, Buffer unit) {
@@ -80,6 +85,13 @@ Task<Result<>> Journal::intent_applied(uint64_t intent) {
   return wait_until([this, intent] { return applied_intent_ >= intent; });
 }
 
+Task<Result<>> Journal::drain_intents() {
+  draining_ = true;
+  const Result<> applied = co_await intent_applied(last_intent_);
+  draining_ = false;
+  co_return applied;
+}
+
 Task<Result<>> Journal::wait_until(std::function<bool()> reached) {
   while (!failure_ && !reached()) co_await progress_.wait();
   if (failure_) co_return fail(*failure_);
@@ -98,6 +110,7 @@ bool Journal::is_backlogged() const {
 }
 
 bool Journal::has_room_for(size_t units) const {
+  if (draining_) return false;
   const uint64_t frame_bytes = round_up(units * kUnitBytes + 1, space_.geometry.page_bytes);
   const uint64_t blocks =
       3 * (backlog_bytes() + frame_bytes) / 2 / journal_block_bytes(space_.geometry);
@@ -126,15 +139,19 @@ bool Journal::has_new_work() const {
 // Runs after whoever woke it, so syncs that arrive together share frames, as do all that arrive
 // while the lanes are busy.
 Task<> Journal::pump() {
+  uint64_t recapped = 0;
   while (!failure_) {
     note_durable_frames();
     retire_settled_frames();
-    while (!space_.health.device_failed() && (start_frame() || writer_->advance())) {
+    while (!space_.health.device_failed() &&
+           (recaps_.advance() || start_frame() || writer_->advance())) {
     }
+    if (recapped != recaps_.done_position()) progress_.notify_all();
+    recapped = recaps_.done_position();
     const bool is_owed = has_new_work() || !outgoing_.empty() || !settling_.empty();
     if (space_.health.device_failed()) {
       abandon(space_.health.report_device_failure().value());
-    } else if (is_owed && blocks_.failure() && !writer_->is_writing()) {
+    } else if (is_owed && blocks_.failure() && !blocks_.is_programming()) {
       abandon(*blocks_.failure());
     } else {
       co_await work_.wait();
@@ -165,13 +182,15 @@ void Journal::build_frame(const FramePlan& plan) {
   unframed_.erase(unframed_.begin(), changes_end);
 
   const uint64_t salt = anchors_.current().journal.salt;
-  const uint32_t part_bytes = detached_part_bytes(space_.geometry);
+  const uint32_t part_bytes = detached_part_bytes(space_.geometry.page_bytes);
   std::vector parts{
       std::make_shared<FramePart>(FramePart{Buffer::uninitialized(plan.frame_bytes)})};
   std::vector<Buffer> attached;
+  std::vector<uint32_t> checksums;
   for (uint32_t i = 0; i < plan.intents; ++i, intents_.pop_front()) {
     auto& [intent, unit] = intents_.front();
     frame.intents.push_back(intent);
+    checksums.push_back(unit_checksum(unit.view()));
     if (i >= plan.detached) {
       attached.push_back(std::move(unit));
       continue;
@@ -183,7 +202,7 @@ void Journal::build_frame(const FramePlan& plan) {
     frame.detached.push_back(checksum_of(unit.view(), salt));
   }
   frame.encode(attached, salt, parts.front()->pages.span());
-  outgoing_.push_back({std::move(frame), std::move(parts)});
+  outgoing_.push_back({std::move(frame), std::move(parts), std::move(checksums)});
 }
 
 void Journal::note_durable_frames() {
@@ -192,24 +211,28 @@ void Journal::note_durable_frames() {
     const Frame& frame = outgoing_.front().frame;
     durable_ = frame.position + frame.changes.size();
     durable_intent_ += frame.intents.size();
-    if (!frame.intents.empty()) settling_.push_back(std::move(outgoing_.front()));
+    settling_.push_back(std::move(outgoing_.front()));
     outgoing_.pop_front();
     progress_.notify_all();
   }
 }
 
 void Journal::retire_settled_frames() {
-  const uint32_t part_bytes = detached_part_bytes(space_.geometry);
+  const uint32_t part_bytes = detached_part_bytes(space_.geometry.page_bytes);
   const auto has_home = [](const auto& part) { return part->home.has_value(); };
   while (!settling_.empty() && std::ranges::all_of(settling_.front().parts, has_home)) {
-    const auto& [frame, parts] = settling_.front();
+    auto& [frame, parts, checksums] = settling_.front();
+    FrameRecords records{frame.sequence, frame.position, frame.first_intent};
     for (uint32_t i = 0; i < frame.intents.size(); ++i) {
       const bool is_detached = i < frame.detached.size();
       const FramePart& part = *parts[is_detached ? 1 + i * kUnitBytes / part_bytes : 0];
       Location& unit = to_apply_.emplace_back(*part.home);
       unit.offset +=
           is_detached ? i * kUnitBytes % part_bytes : frame.offset_of_unit(i, part.pages.size());
+      records.intents.push_back({frame.intents[i], unit, checksums[i]});
     }
+    records.changes = std::move(frame.changes);
+    recaps_.add(records, parts.front()->home->block);
     settling_.pop_front();
     progress_.notify_all();
   }

@@ -1,6 +1,6 @@
 // The journal, which is also the sync log. It packs the index's change stream and the intents of
 // small syncs into frames, which a FrameWriter programs on a few chips at once. A frame counts when
-// it and all before it are durable.
+// it and all before it are durable. Soon after, a RecapWriter gives it a second copy.
 #pragma once
 
 #include <cstdint>
@@ -12,6 +12,7 @@
 #include "fs/format/location.h"
 #include "fs/log/frame_writer.h"
 #include "fs/log/journal_blocks.h"
+#include "fs/log/recap_writer.h"
 
 namespace barefs::fs {
 
@@ -46,6 +47,10 @@ class Journal {
   // Ends when the stream is durable up to `position`.
   Task<Result<>> flush(uint64_t position);
 
+  // Likewise, and until each of those frames has its recap. Returns whether the stream up to there
+  // would now survive the loss of a failure domain.
+  Task<Result<bool>> make_redundant(uint64_t position);
+
   // Queues a whole unit of file data, and returns the intent's number.
   uint64_t log_intent(Intent intent, Buffer unit);
 
@@ -53,6 +58,9 @@ class Journal {
   // the stream that preceded it along.
   Task<Result<>> intent_durable(uint64_t intent);
   Task<Result<>> intent_applied(uint64_t intent);
+
+  // Ends when every intent is applied. Until then the journal has no room for more.
+  Task<Result<>> drain_intents();
 
   // Where the data of the intents lies that may be applied now, oldest first: in pages that no
   // later program can harm. intent_to_apply() ends when there is one.
@@ -85,6 +93,7 @@ class Journal {
   struct Outgoing {
     Frame frame;
     std::vector<std::shared_ptr<FramePart>> parts;  // The frame itself, then its detached units.
+    std::vector<uint32_t> unit_checksums;
   };
 
   [[nodiscard]] uint64_t backlog_bytes() const;
@@ -102,7 +111,9 @@ class Journal {
   Signal progress_;
   JournalBlocks blocks_;
   std::unique_ptr<FrameWriter> writer_;
+  RecapWriter recaps_;
   bool started_ = false;
+  bool draining_ = false;
   std::optional<Error> failure_;
 
   // Positions in the stream: durable_ <= framed_ <= position().
@@ -120,7 +131,7 @@ class Journal {
 
   uint64_t next_frame_ = 0;
   std::deque<Outgoing> outgoing_;  // The frames of which some part is not durable, and later ones.
-  std::deque<Outgoing> settling_;  // Durable frames whose intents still wait for a home.
+  std::deque<Outgoing> settling_;  // Durable frames that still wait for a home.
   std::optional<Task<>> pump_;
 };
 

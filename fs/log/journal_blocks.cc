@@ -1,8 +1,11 @@
 #include "fs/log/journal_blocks.h"
 
 #include <algorithm>
+#include <array>
 
 #include "base/try.h"
+#include "fs/format/extent.h"
+#include "fs/format/frame.h"
 
 namespace barefs::fs {
 
@@ -40,14 +43,45 @@ Task<Result<>> JournalBlocks::start() {
 
 // On paired pages a lane is often busy with an upper page, or has the wrong kind of page next, so
 // every open block serves as a lane. A block counts against a device's limit once it is programmed.
+bool JournalBlocks::uses_every_open_block() const {
+  return journal_has_paired_pages(space_.geometry) && space_.geometry.open_block_limit == 0;
+}
+
 JournalLanes JournalBlocks::lanes() {
-  const Geometry& geometry = space_.geometry;
-  const bool uses_all = journal_has_paired_pages(geometry) && geometry.open_block_limit == 0;
+  const size_t most = uses_every_open_block() ? open_.size() : space_.layout.journal_lanes;
   JournalLanes lanes;
   for (JournalLane& lane : open_) {
-    if (uses_all || lanes.size() < space_.layout.journal_lanes) lanes.push_back(&lane);
+    if (lanes.size() < most) lanes.push_back(&lane);
   }
   return lanes;
+}
+
+JournalLanes JournalBlocks::lanes_for_recaps() {
+  const size_t allowed = space_.layout.one_journal_block ? 1 : 2;
+  const size_t most = space_.geometry.open_block_limit == 0 ? open_.size() : allowed;
+  JournalLanes lanes;
+  for (JournalLane& lane : open_) {
+    if (lanes.size() < most) lanes.push_back(&lane);
+  }
+  return lanes;
+}
+
+// A recap is not worth the journal's last block, nor those of a checkpoint, which protects the
+// frames too.
+bool JournalBlocks::open_lane_apart_from(BlockId other) {
+  if (failure_ || space_.layout.one_journal_block) return false;
+  if (changes_.running() > 0) return true;
+  const Allocator& allocator = space_.allocator;
+  const Side side = space_.domains.has_sides() ? 1 - space_.domains.side_of(other) : 0;
+  const bool is_at_limit = space_.geometry.open_block_limit != 0 && open_.size() >= 2;
+  if (is_at_limit || open_.size() >= kMostLanes || listed() >= kMaxJournalBlocks ||
+      allocator.free_blocks_on(side) == 0 ||
+      allocator.free_blocks() <= allocator.checkpoint_reserve() + 1) {
+    return false;
+  }
+  side_demanded_ = side;
+  demand_lane();
+  return true;
 }
 
 // How many blocks the journal keeps open beyond its share of the working set, which must not grow.
@@ -60,11 +94,28 @@ uint32_t JournalBlocks::borrowed_blocks() const {
   constexpr uint32_t kSpareBlocksPerLoan = 8;
 
   const Geometry& geometry = space_.geometry;
-  if (!journal_has_paired_pages(geometry) || geometry.open_block_limit != 0) return 0;
+  if (!uses_every_open_block()) return 0;
   const uint32_t own = space_.layout.journal_lanes;
   const uint32_t useful = std::max(own, std::min(kLanesForAStreamOfSyncs, geometry.chip_count()));
   const uint64_t spare = space_.allocator.spare_bytes() / geometry.block_bytes();
   return static_cast<uint32_t>(std::min<uint64_t>(useful - own, spare / kSpareBlocksPerLoan));
+}
+
+uint32_t JournalBlocks::blocks_wanted_open() const {
+  return space_.layout.journal_lanes + space_.layout.journal_batch + borrowed_blocks();
+}
+
+bool JournalBlocks::is_last_on_its_side(const JournalLane& lane) const {
+  const auto shares_side = [&](const JournalLane& other) {
+    return space_.domains.side_of(other.chip) == space_.domains.side_of(lane.chip);
+  };
+  return std::ranges::count_if(open_, shares_side) == 1;
+}
+
+// On paired pages any page will take a part of a frame. Elsewhere a frame is one piece.
+uint32_t JournalBlocks::least_useful_room() const {
+  if (journal_has_paired_pages(space_.geometry)) return space_.geometry.page_bytes;
+  return Frame::kHeaderBytes + Frame::kIntentBytes + kUnitBytes;
 }
 
 // Ties go to the oldest lane, so that a lone writer keeps few chips clear of other work.
@@ -90,21 +141,24 @@ uint32_t JournalBlocks::room_in(const JournalLane& lane) const {
   return (space_.geometry.usable_pages(mode_) - lane.next_page) * space_.geometry.page_bytes;
 }
 
-Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages, uint32_t least_room) {
+Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages) {
   const PageRun run{lane.block, mode_, lane.next_page};
   lane.next_page += static_cast<uint32_t>(pages.size() / space_.geometry.page_bytes);
   used_bytes_ += pages.size();
+  while (!lane.exposed.empty() && lane.exposed.front().upper_page < lane.next_page) {
+    lane.exposed.pop_front();
+  }
 
+  ++programs_;
   lane.busy = true;
   FlashOutcome outcome = co_await space_.flash.program(run, pages, Priority::urgent);
   lane.busy = false;
   if (!outcome.ok() && outcome.status != FlashStatus::device_failed) {
     space_.allocator.report_bad(lane.block);
   }
-  const Layout& layout = space_.layout;
-  const bool must_repay =
-      open_.size() > layout.journal_lanes + layout.journal_batch + borrowed_blocks();
-  if (space_.blocks[lane.block].needs_rescue() || room_in(lane) < least_room || must_repay) {
+  const bool must_repay = open_.size() > blocks_wanted_open() && !is_last_on_its_side(lane);
+  if (space_.blocks[lane.block].needs_rescue() || room_in(lane) < least_useful_room() ||
+      must_repay) {
     close(lane);
   }
   lane_free_.notify_all();
@@ -115,8 +169,9 @@ Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages, uint32_t leas
     lane_free_.notify_all();
   }
   if (outcome.status == FlashStatus::device_failed) {
-    failure_ = space_.health.report_device_failure().value();
+    std::ignore = space_.health.report_device_failure();
   }
+  --programs_;
   co_return outcome.ok();
 }
 
@@ -146,15 +201,15 @@ void JournalBlocks::demand_lane() {
 
 void JournalBlocks::resupply_if_low() {
   const bool is_low = open_.size() <= space_.layout.journal_lanes + borrowed_blocks();
-  if (is_low && !resupplying_ && !failure_) changes_.spawn(resupply(open_.empty()));
+  if (is_low && !resupplying_ && !failure_) changes_.spawn(resupply(false));
 }
 
 Task<> JournalBlocks::resupply(bool demanded) {
   resupplying_ = true;
   do {
     if (const Result<> added = co_await add_batch(demanded); !added) failure_ = added.error();
-    demanded = open_.empty();
-  } while (demanded && !failure_);
+    demanded = false;
+  } while (open_.empty() && !failure_);
   resupplying_ = false;
   lane_free_.notify_all();
 }
@@ -168,22 +223,29 @@ bool JournalBlocks::may_take_block(size_t held) const {
 }
 
 Task<Result<>> JournalBlocks::add_batch(bool demanded) {
-  const size_t goal = space_.layout.journal_lanes + space_.layout.journal_batch + borrowed_blocks();
-  const size_t wanted = std::max(goal, open_.size() + 1) - open_.size();
+  const size_t wanted = std::max<size_t>(blocks_wanted_open(), open_.size() + 1) - open_.size();
   while (listed() + wanted > kMaxJournalBlocks) {
     CO_TRY(space_.health.check_writable());
     co_await space_.changed.wait();
   }
 
-  const auto chip_cost = [this](ChipId chip) {
-    const auto sharing = std::ranges::count(open_, chip, &JournalLane::chip);
-    return static_cast<uint32_t>(sharing) * BlockRequest::kSharedChip;
-  };
-  const BlockRequest request{.role = Role::journal, .mode = mode_, .chip_cost = chip_cost};
+  // The blocks go to the two sides in turn, so that each frame has a place for its recap.
+  const FailureDomains& domains = space_.domains;
+  std::array<size_t, 2> on_side{};
+  for (const JournalLane& lane : open_) ++on_side.at(domains.side_of(lane.chip));
   std::vector<Task<Result<BlockId>>> erases;
   while (erases.size() < wanted && ((erases.empty() && (demanded || open_.empty())) ||
                                     may_take_block(open_.size() + erases.size()))) {
-    erases.push_back(space_.allocator.allocate(request));
+    std::optional<Side> side = std::exchange(side_demanded_, std::nullopt);
+    if (!side) side = on_side[0] <= on_side[1] ? 0 : 1;
+    ++on_side.at(*side);
+    const auto chip_cost = [this, &domains, side = *side](ChipId chip) {
+      const auto sharing = std::ranges::count(open_, chip, &JournalLane::chip);
+      return static_cast<uint32_t>(sharing) * BlockRequest::kSharedChip +
+             (domains.is_on(side, chip) ? 0 : BlockRequest::kWrongChip);
+    };
+    erases.push_back(
+        space_.allocator.allocate({.role = Role::journal, .mode = mode_, .chip_cost = chip_cost}));
   }
   if (erases.empty()) co_return {};
 

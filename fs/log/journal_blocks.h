@@ -44,11 +44,18 @@ class JournalBlocks {
   // The lanes on whose chips the journal has no program in flight, the least busy chips first.
   JournalLanes idle_lanes();
 
+  // Recaps also go to the blocks that wait to become lanes, as far as the device lets them be open.
+  JournalLanes lanes_for_recaps();
+
+  // Returns whether a block in another failure domain than `other` is on its way, or may be.
+  bool open_lane_apart_from(BlockId other);
+
   [[nodiscard]] uint32_t room_in(const JournalLane& lane) const;
 
   // Programs pages at the end of an idle lane, which has room for them. Returns whether they are
-  // programmed and flushed. The lane is closed if it fails, or is left with under `least_room`.
-  Task<bool> program(JournalLane& lane, Buffer pages, uint32_t least_room);
+  // programmed and flushed. The lane is closed if it fails, or has no room for another frame.
+  Task<bool> program(JournalLane& lane, Buffer pages);
+  [[nodiscard]] bool is_programming() const { return programs_ > 0; }
 
   // Has one more block opened, even if free blocks are short: no lane can take what is waiting.
   void demand_lane();
@@ -72,7 +79,11 @@ class JournalBlocks {
   [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
 
  private:
+  [[nodiscard]] bool uses_every_open_block() const;
   [[nodiscard]] uint32_t borrowed_blocks() const;
+  [[nodiscard]] uint32_t blocks_wanted_open() const;
+  [[nodiscard]] bool is_last_on_its_side(const JournalLane& lane) const;
+  [[nodiscard]] uint32_t least_useful_room() const;
   [[nodiscard]] bool may_take_block(size_t held) const;
   Task<> finish_closing(JournalLane& lane);
   void resupply_if_low();
@@ -86,6 +97,8 @@ class JournalBlocks {
   std::list<JournalLane> open_;  // The lanes, then their successors.
   std::vector<BlockId> filled_;
   uint64_t used_bytes_ = 0;
+  uint32_t programs_ = 0;
+  std::optional<Side> side_demanded_;
   bool resupplying_ = false;
   std::optional<Error> failure_;
   TaskGroup changes_;

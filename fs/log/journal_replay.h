@@ -16,6 +16,18 @@ struct LoggedUnit {
   Location at;
   uint32_t checksum = 0;
   Buffer data;  // Kept only from a block's last program, which may be torn and not read again.
+  bool lost = false;  // It was synced, but its page is gone.
+};
+
+// What survives after a frame that was once safe has been lost with its recap. Only a repair may
+// use it, since it builds on changes that are gone.
+struct JournalRemains {
+  uint64_t lost_frames = 0;
+  uint64_t lost_change_bytes = 0;
+
+  // Unbroken pieces of the change stream, in order. Each may begin and end within a transaction.
+  std::vector<Bytes> pieces;
+  std::vector<LoggedUnit> units;
 };
 
 struct JournalTail {
@@ -28,11 +40,15 @@ struct JournalTail {
 
   std::vector<LoggedUnit> units;
 
-  // A frame that was once safe is gone, so the stream ends early. No power cut does this.
+  // There is evidence of frames that were safe and are gone, so the stream ends early. No power cut
+  // does this.
   bool broken = false;
+  JournalRemains remains;
 };
 
-// Reads each page once.
 Task<Result<JournalTail>> read_journal(Space& space, const Anchor& anchor);
+
+// Reads the unit's data unless it is at hand, and marks the unit as lost if that is damaged.
+Task<Result<>> fetch_logged_unit(Space& space, LoggedUnit& unit);
 
 }  // namespace barefs::fs

@@ -38,6 +38,13 @@ class PageWindow {
     co_return ByteView(bytes_).subspan(passed_, size);
   }
 
+  // Replaces bytes that peek() has returned with what a new read gives.
+  Task<Result<>> read_again(uint32_t size) {
+    CO_TRY_ASSIGN(const Buffer pages, co_await read_stored(space_, start_, size));
+    copy_bytes(pages.view(), ByteSpan(bytes_).subspan(passed_, size));
+    co_return {};
+  }
+
   // Over bytes that peek() has returned.
   void advance(uint32_t size) {
     passed_ += size;
@@ -56,7 +63,8 @@ class PageWindow {
 class BlockScan {
  public:
   BlockScan(Space& space, const Anchor& anchor, JournalBlock entry, JournalScan& found)
-      : geometry_(space.geometry),
+      : space_(space),
+        geometry_(space.geometry),
         salt_(anchor.journal.salt),
         has_split_frames_(anchor.super.features.has_split_frames()),
         window_(space, entry),
@@ -65,33 +73,64 @@ class BlockScan {
   // A page that holds no frame may be padding, or a lower page that a cut has destroyed, so the
   // scan reads on. An erased page ends it, unless it may be a detached unit that is all ones.
   Task<Result<>> run() {
+    bool is_all_noise = window_.bytes_left() > 0 && !has_split_frames_;
     while (window_.bytes_left() > 0) {
       CO_TRY_ASSIGN(const ByteView page, co_await window_.peek(geometry_.page_bytes));
+      is_all_noise = is_all_noise && looks_like_noise(page);
       if (!all_bytes_are(0xff, page)) {
         forget_data_before(window_.start().offset);
       } else if (!has_split_frames_) {
         break;
       }
-      CO_TRY_ASSIGN(const uint32_t frame_bytes,
-                    co_await take_frame(Seal::peek(Magic::frame, page)));
-      if (frame_bytes == 0 && has_split_frames_) CO_TRY(co_await take_loose_units());
-      window_.advance(std::max(frame_bytes, geometry_.page_bytes));
+      CO_TRY_ASSIGN(const uint32_t taken, co_await take_what_begins_here());
+      window_.advance(std::max(taken, geometry_.page_bytes));
     }
+    if (!is_all_noise) co_return {};
+
+    // The pages that were scanned may be the file data of one frame whose program failed.
+    const Location first{window_.start().block, window_.start().mode};
+    CO_TRY_ASSIGN(const Buffer page, co_await read_stored(space_, first, geometry_.page_bytes));
+    if (looks_like_noise(page.view())) found_.lost_blocks.push_back(first.block);
     co_return {};
   }
 
  private:
-  // Returns the length of the frame that begins here, or 0 if none does.
-  Task<Result<uint32_t>> take_frame(std::optional<Seal> seal) {
-    if (!seal || seal->length % geometry_.page_bytes != 0 ||
-        seal->length > std::min(window_.bytes_left(), kMaxFrameBytes)) {
-      co_return 0;
+  static bool looks_like_noise(ByteView page) {
+    return claimed_journal_length(page) == 0 && !all_bytes_are(0, page) &&
+           !all_bytes_are(0xff, page);
+  }
+
+  // Returns the length of the frame or recap that begins here, or 0 if none does. A controller that
+  // hides failures passes a bad read off as good, so there the pages are read until they make sense
+  // or come back the same twice.
+  Task<Result<uint32_t>> take_what_begins_here() {
+    std::optional<Checksum> last_read;
+    for (int reads = 1;; ++reads) {
+      CO_TRY_ASSIGN(ByteView pages, co_await window_.peek(geometry_.page_bytes));
+      const bool is_blank = all_bytes_are(0, pages) || all_bytes_are(0xff, pages);
+      const uint32_t length = claimed_journal_length(pages);
+      if (length > 0 && length % geometry_.page_bytes == 0 &&
+          length <= std::min(window_.bytes_left(), kMaxFrameBytes)) {
+        CO_TRY_ASSIGN(pages, co_await window_.peek(length));
+        if (take_frame(pages) || take_recap(pages)) co_return length;
+      }
+      const auto size = static_cast<uint32_t>(pages.size());
+      const Checksum checksum = checksum_of(pages);
+      if (has_split_frames_) CO_TRY(co_await take_loose_units());
+      if (is_blank || reads == reads_before_giving_up(geometry_) || last_read == checksum) {
+        co_return 0;
+      }
+      last_read = checksum;
+      CO_TRY(co_await window_.read_again(size));
     }
-    CO_TRY_ASSIGN(const ByteView pages, co_await window_.peek(seal->length));
+  }
+
+  bool take_frame(ByteView pages) {
     std::optional<Frame> decoded = Frame::decode(pages, salt_);
-    if (!decoded) co_return 0;
+    if (!decoded) return false;
+    note_sequence(decoded->sequence);
     const auto [entry, is_new] = found_.frames.try_emplace(decoded->sequence);
-    if (!is_new) co_return seal->length;
+    if (!is_new) return true;
 
     auto& [frame, attached] = entry->second;
     frame = std::move(*decoded);
@@ -99,11 +138,27 @@ class BlockScan {
     for (size_t i = 0; i < attached.size(); ++i) {
       keep(pages, frame.offset_of_unit(frame.detached.size() + i, pages.size()), attached[i]);
     }
-    co_return seal->length;
+    return true;
+  }
+
+  bool take_recap(ByteView pages) {
+    std::optional<std::vector<FrameRecords>> frames = decode_recap(pages, salt_);
+    if (!frames) return false;
+    for (FrameRecords& frame : *frames) {
+      const uint64_t sequence = frame.sequence;
+      note_sequence(sequence);
+      found_.recapped.try_emplace(sequence, std::move(frame));
+    }
+    return true;
+  }
+
+  void note_sequence(uint64_t sequence) {
+    uint64_t& newest = found_.newest_in_block[window_.start().block];
+    newest = std::max(newest, sequence);
   }
 
   Task<Result<>> take_loose_units() {
-    const uint32_t size = std::max(geometry_.page_bytes, kUnitBytes);
+    const uint32_t size = detached_part_bytes(geometry_.page_bytes);
     if (size > window_.bytes_left()) co_return {};
     CO_TRY_ASSIGN(const ByteView pages, co_await window_.peek(size));
     for (uint32_t offset = 0; offset < size; offset += kUnitBytes) {
@@ -132,6 +187,7 @@ class BlockScan {
     }
   }
 
+  Space& space_;
   const Geometry& geometry_;
   uint64_t salt_;
   bool has_split_frames_;
@@ -147,6 +203,12 @@ Task<Result<>> scan_block(Space& space, const Anchor& anchor, JournalBlock entry
 }
 
 }  // namespace
+
+uint32_t claimed_journal_length(ByteView page) {
+  std::optional<Seal> seal = Seal::peek(Magic::frame, page);
+  if (!seal) seal = Seal::peek(Magic::recap, page);
+  return seal ? seal->length : 0;
+}
 
 Task<Result<JournalScan>> scan_journal(Space& space, const Anchor& anchor) {
   constexpr size_t kBlocksAtOnce = 64;

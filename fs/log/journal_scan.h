@@ -1,4 +1,4 @@
-// Reads the journal's blocks, and collects the frames and detached units that lie in them.
+// Reads the journal's blocks, and collects the frames, recaps and detached units that lie in them.
 #pragma once
 
 #include <cstdint>
@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "fs/format/anchor.h"
-#include "fs/format/frame.h"
+#include "fs/format/recap.h"
 #include "fs/space/space.h"
 
 namespace barefs::fs {
@@ -25,14 +25,24 @@ struct FoundFrame {
 
 // Of what was found twice, these hold either copy.
 struct JournalScan {
-  std::map<uint64_t, FoundFrame> frames;  // By sequence number.
+  std::map<uint64_t, FoundFrame> frames;  // By sequence number, like the next.
+  std::map<uint64_t, FrameRecords> recapped;
 
   // Whatever lies outside the frames, in case it is a detached unit, by the checksum that its frame
   // would hold.
   std::unordered_map<Checksum, FoundUnit> loose_units;
+
+  // The newest frame that each block holds or recaps.
+  std::map<BlockId, uint64_t> newest_in_block;
+
+  // Nothing in these can be made out, not even an erased page. No power cut does that.
+  std::vector<BlockId> lost_blocks;
 };
 
-// Reads each page once.
+// Reads each page once, unless the controller hides failures and the page makes no sense.
 Task<Result<JournalScan>> scan_journal(Space& space, const Anchor& anchor);
+
+// The length that a frame or a recap at the front of `page` claims, or 0. Nothing is verified.
+uint32_t claimed_journal_length(ByteView page);
 
 }  // namespace barefs::fs

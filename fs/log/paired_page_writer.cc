@@ -54,10 +54,11 @@ bool PairedPageWriter::advance() {
   });
 
   const JournalLanes idle = blocks_.idle_lanes();
+  if (pad_anchor_page(idle)) return true;
   if (copies) {
     if (!safe_copies_lag() && start_fast_copy(idle)) return true;
     // Padding spends lower pages, so it waits while a program in flight may yet free an upper one.
-    if (start_safe_copy(idle, safe_copies_lag() || !is_writing())) return true;
+    if (start_safe_copy(idle, safe_copies_lag() || !blocks_.is_programming())) return true;
     if (make_lower_page_ready(idle)) return true;
   } else if (start_shared_run(idle) || pad_ahead(idle)) {
     return true;
@@ -65,8 +66,9 @@ bool PairedPageWriter::advance() {
   if (cover_old_fast_copy(idle)) return true;
 
   // The lanes that could have taken a safe copy have filled up or failed.
-  const auto lacks_home = [](const Job& job) { return !job.safe_copy; };
-  if (!is_writing() && std::ranges::any_of(jobs_, lacks_home)) blocks_.demand_lane();
+  const auto lacks_safe_copy = [](const Job& job) { return !job.safe_copy; };
+  if (!blocks_.is_programming() && std::ranges::any_of(jobs_, lacks_safe_copy))
+    blocks_.demand_lane();
   return false;
 }
 
@@ -82,6 +84,16 @@ bool PairedPageWriter::safe_copies_lag() const {
 
 uint32_t PairedPageWriter::pages_of(const Job& job) const {
   return static_cast<uint32_t>(job.part->pages.size() / geometry_.page_bytes);
+}
+
+// A detached unit is a file's own bytes, and must not lie where a mount looks for anchors.
+bool PairedPageWriter::pad_anchor_page(const JournalLanes& idle) {
+  for (JournalLane* lane : idle) {
+    if (lane->next_page > 0 || !is_anchor_candidate(geometry_, lane->block)) continue;
+    writes_.spawn(pad_page(*lane));
+    return true;
+  }
+  return false;
 }
 
 bool PairedPageWriter::start_fast_copy(const JournalLanes& idle) {
@@ -195,7 +207,7 @@ Task<> PairedPageWriter::write_fast_copy(Job& job, JournalLane& lane) {
   job.fast_copy = lane.chip;
   lane.exposed.push_back({job.part, pairs_.upper_page_of(lane.next_page), loop_.now()});
   ++job.programs;
-  const bool written = co_await program(lane, job.part->pages);
+  const bool written = co_await blocks_.program(lane, job.part->pages);
   --job.programs;
   if (written) {
     job.part->durable = true;
@@ -214,7 +226,7 @@ Task<> PairedPageWriter::write_safe_copies(std::vector<Job*> jobs, JournalLane& 
     jobs[i]->safe_copy = lane.chip;
     ++jobs[i]->programs;
   }
-  const bool written = co_await program(lane, pages);
+  const bool written = co_await blocks_.program(lane, pages);
   for (size_t i = 0; i < jobs.size(); ++i) {
     --jobs[i]->programs;
     if (written) {
@@ -228,15 +240,10 @@ Task<> PairedPageWriter::write_safe_copies(std::vector<Job*> jobs, JournalLane& 
 
 Task<> PairedPageWriter::pad_page(JournalLane& lane) {
   ++pads_in_flight_;
-  const Buffer zeros = Buffer::zeroed(geometry_.page_bytes);
-  std::ignore = co_await program(lane, zeros);  // A failure closes the lane, which does as well.
+  const Buffer zeros = Buffer::zeroed(size_t{geometry_.program_unit} * geometry_.page_bytes);
+  std::ignore =
+      co_await blocks_.program(lane, zeros);  // A failure closes the lane, which does as well.
   --pads_in_flight_;
-}
-
-Task<bool> PairedPageWriter::program(JournalLane& lane, Buffer pages) {
-  const size_t end = lane.next_page + pages.size() / geometry_.page_bytes;
-  while (!lane.exposed.empty() && lane.exposed.front().upper_page < end) lane.exposed.pop_front();
-  return blocks_.program(lane, std::move(pages), geometry_.page_bytes);
 }
 
 }  // namespace barefs::fs

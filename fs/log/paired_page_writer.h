@@ -32,7 +32,6 @@ class PairedPageWriter final : public FrameWriter {
   void add(std::shared_ptr<FramePart> part) override;
   bool advance() override;
   Task<> settle() override { return writes_.join(); }
-  [[nodiscard]] bool is_writing() const override { return writes_.running() > 0; }
 
  private:
   // A part that still lacks a copy. Each copy has a chip from the start of its program, and loses
@@ -56,6 +55,7 @@ class PairedPageWriter final : public FrameWriter {
                                                       std::span<const uint32_t> sizes,
                                                       size_t least) const;
 
+  bool pad_anchor_page(const JournalLanes& idle);
   bool start_fast_copy(const JournalLanes& idle);
   bool start_safe_copy(const JournalLanes& idle, bool may_pad);
   bool start_shared_run(const JournalLanes& idle);
@@ -66,7 +66,6 @@ class PairedPageWriter final : public FrameWriter {
   Task<> write_fast_copy(Job& job, JournalLane& lane);
   Task<> write_safe_copies(std::vector<Job*> jobs, JournalLane& lane, SafeRun run);
   Task<> pad_page(JournalLane& lane);
-  Task<bool> program(JournalLane& lane, Buffer pages);
 
   EventLoop& loop_;
   const Geometry& geometry_;

@@ -5,9 +5,6 @@
 namespace barefs::fs {
 namespace {
 
-// A worn page fails some reads and passes others, and what fails here is given up for good.
-constexpr int kReadAttempts = 4;
-
 bool is_weak_read(const FlashOutcome& outcome, const Geometry& geometry) {
   if (!outcome.ok()) return true;
   return geometry.correctable_bits > 0 &&
@@ -29,6 +26,7 @@ Task<Result<Buffer>> read_stored(Space& space, Location at, uint32_t size, Prior
       co_return space.health.report_device_failure();
     }
     if (is_weak_read(outcome, space.geometry)) space.blocks.report_weak(at.block);
+    if (!outcome.ok()) space.health.suspect(at.block);
     if (outcome.status != FlashStatus::uncorrectable) break;
   }
   co_return pages.slice(skipped, size);

@@ -6,6 +6,9 @@
 
 namespace barefs::fs {
 
+// A worn page fails some reads and passes others, and what fails this often is given up for good.
+inline constexpr int kReadAttempts = 4;
+
 // The bytes are whatever the flash gave, even if each of several reads was uncorrectable: the
 // caller's checksum decides. A block that reads badly is reported as weak. The first read is queued
 // before the call returns, so no later erase can overtake it.

@@ -1,8 +1,5 @@
 #include "fs/log/whole_frame_writer.h"
 
-#include "fs/format/extent.h"
-#include "fs/format/frame.h"
-
 namespace barefs::fs {
 
 WholeFrameWriter::WholeFrameWriter(EventLoop& loop, const Geometry& geometry, JournalBlocks& blocks)
@@ -45,8 +42,7 @@ Task<> WholeFrameWriter::write(std::shared_ptr<FramePart> part, JournalLane& lan
     copy_bytes(part->pages.view(), pages.span());
   }
 
-  constexpr uint32_t kFrameOfOneIntent = Frame::kHeaderBytes + Frame::kIntentBytes + kUnitBytes;
-  part->durable = co_await blocks_.program(lane, pages, kFrameOfOneIntent);
+  part->durable = co_await blocks_.program(lane, pages);
   if (part->durable) {
     part->home = at;
   } else {

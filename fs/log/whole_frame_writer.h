@@ -19,7 +19,6 @@ class WholeFrameWriter final : public FrameWriter {
   void add(std::shared_ptr<FramePart> part) override;
   bool advance() override;
   Task<> settle() override { return writes_.join(); }
-  [[nodiscard]] bool is_writing() const override { return writes_.running() > 0; }
 
  private:
   Task<> write(std::shared_ptr<FramePart> part, JournalLane& lane);

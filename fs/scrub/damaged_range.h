@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "fs/format/key.h"
+#include "fs/format/extent.h"
 
 namespace barefs::fs {
 
@@ -13,6 +13,8 @@ struct ByteRange {
   uint64_t end = 0;
 
   bool operator==(const ByteRange&) const = default;
+
+  [[nodiscard]] UnitRange units() const { return UnitRange::covering(first, end - first); }
 };
 
 struct DamagedRange {

@@ -34,7 +34,8 @@ Task<Result<std::vector<Extent>>> find_failing_parts(Space& space, const Extent&
   co_return parts;
 }
 
-// The parts of an extent that a read would fail on.
+}  // namespace
+
 Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent& extent) {
   std::vector<Extent> parts(1, extent);
   if (extent.kind == ExtentKind::lost || !space.blocks.contains(extent.at.block)) co_return parts;
@@ -48,10 +49,9 @@ Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent&
       parts.insert(parts.end(), failing.begin(), failing.end());
     }
   }
+  if (!parts.empty()) space.health.count_checksum_error(extent.at.block);
   co_return parts;
 }
-
-}  // namespace
 
 Result<DataSweep::Slice> DataSweep::slice_from(Transaction& tx, Key first) {
   constexpr size_t kExtentsAtOnce = 64;

@@ -10,6 +10,10 @@
 
 namespace barefs::fs {
 
+// The parts of an extent that a read would fail on. It must be lost or on flash, and have been
+// looked up in this turn of the event loop.
+Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent& extent);
+
 class DataSweep {
  public:
   explicit DataSweep(Store& store) : store_(store) {}

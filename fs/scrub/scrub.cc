@@ -19,10 +19,12 @@ class Scrubber {
         progress_(std::move(progress)) {}
 
   Task<Result<ScrubReport>> run() {
+    co_await volume_.probe_flash();
     CO_TRY(co_await check_anchors(store_));
     CO_TRY(co_await check_index());
     if (report_.lost_nodes == 0) CO_TRY(co_await check_data());
     CO_TRY(co_await await_rewrites());
+    co_await volume_.review_damaged_files();
     report_.blocks_left_weak = count_weak_blocks();
     report_.blocks_rewritten = seen_weak_.size() - report_.blocks_left_weak;
     co_return std::move(report_);
@@ -54,6 +56,7 @@ class Scrubber {
     report_.index_nodes = sweep.counts().nodes;
     report_.lone_nodes = sweep.counts().lone;
     report_.lost_nodes = sweep.counts().lost;
+    if (report_.lost_nodes > 0) space_.health.note_lost_node();
     co_return {};
   }
 
@@ -69,6 +72,7 @@ class Scrubber {
 
     std::set<InodeId> inodes;
     for (const DamagedRange& range : sweep.damage()) {
+      store_.health_log().note_damage(range.inode, range.bytes.units());
       if (inodes.insert(range.inode).second) report_.damaged.push_back({range.inode});
       report_.damaged.back().ranges.push_back(range.bytes);
     }

@@ -5,12 +5,18 @@
 #include "base/check.h"
 #include "base/log.h"
 #include "fs/format/anchor.h"
+#include "fs/space/chip_probe.h"
 
 namespace barefs::fs {
 
 Allocator::Allocator(FlashQueue& flash, const Geometry& geometry, const Layout& layout,
-                     BlockTable& blocks, Health& health)
-    : flash_(flash), geometry_(geometry), layout_(layout), blocks_(blocks), health_(health) {}
+                     const FailureDomains& domains, BlockTable& blocks, Health& health)
+    : flash_(flash),
+      geometry_(geometry),
+      layout_(layout),
+      domains_(domains),
+      blocks_(blocks),
+      health_(health) {}
 
 Task<Result<BlockId>> Allocator::allocate(BlockRequest request) {
   while (const std::optional<BlockId> block = choose(request)) {
@@ -40,7 +46,8 @@ Task<Result<bool>> Allocator::erase(BlockId block, CellMode mode) {
 }
 
 void Allocator::report_bad(BlockId block) {
-  if (blocks_[block].record.bad) return;
+  if (blocks_[block].record.bad || blocks_[block].record.lost) return;
+  health_.suspect(block);
   log(Severity::warning, "block {} has gone bad", number_of(block));
   blocks_.amend(block, [](BlockRecord& record) { record.bad = true; });
 }
@@ -54,6 +61,18 @@ void Allocator::exclude(BlockId block) {
   blocks_.amend(block, [](BlockRecord& record) { record.excluded = true; });
 }
 
+void Allocator::give_up_chip(ChipId chip) {
+  // The pool is still empty if a mount has not taken over yet. Its blocks are then retired later.
+  free_by_chip_.resize(geometry_.chip_count());
+  const std::vector<BlockId>& pool = free_by_chip_[number_of(chip)];
+  while (!pool.empty()) take(pool.back(), Role::retired);
+  if (set_aside_ && geometry_.chip_of(*set_aside_) == chip) exclude(*set_aside_);
+  for (uint32_t index = 0; index < geometry_.blocks_per_chip; ++index) {
+    blocks_.amend(block_on(geometry_, chip, index),
+                  [](BlockRecord& record) { record.excluded = record.lost = true; });
+  }
+}
+
 void Allocator::release(BlockId block) {
   const BlockRecord& record = blocks_[block].record;
   CHECK(blocks_[block].unused());
@@ -61,8 +80,8 @@ void Allocator::release(BlockId block) {
     if (record.bad) flash_.device().mark_bad(geometry_.address_of(block));
     return blocks_.set_role(block, Role::retired);
   }
-  const std::optional<uint32_t> wanted = wanted_candidate_wear();
-  if (wanted && record.erase_count <= *wanted && is_anchor_candidate(geometry_, block)) {
+  const std::optional<CandidateWish> wanted = wanted_candidate();
+  if (wanted && fulfils(block, *wanted)) {
     set_aside_ = block;
     return blocks_.set_role(block, Role::anchor);
   }
@@ -72,6 +91,7 @@ void Allocator::release(BlockId block) {
       pool, [&](BlockId other) { return wear_of(other) >= record.erase_count; });
   pool.insert(place, block);
   ++free_blocks_;
+  ++free_by_side_.at(domains_.side_of(block));
   blocks_.set_role(block, Role::free);
 }
 
@@ -86,16 +106,29 @@ void Allocator::take(BlockId block, Role role) {
   CHECK(found != pool.rend());
   pool.erase(std::next(found).base());
   --free_blocks_;
+  --free_by_side_.at(domains_.side_of(block));
   blocks_.set_role(block, role);
 }
 
-std::optional<BlockId> Allocator::take_candidate(uint32_t most_wear) {
-  if (const std::optional<BlockId> kept = std::exchange(set_aside_, std::nullopt)) return kept;
+bool Allocator::fulfils(BlockId block, const CandidateWish& wish) const {
+  return is_anchor_candidate(geometry_, block) && wear_of(block) <= wish.most_wear &&
+         (!wish.side || domains_.is_on(*wish.side, geometry_.chip_of(block)));
+}
+
+void Allocator::want_candidate(std::optional<CandidateWish> wish) {
+  wanted_ = wish;
+  if (set_aside_ && wish && !fulfils(*set_aside_, *wish)) {
+    release(*std::exchange(set_aside_, std::nullopt));
+  }
+}
+
+std::optional<BlockId> Allocator::take_candidate(const CandidateWish& wish) {
+  if (set_aside_ && fulfils(*set_aside_, wish)) return std::exchange(set_aside_, std::nullopt);
   std::optional<BlockId> best;
   for (uint32_t index = 0; index < anchor_candidates_per_board(geometry_); ++index) {
     for (uint32_t first = 0; first < blocks_.size(); first += geometry_.blocks_per_board()) {
       const BlockId block{first + index};
-      if (blocks_[block].role != Role::free || wear_of(block) > most_wear) continue;
+      if (blocks_[block].role != Role::free || !fulfils(block, wish)) continue;
       if (!best || wear_of(block) < wear_of(*best)) best = block;
     }
   }
@@ -103,19 +136,19 @@ std::optional<BlockId> Allocator::take_candidate(uint32_t most_wear) {
   return best;
 }
 
-BlockId Allocator::best_on_chip(ChipId chip, bool long_lived, uint32_t most_wear) const {
+// Long-lived data rests even a block that is far ahead in wear. Left in the pool, that would go to
+// the metadata whenever its side had nothing else.
+BlockId Allocator::best_on_chip(ChipId chip, bool long_lived) const {
   const std::vector<BlockId>& pool = free_by_chip_[number_of(chip)];
-  if (!long_lived) return pool.back();
-  const auto worn =
-      std::ranges::partition_point(pool, [&](BlockId block) { return wear_of(block) > most_wear; });
-  return worn == pool.end() ? pool.back() : *worn;
+  return long_lived ? pool.front() : pool.back();
 }
 
 std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
   constexpr uint32_t kSyncChipCost = 4 * BlockRequest::kSharedChip;
+  constexpr uint32_t kShortSideCost = BlockRequest::kWrongChip / 10;
+  const std::optional<Side> spared = side_with_at_most(floor_for(Claim::user));
   const auto mean = static_cast<uint32_t>(blocks_.mean_wear());
-  const uint32_t most_wear = mean + blocks_.wear_tolerance();
-  const uint32_t ideal_wear = request.long_lived ? most_wear : 0;
+  const uint32_t ample_wear = mean + blocks_.wear_tolerance();
 
   std::optional<BlockId> best;
   uint64_t best_cost = UINT64_MAX;
@@ -128,13 +161,14 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
                       turn / geometry_.boards};
     if (number_of(chip) >= free_by_chip_.size() || free_by_chip_[number_of(chip)].empty()) continue;
 
-    const BlockId block = best_on_chip(chip, request.long_lived, most_wear);
+    const BlockId block = best_on_chip(chip, request.long_lived);
     const uint32_t wear = wear_of(block);
-    const uint64_t cost = uint64_t{std::max(wear, ideal_wear) - std::min(wear, ideal_wear)} +
-                          request.chip_cost(chip) +
-                          erasing_.count(chip) * BlockRequest::kSharedChip +
-                          (flash_.serves_syncs(chip) ? kSyncChipCost : 0) +
-                          flash_.load(chip) / FlashQueue::kEraseLoad;
+    const uint64_t cost =
+        uint64_t{request.long_lived ? ample_wear - std::min(wear, ample_wear) : wear} +
+        request.chip_cost(chip) + (domains_.side_of(chip) == spared ? kShortSideCost : 0) +
+        erasing_.count(chip) * BlockRequest::kSharedChip +
+        (flash_.serves_syncs(chip) ? kSyncChipCost : 0) +
+        flash_.load(chip) / FlashQueue::kEraseLoad;
     if (cost < best_cost) {
       best = block;
       best_cost = cost;
@@ -144,9 +178,29 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
   return best;
 }
 
+std::optional<Side> Allocator::short_side() const {
+  return side_with_at_most(floor_for(Claim::user) / 2);
+}
+
+// Nothing if the other side could not give a block without ending up with fewer.
+std::optional<Side> Allocator::side_with_at_most(uint32_t blocks) const {
+  const Side side = free_by_side_[1] < free_by_side_[0] ? 1 : 0;
+  const uint32_t free = free_by_side_.at(side);
+  const bool is_short = free <= blocks && free_blocks_ - free > free + 1;
+  return domains_.has_sides() && is_short ? std::optional(side) : std::nullopt;
+}
+
+void Allocator::recount_sides() {
+  free_by_side_ = {};
+  for (uint32_t chip = 0; chip < free_by_chip_.size(); ++chip) {
+    free_by_side_.at(domains_.side_of(ChipId{chip})) +=
+        static_cast<uint32_t>(free_by_chip_[chip].size());
+  }
+}
+
 uint32_t Allocator::floor_for(Claim claim) const {
   if (claim == Claim::system) return 0;
-  constexpr uint32_t kForTheJournal = 2;
+  constexpr uint32_t kForTheJournal = 3;  // Two for frames, and one for their recaps.
   const uint32_t for_cleaner = 2 + std::min(kMostVictims, blocks_.size() / 256);
   return checkpoint_reserve_ + kForTheJournal + (claim == Claim::user ? for_cleaner : 0);
 }
@@ -169,7 +223,7 @@ uint32_t Allocator::stripe_width() const {
   uint64_t width = std::min<uint64_t>(
       {geometry_.chip_count(), geometry_.tags, spare_bytes() / geometry_.block_bytes() / 10});
   if (geometry_.open_block_limit != 0) {
-    constexpr uint32_t kOtherOpenBlocks = 5;
+    constexpr uint32_t kOtherOpenBlocks = 6;  // Two each for anchors, the journal and the index.
     width = std::min<uint64_t>(width, (geometry_.open_block_limit - kOtherOpenBlocks) / 3);
   }
   // A page that holds several units needs one lane for whole pages and one for the rest.

@@ -1,6 +1,7 @@
 // The pool of free blocks: which one to take, who may take the last ones, and erasing them.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -9,6 +10,7 @@
 
 #include "fs/space/block_table.h"
 #include "fs/space/capacity.h"
+#include "fs/space/failure_domains.h"
 #include "fs/space/health.h"
 #include "rawflash/flash_queue.h"
 
@@ -33,13 +35,19 @@ struct BlockRequest {
   std::function<uint32_t(ChipId)> chip_cost;
 };
 
+// Which anchor candidates would do.
+struct CandidateWish {
+  uint32_t most_wear = UINT32_MAX;
+  std::optional<Side> side;
+};
+
 class Allocator {
  public:
   // How many victims the cleaner may have in hand; each may need a block before it gives one back.
   static constexpr uint32_t kMostVictims = 8;
 
-  Allocator(FlashQueue& flash, const Geometry& geometry, const Layout& layout, BlockTable& blocks,
-            Health& health);
+  Allocator(FlashQueue& flash, const Geometry& geometry, const Layout& layout,
+            const FailureDomains& domains, BlockTable& blocks, Health& health);
 
   // Returns an erased block. The caller has checked allows(); this fails only if none is left.
   Task<Result<BlockId>> allocate(BlockRequest request);
@@ -52,6 +60,9 @@ class Allocator {
   // Gives a block up for good. Whoever holds it treats it as a failing one.
   void exclude(BlockId block);
 
+  // Likewise all the blocks of a chip that has died.
+  void give_up_chip(ChipId chip);
+
   // Frees or retires a block. No state that a recovery could arrive at may still need it.
   void release(BlockId block);
 
@@ -59,6 +70,15 @@ class Allocator {
   void release_or_close(BlockId block);
 
   [[nodiscard]] uint32_t free_blocks() const { return free_blocks_; }
+  [[nodiscard]] uint32_t free_blocks_on(Side side) const { return free_by_side_.at(side); }
+
+  // A side with too few free blocks for its half of the metadata, while the other has more to give.
+  // The cleaner makes room there. Data keeps off a side well before it gets so far.
+  [[nodiscard]] std::optional<Side> short_side() const;
+
+  // After the failure domains have changed.
+  void recount_sides();
+
   [[nodiscard]] uint32_t floor_for(Claim claim) const;
   [[nodiscard]] bool allows(Claim claim) const;
 
@@ -79,13 +99,15 @@ class Allocator {
   // The wear of the block that short-lived data was last given.
   [[nodiscard]] uint32_t working_wear() const { return working_wear_; }
 
-  // Takes the least worn free anchor candidate, if it has at most this wear.
-  std::optional<BlockId> take_candidate(uint32_t most_wear);
+  [[nodiscard]] bool fulfils(BlockId block, const CandidateWish& wish) const;
 
-  // Asks for the next candidate with at most this wear that becomes free to be set aside.
-  void want_candidate(std::optional<uint32_t> most_wear) { wanted_wear_ = most_wear; }
-  [[nodiscard]] std::optional<uint32_t> wanted_candidate_wear() const {
-    return set_aside_ ? std::nullopt : wanted_wear_;
+  // Takes the least worn free anchor candidate that fulfils the wish.
+  std::optional<BlockId> take_candidate(const CandidateWish& wish);
+
+  // Asks for the next such candidate that becomes free to be set aside.
+  void want_candidate(std::optional<CandidateWish> wish);
+  [[nodiscard]] std::optional<CandidateWish> wanted_candidate() const {
+    return set_aside_ ? std::nullopt : wanted_;
   }
 
   // Takes a given free block out of the pool.
@@ -93,22 +115,25 @@ class Allocator {
 
  private:
   [[nodiscard]] uint32_t wear_of(BlockId block) const { return blocks_[block].record.erase_count; }
-  [[nodiscard]] BlockId best_on_chip(ChipId chip, bool long_lived, uint32_t most_wear) const;
+  [[nodiscard]] BlockId best_on_chip(ChipId chip, bool long_lived) const;
+  [[nodiscard]] std::optional<Side> side_with_at_most(uint32_t blocks) const;
   std::optional<BlockId> choose(const BlockRequest& request);
 
   FlashQueue& flash_;
   const Geometry& geometry_;
   const Layout& layout_;
+  const FailureDomains& domains_;
   BlockTable& blocks_;
   Health& health_;
   std::vector<std::vector<BlockId>> free_by_chip_;  // Each from most worn to least.
   std::multiset<ChipId> erasing_;  // For allocations: their askers do not know of these yet.
   uint32_t free_blocks_ = 0;
+  std::array<uint32_t, 2> free_by_side_{};
   uint32_t next_turn_ = 0;
   uint32_t checkpoint_reserve_ = 0;
   uint32_t working_wear_ = 0;
   bool cleaner_stalled_ = true;
-  std::optional<uint32_t> wanted_wear_;
+  std::optional<CandidateWish> wanted_;
   std::optional<BlockId> set_aside_;
 };
 

@@ -25,7 +25,9 @@ void BlockTable::set_record(BlockId block, const BlockRecord& record) {
     ++good_blocks_;
     good_erases_ += record.erase_count;
   }
-  bad_blocks_ = bad_blocks_ - (old.bad ? 1 : 0) + (record.bad ? 1 : 0);
+  const auto counts_as_bad = [](const BlockRecord& one) { return one.bad && !one.lost ? 1U : 0U; };
+  bad_blocks_ = bad_blocks_ - counts_as_bad(old) + counts_as_bad(record);
+  excluded_blocks_ = excluded_blocks_ - (old.excluded ? 1 : 0) + (record.excluded ? 1 : 0);
   live_bytes_ = live_bytes_ - old.live_bytes + record.live_bytes;
   blocks_opened_ = std::max(blocks_opened_, record.opened_at);
   // What read badly was the old contents.

@@ -74,6 +74,7 @@ class BlockTable {
 
   [[nodiscard]] uint32_t good_blocks() const { return good_blocks_; }
   [[nodiscard]] uint32_t bad_blocks() const { return bad_blocks_; }
+  [[nodiscard]] uint32_t excluded_blocks() const { return excluded_blocks_; }
   [[nodiscard]] uint64_t live_bytes() const { return live_bytes_; }
   [[nodiscard]] uint64_t index_bytes() const { return index_bytes_; }
 
@@ -96,6 +97,7 @@ class BlockTable {
   std::set<BlockId> endangered_;
   uint32_t good_blocks_ = 0;
   uint32_t bad_blocks_ = 0;
+  uint32_t excluded_blocks_ = 0;
   uint64_t good_erases_ = 0;
   uint64_t live_bytes_ = 0;
   uint64_t index_bytes_ = 0;

@@ -27,6 +27,14 @@ uint64_t room_bytes(const Geometry& geometry, uint32_t good_blocks, uint64_t per
   return uint64_t{blocks} * geometry.block_bytes() / kUnitBytes * percent / 100 * kUnitBytes;
 }
 
+// The fewest good blocks that hold `usable` bytes when they are this full.
+uint32_t blocks_to_hold(const Geometry& geometry, uint64_t usable, uint64_t percent) {
+  const uint64_t units = divide_up(divide_up(usable, kUnitBytes) * 100, percent);
+  const uint64_t blocks = divide_up(units * kUnitBytes, geometry.block_bytes());
+  return static_cast<uint32_t>(std::min<uint64_t>(
+      usable == 0 ? 0 : Layout::of(geometry).working_blocks + blocks, UINT32_MAX));
+}
+
 }  // namespace
 
 Layout Layout::of(const Geometry& geometry) {
@@ -41,6 +49,7 @@ Layout Layout::of(const Geometry& geometry) {
   // A recovery waits for a checkpoint, so a large array spares more blocks to write one fast.
   const uint32_t spared = std::max(std::min(blocks / 512, 8U), blocks / 4096);
   layout.index_lanes = limited ? 1 : std::clamp(std::min(chips / 2, spared), 1U, 32U);
+  layout.one_journal_block = geometry.open_block_limit == kFewestOpenBlocks;
   layout.one_data_lane = limited && geometry.open_block_limit < kAmpleOpenBlocks;
   layout.data_heads = layout.one_data_lane ? 1 : limited || blocks < 256 ? 3 : 4;
 
@@ -94,8 +103,19 @@ uint64_t usable_bytes(const Geometry& geometry, uint32_t bad_blocks) {
   return room_bytes(geometry, geometry.block_count() - bad_blocks, kFillPercent);
 }
 
-bool is_reserve_spent(const Geometry& geometry, uint32_t good_blocks, uint64_t usable) {
-  return room_bytes(geometry, good_blocks, kLastFillPercent) < usable;
+Reserve Reserve::of(const Geometry& geometry, uint32_t good_blocks, uint64_t usable) {
+  const uint32_t least = blocks_to_hold(geometry, usable, kLastFillPercent);
+  const uint32_t left = good_blocks - std::min(good_blocks, least);
+  return {.left = left,
+          .full = std::max(left, blocks_to_hold(geometry, usable, kFillPercent) - least),
+          .spent = good_blocks < least};
+}
+
+std::string Reserve::describe() const {
+  return fmt::format(
+      "the flash is wearing out: only {} of the {} blocks in reserve are left, and after those the "
+      "volume turns read-only; plan to replace it",
+      left, full);
 }
 
 }  // namespace barefs::fs

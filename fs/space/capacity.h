@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 #include "base/result.h"
 #include "rawflash/geometry.h"
@@ -13,6 +14,9 @@ struct Layout {
   uint32_t journal_lanes = 0;  // Frames in flight at once, each on its own chip.
   uint32_t journal_batch = 0;  // Blocks that the journal takes for one anchor write.
   uint32_t index_lanes = 0;    // For each copy of the index.
+
+  // The device allows so few open blocks that the journal's recaps must share its one block.
+  bool one_journal_block = false;
 
   // Streams of file data share heads where blocks are few, or few may be open.
   uint32_t data_heads = 0;
@@ -43,7 +47,20 @@ Result<> check_formattable(const Geometry& geometry, uint32_t bad_blocks = 0);
 // What users may store. The rest is the cleaner's room to work, and the reserve for bad blocks.
 uint64_t usable_bytes(const Geometry& geometry, uint32_t bad_blocks = 0);
 
-// Whether so few good blocks are left that the promise of `usable` bytes cannot be kept.
-bool is_reserve_spent(const Geometry& geometry, uint32_t good_blocks, uint64_t usable);
+// The good blocks beyond those that the volume needs to keep its promise of usable bytes.
+struct Reserve {
+  static Reserve of(const Geometry& geometry, uint32_t good_blocks, uint64_t usable);
+
+  // Blocks fail ever faster as they wear, so the second half of the reserve goes far sooner than
+  // the first did.
+  [[nodiscard]] bool is_low() const { return left < full && 2 * left <= full; }
+
+  // For a reserve that is low.
+  [[nodiscard]] std::string describe() const;
+
+  uint32_t left = 0;  // How many may still go bad.
+  uint32_t full = 0;  // How many were left when the volume got its size.
+  bool spent = false;
+};
 
 }  // namespace barefs::fs

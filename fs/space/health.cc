@@ -17,6 +17,16 @@ void Health::turn_read_only(const std::string& reason) {
   changed_.notify_all();
 }
 
+void Health::suspect(BlockId block) {
+  suspects_.insert(block);
+  suspected_.notify_all();
+}
+
+void Health::count_checksum_error(BlockId block) {
+  ++checksum_errors_;
+  suspect(block);
+}
+
 Failure Health::report_device_failure() {
   const std::string cause = "the flash device failed or stopped answering";
   device_failed_ = true;

@@ -1,18 +1,20 @@
-// Whether the volume still takes changes, and if not, why.
+// Whether the volume still takes changes, and if not, why. Also what has failed during this mount.
 #pragma once
 
 #include <optional>
+#include <set>
 #include <string>
 
 #include "base/result.h"
 #include "base/signal.h"
+#include "rawflash/geometry.h"
 
 namespace barefs::fs {
 
 class Health {
  public:
-  Health(Signal& changed, bool mounted_read_only)
-      : changed_(changed), mounted_read_only_(mounted_read_only) {}
+  Health(EventLoop& loop, Signal& changed, bool mounted_read_only)
+      : changed_(changed), suspected_(loop), mounted_read_only_(mounted_read_only) {}
 
   // EROFS, with the reason, once new changes are refused. Accepted ones still go to flash.
   Result<> check_writable() const;
@@ -26,8 +28,26 @@ class Health {
   [[nodiscard]] const std::optional<std::string>& reason() const { return reason_; }
   [[nodiscard]] bool device_failed() const { return device_failed_; }
 
+  // An operation on this block has failed, which may mean that its whole chip has.
+  void suspect(BlockId block);
+  [[nodiscard]] bool has_suspects() const { return !suspects_.empty(); }
+  std::set<BlockId> take_suspects() { return std::exchange(suspects_, {}); }
+  [[nodiscard]] Signal& suspected() { return suspected_; }
+
+  // Bytes from this block were not what was written. That makes it a suspect too.
+  void count_checksum_error(BlockId block);
+  [[nodiscard]] uint64_t checksum_errors() const { return checksum_errors_; }
+
+  // Both copies of an index node were unreadable.
+  void note_lost_node() { has_lost_node_ = true; }
+  [[nodiscard]] bool has_lost_node() const { return has_lost_node_; }
+
  private:
   Signal& changed_;
+  Signal suspected_;
+  std::set<BlockId> suspects_;
+  uint64_t checksum_errors_ = 0;
+  bool has_lost_node_ = false;
   bool mounted_read_only_;
   bool device_failed_ = false;
   std::optional<std::string> reason_;

@@ -4,15 +4,16 @@
 
 #include "base/random.h"
 #include "base/try.h"
+#include "fs/format/volume_records.h"
 
 namespace barefs::fs {
 namespace {
 
-// The two copies of the index keep to different chips.
+// The two copies of the index keep to different sides.
 Head::Policy index_policy(const Space& space, uint32_t copy) {
   return {.claim = Claim::system,
           .width = [&space] { return space.layout.index_lanes; },
-          .may_use = [copy](ChipId chip) { return number_of(chip) % 2 == copy; }};
+          .may_use = [&space, copy](ChipId chip) { return space.domains.is_on(copy, chip); }};
 }
 
 }  // namespace
@@ -100,7 +101,11 @@ Task<Result<>> Checkpointer::take_in_turn(bool clean) {
   if (failure_) co_return fail(*failure_);
   requested_ = false;
   taken_before_ = blocks_taken();
+  const uint64_t at_risk_before = space_.node_copies.at_risk(space_.domains).nodes;
   const Result<> written = co_await write(clean);
+  // One checkpoint copies only so many nodes again. If it made no headway, the next would not.
+  const uint64_t at_risk = space_.node_copies.at_risk(space_.domains).nodes;
+  if (at_risk > 0 && at_risk < at_risk_before) requested_ = true;
   taken_before_.reset();
   space_.allocator.set_checkpoint_reserve(blocks_needed());
   if (!written) {
@@ -112,36 +117,51 @@ Task<Result<>> Checkpointer::take_in_turn(bool clean) {
   co_return written;
 }
 
+// Each mount has a journal of its own, with a new salt.
+CheckpointRecord Checkpointer::record_for(const Journal::Mark& mark) const {
+  const Anchor& anchor = anchors_.current();
+  uint64_t salt = anchor.journal.salt;
+  if (!journal_.started()) salt = Random(salt ^ anchor.root.checksum).next() ^ anchor.sequence;
+  return {anchor.generation + 1, anchor.sequence, salt, mark.frame, mark.position};
+}
+
 Task<Result<>> Checkpointer::write(bool clean) {
+  // After an unmount the tree must hold everything. Where one loss can take the whole journal, it
+  // must at least make sense alone, and not have a rename without the data that was synced for it.
+  if (clean || space_.layout.one_journal_block) CO_TRY(co_await journal_.drain_intents());
+  for (Side side = 0; side < heads_.size(); ++side) {
+    if (space_.allocator.free_blocks_on(side) > 0) heads_.at(side).close_misplaced_lanes();
+  }
   const Journal::Mark mark = journal_.mark();
-  // Intents that are not applied yet may go into frames after the mark.
-  const bool may_replay_intents = !clean || mark.last_intent > journal_.applied_intent();
+  const bool lacks_intents = mark.last_intent > journal_.applied_intent();
+  const CheckpointRecord record = record_for(mark);
+  index_.set(volume_key(KeyType::checkpoint), record.encode());
   const MergeOrder order{.root = index_.root(),
                          .changes = &index_.freeze(),
                          .vacate = choose_blocks_to_vacate(),
                          .volume_id = anchors_.current().super.volume_id,
-                         .generation = anchors_.current().generation + 1};
+                         .generation = record.generation};
   space_.changed.notify_all();
   const std::array heads{&heads_.at(0), &heads_.at(1)};
   CO_TRY_ASSIGN(MergedTree tree, co_await merge_tree(space_, index_.cache(), heads, order));
 
-  // Intents from before the mark will not be replayed, so their effects must be in the stream.
+  // Intents from before the mark will not be replayed, so their effects must be in the stream, in
+  // both its copies.
   CO_TRY(co_await journal_.intent_applied(mark.last_intent));
   CO_TRY(co_await journal_.flush(journal_.position()));
+  if (lacks_intents) CO_TRY(co_await journal_.make_redundant(journal_.position()));
 
   CO_TRY(co_await anchors_.publish([&](Anchor& anchor) {
     anchor.clean = clean;
-    anchor.super.features.set_split_frames(may_replay_intents &&
-                                           journal_has_paired_pages(space_.geometry));
+    anchor.super.features.compatible |= Features::kRedundantMetadata;
+    anchor.super.features.set_split_frames(!clean && journal_has_paired_pages(space_.geometry));
     anchor.generation = order.generation;
     anchor.root = tree.root;
+    anchor.journal.salt = record.salt;
     anchor.journal.frame = mark.frame;
     anchor.journal.position = mark.position;
     mark.blocks.trim(anchor.journal.blocks);
-    if (!journal_.started()) {
-      anchor.journal.blocks.clear();
-      anchor.journal.salt = Random(anchor.journal.salt ^ tree.root.checksum).next();
-    }
+    if (!journal_.started()) anchor.journal.blocks.clear();
   }));
 
   Memtable merged = index_.install(tree.root);
@@ -159,6 +179,7 @@ std::set<BlockId> Checkpointer::choose_blocks_to_vacate() {
   const uint32_t block_bytes = space_.geometry.block_bytes();
   const uint32_t worthwhile_below =
       std::exchange(compact_, false) ? block_bytes / 8 * 7 : block_bytes / 2;
+  vacate_.merge(space_.node_copies.at_risk(space_.domains).blocks);
   std::vector<std::tuple<bool, uint32_t, BlockId>> ranked;
   for (uint32_t number = 0; number < space_.blocks.size(); ++number) {
     const Block& block = space_.blocks[BlockId{number}];
@@ -185,14 +206,12 @@ std::set<BlockId> Checkpointer::choose_blocks_to_vacate() {
 }
 
 void Checkpointer::account_for(MergedTree tree) {
-  for (const NodeRef& ref : tree.added) {
-    for (const Location& copy : ref.copies) space_.blocks.add_index_bytes(copy.block, ref.size);
-  }
+  for (const NodeRef& ref : tree.added) space_.node_copies.add(ref);
   tree.pins.clear();
   for (const NodeRef& ref : tree.removed) {
     index_.cache().forget(ref.checksum);
+    space_.node_copies.remove(ref);
     for (const Location& copy : ref.copies) {
-      space_.blocks.add_index_bytes(copy.block, -int64_t{ref.size});
       const Block& block = space_.blocks[copy.block];
       if (block.role == Role::closed && block.unused()) space_.allocator.release(copy.block);
     }

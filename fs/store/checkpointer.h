@@ -6,6 +6,7 @@
 #include <optional>
 #include <set>
 
+#include "fs/format/volume_records.h"
 #include "fs/index/index.h"
 #include "fs/index/tree_merge.h"
 #include "fs/log/head.h"
@@ -54,6 +55,7 @@ class Checkpointer {
   [[nodiscard]] uint64_t blocks_taken() const;
   Task<> run();
   Task<Result<>> take_in_turn(bool clean);
+  [[nodiscard]] CheckpointRecord record_for(const Journal::Mark& mark) const;
   Task<Result<>> write(bool clean);
   std::set<BlockId> choose_blocks_to_vacate();
   void account_for(MergedTree tree);

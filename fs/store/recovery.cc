@@ -2,7 +2,7 @@
 
 #include "fs/format/damage.h"
 #include "fs/index/tree_walk.h"
-#include "fs/log/read_stored.h"
+#include "fs/store/state_search.h"
 
 namespace barefs::fs {
 namespace {
@@ -27,10 +27,10 @@ Task<Result<>> count_index_bytes(Store& store) {
       if (!space.blocks.contains(copy.block) || !copy.fits(space.geometry, tree.ref.size) ||
           space.blocks[copy.block].index_bytes > space.geometry.block_bytes()) {
         counted = damaged("index address", copy);
-      } else {
-        space.blocks.add_index_bytes(copy.block, tree.ref.size);
+        return;
       }
     }
+    space.node_copies.add(tree.ref);
   };
   const Subtree root{*store.index().root()};
   CO_TRY(co_await walk_tree(store.index().cache(), root, count));
@@ -65,28 +65,44 @@ Task<Result<>> load_totals(Store& store) {
   co_return {};
 }
 
-Task<Result<>> keep_unapplied_units(Recovered& recovered, std::vector<LoggedUnit> units) {
-  Result<> outcome;
-  for (LoggedUnit& unit : units) {
-    if (unit.number <= recovered.store->totals().applied_intent) continue;
-    if (unit.data.empty()) {
-      CO_TRY_ASSIGN(unit.data, co_await read_stored(recovered.store->space(), unit.at, kUnitBytes));
-    }
-    if (unit_checksum(unit.data.view()) == unit.checksum) {
-      recovered.units.push_back(std::move(unit));
-    } else {
-      outcome = damaged("synced data", unit.at);
-    }
-  }
-  co_return outcome;
+Task<Result<>> load_health_log(Store& store) {
+  const std::function<Result<>(const Item&)> load = [&store](const Item& item) {
+    return store.health_log().load(item);
+  };
+  CO_TRY(co_await store.for_each(keys_from(volume_key(KeyType::lifetime)), load));
+  co_return co_await store.for_each(keys_from(volume_key(KeyType::damaged)), load);
 }
 
 }  // namespace
 
+Task<Result<>> keep_unapplied_units(Recovered& recovered, std::vector<LoggedUnit> units) {
+  for (LoggedUnit& unit : units) {
+    if (unit.number <= recovered.store->totals().applied_intent) continue;
+    CO_TRY(co_await fetch_logged_unit(recovered.store->space(), unit));
+    recovered.units.push_back(std::move(unit));
+  }
+  co_return {};
+}
+
 Task<Result<Recovered>> recover(FlashQueue& flash, MountOptions options) {
   CO_TRY_ASSIGN(FoundAnchors found, co_await find_anchors(flash));
-  if (!found.newest) co_return fail(ENODATA, "holds no barefs volume; make one with mkfs.barefs");
-  co_return co_await recover_from(flash, options, std::move(found));
+  if (!found.newest) {
+    const Error error = co_await explain_missing_anchors(flash);
+    co_return fail(error);
+  }
+  CO_TRY(found.newest->super.check_usable_on(flash.geometry()));
+  std::optional<RebuiltAnchor> newer;
+  if (found.may_be_stale) {
+    StateSearch search{*found.newest};
+    CO_TRY_ASSIGN(newer, co_await find_newer_state(flash, std::move(search)));
+  }
+  if (newer) found.newest = std::move(newer->anchor);
+  CO_TRY_ASSIGN(Recovered recovered, co_await recover_from(flash, options, std::move(found)));
+  if (newer) {
+    recovered.damage.insert(recovered.damage.begin(),
+                            "the newest anchors are lost, and a search has found what they led to");
+  }
+  co_return recovered;
 }
 
 Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found,
@@ -110,7 +126,10 @@ Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, Fo
   Task<Result<>> counting = count_index_bytes(store);
   CO_TRY_ASSIGN(JournalTail tail, co_await read_journal(store.space(), anchor));
   note(co_await counting);
-  if (tail.broken && !anchor.clean) note(damaged("journal: the newest changes cannot be replayed"));
+  if (tail.broken && !anchor.clean) {
+    note(damaged("journal: the newest changes cannot be replayed"));
+    recovered.after_gap = std::move(tail.remains);
+  }
   store.journal().blocks().adopt_listed();
 
   const ByteView stream = tail.stream;
@@ -120,11 +139,13 @@ Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, Fo
     return load_block_record(blocks, item);
   }));
   note(replay_uncertain_changes(store, stream.subspan(tail.certain_bytes)));
+  store.space().review_domains();
   note(co_await load_totals(store));
+  note(co_await load_health_log(store));
   note(co_await keep_unapplied_units(recovered, std::move(tail.units)));
   if (store.space().health.device_failed()) co_return store.space().health.report_device_failure();
 
-  store.anchors().adopt_blocks(found.needed);
+  store.anchors().adopt_blocks(found);
   co_return recovered;
 }
 

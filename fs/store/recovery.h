@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,16 +23,23 @@ struct Recovered {
   // written except by a repair.
   std::vector<std::string> damage;
 
+  // Set if the journal has lost frames. It is among the damage too.
+  std::optional<JournalRemains> after_gap;
+
   uint32_t anchor_copies = 0;
 };
 
-// Writes nothing. Fails with ENODATA if there is no anchor, and with ENOTSUP for a newer format.
+// Writes nothing. Fails with ENODATA if there is no trace of a volume, with EUCLEAN if every anchor
+// is lost, and with ENOTSUP for a newer format.
 Task<Result<Recovered>> recover(FlashQueue& flash, MountOptions options);
 
 // Likewise, from an anchor that the caller has found or rebuilt. A repair can `prepare` the index
 // before anything is read from it.
 Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, FoundAnchors found,
                                      std::function<void(Index&)> prepare = nullptr);
+
+// Adds those of the units that the index does not point to yet to `recovered.units`.
+Task<Result<>> keep_unapplied_units(Recovered& recovered, std::vector<LoggedUnit> units);
 
 // Makes the free blocks available, and the anchor certain. The first write comes after this.
 Task<Result<>> take_over(Store& store);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/log.h"
+
 namespace barefs::fs {
 namespace {
 
@@ -38,6 +40,8 @@ Store::Store(FlashQueue& flash, const MountOptions& options, const Anchor& ancho
       anchors_(space_, anchor),
       journal_(space_, anchors_),
       checkpointer_(space_, options_, index_, anchors_, journal_),
+      health_log_(space_.loop, space_.health,
+                  [this](Key key, ByteView value) { record_item(key, value); }),
       activity_(space_.loop) {}
 
 Task<Result<>> Store::for_each(KeyRange range, std::function<Result<>(const Item&)> visit) {
@@ -89,20 +93,67 @@ Result<> Store::commit(Transaction& transaction, Access access) {
 }
 
 void Store::record_block(BlockId block, const BlockRecord& record) {
-  const Key key = volume_key(KeyType::block, number_of(block));
-  const Bytes value = record.encode();
+  record_item(volume_key(KeyType::block, number_of(block)), record.encode());
+  if (record.bad && !record.lost && !reserve_checks_deferred_) check_reserve();
+}
+
+// A transaction of one change that depends on nothing in the index, and so never waits.
+void Store::record_item(Key key, ByteView value) {
   index_.set(key, value);
   Bytes changes;
   encode_change(key, value, changes);
   note_changes(changes);
-  if (record.bad) check_reserve();
+}
+
+Task<Result<>> Store::make_redundant(uint64_t position) {
+  CO_TRY_ASSIGN(const bool is_redundant, co_await journal_.make_redundant(position));
+  while (!is_redundant && anchors_.current().journal.position < position) {
+    CO_TRY(co_await checkpointer_.take());
+  }
+  co_return {};
+}
+
+Task<Result<>> Store::change_superblock(std::function<void(Superblock&)> edit) {
+  CO_TRY(co_await run<void>(Access::background, [&](Transaction& tx) {
+    Superblock changed = super();
+    edit(changed);
+    store_superblock(tx, changed);
+    return Result<>();
+  }));
+  CO_TRY(co_await journal_.flush(journal_.position()));
+  co_return co_await anchors_.publish([&edit](Anchor& anchor) { edit(anchor.super); });
+}
+
+Reserve Store::reserve() const {
+  return Reserve::of(space_.geometry, space_.blocks.good_blocks(), super().usable_bytes);
 }
 
 void Store::check_reserve() {
-  if (is_reserve_spent(space_.geometry, space_.blocks.good_blocks(), super().usable_bytes)) {
-    space_.health.turn_read_only(fmt::format("{} blocks are bad, and the reserve for them is spent",
-                                             space_.blocks.bad_blocks()));
+  const Reserve now = reserve();
+  if (now.spent) {
+    space_.health.turn_read_only(
+        fmt::format("the flash is worn out: {} blocks are bad, and the reserve for them is spent; "
+                    "copy the files elsewhere",
+                    space_.blocks.bad_blocks()));
+  } else if (now.is_low() && !options_.read_only && !std::exchange(warned_of_reserve_, true)) {
+    log(Severity::warning, "{}", now.describe());
   }
+}
+
+void Store::shrink_to(uint64_t usable_bytes) {
+  anchors_.limit_capacity(usable_bytes);
+  record_item(volume_key(KeyType::superblock), superblock_item(super()));
+  checkpointer_.request();
+}
+
+Result<> Store::check_contents_fit() const {
+  const uint64_t usable = super().usable_bytes;
+  if (totals_.charged_bytes <= usable || space_.blocks.excluded_blocks() == 0) return {};
+  return fail(ENOSPC,
+              "the files take {}, but the flash that is left holds {}; they can be read and "
+              "deleted, and writes work again once {} is deleted",
+              format_size(totals_.charged_bytes), format_size(usable),
+              format_size(totals_.charged_bytes - usable));
 }
 
 void Store::note_changes(ByteView changes) {
@@ -128,6 +179,7 @@ Task<Result<>> Store::start() {
 }
 
 Task<Result<>> Store::stop() {
+  health_log_.save_counts();
   Result<> outcome = co_await checkpointer_.take_last();
   // The wear of the blocks that the checkpoint took.
   if (outcome) outcome = co_await journal_.flush(journal_.position());
@@ -142,9 +194,9 @@ uint64_t Store::available_bytes() const {
   return usable - std::min(usable, totals_.charged_bytes + promised_bytes_);
 }
 
-// The journal and both copies of the index take their blocks without asking.
+// The journal, its recaps and both copies of the index take their blocks without asking.
 bool Store::has_blocks_for(uint64_t value_bytes) const {
-  const uint64_t blocks = 3 * value_bytes / 2 / journal_block_bytes(space_.geometry) +
+  const uint64_t blocks = 3 * value_bytes / journal_block_bytes(space_.geometry) +
                           2 * value_bytes / space_.geometry.block_bytes();
   const Allocator& allocator = space_.allocator;
   const uint32_t free = std::max(allocator.free_blocks(), allocator.floor_for(Claim::user) + 1);

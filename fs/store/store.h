@@ -18,6 +18,7 @@
 #include "fs/options.h"
 #include "fs/space/space.h"
 #include "fs/store/checkpointer.h"
+#include "fs/store/health_log.h"
 #include "fs/store/transaction.h"
 
 namespace barefs::fs {
@@ -35,6 +36,9 @@ enum class Access : uint8_t {
 
   // Applies an intent. It never waits for room, because checkpoints wait for it.
   intent,
+
+  // Part of a recovery. It changes only the memory of a read-only mount.
+  replay,
 };
 
 class Store {
@@ -57,8 +61,27 @@ class Store {
   // Takes the last checkpoint, and ends when nothing is in flight.
   Task<Result<>> stop();
 
-  // Turns the volume read-only if too many blocks are bad.
+  // Ends when a recovery would find the stream up to `position` even after the loss of a failure
+  // domain.
+  Task<Result<>> make_redundant(uint64_t position);
+
+  // Changes the superblock, and ends when that is safe. The anchor decides; the index gets its copy
+  // first, so a repair never finds blocks on a board that the copy lacks.
+  Task<Result<>> change_superblock(std::function<void(Superblock&)> edit);
+
+  [[nodiscard]] Reserve reserve() const;
+
+  // Warns if the reserve is low, and turns the volume read-only if it is spent. That happens
+  // whenever a block goes bad, unless someone else has undertaken to call it.
   void check_reserve();
+  void defer_reserve_checks(bool deferred) { reserve_checks_deferred_ = deferred; }
+
+  // Lowers the usable bytes at once, even below what is in use.
+  void shrink_to(uint64_t usable_bytes);
+
+  // ENOSPC while the volume holds more than it has shrunk to. It must then take no file data, since
+  // an overwrite could run out of blocks.
+  Result<> check_contents_fit() const;
 
   // The end of the last Access::change in the journal's stream.
   [[nodiscard]] uint64_t last_change() const { return last_change_; }
@@ -91,11 +114,13 @@ class Store {
   [[nodiscard]] AnchorLog& anchors() { return anchors_; }
   [[nodiscard]] Journal& journal() { return journal_; }
   [[nodiscard]] Checkpointer& checkpointer() { return checkpointer_; }
+  [[nodiscard]] HealthLog& health_log() { return health_log_; }
 
  private:
   [[nodiscard]] bool must_wait(Access access) const;
   Result<> commit(Transaction& transaction, Access access);
   void record_block(BlockId block, const BlockRecord& record);
+  void record_item(Key key, ByteView value);
   void note_changes(ByteView changes);
 
   MountOptions options_;
@@ -104,10 +129,13 @@ class Store {
   AnchorLog anchors_;
   Journal journal_;
   Checkpointer checkpointer_;
+  HealthLog health_log_;
   Totals totals_;
   uint64_t promised_bytes_ = 0;
   uint64_t last_change_ = 0;
   bool reclaiming_ = false;
+  bool reserve_checks_deferred_ = false;
+  bool warned_of_reserve_ = false;
   Signal activity_;
 };
 
@@ -119,7 +147,7 @@ template <class T>
 Task<Result<T>> Store::run(Access access, std::function<Result<T>(Transaction&)> body) {
   Trail trail;
   while (true) {
-    if (access != Access::read) CO_TRY(co_await admit(access));
+    if (access != Access::read && access != Access::replay) CO_TRY(co_await admit(access));
     {
       Transaction transaction(index_, space_.blocks, totals_, trail);
       Result<T> result = body(transaction);

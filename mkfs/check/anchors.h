@@ -10,8 +10,9 @@ namespace barefs::mkfs {
 // The result has a newest anchor, which this code understands in full.
 Task<Result<fs::FoundAnchors>> establish_anchor(FlashQueue& flash, Findings& findings);
 
-// Searches the device for a checkpoint that only lost anchors led to. If there is one, makes the
-// anchor lead to it, and returns true.
-Task<Result<bool>> replace_stale_anchor(FlashQueue& flash, fs::Anchor& anchor, Findings& findings);
+// Searches the device for a state that only lost anchors led to. If there is one, makes the anchor
+// lead to it, and returns true. `is_damaged` says that the anchor's own tree is not whole.
+Task<Result<bool>> replace_stale_anchor(FlashQueue& flash, fs::Anchor& anchor, bool is_damaged,
+                                        Findings& findings);
 
 }  // namespace barefs::mkfs

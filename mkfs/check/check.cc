@@ -1,6 +1,9 @@
 #include "mkfs/check/check.h"
 
+#include <map>
+
 #include "fs/scrub/paths.h"
+#include "fs/store/inode_items.h"
 #include "fs/volume.h"
 #include "mkfs/check/steps.h"
 
@@ -23,15 +26,56 @@ Task<Result<>> fill_in_paths(fs::Store& store, std::vector<Finding>& findings) {
   co_return {};
 }
 
+// A mount marks these as lost by itself, and so does the one that writes a repair.
+Task<> note_lost_syncs(Draft& draft) {
+  std::map<std::pair<InodeId, uint64_t>, const fs::LoggedUnit*> latest;
+  for (const fs::LoggedUnit& unit : draft.recovered().units) {
+    latest[{unit.intent.inode, unit.intent.unit}] = &unit;
+  }
+  for (const auto& entry : latest) {
+    if (!entry.second->lost) continue;
+    const fs::Intent& intent = entry.second->intent;
+    const Result<Inode> file = co_await draft.store().run<Inode>(
+        fs::Access::read, [&intent](Transaction& tx) { return load_inode(tx, intent.inode); });
+    if (!file) continue;
+    const uint64_t first = intent.unit * fs::kUnitBytes;
+    draft.findings().add({Problem::damaged_data,
+                          Gravity::loss,
+                          "are damaged",
+                          intent.inode,
+                          {},
+                          fs::ByteRange{first, first + intent.bytes}});
+  }
+}
+
+void note_wear(Draft& draft) {
+  const fs::Reserve reserve = draft.store().reserve();
+  draft.findings().report().worn_out = reserve.spent;
+  if (!reserve.spent && !reserve.is_low()) return;
+  draft.findings().add({Problem::wear, Gravity::note,
+                        reserve.spent
+                            ? "the flash is worn out: the reserve for bad blocks is spent, so the "
+                              "volume mounts read-only; copy the files elsewhere"
+                            : reserve.describe()});
+}
+
 Task<Result<std::unique_ptr<Draft>>> inspect(FlashQueue& flash, Findings& findings) {
   CheckReport& report = findings.report();
   CO_TRY_ASSIGN(std::unique_ptr<Draft> draft, co_await Draft::open(flash, findings));
+  CO_TRY(co_await replay_past_gap(*draft));
   CO_TRY(co_await check_items(*draft));
   CO_TRY(co_await check_accounts(*draft));
   CO_TRY(co_await check_links(*draft));
   // What was lost may be the news that some data has moved.
   if (findings.options().read_data || report.losses > 0) CO_TRY(co_await check_data(*draft));
+  CO_TRY(co_await cut_back_unsound_growth(*draft));
   CO_TRY(co_await check_owners(*draft));
+  co_await note_lost_syncs(*draft);
+  note_wear(*draft);
+  for (const auto& [file, units] : findings.damaged()) {
+    draft->store().health_log().note_damage(file, units);
+  }
+  draft->store().health_log().take_newly_damaged();  // The findings name them.
   CO_TRY(co_await fill_in_paths(draft->store(), report.findings));
 
   report.inodes = draft->store().totals().inodes;
@@ -75,6 +119,7 @@ Task<Result<CheckReport>> check_once(EventLoop& loop, FlashDevice& device,
   co_await flash->drain();
   if (!draft) co_return fail(draft.error());
   if (calls_for_repair(report, options.repair)) {
+    if (report.losses > 0 && options.before_loss) options.before_loss(report);
     findings.progress("writing the repair", 0);
     CO_TRY(co_await write_draft(std::move(flash), **draft));
     report.repaired = true;
@@ -88,6 +133,16 @@ std::string CheckReport::describe() const {
   std::string text;
   for (const Finding& finding : findings) text += finding.describe() + "\n";
   return text;
+}
+
+std::string CheckReport::describe_losses() const {
+  std::string text = fmt::format("a repair gives up {} of file data", format_size(lost_bytes));
+  if (lost_nodes > 0) text += fmt::format(", {} index nodes", lost_nodes);
+  if (lost_frames > 0)
+    text += fmt::format(", the changes in {} frames of the journal", lost_frames);
+  return text + fmt::format("; it keeps {} inodes and {}, where the accounts said {} and {}",
+                            inodes, format_size(used_bytes), inodes_before,
+                            format_size(used_bytes_before));
 }
 
 Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& device, CheckOptions options) {

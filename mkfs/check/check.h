@@ -24,12 +24,17 @@ enum class Repair : uint8_t {
   all,
 };
 
+struct CheckReport;
+
 struct CheckOptions {
   bool read_data = false;  // Checks file data too. Any loss that is found turns this on.
   Repair repair = Repair::none;
 
   // `total` is 0 where it is not known.
   std::function<void(std::string_view stage, uint64_t done, uint64_t total)> progress;
+
+  // Called before a repair that gives something up is written.
+  std::function<void(const CheckReport&)> before_loss;
 
   // Cross-checks hold this many inodes or owner records at once, and take more passes beyond it.
   size_t window_items = size_t{1} << 21;
@@ -45,6 +50,16 @@ struct CheckReport {
   uint64_t index_nodes = 0;
   uint32_t bad_blocks = 0;
 
+  bool worn_out = false;  // The reserve for bad blocks is spent.
+
+  // What a repair gives up. Changes that are gone with the journal or the anchors are not known, so
+  // their effect on files cannot be counted.
+  uint64_t lost_bytes = 0;  // Of file data.
+  uint64_t lost_nodes = 0;
+  uint64_t lost_frames = 0;
+  uint64_t inodes_before = 0;  // These two as the volume's own accounts had them.
+  uint64_t used_bytes_before = 0;
+
   // Only the first kMostFindings are listed; all are counted.
   std::vector<Finding> findings;
   uint64_t errors = 0;  // The findings that are not notes.
@@ -56,6 +71,9 @@ struct CheckReport {
 
   // One line for each finding.
   [[nodiscard]] std::string describe() const;
+
+  // One line on how much a repair gives up.
+  [[nodiscard]] std::string describe_losses() const;
 };
 
 // Damage is a finding. Fails with ENODATA if there is no volume, with ENOTSUP for a newer format,

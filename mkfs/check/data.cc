@@ -1,5 +1,6 @@
 #include "fs/data/extent_map.h"
 #include "fs/scrub/data_sweep.h"
+#include "mkfs/check/moved_data.h"
 #include "mkfs/check/steps.h"
 
 namespace barefs::mkfs {
@@ -7,25 +8,36 @@ namespace {
 
 Result<> mark_as_lost(Transaction& tx, const fs::DamagedRange& damage) {
   const fs::ByteRange bytes = damage.bytes;
-  fs::Extent lost{fs::ExtentKind::lost,
-                  fs::UnitRange::covering(bytes.first, bytes.end - bytes.first)};
+  fs::Extent lost{fs::ExtentKind::lost, bytes.units()};
   lost.last_unit_bytes -= static_cast<uint32_t>(lost.end_byte() - bytes.end);
   TRY(map_extent(tx, damage.inode, lost));
   return {};
+}
+
+Task<Result<std::vector<fs::DamagedRange>>> sweep_data(Draft& draft) {
+  fs::DataSweep sweep(draft.store());
+  while (!sweep.done()) {
+    CO_TRY(co_await sweep.step());
+    draft.findings().progress("reading file data", sweep.bytes_checked(),
+                              draft.blocks().live_bytes());
+  }
+  co_return sweep.damage();
 }
 
 }  // namespace
 
 Task<Result<>> check_data(Draft& draft) {
   Findings& findings = draft.findings();
-  fs::DataSweep sweep(draft.store());
-  while (!sweep.done()) {
-    CO_TRY(co_await sweep.step());
-    findings.progress("reading file data", sweep.bytes_checked(), draft.blocks().live_bytes());
+  CO_TRY_ASSIGN(std::vector<fs::DamagedRange> found, co_await sweep_data(draft));
+  if (draft.recovered().after_gap) {
+    CO_TRY_ASSIGN(const bool any_followed, co_await follow_moved_data(draft, found));
+    if (any_followed) {
+      CO_TRY_ASSIGN(found, co_await sweep_data(draft));
+    }
   }
   findings.report().data_was_read = true;
 
-  for (const fs::DamagedRange& damage : sweep.damage()) {
+  for (const fs::DamagedRange& damage : found) {
     if (damage.marked) continue;
     findings.add(
         {Problem::damaged_data, Gravity::loss, "are damaged", damage.inode, {}, damage.bytes});

@@ -23,6 +23,7 @@ void report_nodes(const TreeSurvey& survey, Findings& findings) {
                       "one copy of an index node is damaged, at byte {} of block {}",
                       node.bad_copy.offset, number_of(node.bad_copy.block));
   }
+  findings.report().lost_nodes = survey.lost.size();
   for (const fs::Subtree& tree : survey.lost) {
     findings.loss(Problem::index, kWholeVolume,
                   "both copies of an index {} are damaged, in blocks {} and {}",
@@ -32,11 +33,12 @@ void report_nodes(const TreeSurvey& survey, Findings& findings) {
 }
 
 // With its leaves listed, unless it is whole.
-Task<Result<TreeSurvey>> find_tree(FlashQueue& flash, fs::Anchor& anchor, Findings& findings) {
+Task<Result<TreeSurvey>> find_tree(FlashQueue& flash, fs::FoundAnchors& found, Findings& findings) {
+  fs::Anchor& anchor = found.newest.value();
   CO_TRY_ASSIGN(TreeSurvey survey, co_await survey_index(flash, anchor, findings, false));
   bool replaced = false;
-  if (!survey.whole || findings.options().read_data) {
-    CO_TRY_ASSIGN(replaced, co_await replace_stale_anchor(flash, anchor, findings));
+  if (found.copies > 0 && (!survey.whole || found.may_be_stale || findings.options().read_data)) {
+    CO_TRY_ASSIGN(replaced, co_await replace_stale_anchor(flash, anchor, !survey.whole, findings));
   }
   if (replaced || !survey.whole) {
     CO_TRY_ASSIGN(survey, co_await survey_index(flash, anchor, findings, true));
@@ -53,7 +55,7 @@ Task<Result<TreeSurvey>> find_tree(FlashQueue& flash, fs::Anchor& anchor, Findin
 Task<Result<std::unique_ptr<Draft>>> Draft::open(FlashQueue& flash, Findings& findings) {
   CO_TRY_ASSIGN(fs::FoundAnchors found, co_await establish_anchor(flash, findings));
   fs::Anchor& anchor = found.newest.value();
-  CO_TRY_ASSIGN(TreeSurvey survey, co_await find_tree(flash, anchor, findings));
+  CO_TRY_ASSIGN(TreeSurvey survey, co_await find_tree(flash, found, findings));
   findings.report().super = anchor.super;
   findings.report().was_unmounted = anchor.clean;
   findings.report().index_nodes = survey.nodes;
@@ -79,6 +81,8 @@ Task<Result<std::unique_ptr<Draft>>> Draft::open(FlashQueue& flash, Findings& fi
   if (is_damaged) CO_TRY(co_await draft->recount_index_bytes());
   for (const LoneNode& node : survey.lone) stand_in.keys_to_rewrite.push_back(node.first);
   CO_TRY(co_await draft->have_rewritten(std::move(stand_in.keys_to_rewrite)));
+  findings.report().inodes_before = draft->store().totals().inodes;
+  findings.report().used_bytes_before = draft->store().totals().charged_bytes;
   co_return draft;
 }
 
@@ -96,12 +100,10 @@ Task<Result<>> Draft::have_rewritten(std::vector<Key> keys) {
 
 // A recovery leaves out of its count what it finds implausible, and a checkpoint would not.
 Task<Result<>> Draft::recount_index_bytes() {
-  for (uint32_t number = 0; number < blocks().size(); ++number) {
-    blocks().add_index_bytes(BlockId{number}, -int64_t{blocks()[BlockId{number}].index_bytes});
-  }
-  const std::function<void(const fs::Subtree&)> count = [this](const fs::Subtree& tree) {
-    for (const fs::Location& at : tree.ref.copies)
-      blocks().add_index_bytes(at.block, tree.ref.size);
+  fs::NodeCopies& copies = store().space().node_copies;
+  copies.clear();
+  const std::function<void(const fs::Subtree&)> count = [&copies](const fs::Subtree& tree) {
+    copies.add(tree.ref);
   };
   const fs::Subtree root{store().index().root().value()};
   co_return co_await fs::walk_tree(store().index().cache(), root, count);
@@ -143,6 +145,11 @@ Task<Result<>> Draft::amend(std::function<Result<>(Transaction&)> body) {
 // Store::start() frees the closed blocks that are unused, once its checkpoint is safe.
 void Draft::protect(BlockId block) const {
   if (blocks()[block].role == fs::Role::free) blocks().set_role(block, fs::Role::closed);
+}
+
+std::optional<uint64_t> Draft::size_before_gap(InodeId file) const {
+  const auto found = changed_after_gap_.find(file);
+  return found == changed_after_gap_.end() ? std::nullopt : found->second;
 }
 
 bool Draft::may_have_lost(fs::KeyRange range) const {

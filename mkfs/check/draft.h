@@ -3,7 +3,9 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
+#include <optional>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -51,6 +53,17 @@ class Draft {
   // Whether a lost node may have held any of these keys.
   [[nodiscard]] bool may_have_lost(fs::KeyRange range) const;
 
+  // The files that changes after a gap in the journal have touched, each with its size before the
+  // gap if it existed then. The lost changes may have mapped any unit past that size.
+  using SizesBeforeGap = std::map<InodeId, std::optional<uint64_t>>;
+  void note_change_after_gap(InodeId file, std::optional<uint64_t> size) {
+    changed_after_gap_.try_emplace(file, size);
+  }
+  [[nodiscard]] const SizesBeforeGap& changed_after_gap() const { return changed_after_gap_; }
+  [[nodiscard]] std::optional<uint64_t> size_before_gap(InodeId file) const;
+
+  [[nodiscard]] fs::Recovered& recovered() { return recovered_; }
+
   // For the Volume that writes the draft. The draft must outlive it.
   fs::Recovered release() { return std::move(recovered_); }
 
@@ -61,6 +74,7 @@ class Draft {
   fs::Recovered recovered_;
   Findings& findings_;
   std::vector<fs::Subtree> lost_;  // In key order.
+  SizesBeforeGap changed_after_gap_;
   std::vector<std::pair<Checksum, fs::NodePtr>> stand_ins_;
   std::vector<std::pair<Key, Bytes>> pending_;
 };

@@ -129,8 +129,7 @@ bool FileCheck::take_entry(const Item& item) {
 bool FileCheck::take_extent(const Item& item) {
   if (!is_of_type(S_IFREG)) return false;
   Result<fs::Extent> extent = fs::Extent::decode(item.key, item.value);
-  if (!extent || extent->units.first < next_unit_ ||
-      extent->units.count() > super_.usable_bytes / fs::kUnitBytes) {
+  if (!extent || extent->units.first < next_unit_ || extent->units.count() > most_units()) {
     dropped_extent_ = true;
     return false;
   }
@@ -151,6 +150,11 @@ bool FileCheck::take_extent(const Item& item) {
   return true;
 }
 
+// The usable bytes would be no bound, since a loss may shrink them below what the files hold.
+uint64_t FileCheck::most_units() const {
+  return draft_.store().space().geometry.raw_bytes() / fs::kUnitBytes;
+}
+
 bool FileCheck::has_valid_address(const fs::Extent& extent) const {
   return draft_.blocks().contains(extent.at.block) &&
          extent.at.fits(draft_.store().space().geometry, extent.stored_bytes) &&
@@ -164,6 +168,9 @@ void FileCheck::pass_hole(uint64_t end_unit) {
   if (dropped || draft_.may_have_lost({key_of(id_, KeyType::extent, hole.first),
                                        key_of(id_, KeyType::extent, hole.end - 1)})) {
     doubtful_holes_.push_back(hole);
+  } else if (draft_.changed_after_gap().contains(id_)) {
+    const uint64_t first = divide_up(draft_.size_before_gap(id_).value_or(0), fs::kUnitBytes);
+    doubtful_holes_.push_back(hole.within({first, fs::kMaxFileUnits}));
   }
 }
 
@@ -173,7 +180,7 @@ void FileCheck::mark_missing_extents(Inode& inode) {
   pass_hole(within_size.end);
   if (stored_ && stored_->units == units_) return;
 
-  uint64_t affordable = super_.usable_bytes / fs::kUnitBytes;
+  uint64_t affordable = most_units();
   for (const fs::UnitRange hole : doubtful_holes_) {
     fs::Extent lost{fs::ExtentKind::lost,
                     hole.within(within_size).within({0, hole.first + affordable})};

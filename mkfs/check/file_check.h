@@ -47,6 +47,7 @@ class FileCheck {
 
   bool continues_xattr(const Item& item);
   void drop_open_xattr();
+  [[nodiscard]] uint64_t most_units() const;
   [[nodiscard]] bool has_valid_address(const fs::Extent& extent) const;
   void pass_hole(uint64_t end_unit);
   void mark_missing_extents(Inode& inode);

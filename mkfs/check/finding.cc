@@ -17,8 +17,8 @@ std::string Finding::describe() const {
 }
 
 std::string_view name_of(Problem problem) {
-  constexpr std::array kNames{"anchor", "journal", "index", "item",         "name",
-                              "link",   "account", "owner", "damaged_data", "lost_data"};
+  constexpr std::array kNames{"anchor",  "journal", "index",        "item",      "name", "link",
+                              "account", "owner",   "damaged_data", "lost_data", "wear"};
   return kNames.at(static_cast<size_t>(problem));
 }
 

@@ -25,6 +25,7 @@ enum class Problem : uint8_t {
   owner,         // Data that the cleaner would not find.
   damaged_data,  // It fails its checksum.
   lost_data,     // It was found damaged earlier, and is marked.
+  wear,          // The reserve for bad blocks is low or spent.
 };
 
 enum class Gravity : uint8_t {

@@ -18,6 +18,12 @@ class Findings {
   void add(Finding finding) {
     if (finding.gravity != Gravity::note) ++report_.errors;
     if (finding.gravity == Gravity::loss) ++report_.losses;
+    if (finding.gravity == Gravity::loss && finding.bytes) {
+      report_.lost_bytes += finding.bytes->end - finding.bytes->first;
+    }
+    if (finding.inode && finding.bytes && finding.gravity != Gravity::harmless) {
+      damaged_.emplace_back(*finding.inode, finding.bytes->units());
+    }
     if (report_.findings.size() < kMostFindings) report_.findings.push_back(std::move(finding));
   }
 
@@ -40,9 +46,14 @@ class Findings {
   [[nodiscard]] const CheckOptions& options() const { return options_; }
   [[nodiscard]] CheckReport& report() { return report_; }
 
+  // Each range of a file that was found to be lost.
+  using Damage = std::vector<std::pair<fs::InodeId, fs::UnitRange>>;
+  [[nodiscard]] const Damage& damaged() const { return damaged_; }
+
  private:
   const CheckOptions& options_;
   CheckReport& report_;
+  Damage damaged_;
 };
 
 // Stands for the inode of a finding that is about none.

@@ -62,6 +62,9 @@ class ItemCheck {
     switch (item.key.type) {
       case KeyType::superblock: return offset == 0 && take_superblock(item.value);
       case KeyType::totals: return offset == 0 && fs::Totals::decode(item.value);
+      case KeyType::checkpoint: return offset == 0;
+      case KeyType::lifetime: return offset == 0 && fs::LifetimeCounts::decode(item.value);
+      case KeyType::damaged: return fs::DamageRecord::decode(item.value).has_value();
       case KeyType::orphan: return true;
       case KeyType::trim: return trimming_.insert(InodeId{offset}).second;
       case KeyType::block:

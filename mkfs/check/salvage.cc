@@ -6,8 +6,8 @@
 #include "base/check.h"
 #include "base/try.h"
 #include "fs/format/seal.h"
+#include "fs/store/node_scan.h"
 #include "fs/store/store.h"
-#include "mkfs/check/node_scan.h"
 
 namespace barefs::mkfs {
 namespace {
@@ -86,9 +86,9 @@ Task<Result<>> find_stranded_leaves(FlashQueue& flash, const fs::Anchor& anchor,
     const auto known = found.try_emplace(ref.checksum, StrandedLeaf{header.generation, keys, ref});
     known.first->second.ref.copies[1] = ref.copies[0];
   };
-  const NodeScan scan{anchor.super.shape.boards * flash.geometry().blocks_per_board(), false, visit,
-                      std::move(progress)};
-  CO_TRY(co_await scan_for_nodes(flash, scan));
+  const fs::NodeScan scan{anchor.super.shape.boards * flash.geometry().blocks_per_board(), false,
+                          visit, std::move(progress)};
+  CO_TRY(co_await fs::scan_for_nodes(flash, scan));
 
   // A leaf was replaced if a later checkpoint wrote any key in its range.
   std::multimap<uint64_t, const StrandedLeaf*, std::greater<>> newest_first;

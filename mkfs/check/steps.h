@@ -6,6 +6,9 @@
 
 namespace barefs::mkfs {
 
+// The changes that follow a gap in the journal are applied, as far as they make sense.
+Task<Result<>> replay_past_gap(Draft& draft);
+
 // Every item decodes and belongs where it is, and each inode agrees with its own items.
 Task<Result<>> check_items(Draft& draft);
 
@@ -15,8 +18,11 @@ Task<Result<>> check_accounts(Draft& draft);
 // Entries lead to inodes, links are counted right, and all but orphans can be reached.
 Task<Result<>> check_links(Draft& draft);
 
-// File data matches its checksums; what does not is marked as lost.
+// File data matches its checksums; what does not, and is not found elsewhere, is marked as lost.
 Task<Result<>> check_data(Draft& draft);
+
+// A file that could be read to its end before the gap was passed can be read so afterwards.
+Task<Result<>> cut_back_unsound_growth(Draft& draft);
 
 // The cleaner can find each extent from its block.
 Task<Result<>> check_owners(Draft& draft);

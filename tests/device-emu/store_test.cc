@@ -12,6 +12,7 @@
 #include "device-emu/store/image.h"
 #include "device-emu/store/image_format.h"
 #include "tests/device-emu/powered_array.h"
+#include "tests/support/quiet_log.h"
 #include "tests/support/scratch_directory.h"
 
 namespace barefs::emu {
@@ -137,14 +138,54 @@ TEST_F(Image, ATruncatedFileIsRefusedWhereverItEnds) {
   }
 }
 
+TEST_F(Image, AnyOneByteOfTheHeaderOrTheProfileIsMended) {
+  const QuietLog quiet;
+  create();
+  PoweredArray(*open()).program(kFirstBlock, 0, 4);
+  must(open()->set_age(1234));
+  for (uint64_t offset = 0; offset <= ImageHeader::kBytes; ++offset) {
+    patch(offset < ImageHeader::kBytes ? offset : ImageLayout::kProfileOffset + 4, "?");
+    const std::unique_ptr<Store> store = open();
+    EXPECT_EQ(store->age_s(), 1234U) << offset;
+    EXPECT_EQ(store->record(store->geometry().id_of(kFirstBlock)).programmed, 4U);
+  }
+}
+
+TEST_F(Image, AHeaderThatIsGoneIsRebuiltFromTheProfile) {
+  const QuietLog quiet;
+  create();
+  must(open()->add_boards(2));
+  PoweredArray(*open()).program(kFirstBlock, 0, 4);
+  patch(0, std::string(ImageHeader::kBytes, '?'));
+  EXPECT_EQ(must(open_image(path, Access::read_only))->geometry().boards, 3U);
+  EXPECT_TRUE(PoweredArray(*open()).holds({kFirstBlock, 3}));
+}
+
 TEST_F(Image, DamagedAndNewerHeadersAreToldApart) {
   create();
-  patch(4100, "?");
+  patch(4100, "??");
   EXPECT_THAT(complaint(), HasSubstr("damaged profile"));
-  patch(20, "\x07");
+  patch(20, "\x07\x07");
   EXPECT_THAT(complaint(), HasSubstr("damaged image header"));
-  patch(16, "\x02");
-  EXPECT_THAT(complaint(), HasSubstr("version 2, newer"));
+  patch(16, "\x03");
+  EXPECT_THAT(complaint(), HasSubstr("version 3, newer"));
+  const Bytes sealed = encode_header({.boards = 1, .version = 3});
+  patch(0, std::string(text_of(sealed)));
+  EXPECT_THAT(complaint(), HasSubstr("version 3, newer"));
+}
+
+TEST_F(Image, StaysAtVersionOneUntilABlockDies) {
+  const auto version = [this] {
+    Bytes header(ImageHeader::kBytes);
+    must(must(FileDescriptor::open(path, O_RDONLY)).read_at(0, header));
+    return must(decode_header(header, path)).version;
+  };
+  create();
+  PoweredArray(*open()).program(kFirstBlock, 0, 4);
+  EXPECT_EQ(version(), 1U);
+  must(kill_block(*open(), open()->geometry().id_of(kFirstBlock)));
+  EXPECT_EQ(version(), 2U);
+  EXPECT_FALSE(PoweredArray(*open()).holds({kFirstBlock, 3}));
 }
 
 TEST_F(Image, ADamagedRecordLosesNoPage) {

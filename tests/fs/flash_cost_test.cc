@@ -14,15 +14,15 @@ emu::Profile minflash_of(const std::string& size) {
 TEST(FlashCost, ASmallSyncIsOneFastProgram) {
   Rig rig(minflash_of("8G"));
   const InodeId file = rig.create("log");
+  const FlashTraffic before = rig.traffic();
   for (uint64_t record = 0; record < 100; ++record) {
-    const FlashTraffic before = rig.traffic();
     const Nanos start = rig.loop().now();
     rig.write(file, record * 512, noise(512, record));
     rig.sync(file);
-    EXPECT_EQ(rig.traffic().pages_programmed - before.pages_programmed, 1U);
-    EXPECT_EQ(rig.traffic().pages_read - before.pages_read, 0U);
-    EXPECT_LT(rig.loop().now() - start, 480us);
+    EXPECT_LT(rig.loop().now() - start, 490us);  // A recap may be ahead of it on the way there.
   }
+  EXPECT_LE(rig.traffic().pages_programmed - before.pages_programmed, 100U + 3);  // With recaps.
+  EXPECT_EQ(rig.traffic().pages_read - before.pages_read, 0U);
 }
 
 TEST(FlashCost, ALogsWriteIsOnItsWayBeforeTheSyncArrives) {
@@ -78,7 +78,7 @@ TEST(FlashCost, OnSmallPagesASyncTakesThreeAndItsDataFillsWholeBlocks) {
     rig.write(file, unit * kUnitBytes, noise(kUnitBytes, unit));
     rig.sync(file);
   }
-  EXPECT_LE(rig.traffic().pages_programmed - before, 3 * 320 + 16);
+  EXPECT_LE(rig.traffic().pages_programmed - before, 3 * 320 + 24);  // With recaps.
   const BlockTable& blocks = rig->store().space().blocks;
   uint32_t with_data = 0;
   for (uint32_t block = 0; block < blocks.size(); ++block) {

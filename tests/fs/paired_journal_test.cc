@@ -135,14 +135,14 @@ INSTANTIATE_TEST_SUITE_P(Distances, PairedJournal, testing::Values(1, 3, 6),
 TEST(SplitFrames, TheFeatureIsSetAfterACutAndClearAfterAnUnmount) {
   Rig rig(board_as_built(6, "1G"));
   rig.cut_power();
-  EXPECT_EQ(stored_features(rig), Features{.incompatible = 1});
+  EXPECT_EQ(stored_features(rig).incompatible, 1U);
   rig.mount();
   rig.unmount();
-  EXPECT_EQ(stored_features(rig), Features{});
+  EXPECT_EQ(stored_features(rig).incompatible, 0U);
 
   Rig with_slc_mode;
   with_slc_mode.cut_power();
-  EXPECT_EQ(stored_features(with_slc_mode), Features{});
+  EXPECT_EQ(stored_features(with_slc_mode).incompatible, 0U);
 }
 
 TEST(BorrowedLanes, AreGivenBackAsTheVolumeFillsUp) {

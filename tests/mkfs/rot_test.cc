@@ -192,7 +192,7 @@ TEST_F(Rot, AnOldAnchorDoesNotPassForTheNewest) {
   expect_all_files_whole();
 }
 
-TEST_F(Rot, ABrokenJournalIsGivenUpFromTheBreakOn) {
+TEST_F(Rot, ABrokenJournalLosesOnlyTheFrameThatWasHit) {
   rig.mount();
   for (int i = 0; i < 4; ++i) rig.sync(rig.create(fmt::format("late{}", i)));
   const fs::JournalBlock journal = rig->store().anchors().current().journal.blocks.front();
@@ -202,7 +202,8 @@ TEST_F(Rot, ABrokenJournalIsGivenUpFromTheBreakOn) {
   expect_all_files_whole();
   rig.mount();
   EXPECT_TRUE(is_ok(resolve("/late1")));
-  EXPECT_EQ(error_code(resolve("/late3")), ENOENT);
+  EXPECT_EQ(error_code(resolve("/late2")), ENOENT);
+  EXPECT_TRUE(is_ok(resolve("/late3")));
 }
 
 TEST_F(Rot, ARepairThatIsCutAnywhereCanBeRunAgain) {

@@ -1,1 +1,2 @@
 barefs_tests(mount barefs::test_support barefs::cli)
+target_compile_definitions(mount_tests PRIVATE BAREFS_SOURCE="${PROJECT_SOURCE_DIR}")

@@ -10,6 +10,7 @@
 
 #include "base/file_descriptor.h"
 #include "base/text_file.h"
+#include "device-emu/damage.h"
 #include "device-emu/profile_keys.h"
 #include "device-emu/store/image.h"
 #include "ftl/disk.h"
@@ -160,6 +161,33 @@ TEST(ReleasedPaddedJournal, IsReplayedAndGoesOnWithSplitFrames) {
       board.run(volume->data().sync(file));
     }
     board.emulator.cut_power();
+  }
+}
+
+// Release 1's programs made this volume on four boards, with both copies of many nodes on board 0.
+// File n holds n in decimal, for n below 2,000.
+TEST(ReleasedVolumeOnFourBoards, GainsItsSecondCopiesByBeingMounted) {
+  const QuietLog quiet;
+  const ScratchDirectory scratch;
+  for (uint64_t lost_board = 0; lost_board < 4; ++lost_board) {
+    unpack(path_of("1-four-boards/volume-clean.img.zst"), scratch / "a.img");
+    const auto store = must(emu::open_image(scratch / "a.img", emu::Access::read_write));
+    for (const bool read_only : {true, false}) {
+      Board board(*store);
+      const auto volume = board.run(fs::Volume::mount(board.loop, board.device(), {read_only}));
+      board.loop.run(board.loop.sleep_for(std::chrono::seconds(2)));
+      EXPECT_EQ(volume->stats().health.nodes_to_copy > 0, read_only);
+      board.emulator.cut_power();
+    }
+    must(emu::wipe_board(*store, lost_board));
+    Board board(*store);
+    const auto volume = board.run(fs::Volume::mount(board.loop, board.device()));
+    for (size_t n = 0; n < 2000; ++n) {
+      const std::string name = std::to_string(n);
+      const fs::InodeId file = board.run(volume->names().lookup(fs::kRootInode, name)).id;
+      ASSERT_EQ(text_of(board.run(volume->data().read(file, 0, kKiB)).at(0).view()), name);
+    }
+    board.run(volume->unmount());
   }
 }
 

@@ -1,7 +1,8 @@
 find_package(CLI11 REQUIRED)
 
 add_library(sim STATIC
-  campaigns.cc client.cc devices.cc file_model.cc home.cc model.cc replay.cc world.cc)
+  campaigns.cc client.cc devices.cc file_model.cc home.cc loss.cc model.cc repair.cc replay.cc
+  single_loss.cc world.cc)
 target_link_libraries(sim PUBLIC barefs::mkfs barefs::emu)
 
 add_subdirectory(promises)

@@ -23,6 +23,9 @@ struct Boot {
     return fail(EDEADLK, "the volume hangs, {}", turns < kMostTurns ? "idle" : "busy");
   }
 
+  // Lets the background work go on.
+  Result<> pause(Nanos duration) { return run(sleep(loop, duration)); }
+
   Result<> mount(const fs::MountOptions& options) {
     TRY_ASSIGN(volume, run(fs::Volume::mount(loop, emulator.device(), options)));
     return {};
@@ -31,6 +34,12 @@ struct Boot {
   EventLoop loop{Clock::virtual_time};
   emu::Emulator emulator;
   std::unique_ptr<fs::Volume> volume;
+
+ private:
+  static Task<Result<>> sleep(EventLoop& clock, Nanos duration) {
+    co_await clock.sleep_for(duration);
+    co_return {};
+  }
 };
 
 }  // namespace barefs::sim

@@ -65,6 +65,63 @@ Result<> live_on(const emu::Profile& profile, Random& random, Tally& tally) {
   return world.check_structure();
 }
 
+Result<> lose_each_in_turn(const World& world, Tally& tally) {
+  TRY_ASSIGN(const Targets targets, world.targets());
+  for (const auto* losses : {&targets.metadata_pages, &targets.blocks, &targets.parts}) {
+    for (const Loss& loss : *losses) {
+      World copy = world;
+      TRY_ASSIGN(const LossOutcome outcome, copy.suffer(loss));
+      tally.add(loss, outcome);
+      if (outcome.goes_on) TRY(copy.check_structure());
+    }
+  }
+  return {};
+}
+
+Result<> sweep_losses_on(const Device& device, uint64_t seed, Tally& tally) {
+  using namespace std::chrono_literals;
+  const emu::Profile profile = device.profile(seed);
+  // A full volume has a busy cleaner, and an emptier one goes on after losing a large part.
+  const std::array<std::pair<double, SessionPlan>, 3> endings{
+      {{0.3, {.seed = seed, .actions = 60, .unmounts = false}},
+       {0.9, {.seed = seed, .actions = 60, .unmounts = false, .rest = 1s}},
+       {0.3, {.seed = seed, .actions = 60}}}};
+  for (const auto& [fill, plan] : endings) {
+    TRY_ASSIGN(World world, World::create(profile, is_wide(profile) ? 0 : fill));
+    TRY(world.run_session({.seed = seed, .actions = 300}));
+    TRY_ASSIGN(const SessionReport session, world.run_session(plan));
+    tally.add(session);
+    TRY(lose_each_in_turn(world, tally));
+  }
+  return {};
+}
+
+Result<> live_with_losses_on(const emu::Profile& profile, Random& random, Tally& tally) {
+  constexpr int kSessions = 12;
+  const double fill = is_wide(profile) ? 0 : random.chance(0.15) ? 0.9 : 0.2;
+  TRY_ASSIGN(World world, World::create(profile, fill));
+  for (int count = 1; count <= kSessions; ++count) {
+    SessionPlan plan = any_plan(random);
+    if (random.chance(0.5)) plan.rest = std::chrono::seconds(random.chance(0.5) ? 1 : 4);
+    if (random.chance(0.2)) plan.cut_at.reset();
+    TRY_ASSIGN(const SessionReport session, world.run_session(plan));
+    tally.add(session);
+    if (session.worn_out) break;
+
+    TRY_ASSIGN(const Targets targets, world.targets());
+    const Loss loss = targets.any(random);
+    if (random.chance(0.3)) {
+      ++tally.double_losses;
+      TRY(World(world).suffer(loss, targets.any(random)));
+    }
+    World survivor = world;
+    TRY_ASSIGN(const LossOutcome outcome, survivor.suffer(loss));
+    tally.add(loss, outcome);
+    if (outcome.goes_on && random.chance(0.5)) world = std::move(survivor);
+  }
+  return {};
+}
+
 Result<> stutter_on(const Device& device, uint64_t seed, Tally& tally) {
   constexpr int kSessions = 150;
   TRY_ASSIGN(World world, used_world(device, seed));
@@ -91,17 +148,30 @@ void Tally::add(const SessionReport& session) {
   bytes_cleaned += session.bytes_cleaned;
 }
 
+void Tally::add(const Loss& loss, const LossOutcome& outcome) {
+  ++(loss.kind < Loss::Kind::block    ? pages_lost
+     : loss.kind == Loss::Kind::block ? blocks_lost
+                                      : parts_lost);
+  units_lost += outcome.units_lost;
+  gaps += outcome.had_gap ? 1 : 0;
+  volumes_healed += outcome.goes_on ? 1 : 0;
+}
+
 uint64_t Tally::cuts() const {
   return std::accumulate(cuts_by_phase.begin(), cuts_by_phase.end(), uint64_t{0});
 }
 
 std::string Tally::describe() const {
+  const std::string losses = fmt::format(
+      "; {} pages, {} blocks and {} larger parts lost, with {} units of files and {} allowed gaps; "
+      "{} volumes healed, {} double losses",
+      pages_lost, blocks_lost, parts_lost, units_lost, gaps, volumes_healed, double_losses);
   return fmt::format(
       "{} cuts ({} in a mount, {} in an unmount), {} operations, {} checkpoints, {} cleaned, "
-      "{} blocks gone bad, {} volumes worn out",
+      "{} blocks gone bad, {} volumes worn out{}",
       cuts(), cuts_in(Phase::mount), cuts_in(Phase::unmount),
       std::accumulate(actions.begin(), actions.end(), uint64_t{0}), checkpoints,
-      format_size(bytes_cleaned), blocks_gone_bad, volumes_worn_out);
+      format_size(bytes_cleaned), blocks_gone_bad, volumes_worn_out, pages_lost > 0 ? losses : "");
 }
 
 Result<> sweep(const Device& device, uint64_t seed, Tally& tally,
@@ -138,6 +208,23 @@ Result<> stutter(const Device& device, uint64_t seed, Tally& tally) {
   Replay replay;
   replay.set(fmt::format("stutter --device {} --seed {}", device.name, seed));
   const Result<> kept = stutter_on(device, seed, tally);
+  if (!kept) return replay.explain(kept.error());
+  return {};
+}
+
+Result<> sweep_losses(const Device& device, uint64_t seed, Tally& tally) {
+  Replay replay;
+  replay.set(fmt::format("losses --device {} --seed {}", device.name, seed));
+  const Result<> kept = sweep_losses_on(device, seed, tally);
+  if (!kept) return replay.explain(kept.error());
+  return {};
+}
+
+Result<> live_with_losses(const Device& device, uint64_t seed, Tally& tally) {
+  Replay replay;
+  replay.set(fmt::format("random --losses --device {} --seed {} --cuts 1", device.name, seed));
+  Random random(seed);
+  const Result<> kept = live_with_losses_on(device.faulty_profile(seed), random, tally);
   if (!kept) return replay.explain(kept.error());
   return {};
 }

@@ -1,4 +1,5 @@
-// The two ways in which power is cut. An error says what was lost, and how to replay it.
+// The ways in which power is cut and flash is lost. An error says what was lost, and how to replay
+// it.
 #pragma once
 
 #include <array>
@@ -12,6 +13,7 @@ namespace barefs::sim {
 // What a campaign has been through.
 struct Tally {
   void add(const SessionReport& session);
+  void add(const Loss& loss, const LossOutcome& outcome);
 
   [[nodiscard]] uint64_t cuts_in(Phase phase) const {
     return cuts_by_phase.at(static_cast<size_t>(phase));
@@ -25,6 +27,14 @@ struct Tally {
   uint64_t bytes_cleaned = 0;
   uint64_t blocks_gone_bad = 0;
   uint64_t volumes_worn_out = 0;
+
+  uint64_t pages_lost = 0;
+  uint64_t blocks_lost = 0;
+  uint64_t parts_lost = 0;
+  uint64_t double_losses = 0;
+  uint64_t units_lost = 0;  // Of files, by single losses.
+  uint64_t gaps = 0;        // In the journal, where an exception allows them.
+  uint64_t volumes_healed = 0;
 };
 
 // Takes a used volume that has lost its power, and one session on it: recovery, work and unmount.
@@ -41,5 +51,12 @@ Result<> live(const Device& device, uint64_t seed, Tally& tally);
 // Cuts the power under a nearly full volume again and again, each time soon after the recovery.
 // Every mount abandons the blocks that the last one opened; the volume must not run out of them.
 Result<> stutter(const Device& device, uint64_t seed, Tally& tally);
+
+// Takes a used volume after a cut, after a cut at rest, and after an unmount. From each of those
+// states it loses each page of metadata in turn, then each block, and each chip, bus and board.
+Result<> sweep_losses(const Device& device, uint64_t seed, Tally& tally);
+
+// Like live(), but flash is lost after many of the cuts, and now and then two pieces at once.
+Result<> live_with_losses(const Device& device, uint64_t seed, Tally& tally);
 
 }  // namespace barefs::sim

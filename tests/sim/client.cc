@@ -161,7 +161,7 @@ Task<Result<>> Client::set_attribute(FileId file) {
 Task<Result<>> Client::sync(FileId file) {
   const Step covered = model_.last_done;
   CO_TRY(co_await volume_.data().sync(home_.inodes.at(file)));
-  model_.settle(covered, file);
+  model_.settle(covered, file, volume_.store().space().loop.now());
   co_return {};
 }
 
@@ -172,7 +172,7 @@ Task<> Client::sync_in_background(FileId file) {
 
 Task<Result<>> Client::sync_volume() {
   CO_TRY(co_await volume_.sync());
-  model_.settle_all(model_.last_done);
+  model_.settle_all(model_.last_done, volume_.store().space().loop.now());
   co_return {};
 }
 

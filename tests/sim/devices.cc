@@ -70,6 +70,27 @@ constexpr std::array kDevices{
         .shape = {.pairing_distance = 6, .pages_per_block = 16, .blocks_per_chip = 26, .buses = 1},
         .lacks_slc_mode = true,
         .program_unit = 2},
+    // Either board alone holds a volume.
+    Device{"two_boards", {.page_bytes = 2048, .blocks_per_chip = 28, .boards = 2, .buses = 1}},
+    // One side has twice the blocks of the other.
+    Device{.name = "three_boards",
+           .shape = {.pairing_distance = 3,
+                     .page_bytes = 8192,
+                     .pages_per_block = 8,
+                     .blocks_per_chip = 32,
+                     .boards = 3,
+                     .chips = 1},
+           .lacks_slc_mode = true,
+           .hides_failures = true},
+    // The fewest open blocks that leave the journal a second one.
+    Device{"seven_zones",
+           {.cell_type = CellType::slc,
+            .pages_per_block = 12,
+            .blocks_per_chip = 48,
+            .buses = 1,
+            .chips = 1,
+            .open_block_limit = 7,
+            .volatile_cache = true}},
 };
 
 }  // namespace

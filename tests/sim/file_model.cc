@@ -1,5 +1,6 @@
 #include "tests/sim/file_model.h"
 
+#include "base/try.h"
 #include "base/units.h"
 #include "fs/format/extent.h"
 
@@ -59,7 +60,7 @@ void FileModel::resize(Step step, uint64_t new_size) {
   if (new_size < size() && new_size % kUnitBytes != 0) {
     // The truncation may outlive the writes before it, and so cut off any earlier version.
     Versions<Buffer>& last = units_[new_size / kUnitBytes];
-    for (const auto& earlier : std::vector(last.all())) {
+    for (const auto& earlier : std::vector(last.all().begin(), last.all().end())) {
       last.add(step, padded_unit(earlier.value.view().first(new_size % kUnitBytes)));
     }
   }
@@ -69,6 +70,15 @@ void FileModel::resize(Step step, uint64_t new_size) {
 void FileModel::settle(Step step) {
   sizes_.settle(step);
   for (Versions<Buffer>& unit : units_) unit.settle(step);
+}
+
+void FileModel::unsettle() {
+  sizes_.unsettle();
+  for (Versions<Buffer>& unit : units_) unit.unsettle();
+}
+
+bool FileModel::was_truncated_to(uint64_t size) const {
+  return std::ranges::any_of(sizes_.all(), [size](const auto& then) { return then.value <= size; });
 }
 
 Bytes FileModel::read(uint64_t offset, uint64_t length) const {
@@ -92,23 +102,25 @@ bool FileModel::allows_size(uint64_t found) const {
   return false;
 }
 
-Result<> FileModel::check(ByteView found) const {
+Result<> FileModel::check(ByteView found, const std::set<uint64_t>& lost) const {
   if (!allows_size(found.size())) {
     return fail(EIO, "it has {} bytes; it had {} when synced, and {} at the cut", found.size(),
                 sizes_.all().front().value, size());
   }
   for (size_t unit = 0; unit * kUnitBytes < found.size(); ++unit) {
-    const ByteView bytes = unit_of(found, unit);
-    const auto matches = [bytes](const Versions<Buffer>::Version& version) {
-      return text_of(version.value.view()).starts_with(text_of(bytes));
-    };
-    if (std::ranges::none_of(units_[unit].all(), matches)) {
-      return fail(EIO, "unit {} holds {} bytes and then zeros, and differs from{}", unit,
-                  text_of(bytes).find_last_not_of('\0') + 1,
-                  describe_versions(units_[unit], bytes));
-    }
+    if (!lost.contains(unit)) TRY(check_unit(unit, unit_of(found, unit)));
   }
   return {};
+}
+
+Result<> FileModel::check_unit(uint64_t unit, ByteView found) const {
+  if (unit >= units_.size()) return fail(EIO, "it never had a unit {}", unit);
+  const auto matches = [found](const Versions<Buffer>::Version& version) {
+    return text_of(version.value.view()).starts_with(text_of(found));
+  };
+  if (std::ranges::any_of(units_[unit].all(), matches)) return {};
+  return fail(EIO, "unit {} holds {} bytes and then zeros, and differs from{}", unit,
+              text_of(found).find_last_not_of('\0') + 1, describe_versions(units_[unit], found));
 }
 
 }  // namespace barefs::sim

@@ -11,6 +11,7 @@ struct Request {
   uint64_t cuts = 100'000;
   std::string device;
   std::optional<uint64_t> only_cut;
+  bool with_losses = false;
   bool keep_going = false;
 };
 
@@ -41,9 +42,10 @@ int run_lives(const Request& request) {
   Tally tally;
   uint64_t seed = request.seed;
   for (; tally.cuts() < request.cuts && (failures == 0 || request.keep_going); ++seed) {
-    failures +=
-        count_failure(request.device.empty() ? live(seed, tally)
-                                             : live(device_named(request.device), seed, tally));
+    const Device& device =
+        request.device.empty() ? devices()[seed % devices().size()] : device_named(request.device);
+    failures += count_failure(request.with_losses ? live_with_losses(device, seed, tally)
+                                                  : live(device, seed, tally));
     if (seed % kLivesPerLine == 0) fmt::print(stderr, "{} cuts so far\n", tally.cuts());
   }
   fmt::print("seeds {} to {}: {}, {} failures\n", request.seed, seed - 1, tally.describe(),
@@ -63,7 +65,9 @@ int run_command_line(int argc, char** argv) {
   sweeps->add_option("--cut", request.only_cut, "Only at this operation");
   CLI::App* const lives = app.add_subcommand("random", "Cut at random, on faulty flash");
   lives->add_option("--cuts", request.cuts, "At least so many")->capture_default_str();
-  for (CLI::App* const command : {sweeps, stutters, lives}) {
+  lives->add_flag("--losses", request.with_losses, "Lose pages, blocks, chips and boards too");
+  CLI::App* const losses = app.add_subcommand("losses", "Lose each page, block, chip and board");
+  for (CLI::App* const command : {sweeps, stutters, lives, losses}) {
     command->add_option("--device", request.device, "Only this one")
         ->check(CLI::IsMember(device_names));
     command->add_option("--seed", request.seed)->capture_default_str();
@@ -71,6 +75,7 @@ int run_command_line(int argc, char** argv) {
   }
   CLI11_PARSE(app, argc, argv);
   const auto campaign = [&](const Device& device, Tally& tally) {
+    if (losses->parsed()) return sweep_losses(device, request.seed, tally);
     return sweeps->parsed() ? sweep(device, request.seed, tally, request.only_cut)
                             : stutter(device, request.seed, tally);
   };

@@ -21,24 +21,38 @@ void Tree::remove(const std::string& name) {
   const auto entry = names.extract(name);
   if (entry.empty()) return;
   const FileId file = entry.mapped();
-  if (std::ranges::none_of(names, [file](const auto& other) { return other.second == file; })) {
+  if (!has(file)) {
     attributes.erase(file);
     replaced_at.erase(file);
   }
+}
+
+bool Tree::has(FileId file) const {
+  return std::ranges::any_of(names, [file](const auto& entry) { return entry.second == file; });
 }
 
 Model::Model(const Findings& found) : trees(found.tree) {
   for (const auto& [file, content] : found.contents) files.emplace(file, FileModel(content));
 }
 
-void Model::settle(Step step, FileId file) {
-  trees.settle(step);
-  files.at(file).settle(step);
+void Model::settle(Step step, FileId file, Nanos time) { apply({time, step, file}); }
+
+void Model::settle_all(Step step, Nanos time) { apply({time, step, std::nullopt}); }
+
+void Model::apply(const Sync& sync) {
+  syncs_.push_back(sync);
+  trees.settle(sync.step);
+  for (auto& entry : files) {
+    if (!sync.file || entry.first == *sync.file) entry.second.settle(sync.step);
+  }
 }
 
-void Model::settle_all(Step step) {
-  trees.settle(step);
-  for (auto& entry : files) entry.second.settle(step);
+void Model::forget_syncs_after(Nanos time) {
+  trees.unsettle();
+  for (auto& entry : files) entry.second.unsettle();
+  for (const Sync& sync : std::exchange(syncs_, {})) {
+    if (sync.time <= time) apply(sync);
+  }
 }
 
 Result<> Model::check(const Findings& found) const {
@@ -56,7 +70,9 @@ Result<> Model::check(const Findings& found) const {
   for (const auto& [file, content] : found.contents) {
     FileModel expected = files.at(file);
     if (replaced_at.contains(file)) expected.settle(replaced_at.at(file));
-    if (const Result<> kept = expected.check(content); !kept) {
+    const std::set<uint64_t> lost =
+        found.lost.contains(file) ? found.lost.at(file) : std::set<uint64_t>();
+    if (const Result<> kept = expected.check(content, lost); !kept) {
       return fail(EIO, "file {}: {}", file, kept.error().describe());
     }
   }

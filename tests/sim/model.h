@@ -5,9 +5,12 @@
 #pragma once
 
 #include <map>
+#include <optional>
+#include <set>
 #include <string>
 
 #include "base/checksum.h"
+#include "base/units.h"
 #include "tests/sim/file_model.h"
 
 namespace barefs::sim {
@@ -24,20 +27,28 @@ struct Tree {
 
   // Takes a name away, if it is there, and with the last name the file.
   void remove(const std::string& name);
+
+  [[nodiscard]] bool has(FileId file) const;
 };
 
 // What a mount shows of a client's files.
 struct Findings {
   Tree tree;
   std::map<FileId, Bytes> contents;
+  std::map<FileId, std::set<uint64_t>>
+      lost;  // Units that cannot be read, and stand as zeros above.
 };
 
 struct Model {
   // Takes what was found as durable.
   explicit Model(const Findings& found = {});
 
-  void settle(Step step, FileId file);
-  void settle_all(Step step);
+  // A sync of one file, or of all, has been answered at `time`.
+  void settle(Step step, FileId file, Nanos time = Nanos::min());
+  void settle_all(Step step, Nanos time = Nanos::min());
+
+  // Takes back what the later syncs have promised.
+  void forget_syncs_after(Nanos time);
 
   // Says how the findings break the promise, if they do.
   Result<> check(const Findings& found) const;
@@ -45,6 +56,18 @@ struct Model {
   Versions<Tree> trees;
   std::map<FileId, FileModel> files;
   Step last_done = 0;
+  Nanos ended_at{0};  // When the power went off.
+
+ private:
+  struct Sync {
+    Nanos time{0};
+    Step step = 0;
+    std::optional<FileId> file;
+  };
+
+  void apply(const Sync& sync);
+
+  std::vector<Sync> syncs_;
 };
 
 }  // namespace barefs::sim

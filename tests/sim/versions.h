@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -27,16 +28,23 @@ class Versions {
   // All up to `step` is durable, so what it replaced may never be seen again.
   void settle(Step step) {
     const auto later = std::ranges::upper_bound(versions_, step, {}, &Version::step);
-    if (later != versions_.begin()) versions_.erase(versions_.begin(), later - 1);
+    const auto count = static_cast<size_t>(later - versions_.begin());
+    if (count > oldest_) oldest_ = count - 1;
   }
+
+  // Takes every settle() back.
+  void unsettle() { oldest_ = 0; }
 
   [[nodiscard]] const T& latest() const { return versions_.back().value; }
 
   // Oldest first.
-  [[nodiscard]] const std::vector<Version>& all() const { return versions_; }
+  [[nodiscard]] std::span<const Version> all() const {
+    return std::span(versions_).subspan(oldest_);
+  }
 
  private:
   std::vector<Version> versions_;
+  size_t oldest_ = 0;  // That may still be seen.
 };
 
 }  // namespace barefs::sim

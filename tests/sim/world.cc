@@ -4,6 +4,7 @@
 
 #include "mkfs/check/check.h"
 #include "mkfs/format.h"
+#include "tests/sim/repair.h"
 
 namespace barefs::sim {
 namespace {
@@ -88,6 +89,7 @@ Result<SessionReport> World::run_session(const SessionPlan& plan) {
   SessionReport report;
   Phase phase = Phase::mount;
   Boot boot(flash_);
+  is_quiet_ = false;
   if (plan.cut_at) boot.emulator.cut_power_at(*plan.cut_at);
   const Result<> outcome = use(boot, plan, phase, report);
 
@@ -147,13 +149,47 @@ Result<> World::work(Boot& boot, std::vector<Home> homes, const SessionPlan& pla
                          report.actions);
   }
   const uint64_t checkpoints_before = boot.volume->stats().checkpoints;
-  Result<> outcome = boot.run(run_clients(clients, plan.actions));
+  const uint32_t rounds = plan.rest > Nanos(0) ? 2 : 1;
+  Result<> outcome;
+  for (uint32_t round = 0; round < rounds && outcome; ++round) {
+    is_quiet_ = false;
+    outcome = boot.run(run_clients(clients, plan.actions / rounds));
+    if (outcome && rounds > 1) outcome = rest(boot, plan.rest);
+  }
+  for (Model& model : models_) model.ended_at = boot.loop.now();
   report.checkpoints = boot.volume->stats().checkpoints - checkpoints_before;
   return outcome;
 }
 
+Result<> World::rest(Boot& boot, Nanos duration) {
+  constexpr Nanos kLastSecond = std::chrono::seconds(1);
+  const fs::Journal& journal = boot.volume->store().journal();
+  TRY(boot.pause(duration - kLastSecond));
+  const uint64_t frame = journal.mark().frame;
+  TRY(boot.pause(kLastSecond));
+  is_quiet_ = journal.mark().frame == frame;
+  return {};
+}
+
+Result<LossOutcome> World::suffer(const Loss& loss) {
+  return suffer_one(flash_, models_, std::exchange(is_quiet_, true), loss);
+}
+
+Result<> World::suffer(const Loss& one, const Loss& other) {
+  TRY(one.inflict(flash_));
+  const bool is_gone =
+      other.kind <= Loss::Kind::rotten_page && flash_.record(other.block).programmed == 0;
+  if (!is_gone) TRY(other.inflict(flash_));
+  const Result<> kept = check_repair(flash_, models_);
+  if (kept) return {};
+  return fail(kept.error().code, "after {} and {}: {}", one.describe(), other.describe(),
+              kept.error().describe());
+}
+
 Result<> World::unmount(Boot& boot) {
+  is_quiet_ = false;
   TRY(boot.run(boot.volume->unmount()));
+  is_quiet_ = true;
   for (Model& model : models_) model.settle_all(model.last_done);
   return {};
 }

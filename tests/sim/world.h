@@ -8,6 +8,7 @@
 #include "device-emu/store/memory_store.h"
 #include "tests/sim/boot.h"
 #include "tests/sim/client.h"
+#include "tests/sim/single_loss.h"
 
 namespace barefs::sim {
 
@@ -15,6 +16,9 @@ struct SessionPlan {
   uint64_t seed = 0;
   uint32_t actions = 0;  // Of each client.
   bool unmounts = true;  // If not, the power is cut as soon as the clients are done.
+
+  // The clients pause for this long when half done, and again at the end.
+  Nanos rest{0};
 
   // Programs, erases and flushes, counted from power-on, the end of the mount and the start of the
   // unmount.
@@ -49,6 +53,13 @@ class World {
   // Runs fsck, on a copy so that torn pages are left for the next mount.
   Result<> check_structure() const;
 
+  Result<Targets> targets() const { return Targets::of(flash_); }
+
+  // These two lose flash while the power is off, and check what is left. No session may follow,
+  // unless the outcome says so.
+  Result<LossOutcome> suffer(const Loss& loss);
+  Result<> suffer(const Loss& one, const Loss& other);
+
  private:
   explicit World(const emu::Profile& profile) : flash_(profile) {}
 
@@ -57,11 +68,13 @@ class World {
   Result<> use(Boot& boot, const SessionPlan& plan, Phase& phase, SessionReport& report);
   Result<> work(Boot& boot, std::vector<Home> homes, const SessionPlan& plan,
                 SessionReport& report);
+  Result<> rest(Boot& boot, Nanos duration);
   Result<> unmount(Boot& boot);
 
   emu::MemoryStore flash_;
   std::vector<Habits> habits_;  // These two by client.
   std::vector<Model> models_;
+  bool is_quiet_ = false;  // The journal got no frame in the last second.
 };
 
 }  // namespace barefs::sim

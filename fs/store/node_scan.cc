@@ -1,4 +1,4 @@
-#include "mkfs/check/node_scan.h"
+#include "fs/store/node_scan.h"
 
 #include <algorithm>
 #include <cstring>
@@ -8,7 +8,7 @@
 #include "fs/format/anchor.h"
 #include "fs/format/seal.h"
 
-namespace barefs::mkfs {
+namespace barefs::fs {
 namespace {
 
 // Reads one block from its start, and keeps only the bytes that may still begin a node.
@@ -17,14 +17,14 @@ class BlockSearch {
   BlockSearch(FlashQueue& flash, const NodeScan& scan, BlockId block)
       : flash_(flash), geometry_(flash.geometry()), scan_(scan), block_(block) {
     // A head leaves the first page of such a block empty.
-    if (fs::is_anchor_candidate(geometry_, block)) offset_ = geometry_.page_bytes;
+    if (is_anchor_candidate(geometry_, block)) offset_ = geometry_.page_bytes;
   }
 
   Task<Result<>> run() {
     constexpr uint32_t kStepBytes = 256 * kKiB;
     CO_TRY_ASSIGN(bool more, co_await read_on(geometry_.page_bytes));
-    if (!more || (scan_.strict && !fs::Seal::peek(fs::Magic::node, bytes_))) co_return {};
-    CO_TRY_ASSIGN(more, co_await read_on(geometry_.page_bytes + fs::kMaxNodeBytes));
+    if (!more || (scan_.strict && !Seal::peek(Magic::node, bytes_))) co_return {};
+    CO_TRY_ASSIGN(more, co_await read_on(geometry_.page_bytes + kMaxNodeBytes));
     if (!search()) co_return {};
     while (more) {
       CO_TRY_ASSIGN(more, co_await read_on(kStepBytes));
@@ -52,7 +52,7 @@ class BlockSearch {
 
   // Returns whether it found a node.
   bool search() {
-    constexpr auto kFirstByte = static_cast<uint8_t>(fs::Magic::node);
+    constexpr auto kFirstByte = static_cast<uint8_t>(Magic::node);
     bool found = false;
     size_t passed = 0;
     for (size_t at = 0; at < bytes_.size();) {
@@ -66,7 +66,7 @@ class BlockSearch {
         ++at;
       }
     }
-    passed = std::max(passed, bytes_.size() - std::min<size_t>(bytes_.size(), fs::kMaxNodeBytes));
+    passed = std::max(passed, bytes_.size() - std::min<size_t>(bytes_.size(), kMaxNodeBytes));
     bytes_.erase(bytes_.begin(), bytes_.begin() + static_cast<ptrdiff_t>(passed));
     offset_ += static_cast<uint32_t>(passed);
     return found;
@@ -75,11 +75,11 @@ class BlockSearch {
   // The size of the node that begins here, or 0.
   uint32_t take_node(size_t at) {
     const ByteView rest = ByteView(bytes_).subspan(at);
-    const std::optional<fs::Seal> seal = fs::Seal::peek(fs::Magic::node, rest);
-    if (!seal || seal->length > fs::kMaxNodeBytes) return 0;
-    const Result<fs::Node> node = fs::Node::decode(rest);
+    const std::optional<Seal> seal = Seal::peek(Magic::node, rest);
+    if (!seal || seal->length > kMaxNodeBytes) return 0;
+    const Result<Node> node = Node::decode(rest);
     if (!node) return 0;
-    const fs::Location place{block_, CellMode::native, offset_ + static_cast<uint32_t>(at)};
+    const Location place{block_, CellMode::native, offset_ + static_cast<uint32_t>(at)};
     scan_.visit(*node, {{place, place}, seal->length, seal->checksum});
     return seal->length;
   }
@@ -110,8 +110,9 @@ Task<Result<>> scan_for_nodes(FlashQueue& flash, const NodeScan& scan) {
     CO_TRY(co_await searches.front());
     searches.pop_front();
     if (scan.progress) scan.progress(done + 1);
+    if (scan.is_enough && scan.is_enough()) break;
   }
   co_return {};
 }
 
-}  // namespace barefs::mkfs
+}  // namespace barefs::fs

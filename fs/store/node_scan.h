@@ -9,7 +9,7 @@
 #include "fs/format/node.h"
 #include "rawflash/flash_queue.h"
 
-namespace barefs::mkfs {
+namespace barefs::fs {
 
 struct NodeScan {
   uint32_t blocks = 0;  // From block 0.
@@ -19,12 +19,15 @@ struct NodeScan {
   bool strict = false;
 
   // Called for each copy, in no fixed order. Both locations in `ref` are that copy's.
-  std::function<void(const fs::Node& node, const fs::NodeRef& ref)> visit;
+  std::function<void(const Node& node, const NodeRef& ref)> visit;
 
   std::function<void(uint64_t blocks)> progress;
+
+  // If set, ends the scan early.
+  std::function<bool()> is_enough;
 };
 
 // Fails only if the device does.
 Task<Result<>> scan_for_nodes(FlashQueue& flash, const NodeScan& scan);
 
-}  // namespace barefs::mkfs
+}  // namespace barefs::fs

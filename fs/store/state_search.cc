@@ -1,0 +1,212 @@
+#include "fs/store/state_search.h"
+
+#include <algorithm>
+#include <deque>
+#include <map>
+
+#include "base/random.h"
+#include "base/try.h"
+#include "fs/format/volume_records.h"
+#include "fs/index/node_cache.h"
+#include "fs/log/journal_scan.h"
+#include "fs/store/node_scan.h"
+
+namespace barefs::fs {
+namespace {
+
+struct FoundCheckpoint {
+  uint64_t generation = 0;
+  NodeRef root;
+  std::optional<CheckpointRecord> record;
+  std::optional<Superblock> super;
+};
+
+// The roots of the newest generation that has any. A mount that was cut leaves one more of them.
+struct NewestRoots {
+  void offer(const NodeHeader& header, const NodeRef& ref) {
+    if (header.generation > newest_node) {
+      newest_node = header.generation;
+      any_node = ref;
+    }
+    if (!header.is_root || header.generation < generation) return;
+    if (std::exchange(generation, header.generation) < header.generation) roots.clear();
+    roots.try_emplace(ref.checksum, ref).first->second.copies[1] = ref.copies[0];
+  }
+
+  uint64_t generation = 0;
+  std::map<Checksum, NodeRef> roots;
+  uint64_t newest_node = 0;  // The generation of `any_node`.
+  NodeRef any_node;
+};
+
+// Empty if the item is missing or cannot be reached.
+Task<Bytes> read_item(NodeCache& nodes, NodeRef ref, Key key) {
+  for (uint32_t depth = 0; depth <= kMaxNodeLevel; ++depth) {
+    const Result<NodePtr> loaded = co_await nodes.load(ref);
+    if (!loaded) break;
+    const Node& node = **loaded;
+    if (!node.is_leaf()) {
+      ref = node.child(node.child_for(key));
+      continue;
+    }
+    const size_t index = node.lower_bound(key);
+    if (index == node.items().size() || node.items()[index].key != key) break;
+    const ByteView value = node.items()[index].value;
+    co_return Bytes(value.begin(), value.end());
+  }
+  co_return Bytes();
+}
+
+Task<FoundCheckpoint> read_last_attempt(Space& space, const NewestRoots& newest) {
+  NodeCache nodes(space, kMiB);
+  FoundCheckpoint best;
+  const auto rank = [](const FoundCheckpoint& one) {
+    return one.record ? one.record->anchor_sequence : 0;
+  };
+  for (const auto& entry : newest.roots) {
+    FoundCheckpoint found{newest.generation, entry.second};
+    const Bytes stored = co_await read_item(nodes, found.root, volume_key(KeyType::checkpoint));
+    // Release 1 does not keep the record up.
+    const Result<CheckpointRecord> record = CheckpointRecord::decode(stored);
+    if (record && record->generation == found.generation) found.record = *record;
+
+    const Bytes super = co_await read_item(nodes, found.root, volume_key(KeyType::superblock));
+    Decoder in(super);
+    found.super = Superblock::decode(in);
+    if (!in.ok() || !found.super->check_usable_on(space.geometry)) found.super.reset();
+    if (rank(found) >= rank(best)) best = std::move(found);
+  }
+  co_return best;
+}
+
+// Padding, detached units and lost pages may come before a block's first frame.
+Task<bool> may_hold_frames(FlashQueue& flash, BlockId block) {
+  constexpr uint32_t kPagesLookedAt = 8;
+  const Geometry& geometry = flash.geometry();
+  const Buffer page = Buffer::zeroed(geometry.page_bytes);
+  PageRun run{block, geometry.fastest_mode(), 0};
+  for (; run.index < std::min(kPagesLookedAt, geometry.usable_pages(run.mode)); ++run.index) {
+    co_await flash.read(run, page, Priority::ahead);
+    if (claimed_journal_length(page.view()) > 0) co_return true;
+    if (all_bytes_are(0xff, page.view()) || Seal::peek(Magic::node, page.view())) break;
+  }
+  co_return false;
+}
+
+// The blocks that hold frames of the anchor's journal, from its start on.
+Task<Result<std::vector<JournalBlock>>> find_journal_blocks(Space& space, Anchor anchor) {
+  constexpr size_t kBlocksAtOnce = 256;
+  anchor.journal.blocks.clear();
+  std::deque<Task<bool>> looks;
+  for (uint32_t done = 0; done < space.blocks.size(); ++done, looks.pop_front()) {
+    while (looks.size() < kBlocksAtOnce && done + looks.size() < space.blocks.size()) {
+      looks.push_back(
+          may_hold_frames(space.flash, BlockId{done + static_cast<uint32_t>(looks.size())}));
+    }
+    const bool may_hold = co_await looks.front();
+    if (may_hold) anchor.journal.blocks.push_back({BlockId{done}, 0});
+  }
+  anchor.super.features.set_split_frames(journal_has_paired_pages(space.geometry));
+  CO_TRY_ASSIGN(const JournalScan scan, co_await scan_journal(space, anchor));
+  std::vector<JournalBlock> blocks;
+  for (const auto& [block, newest] : scan.newest_in_block) {
+    if (newest >= anchor.journal.frame) blocks.push_back({block, 0});
+  }
+  co_return blocks;
+}
+
+// Puts `found` before what the anchor lists. Returns whether any of it was new. A listed block may
+// have been erased and begun again, so its first page no longer holds.
+bool add_journal_blocks(std::vector<JournalBlock> found, std::vector<JournalBlock>& listed) {
+  const size_t known = std::erase_if(listed, [&found](const JournalBlock& entry) {
+    return std::ranges::count(found, entry.block, &JournalBlock::block) > 0;
+  });
+  listed.insert(listed.begin(), found.begin(), found.end());
+  listed.resize(std::min(listed.size(), kMaxJournalBlocks));
+  return found.size() > known;
+}
+
+void point_at(const FoundCheckpoint& checkpoint, Anchor& anchor) {
+  anchor.generation = checkpoint.generation;
+  anchor.root = checkpoint.root;
+  if (checkpoint.super && checkpoint.super->volume_id == anchor.super.volume_id) {
+    anchor.super = *checkpoint.super;
+  }
+  const std::optional<CheckpointRecord>& record = checkpoint.record;
+  if (!record) {
+    anchor.journal = {.salt = Random(anchor.root.checksum).next()};
+    return;
+  }
+  // In a block of the same journal, the frames are where the old anchor says.
+  if (record->salt != anchor.journal.salt) anchor.journal.blocks.clear();
+  anchor.journal = {record->salt, record->frame, record->position, anchor.journal.blocks};
+  anchor.sequence = std::max(anchor.sequence, record->anchor_sequence);
+}
+
+}  // namespace
+
+Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, StateSearch search) {
+  const Anchor& known = search.known;
+  Space space(flash, flash.geometry().boards, true, nullptr);
+  NewestRoots newest;
+  const auto visit = [&](const Node& node, const NodeRef& ref) {
+    const NodeHeader& header = node.header();
+    if (header.volume_id == known.super.volume_id && header.generation > known.generation &&
+        header.generation < INT64_MAX) {
+      newest.offer(header, ref);
+    }
+  };
+  const NodeScan scan{space.blocks.size(), false, visit, std::move(search.progress)};
+  CO_TRY(co_await scan_for_nodes(flash, scan));
+  FoundCheckpoint checkpoint = co_await read_last_attempt(space, newest);
+
+  // Nodes without a root are a checkpoint that was cut, and the journal of the one before has all
+  // that it had. Otherwise their root is lost, and a repair has to salvage them.
+  const bool has_root = !newest.roots.empty();
+  const uint64_t rooted = has_root ? newest.generation : known.generation;
+  bool has_journal = has_root ? checkpoint.record.has_value() : known.generation > 0;
+  if (newest.newest_node > rooted + (has_journal ? 1 : 0)) {
+    checkpoint = {newest.newest_node, newest.any_node};
+    ++checkpoint.root.checksum;
+    has_journal = false;
+  }
+
+  RebuiltAnchor rebuilt{known, has_journal};
+  Anchor& anchor = rebuilt.anchor;
+  if (checkpoint.generation > 0) point_at(checkpoint, anchor);
+  bool is_newer = anchor.generation > known.generation + (search.known_is_damaged ? 0 : 1);
+  if (has_journal) {
+    CO_TRY_ASSIGN(std::vector<JournalBlock> blocks, co_await find_journal_blocks(space, anchor));
+    const size_t found = blocks.size();
+    is_newer = add_journal_blocks(std::move(blocks), anchor.journal.blocks) || is_newer;
+    // The older list's other blocks may hold file data by now, or else just detached units.
+    if (anchor.generation > known.generation && !journal_has_paired_pages(space.geometry)) {
+      anchor.journal.blocks.resize(std::min(found, kMaxJournalBlocks));
+    }
+  }
+  if (!is_newer) co_return std::nullopt;
+
+  constexpr uint64_t kPastLostAnchors = uint64_t{1} << 32;
+  anchor.sequence += kPastLostAnchors;
+  anchor.clean = false;
+  anchor.super.features.set_split_frames(has_journal && journal_has_paired_pages(space.geometry));
+  anchor.pool.clear();
+  co_return std::optional(std::move(rebuilt));
+}
+
+Task<Error> explain_missing_anchors(FlashQueue& flash) {
+  bool has_nodes = false;
+  const NodeScan scan{
+      .blocks = flash.geometry().block_count(),
+      .strict = true,
+      .visit = [&has_nodes](const Node& /*node*/, const NodeRef& /*ref*/) { has_nodes = true; },
+      .is_enough = [&has_nodes] { return has_nodes; }};
+  const Result<> scanned = co_await scan_for_nodes(flash, scan);
+  if (!scanned) co_return scanned.error();
+  if (!has_nodes) co_return Error{ENODATA, "holds no barefs volume; make one with mkfs.barefs"};
+  co_return Error{EUCLEAN,
+                  "holds the index of a barefs volume, but no anchor that leads to it; "
+                  "fsck.barefs -y searches for the files, and restores them"};
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,193 @@
+#include "mkfs/check/moved_data.h"
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <set>
+
+#include "fs/data/extent_map.h"
+#include "fs/log/read_stored.h"
+
+namespace barefs::mkfs {
+namespace {
+
+// One raw unit, or one compressed frame with the parts of it that the file still uses.
+struct MissingPiece {
+  InodeId file{};
+  std::vector<fs::Extent> parts;
+};
+
+// The stored bytes and their checksum. That of a raw unit has 32 bits, and that of a frame 64.
+using Fingerprint = std::pair<uint32_t, uint64_t>;
+
+struct Match {
+  uint32_t offset = 0;
+  Fingerprint print;
+  bool is_frame = false;
+
+  [[nodiscard]] uint32_t end() const { return offset + print.first; }
+};
+
+class MovedDataSearch {
+ public:
+  explicit MovedDataSearch(Draft& draft) : draft_(draft), space_(draft.store().space()) {}
+
+  Task<Result<>> want(const fs::DamagedRange& damage) {
+    CO_TRY_ASSIGN(const std::vector<fs::Extent> extents,
+                  co_await draft_.store().run<std::vector<fs::Extent>>(
+                      fs::Access::read, [&damage](Transaction& tx) {
+                        return find_extents(tx, damage.inode, damage.bytes.units());
+                      }));
+    for (const fs::Extent& extent : extents) {
+      if (extent.kind == fs::ExtentKind::zstd) want_frame(damage.inode, extent);
+      if (extent.kind != fs::ExtentKind::raw) continue;
+      const fs::UnitRange units = extent.units.within(damage.bytes.units());
+      for (uint64_t unit = units.first; unit < units.end; ++unit) {
+        const fs::Extent part = extent.slice({unit, unit + 1});
+        missing_.insert({{part.stored_bytes, part.unit_checksums.front()}, {damage.inode, {part}}});
+        unit_sizes_.insert(part.stored_bytes);
+      }
+    }
+    co_return {};
+  }
+
+  Task<Result<>> run() {
+    std::vector<BlockId> blocks;
+    for (uint32_t number = 0; number < space_.blocks.size(); ++number) {
+      const fs::Block& block = space_.blocks[BlockId{number}];
+      const bool is_plain = block.role == fs::Role::free || block.role == fs::Role::closed;
+      if (is_plain && block.index_bytes == 0) blocks.push_back(BlockId{number});
+    }
+    std::ranges::sort(blocks, std::greater<>(),
+                      [this](BlockId block) { return space_.blocks[block].record.opened_at; });
+    for (size_t done = 0; done < blocks.size() && !missing_.empty(); ++done) {
+      draft_.findings().progress("searching for moved data", done, blocks.size());
+      CO_TRY(co_await search_block(blocks[done]));
+    }
+    co_return {};
+  }
+
+  [[nodiscard]] uint64_t bytes_found() const { return bytes_found_; }
+
+ private:
+  void want_frame(InodeId file, const fs::Extent& extent) {
+    const Fingerprint print{extent.stored_bytes, extent.frame_checksum};
+    frame_sizes_.insert(extent.stored_bytes);
+    for (auto [known, end] = missing_.equal_range(print); known != end; ++known) {
+      const fs::Location at = known->second.parts.front().at;
+      if (known->second.file == file && at == extent.at)
+        return known->second.parts.push_back(extent);
+    }
+    missing_.insert({print, {file, {extent}}});
+  }
+
+  Task<Result<>> search_block(BlockId block) {
+    constexpr uint32_t kStepBytes = kMiB;
+    constexpr uint32_t kLongestPiece = fs::kMaxStoredUnits * fs::kUnitBytes;
+    const uint32_t block_bytes = space_.geometry.block_bytes();
+    std::vector<Match> matches;
+    for (uint32_t first = 0; first < block_bytes; first += kStepBytes) {
+      const fs::Location at{block, CellMode::native, first};
+      const uint32_t size = std::min(kStepBytes + kLongestPiece, block_bytes - first);
+      CO_TRY_ASSIGN(const Buffer bytes, co_await read_stored(space_, at, size, Priority::ahead));
+      if (all_bytes_are(0xff, bytes.view())) break;
+      find_matches(bytes.view(), first, std::min(kStepBytes, size), matches);
+    }
+    for (size_t i = 0; i < matches.size(); ++i) {
+      if (is_convincing(matches, i)) CO_TRY(co_await adopt(block, matches[i]));
+    }
+    co_return {};
+  }
+
+  // A piece begins on a page or a unit, where the last one ended, or with zstd's magic number.
+  void find_matches(ByteView bytes, uint32_t base, uint32_t length, std::vector<Match>& matches) {
+    constexpr std::string_view kZstdMagic = "\x28\xb5\x2f\xfd";
+    const uint32_t step = std::min(space_.geometry.page_bytes, fs::kUnitBytes);
+    uint32_t offset = matches.empty() ? 0 : std::max(matches.back().end(), base) - base;
+    while (offset < length) {
+      const ByteView rest = bytes.subspan(offset);
+      const bool is_frame = text_of(rest).starts_with(kZstdMagic);
+      std::optional<Fingerprint> print = identify(rest, is_frame);
+      if (print) {
+        matches.push_back({base + offset, *print, is_frame});
+        offset += print->first;
+        continue;
+      }
+      const uint32_t to_next_step = step - offset % step;
+      const std::string_view near = text_of(rest).substr(0, to_next_step + kZstdMagic.size());
+      offset += static_cast<uint32_t>(std::min<size_t>(to_next_step, near.find(kZstdMagic, 1)));
+    }
+  }
+
+  std::optional<Fingerprint> identify(ByteView bytes, bool is_frame) {
+    for (const uint32_t size : is_frame ? frame_sizes_ : unit_sizes_) {
+      if (size > bytes.size()) break;
+      const ByteView piece = bytes.first(size);
+      const Fingerprint print{size, is_frame ? checksum_of(piece) : fs::unit_checksum(piece)};
+      if (!is_frame) comparisons_ += missing_.size();
+      if (missing_.contains(print)) return print;
+    }
+    return {};
+  }
+
+  // Among billions of comparisons, some checksum of 32 bits matches by chance. So a lone raw unit
+  // counts only while that chance is under one in a thousand, and later it needs a neighbour.
+  [[nodiscard]] bool is_convincing(const std::vector<Match>& matches, size_t index) const {
+    constexpr uint64_t kMostForALoneUnit = (uint64_t{1} << 32) / 1000;
+    const Match& match = matches[index];
+    return match.is_frame || comparisons_ < kMostForALoneUnit ||
+           (index > 0 && matches[index - 1].end() == match.offset) ||
+           (index + 1 < matches.size() && matches[index + 1].offset == match.end());
+  }
+
+  Task<Result<>> adopt(BlockId block, Match match) {
+    const auto entry = missing_.find(match.print);
+    if (entry == missing_.end()) co_return {};
+    MissingPiece& piece = entry->second;
+    bool adopted = false;
+    CO_TRY(co_await draft_.amend([&](Transaction& tx) -> Result<> {
+      // A place with an owner holds other data, which merely has the same bytes.
+      TRY_ASSIGN(const ByteView owner, tx.get(fs::owner_key(block, match.offset)));
+      adopted = owner.empty();
+      if (!adopted) return {};
+      fs::UnitRange owned = piece.parts.front().units;
+      owned.end = piece.parts.back().units.end;
+      for (fs::Extent& part : piece.parts) {
+        part.at = {block, CellMode::native, match.offset};
+        TRY(map_extent(tx, piece.file, part));
+      }
+      return record_owner(
+          tx, piece.file,
+          {.kind = piece.parts.front().kind, .units = owned, .at = piece.parts.front().at});
+    }));
+    if (!adopted) co_return {};
+    for (const fs::Extent& part : piece.parts) bytes_found_ += part.end_byte() - part.first_byte();
+    missing_.erase(entry);
+    co_return {};
+  }
+
+  Draft& draft_;
+  fs::Space& space_;
+  std::multimap<Fingerprint, MissingPiece> missing_;
+  std::set<uint32_t> unit_sizes_;
+  std::set<uint32_t> frame_sizes_;
+  uint64_t comparisons_ = 0;
+  uint64_t bytes_found_ = 0;
+};
+
+}  // namespace
+
+Task<Result<bool>> follow_moved_data(Draft& draft, const std::vector<fs::DamagedRange>& damage) {
+  MovedDataSearch search(draft);
+  for (const fs::DamagedRange& range : damage) {
+    if (!range.marked) CO_TRY(co_await search.want(range));
+  }
+  CO_TRY(co_await search.run());
+  if (search.bytes_found() == 0) co_return false;
+  draft.findings().harmless(Problem::journal, kWholeVolume,
+                            "{} of file data was found where the cleaner had put it",
+                            format_size(search.bytes_found()));
+  co_return true;
+}
+
+}  // namespace barefs::mkfs

@@ -1,0 +1,210 @@
+#include "tests/sim/single_loss.h"
+
+#include "fs/data/extent_map.h"
+#include "fs/scrub/scrub.h"
+#include "mkfs/check/check.h"
+#include "tests/sim/boot.h"
+#include "tests/sim/home.h"
+#include "tests/sim/repair.h"
+
+namespace barefs::sim {
+namespace {
+
+using namespace std::chrono_literals;
+using fs::kUnitBytes;
+
+using Units = std::set<std::pair<fs::InodeId, uint64_t>>;
+
+Units lost_units_of(const std::vector<Home>& homes) {
+  Units units;
+  for (const Home& home : homes) {
+    for (const auto& [file, lost] : home.found.lost) {
+      for (const uint64_t unit : lost) units.emplace(home.inodes.at(file), unit);
+    }
+  }
+  return units;
+}
+
+class SingleLoss {
+ public:
+  SingleLoss(emu::MemoryStore& flash, std::vector<Model>& models, bool was_quiet, const Loss& loss)
+      : flash_(flash),
+        geometry_(flash.geometry()),
+        models_(models),
+        loss_(loss),
+        may_lose_journal_(fs::Layout::of(geometry_).one_journal_block && !is_page_loss()),
+        is_exact_(was_quiet && !may_lose_journal_) {}
+
+  Result<LossOutcome> run() {
+    TRY(loss_.inflict(flash_));
+    for (Model& model : models_) {
+      model.forget_syncs_after(may_lose_journal_ ? Nanos::min() : model.ended_at - 1s);
+    }
+    TRY(check_what_is_lost());
+    if (outcome_.had_gap) {
+      TRY(check_repair(flash_, models_));
+      return outcome_;
+    }
+    TRY(check_that_fsck_agrees());
+    TRY(heal());
+    return outcome_;
+  }
+
+ private:
+  [[nodiscard]] bool is_page_loss() const { return loss_.kind <= Loss::Kind::rotten_page; }
+
+  Result<std::vector<Home>> survey(Boot& boot) const {
+    std::vector<Home> homes;
+    for (size_t i = 0; i < models_.size(); ++i) {
+      TRY_ASSIGN(Home home, boot.run(survey_home(*boot.volume, i, LostUnits::noted)));
+      if (const Result<> kept = models_[i].check(home.found); !kept) {
+        return fail(EIO, "client {}: {}", i, kept.error().describe());
+      }
+      homes.push_back(std::move(home));
+    }
+    return homes;
+  }
+
+  // On a read-only mount, the index still says where each unit lay.
+  Result<> check_what_is_lost() {
+    TRY_ASSIGN(const Units in_journal, synced_units_that_were_hit());
+    emu::MemoryStore copy = flash_;
+    Boot boot(copy, {.timed = false});
+    TRY(boot.mount({.read_only = true}));
+    const std::string reason = boot.volume->store().space().health.reason().value_or("");
+    outcome_.had_gap = reason.find("damaged journal") != std::string::npos && !is_exact_;
+    if (!reason.empty() && !outcome_.had_gap && !boot.volume->store().reserve().spent) {
+      return fail(EROFS, "the volume is read-only: {}", reason);
+    }
+    TRY_ASSIGN(const std::vector<Home> homes, survey(boot));
+    for (const Home& home : homes) {
+      for (const auto& entry : home.inodes) named_.insert(entry.second);
+    }
+    lost_ = lost_units_of(homes);
+    outcome_.units_lost = lost_.size();
+    for (const auto& lost : lost_) {
+      if (in_journal.contains(lost)) continue;
+      const fs::UnitRange unit{lost.second, lost.second + 1};
+      TRY_ASSIGN(const auto extents, boot.run(boot.volume->store().run<std::vector<fs::Extent>>(
+                                         fs::Access::read, [&](fs::Transaction& tx) {
+                                           return find_extents(tx, lost.first, unit);
+                                         })));
+      const fs::Extent place = extents.empty() ? fs::Extent() : extents.front().slice(unit);
+      if (place.on_flash() && loss_.covers(geometry_, place.at, place.stored_bytes)) continue;
+      return fail(EIO, "unit {} of inode {} cannot be read, though it lay elsewhere, in block {}",
+                  lost.second, number_of(lost.first), number_of(place.at.block));
+    }
+    return {};
+  }
+
+  // Those that only the journal pointed to. Without a recap, nothing says where a detached one lay.
+  Result<Units> synced_units_that_were_hit() const {
+    emu::MemoryStore copy = flash_;
+    Boot boot(copy, {.timed = false});
+    FlashQueue queue(boot.loop, boot.emulator.device());
+    TRY_ASSIGN(const fs::Recovered recovered, boot.run(fs::recover(queue, {.read_only = true})));
+    Units units;
+    for (const fs::LoggedUnit& unit : recovered.units) {
+      const bool is_unplaced = unit.at == fs::Location() && !is_exact_;
+      if (unit.lost && (is_unplaced || loss_.covers(geometry_, unit.at, kUnitBytes))) {
+        units.emplace(unit.intent.inode, unit.intent.unit);
+      }
+    }
+    return units;
+  }
+
+  // Its search may use up the one good read of a torn page, and so see a little less of the
+  // journal.
+  Result<> check_that_fsck_agrees() const {
+    emu::MemoryStore copy = flash_;
+    Boot boot(copy, {.timed = false});
+    const mkfs::CheckOptions options{.read_data = is_exact_};
+    TRY_ASSIGN(const mkfs::CheckReport report,
+               boot.run(mkfs::check(boot.loop, boot.emulator.device(), options)));
+    Units damaged;
+    for (const mkfs::Finding& finding : report.findings) {
+      const bool is_lone_node =
+          finding.problem == mkfs::Problem::index && finding.gravity == mkfs::Gravity::harmless;
+      if (finding.gravity == mkfs::Gravity::note || is_lone_node) continue;
+      if (finding.problem != mkfs::Problem::damaged_data || !finding.inode || !finding.bytes) {
+        return fail(EUCLEAN, "fsck: {}", report.describe());
+      }
+      const fs::UnitRange units = finding.bytes->units();
+      for (uint64_t unit = units.first; unit < units.end; ++unit) {
+        if (named_.contains(*finding.inode)) damaged.emplace(*finding.inode, unit);
+      }
+    }
+    // It also names what a synced unit in the journal is about to replace.
+    if (!is_exact_ || std::ranges::includes(damaged, lost_)) return {};
+    return fail(EUCLEAN, "a mount lacks {} units, but fsck says: {}", lost_.size(),
+                report.describe());
+  }
+
+  Result<> heal() {
+    Boot boot(flash_);
+    boot.emulator.faults() = {};
+    TRY(boot.mount({}));
+    fs::Volume& volume = *boot.volume;
+    TRY_ASSIGN(std::vector<Home> homes, survey(boot));
+    for (const auto& lost : lost_units_of(homes)) {
+      if (lost_.contains(lost)) continue;
+      return fail(EIO, "only a writable mount has lost unit {} of inode {}", lost.second,
+                  number_of(lost.first));
+    }
+    if (volume.store().reserve().spent || !has_room_to_go_on(volume.store())) return {};
+    TRY(volume.store().space().health.check_writable());
+
+    for (Home& home : homes) {
+      for (const auto& [file, units] : std::exchange(home.found.lost, {})) {
+        const ByteView content = home.found.contents.at(file);
+        for (const uint64_t unit : units) {
+          const ByteView rest = content.subspan(unit * kUnitBytes);
+          TRY(boot.run(volume.data().write(home.inodes.at(file), unit * kUnitBytes,
+                                           rest.first(std::min<size_t>(rest.size(), kUnitBytes)))));
+        }
+      }
+    }
+    TRY(boot.run(volume.sync()));
+    TRY(boot.run(fs::scrub(volume, [](auto... /*progress*/) { return true; })));
+    TRY(boot.pause(5s));
+    if (volume.store().reserve().spent) return {};
+    const fs::HealthReport health = volume.stats().health;
+    if (health.state == fs::HealthState::failing || health.nodes_to_copy > 0) {
+      return fail(EIO, "after the repair, {} nodes lack a second copy, and {}",
+                  health.nodes_to_copy,
+                  health.problems.empty() ? "all else is well" : health.problems.front());
+    }
+    TRY(boot.run(volume.unmount()));
+    for (size_t i = 0; i < models_.size(); ++i) models_[i] = Model(homes[i].found);
+    outcome_.goes_on = true;
+    return {};
+  }
+
+  // The clients expect room for their files, whose sizes may double.
+  static bool has_room_to_go_on(fs::Store& store) {
+    constexpr uint64_t kRoomForClients = 400 * kKiB;
+    return store.space().blocks.excluded_blocks() == 0 ||
+           store.available_bytes() >= kRoomForClients;
+  }
+
+  emu::MemoryStore& flash_;
+  const Geometry& geometry_;
+  std::vector<Model>& models_;
+  const Loss& loss_;
+  bool may_lose_journal_;
+  bool is_exact_;  // No exception applies.
+  std::set<fs::InodeId> named_;
+  Units lost_;
+  LossOutcome outcome_;
+};
+
+}  // namespace
+
+Result<LossOutcome> suffer_one(emu::MemoryStore& flash, std::vector<Model>& models, bool was_quiet,
+                               const Loss& loss) {
+  Result<LossOutcome> outcome = SingleLoss(flash, models, was_quiet, loss).run();
+  if (outcome) return outcome;
+  return fail(outcome.error().code, "after {}: {}", loss.describe(), outcome.error().describe());
+}
+
+}  // namespace barefs::sim

@@ -38,6 +38,7 @@ Result<> tear_program(Store& store, BlockId block, Random& random) {
 }
 
 Result<> tear_erase(Store& store, BlockId block, CellMode mode, Random& random) {
+  if (store.record(block).dead) return {};
   const BlockRecord old = store.record(block);
   const uint32_t erases = std::min(old.erases, UINT32_MAX - 1) + 1;
   if (random.chance(0.5)) {

@@ -201,11 +201,15 @@ std::optional<BlockId> Cleaner::next_for_anchors() {
 std::optional<BlockId> Cleaner::next_for_short_side(uint32_t most_live) {
   const std::optional<Side> side = space_.allocator.short_side();
   if (!side || helps_a_side_ || space_.health.reason()) return {};
+  if (space_.blocks.blocks_opened() < next_side_search_) return {};
   const auto is_elsewhere = [&](BlockId id) { return space_.domains.side_of(id) != *side; };
   const uint32_t block_bytes = space_.geometry.block_bytes();
   const std::vector<BlockId> best =
       rank_by_garbage(space_.blocks, block_bytes, most_live, is_elsewhere, 1);
-  if (best.empty() || is_elsewhere(best.back())) return {};
+  if (best.empty() || is_elsewhere(best.back())) {
+    next_side_search_ = space_.blocks.blocks_opened() + 1 + space_.blocks.size() / 512;
+    return {};
+  }
   helps_a_side_ = true;
   return best.back();
 }

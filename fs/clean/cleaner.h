@@ -93,6 +93,7 @@ class Cleaner {
   // Moments, in blocks opened.
   uint64_t next_wear_move_ = 0;
   uint64_t next_anchor_search_ = 0;
+  uint64_t next_side_search_ = 0;
   uint64_t next_untrapping_ = 0;
 
   uint32_t emptying_ = 0;

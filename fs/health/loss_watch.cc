@@ -57,18 +57,23 @@ std::vector<ChipId> LossWatch::chips_in_use() const {
   return chips;
 }
 
-Task<> LossWatch::probe_all_chips() {
+Task<std::vector<ChipId>> LossWatch::find_newly_dead_chips() {
   const std::vector<ChipId> in_use = chips_in_use();
   std::vector<ChipId> dead;
   if (in_use.size() > 1) dead = co_await find_dead_chips(space_.flash, in_use);
   if (!dead.empty() && dead.size() == in_use.size()) {
     std::ignore = space_.health.report_device_failure();
-    co_return;
+    dead.clear();
   }
   // Another probe may have got there first.
   std::erase_if(dead, [this](ChipId chip) {
     return space_.blocks[block_on(space_.geometry, chip, 0)].record.lost;
   });
+  co_return dead;
+}
+
+Task<> LossWatch::probe_all_chips() {
+  const std::vector<ChipId> dead = co_await find_newly_dead_chips();
   if (!dead.empty()) give_up(dead);
 
   // This also finishes the job if a cut came between the marks and the next anchor.

@@ -20,6 +20,9 @@ class LossWatch {
   // Probes every chip, and gives up the dead ones. A mount does this before it writes.
   Task<> probe_all_chips();
 
+  // Only finds them: those that are in use, and do not answer. If all are, the device has failed.
+  Task<std::vector<ChipId>> find_newly_dead_chips();
+
   // Reads the first page of each block of the index. That finds a block that has died by itself or
   // a board that was swapped for a blank one, whose nodes might not be read for years otherwise.
   Task<> probe_index_blocks();

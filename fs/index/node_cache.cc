@@ -62,8 +62,13 @@ Task<> NodeCache::fetch(NodeRef ref, Priority priority, std::shared_ptr<Loading>
     return space_.flash.load(space_.geometry.chip_of(at.block));
   };
   const size_t first = cost_of(ref.copies[1]) < cost_of(ref.copies[0]) ? 1 : 0;
+  // Only the first read is queued ahead of any erase.
+  const Location other = ref.copies.at(1 - first);
+  BlockTable::Pin unerased;
+  if (space_.blocks.contains(other.block)) unerased = space_.blocks.pin(other.block);
   Result<Node> node = co_await read_node_copy(space_, ref, first, priority);
   if (!node) node = co_await read_node_copy(space_, ref, 1 - first, priority);
+  unerased.reset();
 
   if (node) {
     const auto loaded = std::make_shared<const Node>(std::move(*node));

@@ -156,7 +156,17 @@ std::optional<BlockId> AnchorLog::pick_spare(std::optional<BlockId> twin) {
     if (std::erase(dropped_, block) > 0) pool_.push_back(block);
     return block;
   }
-  return pool_candidate({}) ? std::optional(pool_.back()) : std::nullopt;
+  if (pool_candidate({})) return pool_.back();
+
+  // With half of the pool dead, the anchor in the twin's block has to do alone for a moment.
+  if (!twin || space_.blocks[*twin].needs_rescue()) return {};
+  const auto old = std::ranges::find_if(needed_, [&](BlockId block) {
+    return std::ranges::count(pool_, block) > 0 && space_.blocks[block].record.writable();
+  });
+  if (old == needed_.end()) return {};
+  const BlockId block = *old;
+  needed_.erase(old);
+  return block;
 }
 
 bool AnchorLog::pool_candidate(const CandidateWish& wish) {

@@ -232,7 +232,9 @@ void Journal::retire_settled_frames() {
       records.intents.push_back({frame.intents[i], unit, checksums[i]});
     }
     records.changes = std::move(frame.changes);
-    recaps_.add(records, parts.front()->home->block);
+    std::vector<BlockId> unit_homes;
+    for (size_t i = 1; i < parts.size(); ++i) unit_homes.push_back(parts[i]->home->block);
+    recaps_.add(records, parts.front()->home->block, std::move(unit_homes));
     settling_.pop_front();
     progress_.notify_all();
   }

@@ -51,6 +51,11 @@ class Journal {
   // would now survive the loss of a failure domain.
   Task<Result<bool>> make_redundant(uint64_t position);
 
+  // Whether a frame has had to do without a recap in another domain, though the device allows one.
+  [[nodiscard]] bool lacks_a_copy() const {
+    return !space_.layout.one_journal_block && !recaps_.are_copies_apart();
+  }
+
   // Queues a whole unit of file data, and returns the intent's number.
   uint64_t log_intent(Intent intent, Buffer unit);
 

@@ -54,17 +54,16 @@ uint64_t vouched_before(const JournalScan& scan) {
 }
 
 // A frame that lacks a detached unit was never durable, unless something says that it was.
-ReplayedFrames usable_frames(JournalScan scan, uint64_t first, uint64_t vouched) {
+ReplayedFrames usable_frames(JournalScan scan, uint64_t vouched) {
   ReplayedFrames frames;
   for (auto& [sequence, found] : scan.frames) {
-    if (sequence < first) continue;
     std::vector<LoggedUnit> units = units_of(found, scan);
     const bool is_whole = std::ranges::none_of(units, &LoggedUnit::lost);
     if (!is_whole && (sequence >= vouched || scan.recapped.contains(sequence))) continue;
     frames[sequence] = {found.frame.position, std::move(found.frame.changes), std::move(units)};
   }
   for (auto& [sequence, records] : scan.recapped) {
-    if (sequence < first || frames.contains(sequence)) continue;
+    if (frames.contains(sequence)) continue;
     ReplayedFrame& frame = frames[sequence] = {records.position, std::move(records.changes)};
     for (const PlacedIntent& placed : records.intents) {
       frame.units.push_back(
@@ -98,7 +97,7 @@ JournalRemains remains_of(const ReplayedFrames& later, uint64_t sequence, uint64
 
 JournalTail join_frames(JournalScan scan, const JournalStart& start) {
   const uint64_t vouched = vouched_before(scan);
-  ReplayedFrames frames = usable_frames(std::move(scan), start.frame, vouched);
+  ReplayedFrames frames = usable_frames(std::move(scan), vouched);
   JournalTail tail;
   uint64_t sequence = start.frame;
   for (; frames.contains(sequence); frames.erase(sequence++)) {

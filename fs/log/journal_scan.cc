@@ -66,6 +66,7 @@ class BlockScan {
       : space_(space),
         geometry_(space.geometry),
         salt_(anchor.journal.salt),
+        first_frame_(anchor.journal.frame),
         has_split_frames_(anchor.super.features.has_split_frames()),
         window_(space, entry),
         found_(found) {}
@@ -129,6 +130,7 @@ class BlockScan {
     std::optional<Frame> decoded = Frame::decode(pages, salt_);
     if (!decoded) return false;
     note_sequence(decoded->sequence);
+    if (decoded->sequence < first_frame_) return true;
     const auto [entry, is_new] = found_.frames.try_emplace(decoded->sequence);
     if (!is_new) return true;
 
@@ -147,7 +149,7 @@ class BlockScan {
     for (FrameRecords& frame : *frames) {
       const uint64_t sequence = frame.sequence;
       note_sequence(sequence);
-      found_.recapped.try_emplace(sequence, std::move(frame));
+      if (sequence >= first_frame_) found_.recapped.try_emplace(sequence, std::move(frame));
     }
     return true;
   }
@@ -190,6 +192,7 @@ class BlockScan {
   Space& space_;
   const Geometry& geometry_;
   uint64_t salt_;
+  uint64_t first_frame_;
   bool has_split_frames_;
   PageWindow window_;
   JournalScan& found_;

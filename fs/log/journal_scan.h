@@ -23,7 +23,7 @@ struct FoundFrame {
   std::vector<FoundUnit> attached;
 };
 
-// Of what was found twice, these hold either copy.
+// Of what was found twice, these hold either copy. Frames before the anchor's first are left out.
 struct JournalScan {
   std::map<uint64_t, FoundFrame> frames;  // By sequence number, like the next.
   std::map<uint64_t, FrameRecords> recapped;

@@ -21,8 +21,8 @@ RecapWriter::RecapWriter(Space& space, const AnchorLog& anchors, JournalBlocks& 
   if (journal_has_paired_pages(space.geometry)) pairs_.emplace(space.geometry);
 }
 
-void RecapWriter::add(const FrameRecords& frame, BlockId home) {
-  waiting_.push_back({frame.sequence, frame.position, frame.encode(), home,
+void RecapWriter::add(const FrameRecords& frame, BlockId home, std::vector<BlockId> unit_homes) {
+  waiting_.push_back({frame.sequence, frame.position, frame.encode(), home, std::move(unit_homes),
                       space_.loop.now() + kLongestWithoutRecap});
   idle_bytes_ += waiting_.back().records.size();
   end_position_ = frame.position + frame.changes.size();
@@ -56,6 +56,7 @@ bool RecapWriter::advance() {
   if (lanes.empty()) {
     if (blocks_.open_lane_apart_from(oldest->home)) return false;
     apart_from_frame_ = std::max(apart_from_frame_, oldest->sequence + 1);
+    space_.changed.notify_all();               // A checkpoint is due.
     lanes = lanes_for(*oldest, pages, false);  // That still covers the loss of a page.
     if (lanes.empty()) return give_up();
   }
@@ -124,6 +125,33 @@ RecapWriter::Frames RecapWriter::frames_for(std::list<Waiting>::iterator oldest,
   return frames;
 }
 
+// One loss could take this recap together with a detached unit of one of its frames. That frame
+// would then look as if a cut had torn it, unless a recap elsewhere says that it was safe. So the
+// last such frame is recapped again, and waits in the place of the first.
+void RecapWriter::retire(const Frames& frames, BlockId block) {
+  const auto fails_with_recap = [&](BlockId unit) {
+    return !space_.domains.are_apart(unit, block);
+  };
+  Waiting* again = nullptr;
+  for (const auto frame : frames) {
+    idle_bytes_ -= frame->records.size();
+    if (std::ranges::any_of(frame->unit_homes, fails_with_recap) &&
+        space_.domains.are_apart(frame->home, block)) {
+      if (again == nullptr) {
+        again = &*frame;
+        continue;
+      }
+      again->sequence = frame->sequence;
+      again->records = std::move(frame->records);
+    }
+    waiting_.erase(frame);
+  }
+  if (again == nullptr) return;
+  again->home = block;
+  again->unit_homes.clear();
+  idle_bytes_ += again->records.size();
+}
+
 Task<> RecapWriter::write(Frames frames, JournalLane& lane, uint32_t pages) {
   std::vector<ByteView> records;
   for (const auto frame : frames) {
@@ -138,15 +166,13 @@ Task<> RecapWriter::write(Frames frames, JournalLane& lane, uint32_t pages) {
                padded.span().subspan((run.starts.front() - lane.next_page) * page_bytes,
                                      pages * page_bytes));
 
+  const BlockId block = lane.block;
   const bool written = co_await blocks_.program(lane, padded);
   for (const auto frame : frames) {
-    if (written) {
-      waiting_.erase(frame);
-    } else {
-      frame->in_flight = false;
-      idle_bytes_ += frame->records.size();
-    }
+    frame->in_flight = false;
+    idle_bytes_ += frame->records.size();
   }
+  if (written) retire(frames, block);
   due_.notify_all();
 }
 

@@ -18,8 +18,9 @@ class RecapWriter {
   // `due` is notified when the passing of time, or the end of a program, has made work.
   RecapWriter(Space& space, const AnchorLog& anchors, JournalBlocks& blocks, Signal& due);
 
-  // Takes the next frame, which is durable and lies in the block `home`.
-  void add(const FrameRecords& frame, BlockId home);
+  // Takes the next frame, which is durable and lies in the block `home`. Its detached units lie in
+  // `unit_homes`.
+  void add(const FrameRecords& frame, BlockId home, std::vector<BlockId> unit_homes);
 
   // Has the frames that hold the stream up to `position` recapped now.
   void hurry(uint64_t position) { wanted_ = std::max(wanted_, position); }
@@ -41,6 +42,7 @@ class RecapWriter {
     uint64_t position = 0;
     Bytes records;
     BlockId home{};
+    std::vector<BlockId> unit_homes;
     Nanos deadline{0};
     bool in_flight = false;
   };
@@ -51,6 +53,7 @@ class RecapWriter {
   [[nodiscard]] SafeRun run_in(const JournalLane& lane, uint32_t pages) const;
   [[nodiscard]] JournalLanes lanes_for(const Waiting& frame, uint32_t pages, bool apart) const;
   Frames frames_for(std::list<Waiting>::iterator oldest, BlockId block, uint32_t pages);
+  void retire(const Frames& frames, BlockId block);
   Task<> write(Frames frames, JournalLane& lane, uint32_t pages);
 
   Space& space_;

@@ -49,7 +49,6 @@ Task<Result<std::vector<Extent>>> find_damaged_parts(Space& space, const Extent&
       parts.insert(parts.end(), failing.begin(), failing.end());
     }
   }
-  if (!parts.empty()) space.health.count_checksum_error(extent.at.block);
   co_return parts;
 }
 
@@ -93,8 +92,12 @@ Task<Result<>> DataSweep::step() {
   }
   for (size_t i = 0; i < reads.size(); ++i) {
     CO_TRY_ASSIGN(const std::vector<Extent> parts, co_await reads[i]);
+    const Extent& extent = slice.extents[i].extent;
+    if (extent.on_flash() && !parts.empty() && store_.space().blocks.contains(extent.at.block)) {
+      store_.space().health.count_checksum_error(extent.at.block);
+    }
     for (const Extent& part : parts) add_damage(slice.extents[i].file, part);
-    bytes_checked_ += slice.extents[i].extent.footprint();
+    bytes_checked_ += extent.footprint();
   }
   from_ = slice.next;
   co_return {};

@@ -67,7 +67,8 @@ void Allocator::give_up_chip(ChipId chip) {
   const std::vector<BlockId>& pool = free_by_chip_[number_of(chip)];
   while (!pool.empty()) take(pool.back(), Role::retired);
   if (set_aside_ && geometry_.chip_of(*set_aside_) == chip) exclude(*set_aside_);
-  for (uint32_t index = 0; index < geometry_.blocks_per_chip; ++index) {
+  // The first block speaks for the chip, so it comes last: a cut may keep only some of the marks.
+  for (uint32_t index = geometry_.blocks_per_chip; index-- > 0;) {
     blocks_.amend(block_on(geometry_, chip, index),
                   [](BlockRecord& record) { record.excluded = record.lost = true; });
   }

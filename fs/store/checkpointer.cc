@@ -66,7 +66,9 @@ bool Checkpointer::is_due() const {
   const bool is_short =
       frees_writers || allocator.free_blocks() < allocator.floor_for(Claim::cleaner);
   const bool holds_too_many = is_short || held > spare / 4 || held * held > 2 * cost * spare;
-  return requested_ || pressure() >= 100 || (held > 1 && holds_too_many);
+  const bool stands_in_for_recap =
+      journal_.lacks_a_copy() && allocator.free_blocks() > allocator.floor_for(Claim::cleaner);
+  return requested_ || stands_in_for_recap || pressure() >= 100 || (held > 1 && holds_too_many);
 }
 
 bool Checkpointer::is_overdue() const {
@@ -77,7 +79,9 @@ bool Checkpointer::is_overdue() const {
 uint32_t Checkpointer::blocks_needed() const {
   const uint64_t whole_tree = space_.blocks.index_bytes() / 2 + index_.growth_bytes();
   const uint64_t bytes = std::min(whole_tree, 2 * space_.layout.checkpoint_bytes);
-  const uint64_t blocks = (bytes + bytes / 8) / space_.geometry.block_bytes();
+  // To the nearest block, since the open ones are half full on average.
+  const uint64_t block_bytes = space_.geometry.block_bytes();
+  const uint64_t blocks = (bytes + bytes / 8 + block_bytes / 2) / block_bytes;
   const uint64_t taken = taken_before_ ? blocks_taken() - *taken_before_ : 0;
   return static_cast<uint32_t>(2 * blocks - std::min(2 * blocks, taken)) +
          2 * space_.layout.index_lanes;

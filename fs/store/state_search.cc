@@ -8,6 +8,7 @@
 #include "base/try.h"
 #include "fs/format/volume_records.h"
 #include "fs/index/node_cache.h"
+#include "fs/index/tree_walk.h"
 #include "fs/log/journal_scan.h"
 #include "fs/store/node_scan.h"
 
@@ -79,15 +80,34 @@ Task<FoundCheckpoint> read_last_attempt(Space& space, const NewestRoots& newest)
   co_return best;
 }
 
-// Padding, detached units and lost pages may come before a block's first frame.
-Task<bool> may_hold_frames(FlashQueue& flash, BlockId block) {
+Task<bool> is_tree_whole(Space& space, NodeRef root) {
+  NodeCache nodes(space, kMiB);
+  std::vector<NodeRef> all;
+  const std::function<void(const Subtree&)> collect = [&all](const Subtree& tree) {
+    all.push_back(tree.ref);
+  };
+  const Subtree top{root};
+  Result<> loaded = co_await walk_tree(nodes, top, collect);
+  for (size_t i = 0; i < all.size() && loaded; ++i) {
+    const Result<NodePtr> node = co_await nodes.load(all[i]);
+    if (!node) loaded = fail(node.error());
+  }
+  co_return loaded.has_value();
+}
+
+// Padding, detached units and lost pages may come before a block's first frame. If that is one page
+// long, it shows at once whether the block belongs to another mount's journal.
+Task<bool> may_hold_frames(FlashQueue& flash, BlockId block, uint64_t salt) {
   constexpr uint32_t kPagesLookedAt = 8;
   const Geometry& geometry = flash.geometry();
   const Buffer page = Buffer::zeroed(geometry.page_bytes);
   PageRun run{block, geometry.fastest_mode(), 0};
   for (; run.index < std::min(kPagesLookedAt, geometry.usable_pages(run.mode)); ++run.index) {
     co_await flash.read(run, page, Priority::ahead);
-    if (claimed_journal_length(page.view()) > 0) co_return true;
+    if (const uint32_t length = claimed_journal_length(page.view()); length > 0) {
+      co_return length != page.size() || Seal::open(Magic::frame, page.view(), salt) ||
+          Seal::open(Magic::recap, page.view(), salt);
+    }
     if (all_bytes_are(0xff, page.view()) || Seal::peek(Magic::node, page.view())) break;
   }
   co_return false;
@@ -100,13 +120,13 @@ Task<Result<std::vector<JournalBlock>>> find_journal_blocks(Space& space, Anchor
   std::deque<Task<bool>> looks;
   for (uint32_t done = 0; done < space.blocks.size(); ++done, looks.pop_front()) {
     while (looks.size() < kBlocksAtOnce && done + looks.size() < space.blocks.size()) {
-      looks.push_back(
-          may_hold_frames(space.flash, BlockId{done + static_cast<uint32_t>(looks.size())}));
+      looks.push_back(may_hold_frames(
+          space.flash, BlockId{done + static_cast<uint32_t>(looks.size())}, anchor.journal.salt));
     }
     const bool may_hold = co_await looks.front();
     if (may_hold) anchor.journal.blocks.push_back({BlockId{done}, 0});
   }
-  anchor.super.features.set_split_frames(journal_has_paired_pages(space.geometry));
+  anchor.super.features.set_split_frames(false);  // Detached units are of no interest here.
   CO_TRY_ASSIGN(const JournalScan scan, co_await scan_journal(space, anchor));
   std::vector<JournalBlock> blocks;
   for (const auto& [block, newest] : scan.newest_in_block) {
@@ -174,7 +194,7 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
   RebuiltAnchor rebuilt{known, has_journal};
   Anchor& anchor = rebuilt.anchor;
   if (checkpoint.generation > 0) point_at(checkpoint, anchor);
-  bool is_newer = anchor.generation > known.generation + (search.known_is_damaged ? 0 : 1);
+  bool is_newer = anchor.generation > known.generation + (known.generation == 0 ? 0 : 1);
   if (has_journal) {
     CO_TRY_ASSIGN(std::vector<JournalBlock> blocks, co_await find_journal_blocks(space, anchor));
     const size_t found = blocks.size();
@@ -183,6 +203,12 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
     if (anchor.generation > known.generation && !journal_has_paired_pages(space.geometry)) {
       anchor.journal.blocks.resize(std::min(found, kMaxJournalBlocks));
     }
+  }
+  // The checkpoint right after the known one may never have been published. But if it was, it may
+  // have freed blocks of the known tree.
+  if (!is_newer && anchor.generation > known.generation) {
+    const bool is_whole = co_await is_tree_whole(space, known.root);
+    is_newer = !is_whole;
   }
   if (!is_newer) co_return std::nullopt;
 

@@ -24,10 +24,6 @@ struct StateSearch {
   // The newest anchor that is left. With a generation of 0, only its superblock is known.
   Anchor known;
 
-  // A checkpoint that follows the known one directly may have been cut short, so it counts only if
-  // there are newer frames too, or if this is set.
-  bool known_is_damaged = false;
-
   std::function<void(uint64_t blocks)> progress;
 };
 

@@ -89,16 +89,14 @@ Task<Result<fs::FoundAnchors>> establish_anchor(FlashQueue& flash, Findings& fin
   fs::Anchor anchor;
   CO_TRY_ASSIGN(anchor.super, co_await find_superblock(flash, findings));
   CO_TRY(check_understood(anchor.super, flash.geometry()));
-  CO_TRY_ASSIGN(const bool rebuilt, co_await replace_stale_anchor(flash, anchor, true, findings));
+  CO_TRY_ASSIGN(const bool rebuilt, co_await replace_stale_anchor(flash, anchor, findings));
   if (!rebuilt) co_return fail(EIO, "every anchor and all of the index is lost");
   found.newest = std::move(anchor);
   co_return found;
 }
 
-Task<Result<bool>> replace_stale_anchor(FlashQueue& flash, fs::Anchor& anchor, bool is_damaged,
-                                        Findings& findings) {
-  fs::StateSearch search{anchor, is_damaged,
-                         search_progress(findings, flash.geometry().block_count())};
+Task<Result<bool>> replace_stale_anchor(FlashQueue& flash, fs::Anchor& anchor, Findings& findings) {
+  fs::StateSearch search{anchor, search_progress(findings, flash.geometry().block_count())};
   CO_TRY_ASSIGN(std::optional<fs::RebuiltAnchor> rebuilt,
                 co_await fs::find_newer_state(flash, std::move(search)));
   if (!rebuilt) co_return false;

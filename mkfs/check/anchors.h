@@ -11,8 +11,7 @@ namespace barefs::mkfs {
 Task<Result<fs::FoundAnchors>> establish_anchor(FlashQueue& flash, Findings& findings);
 
 // Searches the device for a state that only lost anchors led to. If there is one, makes the anchor
-// lead to it, and returns true. `is_damaged` says that the anchor's own tree is not whole.
-Task<Result<bool>> replace_stale_anchor(FlashQueue& flash, fs::Anchor& anchor, bool is_damaged,
-                                        Findings& findings);
+// lead to it, and returns true.
+Task<Result<bool>> replace_stale_anchor(FlashQueue& flash, fs::Anchor& anchor, Findings& findings);
 
 }  // namespace barefs::mkfs

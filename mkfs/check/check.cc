@@ -48,6 +48,17 @@ Task<> note_lost_syncs(Draft& draft) {
   }
 }
 
+// A repair gives such chips up for good, as a mount does, so their data must be counted first.
+Task<bool> note_dead_chips(Draft& draft) {
+  fs::LossWatch watch(draft.store());
+  const std::vector<ChipId> dead = co_await watch.find_newly_dead_chips();
+  if (dead.empty()) co_return false;
+  draft.findings().add({Problem::dead_part, Gravity::note,
+                        fs::describe_chips(draft.store().space().geometry, dead) +
+                            " does not answer; a repair or a writable mount gives it up for good"});
+  co_return true;
+}
+
 void note_wear(Draft& draft) {
   const fs::Reserve reserve = draft.store().reserve();
   draft.findings().report().worn_out = reserve.spent;
@@ -66,8 +77,10 @@ Task<Result<std::unique_ptr<Draft>>> inspect(FlashQueue& flash, Findings& findin
   CO_TRY(co_await check_items(*draft));
   CO_TRY(co_await check_accounts(*draft));
   CO_TRY(co_await check_links(*draft));
+  const bool has_dead_chips = co_await note_dead_chips(*draft);
   // What was lost may be the news that some data has moved.
-  if (findings.options().read_data || report.losses > 0) CO_TRY(co_await check_data(*draft));
+  if (findings.options().read_data || report.losses > 0 || has_dead_chips)
+    CO_TRY(co_await check_data(*draft));
   CO_TRY(co_await cut_back_unsound_growth(*draft));
   CO_TRY(co_await check_owners(*draft));
   co_await note_lost_syncs(*draft);

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "fs/data/extent_map.h"
 #include "fs/scrub/data_sweep.h"
 #include "mkfs/check/moved_data.h"
@@ -29,7 +31,11 @@ Task<Result<std::vector<fs::DamagedRange>>> sweep_data(Draft& draft) {
 Task<Result<>> check_data(Draft& draft) {
   Findings& findings = draft.findings();
   CO_TRY_ASSIGN(std::vector<fs::DamagedRange> found, co_await sweep_data(draft));
-  if (draft.recovered().after_gap) {
+  const bool lacks_journal =
+      std::ranges::any_of(findings.report().findings, [](const Finding& one) {
+        return one.problem == Problem::anchor && one.gravity == Gravity::loss;
+      });
+  if (lacks_journal || draft.recovered().after_gap) {
     CO_TRY_ASSIGN(const bool any_followed, co_await follow_moved_data(draft, found));
     if (any_followed) {
       CO_TRY_ASSIGN(found, co_await sweep_data(draft));

@@ -38,7 +38,7 @@ Task<Result<TreeSurvey>> find_tree(FlashQueue& flash, fs::FoundAnchors& found, F
   CO_TRY_ASSIGN(TreeSurvey survey, co_await survey_index(flash, anchor, findings, false));
   bool replaced = false;
   if (found.copies > 0 && (!survey.whole || found.may_be_stale || findings.options().read_data)) {
-    CO_TRY_ASSIGN(replaced, co_await replace_stale_anchor(flash, anchor, !survey.whole, findings));
+    CO_TRY_ASSIGN(replaced, co_await replace_stale_anchor(flash, anchor, findings));
   }
   if (replaced || !survey.whole) {
     CO_TRY_ASSIGN(survey, co_await survey_index(flash, anchor, findings, true));

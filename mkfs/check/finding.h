@@ -26,6 +26,7 @@ enum class Problem : uint8_t {
   damaged_data,  // It fails its checksum.
   lost_data,     // It was found damaged earlier, and is marked.
   wear,          // The reserve for bad blocks is low or spent.
+  dead_part,     // A chip, bus or board does not answer.
 };
 
 enum class Gravity : uint8_t {

@@ -2,6 +2,8 @@
 // without those before them. The later steps of the check mend what is left at odds.
 #include <algorithm>
 #include <array>
+#include <map>
+#include <set>
 
 #include "fs/data/extent_map.h"
 #include "fs/data/extent_writer.h"
@@ -44,14 +46,16 @@ std::vector<Changes> parse_transactions(ByteView stream) {
   return transactions;
 }
 
-// A piece may begin within a transaction, and nothing marks where the next one does. But from a
-// wrong offset the rest does not parse.
+// A piece may begin within a transaction, and nothing marks where the next one does. From a wrong
+// offset one transaction may parse by chance, but several in a row do not.
 std::vector<Changes> find_transactions(ByteView piece) {
-  for (size_t offset = 0; offset < piece.size(); ++offset) {
+  constexpr size_t kConvincingRun = 4;
+  std::vector<Changes> best;
+  for (size_t offset = 0; offset < piece.size() && best.size() < kConvincingRun; ++offset) {
     std::vector<Changes> transactions = parse_transactions(piece.subspan(offset));
-    if (!transactions.empty()) return transactions;
+    if (transactions.size() > best.size()) best = std::move(transactions);
   }
-  return {};
+  return best;
 }
 
 // The change that cut an older extent back may be lost, so that is done here. Unlike map_extent(),
@@ -224,6 +228,24 @@ Result<> map_in_place(Transaction& tx, const fs::LoggedUnit& unit) {
   return put_over_older_extents(tx, intent.inode, extent);
 }
 
+// Equal units are found in one place, which only one extent may have. The others stay in the list.
+Task<Result<>> map_synced_units(Draft& draft) {
+  std::map<std::pair<InodeId, uint64_t>, fs::LoggedUnit> latest;
+  for (fs::LoggedUnit& unit : std::exchange(draft.recovered().units, {})) {
+    latest[{unit.intent.inode, unit.intent.unit}] = std::move(unit);
+  }
+  std::set<std::pair<BlockId, uint32_t>> places;
+  for (const auto& entry : latest) {
+    const fs::LoggedUnit& unit = entry.second;
+    if (unit.lost || places.emplace(unit.at.block, unit.at.offset).second) {
+      CO_TRY(co_await draft.amend([&unit](Transaction& tx) { return map_in_place(tx, unit); }));
+    } else {
+      draft.recovered().units.push_back(unit);
+    }
+  }
+  co_return {};
+}
+
 }  // namespace
 
 Task<Result<>> replay_past_gap(Draft& draft) {
@@ -233,10 +255,7 @@ Task<Result<>> replay_past_gap(Draft& draft) {
   draft.findings().report().lost_frames = remains.lost_frames;
   if (remains.pieces.empty()) co_return {};  // Only the journal's end is lost.
 
-  const std::vector<fs::LoggedUnit> before_gap = std::exchange(recovered.units, {});
-  for (const fs::LoggedUnit& unit : before_gap) {
-    CO_TRY(co_await draft.amend([&unit](Transaction& tx) { return map_in_place(tx, unit); }));
-  }
+  CO_TRY(co_await map_synced_units(draft));
   uint64_t applied = 0;
   fs::Totals totals = draft.store().totals();
   for (const Bytes& piece : remains.pieces) {

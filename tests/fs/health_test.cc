@@ -116,6 +116,39 @@ TEST(Health, AVolumeThatNoLongerFitsAllowsReadsAndDeletesAndSaysWhy) {
   EXPECT_LT(log.lines.size(), count / 2);
 }
 
+TEST(Health, ACutWhileABoardIsGivenUpLeavesNoneOfItInUse) {
+  const CapturedLog log;
+  Rig rig(emu::tiny_profile({.page_bytes = 2048, .blocks_per_chip = 600, .boards = 2, .buses = 1}));
+  rig.unmount();
+  const emu::MemoryStore whole = rig.flash;
+  for (uint64_t cut = 1; cut < 40; ++cut) {
+    rig.flash = whole;
+    rig.mount();
+    must(emu::kill_part(rig.flash, PartPath{1}));
+    rig.emulator().cut_power_at(rig.emulator().changes() + cut);
+    {
+      const Task<> probing = rig->probe_flash();
+      rig.loop().run_until([&rig] { return !rig.emulator().powered(); });
+    }
+    rig.mount();
+    EXPECT_EQ(rig->store().space().blocks.excluded_blocks(), 1200U) << cut;
+    EXPECT_EQ(health_of(rig).state, HealthState::warning) << cut;
+    rig.unmount();
+  }
+}
+
+TEST(Health, PreeningDoesNotGiveUpABoardThatHoldsData) {
+  const CapturedLog log;
+  Rig rig(three_boards());
+  write_numbered_files(rig, 10, kMiB);
+  rig.unmount();
+  must(emu::kill_part(rig.flash, PartPath{1}));
+  rig.power_on();
+  const mkfs::CheckOptions preen{.repair = mkfs::Repair::harmless};
+  EXPECT_GT(must(rig.run(mkfs::check(rig.loop(), rig.emulator().device(), preen))).lost_bytes, 0U);
+  EXPECT_EQ(rig.emulator().changes(), 0U);
+}
+
 TEST(Health, ALostBoardCanBeReplaced) {
   const CapturedLog log;
   Rig rig(three_boards());

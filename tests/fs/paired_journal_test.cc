@@ -2,9 +2,11 @@
 #include <set>
 
 #include "base/random.h"
+#include "device-emu/damage.h"
 #include "fs/log/anchor_search.h"
 #include "fs/log/page_pairs.h"
 #include "tests/rig/rig.h"
+#include "tests/support/quiet_log.h"
 
 namespace barefs::fs {
 namespace {
@@ -143,6 +145,35 @@ TEST(SplitFrames, TheFeatureIsSetAfterACutAndClearAfterAnUnmount) {
   Rig with_slc_mode;
   with_slc_mode.cut_power();
   EXPECT_EQ(stored_features(with_slc_mode).incompatible, 0U);
+}
+
+// With two chips, a recap shares one of them with a detached unit of its frame.
+TEST(Recaps, KeepALostUnitOfTheLastSyncFromPassingForATornTail) {
+  const QuietLog quiet;
+  emu::Profile profile = emu::tiny_profile({.blocks_per_chip = 128, .buses = 1});
+  profile.geometry.has_slc_mode = false;
+  Rig rig(profile, {.commit_interval = std::chrono::hours(1)});
+  const InodeId file = rig.create("file");
+  rig.write(file, 0, noise(4 * kUnitBytes, 1));
+  rig.remount();
+  const Bytes synced = noise(4 * kUnitBytes, 2);
+  rig.write(file, 0, synced);
+  rig.sync(file);
+  rig.idle(std::chrono::seconds(1));
+  const std::vector<JournalBlock> journal = rig->store().anchors().current().journal.blocks;
+  rig.cut_power();
+
+  const emu::MemoryStore whole = rig.flash;
+  for (const JournalBlock& entry : journal) {
+    rig.flash = whole;
+    must(emu::kill_block(rig.flash, entry.block));
+    rig.mount();
+    for (size_t offset = 0; offset < synced.size(); offset += kUnitBytes) {
+      const Result<Bytes> unit = rig.read(file, offset, kUnitBytes);
+      EXPECT_TRUE(!unit || std::ranges::equal(*unit, ByteView(synced).subspan(offset, kUnitBytes)));
+    }
+    rig.cut_power();
+  }
 }
 
 TEST(BorrowedLanes, AreGivenBackAsTheVolumeFillsUp) {

@@ -81,10 +81,22 @@ class MovedDataSearch {
     missing_.insert({print, {file, {extent}}});
   }
 
+  // The cleaner writes only such blocks. One in SLC mode has no upper pages, and its offsets would
+  // mean other bytes.
+  Task<Result<bool>> is_written_natively(BlockId block) {
+    const Geometry& geometry = space_.geometry;
+    const uint32_t upper_page = geometry.pages_to_secure(CellMode::native, 1) - 1;
+    const fs::Location at{block, CellMode::native, upper_page * geometry.page_bytes};
+    CO_TRY_ASSIGN(const Buffer page, co_await read_stored(space_, at, geometry.page_bytes));
+    co_return !geometry.has_slc_mode || !all_bytes_are(0xff, page.view());
+  }
+
   Task<Result<>> search_block(BlockId block) {
     constexpr uint32_t kStepBytes = kMiB;
     constexpr uint32_t kLongestPiece = fs::kMaxStoredUnits * fs::kUnitBytes;
     const uint32_t block_bytes = space_.geometry.block_bytes();
+    CO_TRY_ASSIGN(const bool is_native, co_await is_written_natively(block));
+    if (!is_native) co_return {};
     std::vector<Match> matches;
     for (uint32_t first = 0; first < block_bytes; first += kStepBytes) {
       const fs::Location at{block, CellMode::native, first};

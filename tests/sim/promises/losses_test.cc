@@ -33,5 +33,11 @@ TEST(LostFlash, AfterRandomCutsCostsNoMoreThanItMay) {
   EXPECT_GT(tally.double_losses, 50U);
 }
 
+// The search for moved data meets the same bytes in a former block of the journal.
+TEST(LostFlash, ARepairTakesNoDataFromABlockInSlcMode) {
+  Tally tally;
+  EXPECT_TRUE(is_ok(live_with_losses(device_named("large_pages"), 1607, tally)));
+}
+
 }  // namespace
 }  // namespace barefs::sim

@@ -35,7 +35,10 @@ double added_by_loop_us(const RequestTimes& above, const RequestTimes& below) {
   if (above.count < kFewestRequests || quotient(below.count, above.count) > kMostPiecesPerRequest) {
     return NAN;
   }
-  return quotient(above.total_us, above.count) - quotient(below.total_us, below.count);
+  // Nor do they if the result is negative: the two sides have then counted different requests.
+  const double added =
+      quotient(above.total_us, above.count) - quotient(below.total_us, below.count);
+  return added < 0 ? NAN : added;
 }
 
 constexpr bool kIsTraffic = true;

@@ -183,7 +183,9 @@ std::optional<BlockId> Cleaner::next_to_rescue() {
 }
 
 std::optional<BlockId> Cleaner::next_for_anchors() {
-  constexpr uint64_t kBlocksBetweenSearches = 16;
+  // A search serves one side. At 16, the most worn block of the wear test passes 1.2 times the
+  // mean.
+  constexpr uint64_t kBlocksBetweenSearches = 6;
   const std::optional<CandidateWish> wish = space_.allocator.wanted_candidate();
   const bool is_pool_short = wish && wish->most_wear == UINT32_MAX && victims_.running() == 0;
   if (!wish || (!is_pool_short && space_.blocks.blocks_opened() < next_anchor_search_)) {

@@ -64,7 +64,9 @@ TEST_F(BenchCommand, GivesEachStackTheSameWorkAndCountsItsFlashTraffic) {
     EXPECT_GT(runs[1]["bus_utilisation_percent"], 0);
     EXPECT_GE(runs[1]["wear_mean"], 0.5);  // It has been aged.
   }
-  EXPECT_GT(json["cases"][0]["stacks"]["ftl"]["runs"][1]["loop_us_per_flush"], 0);
+  const nlohmann::json& baseline = json["cases"][0]["stacks"]["ftl"]["runs"][1];
+  EXPECT_GT(baseline["loop_flushing_percent"], 0);
+  EXPECT_TRUE(baseline["loop_us_per_flush"].is_null() || baseline["loop_us_per_flush"] >= 0);
   EXPECT_TRUE(json["settings"].contains("I/O control groups") || !json["warnings"].empty());
   expect_nothing_left();
 }

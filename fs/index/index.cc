@@ -28,12 +28,61 @@ class MemtableCursor {
   Memtable::Map::const_iterator end_;
 };
 
+// The three layers' items in key order, tombstones included, from one key to the end of its leaf.
+class MergingCursor {
+ public:
+  MergingCursor(std::span<const Item> leaf, const Memtable& frozen, const Memtable& active,
+                Key first)
+      : leaf_(leaf), frozen_(frozen, first), active_(active, first) {}
+
+  std::optional<Item> next() {
+    std::optional<Item> item;
+    if (!leaf_.empty()) item = leaf_.front();
+    frozen_.offer(item);
+    active_.offer(item);
+    if (!item) return item;
+    if (!leaf_.empty() && leaf_.front().key == item->key) leaf_ = leaf_.subspan(1);
+    frozen_.pass(item->key);
+    active_.pass(item->key);
+    return item;
+  }
+
+ private:
+  std::span<const Item> leaf_;
+  MemtableCursor frozen_;
+  MemtableCursor active_;
+};
+
+// The tombstones that a scan has met since its last live item.
+class TombstoneRun {
+ public:
+  explicit TombstoneRun(DeadRanges& known) : known_(known) {}
+
+  // Returns where the scan may jump to, if an earlier one has been here.
+  std::optional<Key> extend(Key tombstone) {
+    if (steps_++ == 0) first_ = tombstone;
+    return known_.end_of(tombstone);
+  }
+
+  void end_before(Key key) {
+    // A jump takes three searches, of a few steps each, so a shorter run is as soon walked.
+    constexpr size_t kStepsWorthNoting = 8;
+    if (std::exchange(steps_, 0) >= kStepsWorthNoting) known_.add(first_, key);
+  }
+
+ private:
+  DeadRanges& known_;
+  Key first_;
+  size_t steps_ = 0;
+};
+
 }  // namespace
 
 Index::Index(Space& space, uint64_t cache_bytes, std::optional<NodeRef> root)
     : cache_(space, cache_bytes), root_(root) {}
 
 Result<ByteView> Index::get(Key key, Trail& trail) {
+  ++items_visited_;
   for (const Memtable* table : {&active_, &frozen_}) {
     const auto found = table->entries().find(key);
     if (found != table->entries().end()) return view_of(found->second);
@@ -44,25 +93,29 @@ Result<ByteView> Index::get(Key key, Trail& trail) {
 }
 
 Result<> Index::scan(KeyRange range, Trail& trail, Visitor visit) {
-  MemtableCursor frozen(frozen_, range.first);
-  MemtableCursor active(active_, range.first);
-  for (std::optional<Key> from = range.first; from && *from <= range.last;) {
-    TRY_ASSIGN(Leaf leaf, find_leaf(*from, range.last, trail));
-    while (true) {
-      std::optional<Item> item;
-      if (!leaf.items.empty()) item = leaf.items.front();
-      frozen.offer(item);
-      active.offer(item);
-      if (!item || (leaf.end && item->key >= *leaf.end)) break;
-      if (item->key > range.last || (!item->value.empty() && !visit(*item))) return {};
-
-      if (!leaf.items.empty() && leaf.items.front().key == item->key)
-        leaf.items = leaf.items.subspan(1);
-      frozen.pass(item->key);
-      active.pass(item->key);
+  TombstoneRun tombstones(dead_);
+  std::optional<Key> from = range.first;
+  while (from && *from <= range.last) {
+    const Result<Leaf> leaf = find_leaf(*from, range.last, trail);
+    if (!leaf) {
+      tombstones.end_before(*from);  // So that the next attempt does not begin all over.
+      return fail(leaf.error());
     }
-    from = leaf.end;
+    MergingCursor cursor(leaf->items, frozen_, active_, *from);
+    from = leaf->end;
+    while (const std::optional<Item> item = cursor.next()) {
+      if (leaf->end && item->key >= *leaf->end) break;
+      ++items_visited_;
+      if (item->key > range.last || !item->value.empty()) {
+        tombstones.end_before(item->key);
+        if (item->key > range.last || !visit(*item)) return {};
+      } else if (const std::optional<Key> end = tombstones.extend(item->key)) {
+        from = end;
+        break;
+      }
+    }
   }
+  tombstones.end_before(from.value_or(kLastKey));
   return {};
 }
 
@@ -109,11 +162,13 @@ Task<Result<>> Index::load_missing(Trail& trail) {
 std::optional<Memtable::Value> Index::set(Key key, ByteView value) {
   CHECK(value.size() <= kMaxValueBytes);
   std::optional<Memtable::Value> old = active_.set(key, value);
+  if (!value.empty()) dead_.revive(key);
   if (!old) note_rewrite_for(key);
   return old;
 }
 
 void Index::restore(Key key, const std::optional<Memtable::Value>& old) {
+  dead_.revive(key);
   if (old) {
     active_.set(key, view_of(*old));
   } else {
@@ -143,6 +198,7 @@ const Memtable& Index::freeze() {
 
 Memtable Index::install(const NodeRef& root) {
   root_ = root;
+  dead_.clear();  // Most of their tombstones go with the frozen memtable.
   return std::exchange(frozen_, {});
 }
 

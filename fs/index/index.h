@@ -13,6 +13,7 @@
 #include <optional>
 #include <vector>
 
+#include "fs/index/dead_ranges.h"
 #include "fs/index/memtable.h"
 #include "fs/index/node_cache.h"
 #include "fs/index/subtree.h"
@@ -53,6 +54,9 @@ class Index {
   [[nodiscard]] NodeCache& cache() { return cache_; }
   [[nodiscard]] const Memtable& memtable() const { return active_; }
 
+  // How many items lookups and scans have looked at, deleted ones too: a measure of their work.
+  [[nodiscard]] uint64_t items_visited() const { return items_visited_; }
+
   // The memory of both memtables, which is what a recovery would have to build again and merge.
   [[nodiscard]] uint64_t unmerged_bytes() const {
     return active_.memory_bytes() + frozen_.memory_bytes();
@@ -79,6 +83,8 @@ class Index {
   std::optional<NodeRef> root_;
   Memtable active_;
   Memtable frozen_;
+  DeadRanges dead_;
+  uint64_t items_visited_ = 0;
   absl::flat_hash_set<Checksum> touched_;
   uint64_t touched_bytes_ = 0;
 };

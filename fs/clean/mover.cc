@@ -150,7 +150,10 @@ Task<Result<>> Mover::remap(InodeId file, const Extent& old, std::span<const Ext
           TRY_ASSIGN(const std::vector<Extent> current, find_extents(tx, file, replacement.units));
           bool mapped_any = false;
           for (const Extent& survivor : current) {
-            if (!came_from(survivor, old.at, old.units.first)) continue;
+            // A compressed frame is shorter than its units, so a raw overwrite of one of them can
+            // come to lie just where that unit would if the frame were raw.
+            if (survivor.kind != old.kind || !came_from(survivor, old.at, old.units.first))
+              continue;
             Extent part = replacement.slice(survivor.units);
             if (part.units.end == survivor.units.end)
               part.shorten_last_unit(survivor.last_unit_bytes);

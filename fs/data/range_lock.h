@@ -33,6 +33,8 @@ class RangeLock {
     co_return guard;
   }
 
+  [[nodiscard]] bool is_free() const { return claims_.empty(); }
+
  private:
   std::list<UnitRange> claims_;  // Held and awaited.
   Signal unlocked_;

@@ -45,6 +45,16 @@ Result<Inode> load_named(Transaction& tx, const Directory& directory, const Dire
   return inode;
 }
 
+// A crash can undo the creation of an inode whose handle a program holds, and the number is then
+// given out again. Nothing on flash remembers the first inode, but the two are born at different
+// times.
+uint32_t generation_for(Timestamp born) {
+  Bytes time;
+  Encoder out(time);
+  born.encode(out);
+  return static_cast<uint32_t>(checksum_of(time)) | 1;
+}
+
 // `parent` is empty for an inode without a name.
 Result<Attributes> make_inode(Transaction& tx, const Superblock& super, const NewInode& wanted,
                               std::optional<InodeId> parent, Timestamp now) {
@@ -58,7 +68,8 @@ Result<Attributes> make_inode(Transaction& tx, const Superblock& super, const Ne
               .accessed = now,
               .modified = now,
               .changed = now,
-              .born = now};
+              .born = now,
+              .generation = generation_for(now)};
   if (wanted.link_target.size() > kMaxLinkTargetBytes) return fail(ENAMETOOLONG);
   if (!Inode::decode(inode.encode()) || (inode.type() == S_IFLNK) == wanted.link_target.empty() ||
       (inode.is_directory() && !parent)) {

@@ -64,6 +64,7 @@ Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusCha
                       ((wanted.accessed || wanted.modified) && !change.only_touches);
   const Rule rule = alters ? check_may_alter : check_may_add_to;
   CO_TRY_ASSIGN(const Inode before, co_await get_if(id, rule));
+  if (change.call == SystemCall::chown) CO_TRY(check_chown_may_drop_set_id(before, caller));
   if (change.size) {
     CO_TRY(co_await volume_.ranges().truncate(id, *change.size));
   }
@@ -75,10 +76,20 @@ Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusCha
       acl.set_permissions(permissions);
       wanted.xattr = storing_access_acl(acl);
     }
-  } else if (change.drops_set_id && !before.is_directory()) {
-    wanted.permissions = without_set_id(before, caller);
+  } else if (change.drops_set_id) {
+    wanted.permissions = without_set_id(before, caller, wanted.gid.value_or(before.gid));
+    if (wanted.permissions) CO_TRY(check_may_alter(before));
   }
   co_return co_await volume_.inodes().change(id, wanted);
+}
+
+Task<Result<bool>> PosixFiles::drop_set_id_for_write(Caller caller, Attributes file) {
+  if (!without_set_id(file.inode, caller, file.inode.gid) || caller.is_capable(CAP_FSETID)) {
+    co_return false;
+  }
+  const StatusChange dropping{.drops_set_id = true};
+  CO_TRY(co_await change(caller, file.id, dropping));
+  co_return true;
 }
 
 Task<Result<>> PosixFiles::set_flags(InodeId id, uint32_t flags) {
@@ -108,16 +119,19 @@ Task<Result<>> PosixFiles::set_xattr(Caller caller, InodeId id, Xattr xattr, Xat
   }
   CO_TRY_ASSIGN(const Acl acl, Acl::decode(xattr.value));
   uint32_t special = inode.mode & (S_ISUID | S_ISVTX);
-  if ((inode.mode & S_ISGID) != 0 && caller.may_act_for(inode.gid)) special |= S_ISGID;
+  if ((inode.mode & S_ISGID) != 0 && caller.may_keep_set_gid(inode, inode.gid)) special |= S_ISGID;
   const AttributeChange wanted{.permissions = special | acl.permissions(),
                                .xattr = storing_access_acl(acl)};
   CO_TRY(co_await volume_.inodes().change(id, wanted));
   co_return {};
 }
 
-Task<Result<>> PosixFiles::remove_xattr(InodeId id, std::string name) {
+Task<Result<>> PosixFiles::remove_xattr(Caller caller, InodeId id, std::string name,
+                                        SystemCall call) {
   CO_TRY(check_xattr_name(name));
-  CO_TRY(co_await get_if(id, check_may_alter));
+  CO_TRY_ASSIGN(const Attributes found, co_await volume_.inodes().get(id));
+  CO_TRY(name == kCapabilitiesName ? check_may_drop_capabilities(found.inode, caller, call)
+                                   : check_may_alter(found.inode));
   Result<> removed = co_await volume_.xattrs().remove(id, name);
   if (!removed && removed.error().code == ENODATA && is_acl_name(name)) co_return {};
   co_return removed;

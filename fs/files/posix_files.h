@@ -23,7 +23,8 @@ struct StatusChange {
   AttributeChange attributes;
   std::optional<uint64_t> size;
   bool drops_set_id = false;
-  bool only_touches = false;  // Sets both times to the present, and nothing else.
+  SystemCall call = SystemCall::unknown;  // Matters only if the file has set-id bits.
+  bool only_touches = false;              // Sets both times to the present, and nothing else.
 };
 
 class PosixFiles {
@@ -47,13 +48,17 @@ class PosixFiles {
                                      std::optional<Caller> whiteout_owner);
 
   Task<Result<Attributes>> change(Caller caller, InodeId id, StatusChange change);
+
+  // Drops the set-id bits that a write by this caller must, and yields whether there were any.
+  Task<Result<bool>> drop_set_id_for_write(Caller caller, Attributes file);
+
   Task<Result<>> set_flags(InodeId id, uint32_t flags);
 
   // Yields whether the access time moved. A failure to move it is nobody's error.
   Task<bool> note_access(InodeId id);
 
   Task<Result<>> set_xattr(Caller caller, InodeId id, Xattr xattr, XattrMode mode);
-  Task<Result<>> remove_xattr(InodeId id, std::string name);
+  Task<Result<>> remove_xattr(Caller caller, InodeId id, std::string name, SystemCall call);
 
  private:
   using Rule = Result<> (*)(const Inode&);

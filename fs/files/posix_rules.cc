@@ -26,10 +26,6 @@ Result<> inherit_acls(NewInode& child, const Bytes& default_acl) {
 
 }  // namespace
 
-bool Caller::may_act_for(uint32_t group) const {
-  return is_root() || gid == group || (has_supplementary_group && has_supplementary_group(group));
-}
-
 Result<> check_may_add_to(const Inode& inode) { return refuse_flags(inode, FS_IMMUTABLE_FL); }
 
 Result<> check_may_alter(const Inode& inode) {
@@ -42,7 +38,10 @@ Result<> check_may_open(const Inode& file, int open_flags) {
 }
 
 Result<> check_may_write(const Inode& file, int open_flags, uint64_t offset) {
-  const bool appends = (open_flags & O_APPEND) != 0 || offset >= file.size;
+  // O_APPEND proves nothing, since RWF_NOAPPEND overrides it; a gap gives that away. But the parts
+  // of one large direct write are under way together, so those may begin past the end.
+  const bool allows_no_gap = (open_flags & (O_APPEND | O_DIRECT)) == O_APPEND;
+  const bool appends = allows_no_gap ? offset == file.size : offset >= file.size;
   return appends ? check_may_add_to(file) : check_may_alter(file);
 }
 
@@ -64,15 +63,30 @@ Result<> check_xattr_name(std::string_view name) {
 }
 
 bool may_list_xattr(const Caller& caller, std::string_view name) {
-  return caller.is_root() || !name.starts_with(kTrustedPrefix);
+  return !name.starts_with(kTrustedPrefix) || caller.is_capable(CAP_SYS_ADMIN);
 }
 
-uint32_t without_set_id(const Inode& file, const Caller& caller) {
-  const uint32_t permissions = file.mode & ALLPERMS & ~uint32_t{S_ISUID};
+std::optional<uint32_t> without_set_id(const Inode& file, const Caller& caller, uint32_t group) {
+  if (!has_set_id(file)) return std::nullopt;
   // Without the group's execute bit, set-group-id grants nothing, and a member may keep it.
   const bool keeps_group =
-      (permissions & (S_ISGID | S_IXGRP)) == S_ISGID && caller.may_act_for(file.gid);
-  return keeps_group ? permissions : permissions & ~uint32_t{S_ISGID};
+      (file.mode & (S_ISGID | S_IXGRP)) == S_ISGID && caller.may_keep_set_gid(file, file.gid);
+  if (keeps_group && (file.mode & S_ISUID) == 0) return std::nullopt;
+  const uint32_t permissions = file.mode & (S_ISVTX | ACCESSPERMS);
+  return keeps_group && caller.may_keep_set_gid(file, group) ? permissions | S_ISGID : permissions;
+}
+
+Result<> check_chown_may_drop_set_id(const Inode& file, const Caller& caller) {
+  if (!without_set_id(file, caller, file.gid)) return {};
+  if (!caller.acts_as_owner(file)) return fail(EPERM);
+  return check_may_alter(file);
+}
+
+Result<> check_may_drop_capabilities(const Inode& file, const Caller& caller, SystemCall call) {
+  if (call == SystemCall::chown) TRY(check_chown_may_drop_set_id(file, caller));
+  const bool may_append = call == SystemCall::write && (caller.is_capable(CAP_FSETID) ||
+                                                        !without_set_id(file, caller, file.gid));
+  return may_append ? check_may_add_to(file) : check_may_alter(file);
 }
 
 bool is_access_time_due(AtimePolicy policy, const Inode& inode, Timestamp now) {

@@ -5,23 +5,21 @@
 #include <linux/fs.h>
 
 #include <cstdint>
-#include <functional>
+#include <optional>
 #include <string_view>
 
 #include "base/result.h"
 #include "fs/files/attributes.h"
+#include "fs/files/caller.h"
 
 namespace barefs::fs {
 
-struct Caller {
-  uint32_t uid = 0;
-  uint32_t gid = 0;
-  uint32_t umask = 0;
-  std::function<bool(uint32_t)> has_supplementary_group;  // Slow, and seldom needed.
+// Before a write or a chown, the kernel asks for the file's privileges to be dropped, in the same
+// words for both. But only the owner may make a chown drop them, so the rules must know which it
+// is.
+enum class SystemCall : uint8_t { unknown, chown, write };
 
-  [[nodiscard]] bool is_root() const { return uid == 0; }
-  [[nodiscard]] bool may_act_for(uint32_t group) const;
-};
+inline constexpr std::string_view kCapabilitiesName = "security.capability";
 
 enum class AtimePolicy : uint8_t { never, relative, strict };
 
@@ -44,8 +42,20 @@ Result<> check_new_flags(const Inode& inode, uint32_t flags);
 Result<> check_xattr_name(std::string_view name);
 bool may_list_xattr(const Caller& caller, std::string_view name);
 
-// The permissions that a file keeps when its data or its owner changes.
-uint32_t without_set_id(const Inode& file, const Caller& caller);
+inline bool has_set_id(const Inode& inode) {
+  return !inode.is_directory() && (inode.mode & (S_ISUID | S_ISGID)) != 0;
+}
+
+// The permissions that a file keeps when its data or its owner changes, or nothing if they stay as
+// they are. `group` is the one that it has afterwards.
+std::optional<uint32_t> without_set_id(const Inode& file, const Caller& caller, uint32_t group);
+
+// A chown that drops set-id bits changes the mode, and so takes the right to.
+Result<> check_chown_may_drop_set_id(const Inode& file, const Caller& caller);
+
+// For the removal of a file's capabilities, which the kernel asks for ahead of a write or a chown.
+// It is refused if that call would be, or the call would fail with the file changed.
+Result<> check_may_drop_capabilities(const Inode& file, const Caller& caller, SystemCall call);
 
 bool is_access_time_due(AtimePolicy policy, const Inode& inode, Timestamp now);
 

@@ -64,8 +64,20 @@ Task<> Reaper::run() {
   store_.set_reclaiming(false);
 }
 
+Task<> Reaper::reclaim_when_unlocked(InodeId id) {
+  const WriteBuffer::Handle file = buffer_.open(id);
+  co_await file->ranges.lock(kWholeFile);
+  reclaim(id);
+}
+
 Task<Result<>> Reaper::reap(InodeId id) {
   const WriteBuffer::Handle file = buffer_.open(id);
+  // A writer holds its lock while it waits for the reaper to free space, so the reaper must never
+  // wait for a lock.
+  if (!file->ranges.is_free()) {
+    put_off_.spawn(reclaim_when_unlocked(id));
+    co_return {};
+  }
   const RangeLock::Guard lock = co_await file->ranges.lock(kWholeFile);
   for (UnitRange range = kWholeFile;;) {
     UnitRange rest;

@@ -5,25 +5,29 @@
 #include <deque>
 #include <optional>
 
+#include "base/task_group.h"
 #include "fs/data/write_buffer.h"
 
 namespace barefs::fs {
 
 class Reaper {
  public:
-  Reaper(Store& store, WriteBuffer& buffer) : store_(store), buffer_(buffer) {}
+  Reaper(Store& store, WriteBuffer& buffer)
+      : store_(store), buffer_(buffer), put_off_(store.space().loop) {}
 
   // Does nothing to an inode that has a name, or is gone.
   void reclaim(InodeId id);
 
  private:
   Task<> run();
+  Task<> reclaim_when_unlocked(InodeId id);
   Task<Result<>> reap(InodeId id);
 
   Store& store_;
   WriteBuffer& buffer_;
   std::deque<InodeId> queue_;
   std::optional<Task<>> running_;
+  TaskGroup put_off_;
 };
 
 }  // namespace barefs::fs

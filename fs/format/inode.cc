@@ -24,6 +24,7 @@ Bytes Inode::encode() const {
   for (const Timestamp& time : {accessed, modified, changed, born}) time.encode(out);
   out.varint(number_of(parent));
   out.varint(next_position);
+  if (generation != 0) out.u32(generation);
   return value;
 }
 
@@ -39,6 +40,7 @@ Result<Inode> Inode::decode(ByteView value) {
   }
   inode.parent = InodeId{in.varint()};
   inode.next_position = in.varint();
+  if (!in.at_end()) inode.generation = in.u32();
   if (!is_file_type(inode.type()) || inode.mode > UINT16_MAX || inode.size > kMaxFileBytes ||
       inode.units > kMaxFileUnits || inode.next_position >= INT64_MAX) {
     in.reject();

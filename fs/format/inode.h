@@ -36,6 +36,10 @@ struct Inode {
   InodeId parent{};
   uint64_t next_position = 0;
 
+  // Tells this inode from another that had its number, in a file handle. It is 0, and not stored,
+  // for the root and for what release 1 made.
+  uint32_t generation = 0;
+
   bool operator==(const Inode&) const = default;
 
   [[nodiscard]] uint32_t type() const { return mode & S_IFMT; }

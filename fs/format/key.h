@@ -8,7 +8,7 @@
 
 namespace barefs::fs {
 
-// Never reused.
+// A number is used again only if a crash has undone the creation of its inode.
 enum class InodeId : uint64_t {};
 
 inline constexpr InodeId kRootInode{1};

@@ -44,8 +44,11 @@ PosixOptions posix_options_of(unsigned long mount_flags) {
 }  // namespace
 
 Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags)
-    : mount_(new Mount{volume, PosixFiles(loop, volume, posix_options_of(mount_flags)),
-                       KernelInodes(loop, volume.inodes()), DirectWrites(loop)}),
+    : mount_(new Mount{
+          volume, PosixFiles(loop, volume, posix_options_of(mount_flags)),
+          KernelInodes(volume,
+                       [this](InodeId id) { return connection_.expire_attributes(number_of(id)); }),
+          KernelCache(loop)}),
       connection_(loop, std::move(device), all_handlers(), mount_.get(),
                   [&volume] { return volume.sync(); }) {}
 

@@ -66,15 +66,26 @@ StatusChange status_change_of(const struct stat& wanted, int fields, Timestamp n
   if (has(FUSE_SET_ATTR_ATIME)) attributes.accessed = time(wanted.st_atim, FUSE_SET_ATTR_ATIME_NOW);
   if (has(FUSE_SET_ATTR_MTIME)) attributes.modified = time(wanted.st_mtim, FUSE_SET_ATTR_MTIME_NOW);
   change.only_touches = has(FUSE_SET_ATTR_ATIME_NOW) && has(FUSE_SET_ATTR_MTIME_NOW);
-  // A request with no field comes before a write that must drop them, and for chown(-1, -1).
-  change.drops_set_id = has(FUSE_SET_ATTR_KILL_SUID) || fields == 0;
+  change.drops_set_id = has(FUSE_SET_ATTR_KILL_SUID);
   return change;
 }
 
 Task<Result<>> on_setattr(Request request, InodeId id, const struct stat* wanted, int fields,
                           OpenFlags /*flags*/) {
-  const StatusChange change = status_change_of(*wanted, fields, request.files().now());
+  StatusChange change = status_change_of(*wanted, fields, request.files().now());
   const Caller caller = request.caller();
+  if (fields == 0 || change.attributes.uid || change.attributes.gid) {
+    CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+    if (has_set_id(found.inode)) change.call = co_await request.system_call();
+
+    // A request with no field is chown(-1, -1), or comes before a write. A write drops the set-id
+    // bits itself, so when in doubt they are left to it unless the caller could chmod them away.
+    if (fields == 0 && has_set_id(found.inode)) {
+      change.drops_set_id =
+          change.call == SystemCall::chown ||
+          (change.call == SystemCall::unknown && caller.acts_as_owner(found.inode));
+    }
+  }
   co_return request.reply_attributes(co_await request.files().change(caller, id, change));
 }
 
@@ -113,12 +124,15 @@ Task<Result<>> on_setxattr(Request request, InodeId id, std::string name, const 
   if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::replace;
   const Xattr xattr{std::move(name), Bytes(value, value + size)};
   const Caller caller = request.caller();
-  co_await request.held().let_forgets_in();
+  request.held().make_room();
   co_return request.reply(co_await request.files().set_xattr(caller, id, xattr, mode));
 }
 
 Task<Result<>> on_removexattr(Request request, InodeId id, std::string name) {
-  co_return request.reply(co_await request.files().remove_xattr(id, name));
+  const Caller caller = request.caller();
+  SystemCall call = SystemCall::unknown;
+  if (name == kCapabilitiesName) call = co_await request.system_call();
+  co_return request.reply(co_await request.files().remove_xattr(caller, id, name, call));
 }
 
 // FS_IOC_FSGETXATTR and FS_IOC_FSSETXATTR spell the same flags differently.
@@ -181,7 +195,7 @@ Task<Result<>> on_ioctl(Request request, InodeId id, unsigned command, void* /*a
 }
 
 Task<Result<>> on_statfs(Request request, InodeId /*id*/) {
-  co_await request.held().let_forgets_in();
+  request.held().release_unheld();
   const SpaceReport space = co_await request.volume().space();
   struct statvfs status {};
   status.f_bsize = status.f_frsize = kUnitBytes;

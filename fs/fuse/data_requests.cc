@@ -27,10 +27,17 @@ void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
   fuse_reply_err(handle, 0);
 }
 
+Task<Result<>> drop_set_id(Request request, Attributes file) {
+  const Caller caller = request.caller();
+  CO_TRY_ASSIGN(const bool dropped, co_await request.files().drop_set_id_for_write(caller, file));
+  if (dropped) request.connection().expire_attributes(number_of(file.id));
+  co_return {};
+}
+
 Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.read);
   // O_DIRECT says too little: a mapping of such a file fills the cache too.
-  if (!flags.has_owner) request.mount().direct_writes.note_buffered_read(id);
+  if (!flags.has_owner) request.mount().cache.note_buffered_read(id);
   CO_TRY_ASSIGN(std::vector<Buffer> pieces,
                 co_await request.volume().data().read(id, offset, size));
   request.held().note_cached(id);
@@ -39,35 +46,46 @@ Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset
   co_return {};
 }
 
+// Yields how many of the bytes the volume has taken.
+Task<Result<size_t>> apply_write(Request request, Attributes file, ByteView bytes, uint64_t offset,
+                                 OpenFlags flags) {
+  CO_TRY(check_may_write(file.inode, flags.bits, offset));
+  if (has_set_id(file.inode) && !flags.from_mapping) CO_TRY(co_await drop_set_id(request, file));
+  request.held().make_room(bytes.size());
+  FileData& data = request.volume().data();
+  CO_TRY_ASSIGN(const size_t taken, co_await data.write(file.id, offset, bytes));
+  request.held().note_cached(file.id);
+  if ((flags.bits & O_DIRECT) == 0) co_return taken;
+
+  // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
+  if ((flags.bits & O_DSYNC) != 0) CO_TRY(co_await data.sync(file.id));
+  // The kernel would turn a short direct write into EIO.
+  if (taken < bytes.size()) co_return fail(offset + bytes.size() > kMaxFileBytes ? EFBIG : ENOSPC);
+  co_return taken;
+}
+
 Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t size, uint64_t offset,
                         OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.write);
   const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
-  DirectWrites& direct = request.mount().direct_writes;
-  const Nanos arrival = direct.now();
-  Volume& volume = request.volume();
-  CO_TRY_ASSIGN(const Attributes found, co_await volume.inodes().get(id));
-  CO_TRY(check_may_write(found.inode, flags.bits, offset));
+  KernelCache& cache = request.mount().cache;
+  const Nanos arrival = cache.now();
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
   const ByteView bytes = bytes_of({data, size});
-  co_await request.held().let_forgets_in();
-  CO_TRY_ASSIGN(const size_t taken, co_await volume.data().write(id, offset, bytes));
-  // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
-  if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) {
-    CO_TRY(co_await volume.data().sync(id));
-  }
-  request.held().note_cached(id);
-  // The kernel would turn a short direct write into EIO.
-  const bool fails = taken < size && (flags.bits & O_DIRECT) != 0;
-  const int cause = offset + size > kMaxFileBytes ? EFBIG : ENOSPC;
-  const auto reply = [request, fails, cause, count = taken] {
-    if (fails) {
-      fuse_reply_err(request.handle(), cause);
+  const Result<size_t> taken = co_await apply_write(request, found, bytes, offset, flags);
+  const auto reply = [request, &taken] {
+    if (taken) {
+      fuse_reply_write(request.handle(), *taken);
     } else {
-      fuse_reply_write(request.handle(), count);
+      request.reply_with_error(taken.error());
     }
   };
-  if ((flags.bits & O_DIRECT) != 0 && direct.may_have_raced(id, arrival)) {
-    co_await direct.uncache(request.connection(), id, offset, taken, reply);
+  const bool is_direct = (flags.bits & O_DIRECT) != 0;
+  const uint64_t refused_from = offset + taken.value_or(0);
+  if (is_direct && cache.may_have_raced(id, arrival)) {
+    co_await cache.drop_overwritten(request.connection(), id, offset, size, reply);
+  } else if (!is_direct && !flags.from_mapping && refused_from < offset + size) {
+    co_await cache.drop_refused(request.connection(), found, refused_from, offset + size, reply);
   } else {
     reply();
   }
@@ -92,7 +110,8 @@ Task<Result<>> on_fallocate(Request request, InodeId id, int mode, uint64_t offs
   CO_TRY_ASSIGN(const Attributes found, co_await volume.inodes().get(id));
   CO_TRY(action == AllocateMode::reserve ? check_may_add_to(found.inode)
                                          : check_may_alter(found.inode));
-  co_await request.held().let_forgets_in();
+  CO_TRY(co_await drop_set_id(request, found));
+  request.held().make_room(length);
   const bool keep_size = (mode & FALLOC_FL_KEEP_SIZE) != 0;
   co_return request.reply(co_await volume.ranges().allocate(id, action, offset, length, keep_size));
 }

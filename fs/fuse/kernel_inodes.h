@@ -3,31 +3,39 @@
 #pragma once
 
 #include <absl/container/flat_hash_set.h>
-#include <absl/functional/function_ref.h>
 
 #include <cstdint>
+#include <functional>
 #include <vector>
 
-#include "base/event_loop.h"
-#include "fs/files/inodes.h"
+#include "fs/volume.h"
 
 namespace barefs::fs {
 
 class KernelInodes {
  public:
-  KernelInodes(EventLoop& loop, Inodes& inodes) : loop_(loop), inodes_(inodes) {}
+  // `is_held` asks the kernel whether it has an inode in memory now.
+  KernelInodes(Volume& volume, std::function<bool(InodeId)> is_held)
+      : volume_(volume), is_held_(std::move(is_held)) {}
 
-  void note_orphaned(InodeId id);
-  void note_linked(InodeId id) { orphans_.erase(id); }
+  void note_orphaned(InodeId id) { orphans_.insert(id); }
+  void note_linked(InodeId id);
+
+  // For O_TMPFILE. The kernel takes such an inode in only some time after our reply, so it is not
+  // asked about one until the file has been closed or forgotten.
+  void note_unnamed(InodeId id) { unnamed_.insert(id); }
   void note_closed(InodeId id);
 
   // The kernel lets other requests overtake a forget, so it may have looked the inode up again
-  // since. `is_held` asks it, and then another forget will follow.
-  void note_forgotten(InodeId id, absl::FunctionRef<bool()> is_held);
+  // since. If so, another forget will follow.
+  void note_forgotten(InodeId id);
 
-  // A request that needs space awaits this first, so that it finds the space of a file that its
-  // caller has just deleted.
-  Task<> let_forgets_in();
+  // For the same reason, a request can arrive before the forget of a file that its caller has just
+  // deleted. One that needs space, for `data_bytes` and its metadata, calls this first.
+  void make_room(uint64_t data_bytes = 0);
+
+  // Releases every deleted inode that the kernel has let go, without waiting to be told.
+  void release_unheld();
 
   // A guess at whether the kernel may answer reads of a file by itself.
   void note_cached(InodeId id) { cached_[slot_of(id)] = true; }
@@ -38,10 +46,12 @@ class KernelInodes {
 
   static size_t slot_of(InodeId id) { return number_of(id) % kCachedSlots; }
 
-  EventLoop& loop_;
-  Inodes& inodes_;
+  bool release_unless_held(InodeId id);
+
+  Volume& volume_;
+  std::function<bool(InodeId)> is_held_;
   absl::flat_hash_set<InodeId> orphans_;
-  bool forget_is_due_ = false;
+  absl::flat_hash_set<InodeId> unnamed_;
   std::vector<bool> cached_ = std::vector<bool>(kCachedSlots);
 };
 

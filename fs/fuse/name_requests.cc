@@ -29,14 +29,12 @@ Task<Result<>> on_lookup(Request request, InodeId directory, std::string name) {
 
 // libfuse calls this for each inode of a batch too.
 void on_forget(fuse_req_t handle, fuse_ino_t inode, uint64_t /*lookups*/) {
-  const Request request(handle);
-  const auto is_held = [&] { return request.connection().expire_attributes(inode); };
-  request.held().note_forgotten(InodeId{inode}, is_held);
+  Request(handle).held().note_forgotten(InodeId{inode});
   fuse_reply_none(handle);
 }
 
 Task<Result<>> make_entry(Request request, InodeId directory, std::string name, NewInode child) {
-  co_await request.held().let_forgets_in();
+  request.held().make_room();
   const Caller caller = request.caller();
   co_return request.reply_entry(co_await request.files().create(caller, directory, name, child));
 }
@@ -62,10 +60,10 @@ Task<Result<>> on_create(Request request, InodeId directory, std::string name, m
   if ((flags.bits & O_TMPFILE) == O_TMPFILE) name.clear();
   const Caller caller = request.caller();
   const NewInode child{.mode = S_IFREG | mode};
-  co_await request.held().let_forgets_in();
+  request.held().make_room();
   CO_TRY_ASSIGN(const Attributes made,
                 co_await request.files().create(caller, directory, name, child));
-  if (name.empty()) request.held().note_orphaned(made.id);
+  if (name.empty()) request.held().note_unnamed(made.id);
   const fuse_entry_param entry = entry_of(made);
   const fuse_file_info file = opened_file(flags);
   fuse_reply_create(request.handle(), &entry, &file);
@@ -73,7 +71,7 @@ Task<Result<>> on_create(Request request, InodeId directory, std::string name, m
 }
 
 Task<Result<>> on_link(Request request, InodeId id, InodeId directory, std::string name) {
-  co_await request.held().let_forgets_in();
+  request.held().make_room();
   const Result<Attributes> linked = co_await request.files().link(id, directory, name);
   if (linked) request.held().note_linked(id);
   co_return request.reply_entry(linked);
@@ -90,6 +88,15 @@ Task<Result<>> on_remove(Request request, InodeId directory, std::string name) {
   co_return reply_to_removal(request, co_await request.files().remove(directory, name));
 }
 
+// For an entry that has just moved here. If it is a directory, its ".." has changed but its
+// modification time has not, so the kernel would go on using the listing that it has cached.
+Task<> expire_listing(Request request, InodeId parent, std::string name) {
+  const Result<Attributes> moved = co_await request.volume().names().lookup(parent, name);
+  if (!moved || !moved->inode.is_directory()) co_return;
+  constexpr uint64_t kToTheEnd = 0;
+  co_await request.connection().write_back(number_of(moved->id), 0, kToTheEnd);
+}
+
 Task<Result<>> on_rename(Request request, InodeId from, std::string old_name, InodeId to,
                          std::string new_name, unsigned flags) {
   RenameMode mode = RenameMode::replace;
@@ -101,9 +108,14 @@ Task<Result<>> on_rename(Request request, InodeId from, std::string old_name, In
   }
   std::optional<Caller> whiteout_owner;
   if ((flags & RENAME_WHITEOUT) != 0) whiteout_owner = request.caller();
-  co_await request.held().let_forgets_in();
-  co_return reply_to_removal(
-      request, co_await request.files().rename(from, old_name, to, new_name, mode, whiteout_owner));
+  request.held().make_room();
+  const Result<Names::Orphan> renamed =
+      co_await request.files().rename(from, old_name, to, new_name, mode, whiteout_owner);
+  if (renamed && from != to) {
+    co_await expire_listing(request, to, new_name);
+    if (mode == RenameMode::exchange) co_await expire_listing(request, from, old_name);
+  }
+  co_return reply_to_removal(request, renamed);
 }
 
 Task<Result<>> on_readlink(Request request, InodeId id) {

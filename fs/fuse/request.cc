@@ -2,12 +2,10 @@
 
 #include <sys/sysmacros.h>
 
-#include <algorithm>
-#include <climits>
-
 #include "base/log.h"
 #include "base/try.h"
 #include "fs/format/extent.h"
+#include "fs/fuse/requester.h"
 
 namespace barefs::fs {
 namespace {
@@ -33,19 +31,16 @@ struct stat stat_of(const Attributes& attributes) {
   return status;
 }
 
-bool requester_is_in_group(fuse_req_t handle, uint32_t group) {
-  std::vector<gid_t> groups(NGROUPS_MAX);
-  const int count = fuse_req_getgroups(handle, NGROUPS_MAX, groups.data());
-  groups.resize(static_cast<size_t>(std::max(count, 0)));
-  return std::ranges::count(groups, group) != 0;
-}
-
 }  // namespace
 
 Caller Request::caller() const {
   const fuse_ctx& context = *fuse_req_ctx(handle_);
   return {context.uid, context.gid, context.umask,
-          [handle = handle_](uint32_t group) { return requester_is_in_group(handle, group); }};
+          [thread = context.pid, uid = context.uid] { return privileges_of_thread(thread, uid); }};
+}
+
+Task<SystemCall> Request::system_call() const {
+  return system_call_of_thread(volume().store().space().loop, fuse_req_ctx(handle_)->pid);
 }
 
 Result<> Request::reply(Result<> outcome) const {
@@ -67,9 +62,9 @@ Result<> Request::reply_entry(const Result<Attributes>& attributes) const {
   return {};
 }
 
-// Inode numbers are never reused, so file handles need no generation.
 fuse_entry_param entry_of(const Attributes& attributes) {
   return {.ino = number_of(attributes.id),
+          .generation = attributes.inode.generation,
           .attr = stat_of(attributes),
           .attr_timeout = kCacheSeconds,
           .entry_timeout = kCacheSeconds};
@@ -83,13 +78,15 @@ fuse_file_info opened_file(OpenFlags flags) {
   return file;
 }
 
-Task<> reply_if_failed(Request request, Task<Result<>> handling) {
-  const Result<> outcome = co_await handling;
-  if (outcome) co_return;
-  const Error& error = outcome.error();
+void Request::reply_with_error(const Error& error) const {
   const bool is_damage = error.code == EIO || error.code == EUCLEAN || error.code == EBADMSG;
   if (is_damage) log(Severity::error, "a request failed: {}", error.describe());
-  fuse_reply_err(request.handle(), is_damage ? EIO : error.code);
+  fuse_reply_err(handle_, is_damage ? EIO : error.code);
+}
+
+Task<> reply_if_failed(Request request, Task<Result<>> handling) {
+  const Result<> outcome = co_await handling;
+  if (!outcome) request.reply_with_error(outcome.error());
 }
 
 }  // namespace barefs::fs

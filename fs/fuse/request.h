@@ -13,7 +13,7 @@
 #include "base/request_latencies.h"
 #include "fs/files/posix_files.h"
 #include "fs/fuse/connection.h"
-#include "fs/fuse/direct_writes.h"
+#include "fs/fuse/kernel_cache.h"
 #include "fs/fuse/kernel_inodes.h"
 #include "fs/fuse/libfuse.h"
 #include "fs/volume.h"
@@ -28,7 +28,7 @@ struct Mount {
   Volume& volume;
   PosixFiles files;
   KernelInodes held;
-  DirectWrites direct_writes;
+  KernelCache cache;
   RequestLatencies latencies;
 };
 
@@ -37,21 +37,25 @@ struct OpenFlags {
   int bits = 0;
   bool may_read = false;   // The kernel sends no flags with an ioctl, so the handle carries this.
   bool has_owner = false;  // Of reads, only the direct ones name a process.
+  bool from_mapping = false;  // Of writes: the kernel sends what a shared mapping has changed.
 };
 
 class Request {
  public:
   explicit Request(fuse_req_t handle) : handle_(handle), connection_(&Connection::of(handle)) {}
 
-  // These two last until the reply.
+  // These three last until the reply.
   [[nodiscard]] fuse_req_t handle() const { return handle_; }
   [[nodiscard]] Caller caller() const;
+  [[nodiscard]] Task<SystemCall> system_call() const;  // Slow.
 
   [[nodiscard]] Connection& connection() const { return *connection_; }
   [[nodiscard]] Mount& mount() const { return connection_->file_system<Mount>(); }
   [[nodiscard]] Volume& volume() const { return mount().volume; }
   [[nodiscard]] PosixFiles& files() const { return mount().files; }
   [[nodiscard]] KernelInodes& held() const { return mount().held; }
+
+  void reply_with_error(const Error& error) const;
 
   // Each of these replies, unless it is given an error, which it returns.
   Result<> reply(Result<> outcome) const;
@@ -76,7 +80,8 @@ template <class Parameter, class Argument>
 Parameter parameter_from(Argument argument) {
   if constexpr (std::is_same_v<Parameter, OpenFlags>) {
     if (argument == nullptr) return {};
-    return {argument->flags, argument->fh != 0, argument->lock_owner != 0};
+    return {argument->flags, argument->fh != 0, argument->lock_owner != 0,
+            argument->writepage != 0};
   } else {
     return static_cast<Parameter>(argument);
   }

@@ -1,4 +1,5 @@
 // What an inode keeps through changes of its names, and when it goes.
+#include "fs/data/extent_map.h"
 #include "fs/fuse/kernel_inodes.h"
 #include "tests/rig/rig.h"
 
@@ -12,13 +13,54 @@ bool inode_lives(Rig& rig, InodeId id) {
 
 TEST(InodeLife, ADeletedFileOutlivesAForgetThatALookupOvertook) {
   Rig rig;
-  KernelInodes held(rig.loop(), rig->inodes());
+  bool is_held = true;
+  KernelInodes held(rig.volume(), [&](InodeId) { return is_held; });
   const InodeId file = rig.create("a");
   held.note_orphaned(must(rig.run(rig->names().unlink(kRootInode, "a"))).value());
-  held.note_forgotten(file, [] { return true; });
+  held.note_forgotten(file);
   EXPECT_TRUE(inode_lives(rig, file));
-  held.note_forgotten(file, [] { return false; });
+  is_held = false;
+  held.note_forgotten(file);
   EXPECT_FALSE(inode_lives(rig, file));
+}
+
+TEST(InodeLife, AFullVolumeFindsTheSpaceOfADeletedFileWhoseForgetIsStillQueued) {
+  Rig rig;
+  KernelInodes held(rig.volume(), [](InodeId) { return false; });
+  const InodeId deleted = rig.create("deleted");
+  const InodeId unnamed = must(rig.run(rig->names().create_unnamed({.mode = S_IFREG}))).id;
+  held.note_unnamed(unnamed);
+  held.note_orphaned(must(rig.run(rig->names().unlink(kRootInode, "deleted"))).value());
+  held.make_room(rig->super().usable_bytes);
+  EXPECT_FALSE(inode_lives(rig, deleted));
+  EXPECT_TRUE(inode_lives(rig, unnamed)) << "the kernel has yet to take it in";
+}
+
+TEST(InodeLife, AWriterThatWaitsForTheReaperDoesNotHoldItUp) {
+  for (const bool is_deleted : {false, true}) {
+    Rig rig;
+    const InodeId open = rig.create("open");
+    const InodeId large = rig.create("large");
+    for (uint64_t unit = 0; unit < 4 * kExtentsPerStep;
+         unit += 2) {  // Takes several steps to reap.
+      must(rig.run(
+          rig->ranges().allocate(large, AllocateMode::reserve, unit * kUnitBytes, 1, true)));
+    }
+    if (is_deleted) must(rig.run(rig->names().unlink(kRootInode, "open")));
+    const InodeId ballast = rig.create("ballast");
+    const uint64_t left = rig->store().available_bytes() / kUnitBytes * kUnitBytes;
+    must(rig.run(rig->ranges().allocate(ballast, AllocateMode::reserve, 0, left, true)));
+
+    rig.remove("large");
+    const Bytes data = noise((kExtentsPerStep + 8) * kUnitBytes, 1);
+    Task<Result<size_t>> writing = rig->data().write(open, 0, data);
+    ASSERT_FALSE(writing.done());
+    rig->inodes().release(open);
+    rig.idle(std::chrono::seconds(10));
+    ASSERT_TRUE(writing.done()) << "deleted: " << is_deleted;
+    EXPECT_EQ(must(writing.take()), data.size());
+    EXPECT_EQ(inode_lives(rig, open), !is_deleted);
+  }
 }
 
 TEST(InodeLife, ASyncKeepsTheTimeOfAWriteThatOtherChangesFollowed) {

@@ -2,6 +2,7 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/sysmacros.h>
+#include <sys/uio.h>
 #include <sys/utsname.h>
 #include <sys/xattr.h>
 
@@ -183,6 +184,28 @@ TEST_F(Attributes, ANewOwnerClearsSetIdBits) {
   EXPECT_EQ(mode_of(path("a")), 0755U);
 }
 
+TEST_F(Attributes, OnlyTheOwnersChownThatChangesNoOwnerClearsSetIdBits) {
+  const auto chown_nothing = [&] { return errno_of(::chown(path("a").c_str(), ~0U, ~0U)); };
+  make_file("a", kAlice, kAlice, 06777);
+  const FileDescriptor writer = open_file(path("a"), O_WRONLY);
+  EXPECT_EQ(as_user(kBob, chown_nothing), EPERM);
+  EXPECT_EQ(mode_of(path("a")), 06777U);
+  EXPECT_EQ(as_user(kAlice, chown_nothing), 0);
+  EXPECT_EQ(mode_of(path("a")), 0777U);
+}
+
+TEST_F(Attributes, AContainersRootHasNoRightOverTheSetIdBitsOfFilesOutsideIt) {
+  const auto in_container = [&](const std::string& command) {
+    return run_as_user(kAlice, {"unshare", "--map-root-user", "sh", "-c", command, path("a")});
+  };
+  make_file("a", 0, 0, 06777);
+  if (in_container("true").exit_code != 0) GTEST_SKIP() << "users may not make namespaces";
+  EXPECT_NE(in_container("chown '' \"$0\"").exit_code, 0);
+  EXPECT_EQ(mode_of(path("a")), 06777U);
+  EXPECT_TRUE(exits_with(0, in_container("echo >> \"$0\"")));
+  EXPECT_EQ(mode_of(path("a")), 0777U);
+}
+
 TEST_F(Attributes, AWriteClearsCapabilities) {
   const FileDescriptor file = open_file(path("a"), O_WRONLY | O_CREAT);
   write_at(file, 0, "first");
@@ -248,6 +271,13 @@ TEST_F(Attributes, AnAppendOnlyFileOnlyGrows) {
   EXPECT_EQ(errno_of_open(path("a"), O_WRONLY | O_APPEND | O_TRUNC), EPERM);
   const FileDescriptor file = open_file(path("a"), O_WRONLY | O_APPEND);
   EXPECT_EQ(::write(file.get(), "+", 1), 1);
+  char letter = 'x';
+  const iovec part{&letter, 1};
+  for (const off_t offset : {0, 100}) {
+    // A kernel before 6.9 does not know the flag.
+    EXPECT_THAT(errno_of(::pwritev2(file.get(), &part, 1, offset, kWriteWithoutAppending)),
+                testing::AnyOf(EPERM, EOPNOTSUPP));
+  }
   ::fcntl(file.get(), F_SETFL, 0);  // The kernel lets O_APPEND go, not knowing of the flag.
   EXPECT_EQ(errno_of(::pwrite(file.get(), "x", 1, 0)), EPERM);
   EXPECT_EQ(errno_of(::fallocate(file.get(), FALLOC_FL_ZERO_RANGE, 0, 1)), EPERM);

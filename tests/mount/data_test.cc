@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "tests/mount/system_calls.h"
+#include "tests/support/results.h"
 #include "tests/support/test_mount.h"
 
 namespace barefs {
@@ -186,6 +187,37 @@ TEST_F(Data, AFullVolumeRefusesAtWriteKeepsWhatItTookAndDeletes) {
   ASSERT_EQ(::unlink(path("a").c_str()), 0);
   EXPECT_GT(free_bytes(directory()), promised - promised / 100);
   put_file(path("b"), noise(10 * kMiB));
+}
+
+TEST_F(Data, TheSpaceOfADeletedFileIsThereAtOnce) {
+  const std::string bytes = noise(64 * kKiB);
+  const FileDescriptor open = open_file(path("open"), O_WRONLY | O_CREAT);
+  put_file(path("a"), bytes);
+  EXPECT_EQ(fill(open_file(path("ballast"), O_WRONLY | O_CREAT), kMiB), ENOSPC);
+  const auto write_all = [&](const FileDescriptor& file) {
+    return is_ok(file.write_at(0, bytes_of(bytes)));
+  };
+  for (int round = 0; round < 2000; ++round) {
+    // An O_PATH descriptor keeps the file, and closing it sends the daemon nothing but the forget.
+    FileDescriptor keeper = round % 2 == 0 ? open_file(path("a"), O_PATH) : FileDescriptor();
+    ASSERT_EQ(::unlink(path("a").c_str()), 0);
+    if (keeper.valid()) free_bytes(directory());
+    keeper = {};
+    ASSERT_TRUE(write_all(open)) << "round " << round;
+    ASSERT_EQ(::ftruncate(open.get(), 0), 0);
+    ASSERT_TRUE(write_all(open_file(path("a"), O_WRONLY | O_CREAT))) << "round " << round;
+  }
+}
+
+TEST_F(Data, AWriteThatWasRefusedIsNotReadBackFromTheCache) {
+  const FileDescriptor file = open_file(path("sparse"), O_RDWR | O_CREAT);
+  ASSERT_EQ(::ftruncate(file.get(), kMega), 0);
+  EXPECT_EQ(fill(open_file(path("ballast"), O_WRONLY | O_CREAT), kMiB), ENOSPC);
+  const std::string bytes = noise(10'000);
+  for (const char* pages : {"not cached", "cached"}) {
+    EXPECT_EQ(errno_of(::pwrite(file.get(), bytes.data(), bytes.size(), 0)), ENOSPC);
+    EXPECT_TRUE(read_at(file, 0, kMiB) == std::string(kMiB, '\0')) << pages;
+  }
 }
 
 TEST_F(Data, ADirectWriteThatFitsOnlyInPartSaysThatTheVolumeIsFull) {

@@ -51,6 +51,43 @@ class Handle {
   Bytes bytes_ = Bytes(sizeof(file_handle) + MAX_HANDLE_SZ);
 };
 
+TEST_F(Names, AHandleOfAFileThatACrashUndidOpensNoOther) {
+  remount("commit=3600");
+  put_file(path("lost"), "");
+  const ino_t number = status_of(path("lost")).st_ino;
+  Handle handle(path("lost"));
+  crash();
+  mount();
+  put_file(path("other"), "");
+  ASSERT_EQ(status_of(path("other")).st_ino, number) << "the creation was committed after all";
+  EXPECT_EQ(errno_of(handle.open(directory()).get()), ESTALE);
+  remount();
+  EXPECT_EQ(errno_of(handle.open(directory()).get()), ESTALE);
+}
+
+TEST_F(Names, AMovedDirectoryListsItsNewParent) {
+  const auto listed_parent = [&](const std::string& name) {
+    ino_t parent = 0;
+    const Listing listing = list(path(name));
+    while (const dirent* entry = ::readdir(listing.get())) {
+      if (std::string_view(entry->d_name) == "..") parent = entry->d_ino;
+    }
+    return parent;
+  };
+  for (const char* name : {"a", "b", "a/c", "a/d"}) ASSERT_EQ(::mkdir(path(name).c_str(), 0755), 0);
+  const ino_t a = status_of(path("a")).st_ino;
+  const ino_t b = status_of(path("b")).st_ino;
+  EXPECT_EQ(listed_parent("a/c"), a);
+  ASSERT_EQ(::rename(path("a/c").c_str(), path("b/c").c_str()), 0);
+  EXPECT_EQ(listed_parent("b/c"), b);
+  EXPECT_EQ(listed_parent("a/d"), a);
+  ASSERT_EQ(
+      ::renameat2(AT_FDCWD, path("a/d").c_str(), AT_FDCWD, path("b/c").c_str(), RENAME_EXCHANGE),
+      0);
+  EXPECT_EQ(listed_parent("a/d"), a);
+  EXPECT_EQ(listed_parent("b/c"), b);
+}
+
 TEST_F(Names, HoldAnyBytesUpTo255) {
   std::string every_byte;
   for (int byte = 1; byte < 256; ++byte) every_byte += byte == '/' ? '_' : static_cast<char>(byte);

@@ -20,6 +20,8 @@ namespace barefs {
 inline constexpr uid_t kAlice = 61001;  // Each has a group of the same number, and no other.
 inline constexpr uid_t kBob = 61002;
 
+inline constexpr int kWriteWithoutAppending = 0x20;  // RWF_NOAPPEND, which older headers lack.
+
 // Of a system call's result: 0, or why it failed.
 inline int errno_of(int64_t result) { return result < 0 ? errno : 0; }
 

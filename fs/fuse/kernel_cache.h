@@ -1,6 +1,8 @@
-// Keeps the kernel's cache true to direct writes. For one that AIO submits, the kernel drops the
-// range only beforehand, so a buffered read that gets ahead of the write leaves the old bytes
-// there.
+// Keeps the kernel's page cache true to the volume, in the two cases where the kernel does not.
+//
+// For a direct write that AIO submits, the kernel drops the range only beforehand, so a buffered
+// read that gets ahead of the write leaves the old bytes there. And a buffered write goes into the
+// cache before it comes here, where recent kernels leave it even if we refuse it.
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
@@ -10,7 +12,7 @@
 #include <vector>
 
 #include "base/event_loop.h"
-#include "fs/format/key.h"
+#include "fs/files/attributes.h"
 #include "fs/fuse/connection.h"
 
 namespace barefs::fs {
@@ -18,9 +20,9 @@ namespace barefs::fs {
 // Enough read-ahead and AIO to keep every chip of a board busy.
 inline constexpr uint32_t kMaxBackgroundRequests = 128;
 
-class DirectWrites {
+class KernelCache {
  public:
-  explicit DirectWrites(EventLoop& loop) : loop_(loop) {}
+  explicit KernelCache(EventLoop& loop) : loop_(loop) {}
 
   [[nodiscard]] Nanos now() const { return loop_.now(); }
 
@@ -32,8 +34,12 @@ class DirectWrites {
   }
 
   // Drops the written range from the kernel's cache, and calls `reply`.
-  Task<> uncache(Connection& connection, InodeId id, uint64_t offset, uint64_t length,
-                 std::function<void()> reply);
+  Task<> drop_overwritten(Connection& connection, InodeId id, uint64_t offset, uint64_t length,
+                          std::function<void()> reply);
+
+  // Likewise for the bytes from `offset` up to `end`, of a buffered write that was refused.
+  Task<> drop_refused(Connection& connection, Attributes file, uint64_t offset, uint64_t end,
+                      std::function<void()> reply);
 
  private:
   static constexpr size_t kSlots = 4096;
@@ -41,12 +47,12 @@ class DirectWrites {
 
   static size_t slot_of(InodeId id) { return number_of(id) % kSlots; }
 
-  Task<> uncache_whole(Connection& connection, InodeId id);
+  Task<> drop_whole(Connection& connection, InodeId id);
 
   EventLoop& loop_;
   std::vector<Nanos> racing_until_ = std::vector<Nanos>(kSlots);
   uint32_t held_replies_ = 0;
-  absl::flat_hash_map<InodeId, bool> uncaching_;  // Whether another round is due.
+  absl::flat_hash_map<InodeId, bool> dropping_;  // Whether another round is due.
 };
 
 }  // namespace barefs::fs

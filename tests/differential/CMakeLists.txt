@@ -1,0 +1,1 @@
+barefs_tests(differential barefs::test_support)

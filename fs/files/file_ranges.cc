@@ -203,9 +203,7 @@ Task<Result<>> FileRanges::allocate_units(BufferedFile& file, AllocateMode mode,
             TRY(reserve_holes(tx, file.id, inode, part));
           if (part.end == range.end) inode.size = std::max(inode.size, least_size);
           file.stamp(inode);
-          inode.changed = store_.now();
-          if (mode != AllocateMode::reserve || inode.size > old_size)
-            inode.modified = inode.changed;
+          inode.modified = inode.changed = store_.now();  // On ext4 a mere reservation counts too.
           store_inode(tx, file.id, inode);
           return part;
         }));

@@ -104,6 +104,13 @@ TEST_F(Attributes, TruncatingToTheSameSizeIsAModification) {
   EXPECT_GT(status_of(path("a")).st_mtime, 1);
 }
 
+TEST_F(Attributes, ReservingSpaceIsAModification) {
+  put_file(path("a"), "");
+  set_times("a", {1, 0}, {1, 0});
+  ASSERT_EQ(::fallocate(open_file(path("a"), O_WRONLY).get(), FALLOC_FL_KEEP_SIZE, 0, 1), 0);
+  EXPECT_GT(status_of(path("a")).st_mtime, 1);
+}
+
 TEST_F(Attributes, AccessTimesFollowTheMountOption) {
   EXPECT_TRUE(read_moves_atime(200'000));
   EXPECT_FALSE(read_moves_atime(-1000));

@@ -76,6 +76,11 @@ std::optional<uint32_t> without_set_id(const Inode& file, const Caller& caller, 
   return keeps_group && caller.may_keep_set_gid(file, group) ? permissions | S_ISGID : permissions;
 }
 
+bool may_drop_set_id_ahead(const Inode& file, const Caller& caller, SystemCall call) {
+  if (call == SystemCall::write) return !caller.is_capable(CAP_FSETID);
+  return call == SystemCall::chown || caller.acts_as_owner(file);
+}
+
 Result<> check_chown_may_drop_set_id(const Inode& file, const Caller& caller) {
   if (!without_set_id(file, caller, file.gid)) return {};
   if (!caller.acts_as_owner(file)) return fail(EPERM);

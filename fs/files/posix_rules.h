@@ -50,6 +50,10 @@ inline bool has_set_id(const Inode& inode) {
 // they are. `group` is the one that it has afterwards.
 std::optional<uint32_t> without_set_id(const Inode& file, const Caller& caller, uint32_t group);
 
+// Whether a bare request to drop a file's set-id bits is followed. A write drops them in any case
+// when it arrives, so in doubt they are left to it, unless the caller could chmod them away.
+bool may_drop_set_id_ahead(const Inode& file, const Caller& caller, SystemCall call);
+
 // A chown that drops set-id bits changes the mode, and so takes the right to.
 Result<> check_chown_may_drop_set_id(const Inode& file, const Caller& caller);
 

@@ -78,12 +78,9 @@ Task<Result<>> on_setattr(Request request, InodeId id, const struct stat* wanted
     CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
     if (has_set_id(found.inode)) change.call = co_await request.system_call();
 
-    // A request with no field is chown(-1, -1), or comes before a write. A write drops the set-id
-    // bits itself, so when in doubt they are left to it unless the caller could chmod them away.
+    // A request with no field is chown(-1, -1), or comes before a write.
     if (fields == 0 && has_set_id(found.inode)) {
-      change.drops_set_id =
-          change.call == SystemCall::chown ||
-          (change.call == SystemCall::unknown && caller.acts_as_owner(found.inode));
+      change.drops_set_id = may_drop_set_id_ahead(found.inode, caller, change.call);
     }
   }
   co_return request.reply_attributes(co_await request.files().change(caller, id, change));

@@ -1,8 +1,10 @@
 #include "fs/fuse/requester.h"
 
 #include <sys/syscall.h>
+#include <unistd.h>
 
 #include <array>
+#include <filesystem>
 #include <fstream>
 #include <sstream>
 #include <string>
@@ -12,6 +14,9 @@ namespace {
 
 // Empty if it cannot be read. A thread chooses its own name, so this may be any bytes.
 std::string read_proc_file(std::string_view thread, std::string_view name) {
+  // In the /proc of another PID namespace, the same number is another thread.
+  std::error_code ignored;
+  if (std::filesystem::read_symlink("/proc/self", ignored) != std::to_string(::getpid())) return {};
   std::ostringstream text;
   text << std::ifstream(fmt::format("/proc/{}/{}", thread, name)).rdbuf();
   return text.str();

@@ -1,6 +1,7 @@
 // What a workload saw while it ran: how much it did, how long each operation took, and when.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -11,13 +12,14 @@ namespace barefs::bench {
 
 inline double seconds_of(Nanos time) { return std::chrono::duration<double>(time).count(); }
 
+// The figures are NaN if the operations were not timed.
 struct Latency {
-  double mean_us = 0;
-  double p50_us = 0;
-  double p90_us = 0;
-  double p99_us = 0;
-  double p999_us = 0;
-  double max_us = 0;
+  double mean_us = NAN;
+  double p50_us = NAN;
+  double p90_us = NAN;
+  double p99_us = NAN;
+  double p999_us = NAN;
+  double max_us = NAN;
 };
 
 // A load that ran beside the measured one, only to disturb it.

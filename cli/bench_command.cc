@@ -188,7 +188,9 @@ void add_comparison(Command& bench, const std::string& name, std::vector<std::st
     command.option("--clients", "LIST", &options->clients, "YCSB's clients (default 1,8)")
         .option("--warm-up", "N", &options->warm_up,
                 "Untimed updates of YCSB's table, while each image is prepared")
-        .option("-P,--ycsb-file", "FILE", &workloads.ycsb_files, "A YCSB workload file")
+        .option(
+            "-P,--ycsb-file", "FILE", &workloads.ycsb_files,
+            "A YCSB property file; it overrides those before it, unless it has a workload= line")
         .option("-p,--ycsb-property", "KEY=VALUE", &workloads.ycsb_settings,
                 "Overrides a YCSB property, such as recordcount");
     add_server_flags(command, workloads.server);

@@ -199,8 +199,12 @@ std::vector<Chart> case_charts(const Results& results, const CaseResults& one) {
       "bar", results, one,
       {{"read", "pages_read_per_operation"}, {"programmed", "pages_programmed_per_operation"}},
       "Pages per operation");
-  std::vector<Chart> charts{finished_chart("Throughput (higher is better)", speed),
-                            latency_chart(results, one), timeline_chart(results, one)};
+  std::vector<Chart> charts{finished_chart("Throughput (higher is better)", speed)};
+  const auto has_latency = [](const std::vector<Run>& runs) {
+    return spread_of(metric_named("latency_p50_us"), runs).has_value();
+  };
+  if (std::ranges::any_of(one.runs, has_latency)) charts.push_back(latency_chart(results, one));
+  charts.push_back(timeline_chart(results, one));
   if (can_compare_traffic(results, one)) {
     charts.push_back(finished_chart("Flash traffic (lower is better)", traffic));
   }

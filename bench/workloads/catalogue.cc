@@ -67,11 +67,7 @@ Result<std::vector<Workload>> choose_workloads(const WorkloadChoice& choice) {
   if (choice.server.path || !choice.server.options.empty()) TRY(found);
   const ServerProgram server = found.value_or(ServerProgram());
 
-  std::vector<Workload> chosen;
-  for (const std::string& path : choice.ycsb_files) {
-    TRY_ASSIGN(const auto from_file, ycsb_workloads_from_file(path, choice, server));
-    append_workloads(chosen, from_file);
-  }
+  TRY_ASSIGN(std::vector<Workload> chosen, ycsb_workloads_from_files(choice, server));
   for (const std::string& path : choice.fio_files) {
     TRY_ASSIGN(Workload from_file, fio_workload_from_file(path, choice));
     chosen.push_back(std::move(from_file));

@@ -1,18 +1,19 @@
 #include "bench/workloads/fio.h"
 
-#include <absl/strings/ascii.h>
 #include <absl/strings/str_replace.h>
-#include <absl/strings/str_split.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <filesystem>
 
 #include "base/temporary_directory.h"
 #include "base/text_file.h"
 #include "base/try.h"
 #include "bench/host_files.h"
 #include "bench/workloads/files.h"
+#include "bench/workloads/fio_job.h"
 #include "bench/workloads/fio_output.h"
 
 namespace barefs::bench {
@@ -53,12 +54,19 @@ constexpr auto kStockJobs = std::to_array<StockJob>({
      "rw=randwrite bs=4k fsync=1 number_ios=2500 numjobs=8", Unit::operations, 8},
 });
 
-// A job's text in a file, with room beside it for fio's logs.
+// A job's text in a file, with room beside it for fio's logs. Its inputs are links there, since a
+// job file cannot spell every path.
 struct JobFile {
-  static Result<JobFile> of(const std::string& text) {
+  static Result<JobFile> of(const FioJob& job) {
     TRY_ASSIGN(TemporaryDirectory directory, TemporaryDirectory::create_in("/tmp"));
     JobFile file{std::move(directory)};
-    TRY(write_text_file(file.path("job"), text));
+    const std::string stem = file.path("input");
+    for (size_t i = 0; i < job.inputs.size(); ++i) {
+      const std::string link = stem + std::to_string(i);
+      if (::symlink(job.inputs[i].c_str(), link.c_str()) != 0) return fail_errno(link);
+    }
+    TRY(write_text_file(file.path("job"),
+                        absl::StrReplaceAll(job.text, {{std::string(kFioInputMark), stem}})));
     return file;
   }
 
@@ -74,9 +82,9 @@ struct JobFile {
   TemporaryDirectory scratch;
 };
 
-Result<> run_fio_job(const std::string& text, FioJobs counted, std::optional<Nanos> limit,
+Result<> run_fio_job(const FioJob& chosen, FioJobs counted, std::optional<Nanos> limit,
                      double guessed_seconds, const Trial& trial) {
-  TRY_ASSIGN(const JobFile job, JobFile::of(text));
+  TRY_ASSIGN(const JobFile job, JobFile::of(chosen));
   // fio ignores the seed unless randrepeat is off.
   Arguments options{
       "--output-format=json+",
@@ -100,40 +108,72 @@ Result<> run_fio_job(const std::string& text, FioJobs counted, std::optional<Nan
   });
 }
 
-Result<> lay_out_job_files(const std::string& text, uint64_t most_bytes,
-                           const std::string& directory, const Heartbeat& heartbeat) {
-  TRY_ASSIGN(const JobFile job, JobFile::of(text));
+Failure larger_than_flash(uint64_t flash_bytes) {
+  return fail(ENOSPC, "its files are larger than the flash's {}; raise --size",
+              format_size(flash_bytes));
+}
+
+// It comes first, so that fio can still lengthen a file that another of the jobs uses.
+Result<> lay_out_for_replay(const FioJob& job, uint64_t most_bytes, const std::string& directory,
+                            const Heartbeat& heartbeat) {
+  const std::filesystem::path root = directory;
+  uint64_t room = most_bytes;
+  for (const auto& [name, length] : job.replayed_files) {
+    if (length > room) return larger_than_flash(most_bytes);
+    room -= length;
+    TRY(make_directories((root / name).parent_path()));
+    TRY(write_random_file(root / name, length, heartbeat));
+  }
+  return {};
+}
+
+Result<> lay_out_job_files(FioJob job, uint64_t most_bytes, const std::string& directory,
+                           const Heartbeat& heartbeat) {
+  for (const std::string& name : job.directories) {
+    TRY(make_directories(std::filesystem::path(directory) / name));
+  }
+  TRY(lay_out_for_replay(job, most_bytes, directory, part_of(heartbeat, 0, 0)));
+  // A job that deletes its files when it ends would delete those that it has just laid out.
+  job.text = absl::StrReplaceAll(job.text, {{"\nunlink=", "\n;"}, {"\nunlink\n", "\n"}});
+  TRY_ASSIGN(const JobFile file, JobFile::of(job));
   // Without `overwrite` a writer's file would be left as zeros, which favour compression.
   TRY_ASSIGN(
       Process fio,
-      job.start_fio({"--create_only=1", "--overwrite=1", "--fallocate=truncate"}, directory));
+      file.start_fio({"--create_only=1", "--overwrite=1", "--fallocate=truncate"}, directory));
   const Heartbeat while_it_fits = [&](double fraction) -> Result<> {
     if (tree_bytes(directory) <= most_bytes) return heartbeat(fraction);
-    return fail(ENOSPC, "its files are larger than the flash's {}; raise --size",
-                format_size(most_bytes));
+    return larger_than_flash(most_bytes);
   };
   TRY(await_program("fio", fio, while_it_fits, 5));
   return while_it_fits(1);
 }
 
-Workload fio_workload(WorkloadLabel label, Dataset dataset, const std::string& text,
+// A pattern's file decides the data, and the time of its last change stands for its contents.
+std::string recipe_of_job(const FioJob& job) {
+  std::string recipe = "fio " + job.text;
+  for (const auto& [name, length] : job.replayed_files) {
+    recipe += fmt::format("{} {}\n", name, length);
+  }
+  for (const std::string& input : job.inputs) {
+    std::error_code code;
+    const auto changed = std::filesystem::last_write_time(input, code).time_since_epoch();
+    recipe += fmt::format("{} {}\n", input, changed.count());
+  }
+  return recipe;
+}
+
+Workload fio_workload(WorkloadLabel label, Dataset dataset, const FioJob& job,
                       const WorkloadChoice& choice, FioJobs counted = FioJobs::all) {
   const double seconds = seconds_of(choice.time_limit.value_or(std::chrono::seconds(6)));
   return {.label = std::move(label),
           .dataset = std::move(dataset),
           .guessed_seconds = seconds,
-          .run = std::bind_front(run_fio_job, text, counted, choice.time_limit, seconds)};
+          .run = std::bind_front(run_fio_job, job, counted, choice.time_limit, seconds)};
 }
 
 std::string job_section(const char* name, const char* file, uint64_t bytes, const char* options) {
   return fmt::format("[{}]\nfilename={}\nsize={}\n{}\n", name, file, bytes,
                      absl::StrReplaceAll(options, {{" ", "\n"}}));
-}
-
-// `names` may be several, with colons between them.
-bool leaves_directory(const std::string& names) {
-  return names.starts_with('/') || names.find(":/") != std::string::npos ||
-         names.find("..") != std::string::npos || names.find("${") != std::string::npos;
 }
 
 }  // namespace
@@ -160,56 +200,25 @@ std::vector<Workload> stock_fio_workloads(const WorkloadChoice& choice) {
                                  job.writer_beside);
     }
     workloads.push_back(fio_workload({"fio", job.name, description, job.clients, job.unit},
-                                     plain_files_dataset(choice), text, choice,
+                                     plain_files_dataset(choice), {.text = text}, choice,
                                      job.writer_beside != nullptr ? FioJobs::first : FioJobs::all));
   }
   return workloads;
 }
 
-Result<> check_job_stays_inside(std::string_view job) {
-  constexpr auto kNamesOfFiles = std::to_array<std::string_view>(
-      {"filename", "filename_format", "name", "directory", "opendir"});
-  int number = 0;
-  const std::vector<std::string> lines = absl::StrSplit(std::string(job), '\n');
-  for (std::string line : lines) {
-    ++number;
-    absl::StripAsciiWhitespace(&line);
-    const size_t key_end = std::min(line.find_first_of("= \t"), line.size());
-    const std::string key = absl::AsciiStrToLower(line.substr(0, key_end));
-    const std::string value =
-        line.substr(std::min(line.find_first_not_of("= \t", key_end), line.size()));
-    // A job's name is also the default name of its file.
-    if ((line.starts_with('[') && leaves_directory(line.substr(1))) ||
-        (std::ranges::count(kNamesOfFiles, key) > 0 && leaves_directory(value)) ||
-        key == "include" || key == "read_iolog") {
-      return fail(EINVAL,
-                  "line {}, \"{}\", may reach outside the volume under test; remove it, or use a "
-                  "plain file name",
-                  number, line);
-    }
-  }
-  return {};
-}
-
 Result<Workload> fio_workload_from_file(const std::string& path, const WorkloadChoice& choice) {
   TRY(check_fio_installed());
-  TRY_ASSIGN(const std::string text, read_text_file(path));
-  const auto check = [&]() -> Result<> {
-    TRY(check_job_stays_inside(text));
-    if (text.find('[') == std::string::npos) return fail(EINVAL, "it has no [job] section");
-    TRY_ASSIGN(const JobFile job, JobFile::of(text));
-    TRY_ASSIGN(Process fio, job.start_fio({"--parse-only"}, job.scratch.path()));
-    TRY(output_if_successful("fio", fio.wait()));
-    return {};
-  };
-  if (const Result<> valid = check(); !valid) {
-    return fail(valid.error().code, "{}: {}", path, valid.error().describe());
+  TRY_ASSIGN(const FioJob job, read_fio_job(path));
+  TRY_ASSIGN(const JobFile file, JobFile::of(job));
+  TRY_ASSIGN(Process fio, file.start_fio({"--parse-only"}, file.scratch.path()));
+  if (const auto parsed = output_if_successful("fio", fio.wait()); !parsed) {
+    return fail(parsed.error().code, "{}: {}", path, parsed.error().describe());
   }
   const std::string name = path.substr(path.rfind('/') + 1);
   const Dataset dataset{.name = "the files of " + name,
-                        .recipe = "fio " + text,
-                        .build = std::bind_front(lay_out_job_files, text, choice.raw_flash_bytes)};
-  return fio_workload({.suite = "fio", .name = name, .description = path}, dataset, text, choice);
+                        .recipe = recipe_of_job(job),
+                        .build = std::bind_front(lay_out_job_files, job, choice.raw_flash_bytes)};
+  return fio_workload({.suite = "fio", .name = name, .description = path}, dataset, job, choice);
 }
 
 }  // namespace barefs::bench

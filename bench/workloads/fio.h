@@ -2,7 +2,6 @@
 #pragma once
 
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "bench/workloads/catalogue.h"
@@ -15,9 +14,5 @@ std::vector<Workload> stock_fio_workloads(const WorkloadChoice& choice);
 
 // The job runs in the mount's root. Its files are laid out beforehand, as its dataset.
 Result<Workload> fio_workload_from_file(const std::string& path, const WorkloadChoice& choice);
-
-// Refuses a job that names a file or device outside the directory in which it runs: it would
-// measure something else, and overwrite it.
-Result<> check_job_stays_inside(std::string_view job);
 
 }  // namespace barefs::bench

@@ -14,8 +14,9 @@ enum class FioJobs {
 };
 
 // The counted jobs together, from fio's "json+" output and the lines of its IOPS logs. An operation
-// is a read, a write or a trim. Where a job syncs after every write, a write's latency is that of
-// the sync plus the mean of the writes, since fio does not pair the two.
+// is a read, a write or a trim, or the work on one file of an engine such as filecreate. Where a
+// job syncs after every write, a write's latency is that of the sync plus the mean of the writes,
+// since fio does not pair the two.
 Result<Measurement> measurement_from_fio(const std::string& output, const std::string& rate_log,
                                          FioJobs counted);
 

@@ -1,57 +1,20 @@
 // The workloads, in a plain directory.
-#include <fcntl.h>
 #include <gmock/gmock.h>
 
 #include <atomic>
 #include <filesystem>
 
-#include "base/file_descriptor.h"
-#include "base/temporary_directory.h"
 #include "base/text_file.h"
-#include "base/try.h"
 #include "bench/clients.h"
 #include "bench/host_files.h"
 #include "bench/workloads/catalogue.h"
-#include "bench/workloads/fio.h"
+#include "tests/bench/plain_directory.h"
 #include "tests/support/results.h"
 
 namespace barefs::bench {
 namespace {
 
 using testing::HasSubstr;
-
-Result<> never_interrupted(double /*fraction*/) { return {}; }
-
-// A name that a shell would trip over.
-class PlainDirectory : public testing::Test {
- protected:
-  void build_dataset(const Workload& workload) {
-    must(make_directories(directory_));
-    must(workload.dataset.build(directory_, never_interrupted));
-  }
-
-  Result<Measurement> run_in_copy(const Workload& workload) {
-    TRY_ASSIGN(const auto copy, TemporaryDirectory::create_in(scratch_.path()));
-    TRY(copy_tree(directory_, copy.path(), never_interrupted));
-    Result<Measurement> measured = fail(ENODATA);
-    TRY(workload.run({.directory = copy.path(),
-                      .heartbeat = never_interrupted,
-                      .measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
-                        measured = timed_part();
-                        return {};
-                      }}));
-    return measured;
-  }
-
-  Result<std::vector<Workload>> from_job_file(const std::string& text) {
-    const std::string path = scratch_.path() + "/mine.fio";
-    must(write_text_file(path, text));
-    return choose_workloads({.suites = {"fio"}, .fio_files = {path}, .raw_flash_bytes = 64 * kMiB});
-  }
-
-  TemporaryDirectory scratch_ = must(TemporaryDirectory::create_in(testing::TempDir()));
-  std::string directory_ = scratch_.path() + "/it's a $dataset";
-};
 
 TEST_F(PlainDirectory, EveryYcsbOperationFindsItsRows) {
   const auto workloads = must(choose_workloads(
@@ -121,50 +84,6 @@ TEST_F(PlainDirectory, ReadingTheTreeNoticesWrongBytes) {
   build_dataset(workloads[0]);
   must(write_text_file(directory_ + "/tree/0/source-000007.txt", std::string(64 * kKiB, 'x')));
   EXPECT_EQ(error_code(run_in_copy(workloads[0])), EIO);
-}
-
-TEST_F(PlainDirectory, TheJobsOfAUsersFileAreAddedUp) {
-  const auto workloads = must(from_job_file(
-      "[global]\r\nsize=4m\r\nbs=4k\r\n[in]\r\nrw=read\r\nnumjobs=2\r\n[out]\r\nrw=write\r\n"));
-  ASSERT_EQ(workloads.size(), 1U);
-  build_dataset(workloads[0]);
-  EXPECT_EQ(tree_bytes(directory_), 12 * kMiB);
-  const Measurement measured = must(run_in_copy(workloads[0]));
-  EXPECT_EQ(measured.operations, 3 * 1024U);
-  EXPECT_EQ(measured.bytes, 12 * kMiB);
-}
-
-TEST_F(PlainDirectory, AWritersFileIsNotLaidOutAsZeros) {
-  build_dataset(must(from_job_file("[job]\nfilename=data\nsize=1m\nrw=write\n"))[0]);
-  Bytes start(4 * kKiB);
-  must(must(FileDescriptor::open(directory_ + "/data", O_RDONLY)).read_at(0, start));
-  EXPECT_FALSE(all_bytes_are(0, start));
-}
-
-TEST_F(PlainDirectory, AJobThatLogsTheTimeOfDayHasNoTimeline) {
-  const auto workloads =
-      must(from_job_file("[job]\nsize=1m\ntime_based\nruntime=300ms\nlog_unix_epoch=1\n"));
-  build_dataset(workloads[0]);
-  EXPECT_THAT(must(run_in_copy(workloads[0])).timeline, testing::IsEmpty());
-}
-
-TEST_F(PlainDirectory, AJobThatIsWrongOrTooLargeIsRefusedBeforehand) {
-  EXPECT_FALSE(from_job_file("[job]\nsize=1m\nrw=sideways\n"));
-  EXPECT_FALSE(from_job_file(""));
-  const auto huge = must(from_job_file("[job]\nsize=1g\nrw=write\n"));
-  must(make_directories(directory_));
-  EXPECT_EQ(error_code(huge[0].dataset.build(directory_, never_interrupted)), ENOSPC);
-}
-
-TEST(FioJob, MayNotLeaveTheVolume) {
-  for (const char* line : {"filename=/elsewhere", " FileName = a:/elsewhere", "directory=../up",
-                           "[/elsewhere]", "filename=${FILE}", "include other.fio"}) {
-    const Result<> checked = check_job_stays_inside(fmt::format("[job]\n{}\n", line));
-    ASSERT_FALSE(checked) << line;
-    EXPECT_THAT(checked.error().message, HasSubstr("line 2"));
-  }
-  EXPECT_TRUE(
-      is_ok(check_job_stays_inside("; filename=/x\n[job]\nfilename=a:b\nbssplit=4k/50:8k/\n")));
 }
 
 TEST(Catalogue, ThePublishedExperimentComesFirst) {

@@ -61,7 +61,7 @@ TEST(YcsbSpec, AMisspeltPropertyIsNoticed) {
 TEST(YcsbSpec, ABadValueIsRefusedByName) {
   for (const std::string line :
        {"recordcount=1,000", "recordcount=0", "operationcount=-5", "readproportion=0,5",
-        "readproportion=nan", "updateproportion=50", "requestdistribution=normal", "target=100",
+        "readproportion=nan", "updateproportion=-1", "requestdistribution=normal", "target=100",
         "fieldlengthdistribution=histogram", "fieldlength=", "minscanlength=1001",
         "threadcount=999", "workload=site.ycsb.workloads.TimeSeriesWorkload"}) {
     const Result<YcsbSpec> spec = spec_with(line);
@@ -70,6 +70,31 @@ TEST(YcsbSpec, ABadValueIsRefusedByName) {
   }
   EXPECT_EQ(error_code(spec_with("readproportion=0\nupdateproportion=0")), EINVAL);
   EXPECT_EQ(error_code(ycsb_spec_from({})), EINVAL);
+}
+
+TEST(YcsbSpec, WhatYcsbWouldRunIsRefusedWithTheReason) {
+  for (const auto& [line, reason] : {std::pair{"target=100", "throttle"},
+                                     {"insertstart=5", "whole table"},
+                                     {"insertcount=5", "whole table"},
+                                     {"dataintegrity=true", "verif"},
+                                     {"fieldlengthdistribution=histogram", "reads no histogram"},
+                                     {"threadcount=200", "connections"},
+                                     {"fieldcount=200", "InnoDB"},
+                                     {"fieldlength=70000", "TEXT"}}) {
+    const Result<YcsbSpec> spec = spec_with(line);
+    ASSERT_FALSE(spec) << line;
+    EXPECT_THAT(spec.error().message, HasSubstr(reason));
+  }
+}
+
+TEST(YcsbSpec, QuotesAndCommentsInAValueAreNamed) {
+  for (const auto& [line, advice] : {std::pair{"recordcount=\"5\"", "remove the quotes"},
+                                     {"insertorder='ordered'", "remove the quotes"},
+                                     {"recordcount=5 # few", "a line of its own"}}) {
+    const Result<YcsbSpec> spec = spec_with(line);
+    ASSERT_FALSE(spec) << line;
+    EXPECT_THAT(spec.error().message, HasSubstr(advice));
+  }
 }
 
 TEST(YcsbKeys, AreThoseOfYcsb) {
@@ -125,6 +150,15 @@ TEST(YcsbOperations, FollowTheProportions) {
   for (int i = 0; i < 100'000; ++i) shares[generator.verb()] += 1e-5;
   EXPECT_THAT(shares, ElementsAre(Pair(YcsbVerb::update, testing::DoubleNear(0.25, 0.01)),
                                   Pair(YcsbVerb::scan, testing::DoubleNear(0.75, 0.01))));
+}
+
+TEST(YcsbOperations, ProportionsAreWeightsInJavasNotation) {
+  const auto spec = spec_with("readproportion=150.0f\nupdateproportion=5e1d");
+  ASSERT_TRUE(is_ok(spec));
+  YcsbGenerator generator(*spec, 1);
+  int reads = 0;
+  for (int i = 0; i < 100'000; ++i) reads += generator.verb() == YcsbVerb::read ? 1 : 0;
+  EXPECT_NEAR(reads, 75'000, 1000);
 }
 
 TEST(YcsbInserts, BecomeVisibleOnlyWithoutGaps) {

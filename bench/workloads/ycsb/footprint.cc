@@ -1,7 +1,5 @@
 #include "bench/workloads/ycsb/footprint.h"
 
-#include <numeric>
-
 #include "base/units.h"
 
 namespace barefs::bench {
@@ -17,9 +15,8 @@ uint64_t ycsb_row_bytes(const YcsbSpec& spec) {
 }
 
 uint64_t operations_of(const YcsbSpec& spec, YcsbVerb verb) {
-  const double all = std::accumulate(spec.proportions.begin(), spec.proportions.end(), 0.0);
-  return static_cast<uint64_t>(static_cast<double>(spec.operations) * spec.proportion_of(verb) /
-                               all);
+  return static_cast<uint64_t>(static_cast<double>(spec.most_operations()) *
+                               spec.proportion_of(verb) / spec.all_proportions());
 }
 
 }  // namespace

@@ -90,7 +90,10 @@ uint64_t YcsbGenerator::candidate_record(RecordCounter& counter) {
   switch (spec_.requests) {
     case Distribution::zipfian: {
       // The range has room for the inserts from the start, so that the popular keys stay the same.
-      const uint64_t room = scaled(spec_.operations, 2 * spec_.proportion_of(YcsbVerb::insert));
+      // YCSB takes the weight for a share here, so that with percentages most draws would miss.
+      const double share =
+          spec_.proportion_of(YcsbVerb::insert) / std::max(1.0, spec_.all_proportions());
+      const uint64_t room = scaled(spec_.operations, 2 * share);
       return ycsb_hash(record_ranks_.next(random_)) % (spec_.records + room + 1);
     }
     case Distribution::latest:

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -34,10 +35,10 @@ struct YcsbSpec {
   uint64_t zero_padding = 1;
 
   // The run.
-  uint64_t operations = 0;
+  uint64_t operations = 0;                                 // 0 for as many as the time allows.
   uint64_t max_seconds = 0;                                // 0 for no limit.
   uint64_t clients = 0;                                    // 0 if the workload leaves it open.
-  std::array<double, 5> proportions{0.95, 0.05, 0, 0, 0};  // By YcsbVerb.
+  std::array<double, 5> proportions{0.95, 0.05, 0, 0, 0};  // Weights, by YcsbVerb.
   Distribution requests = Distribution::uniform;
   Lengths scan_lengths{Distribution::uniform, 1, 1000};
   bool write_all_fields = false;
@@ -53,6 +54,12 @@ struct YcsbSpec {
   [[nodiscard]] double proportion_of(YcsbVerb verb) const {
     return proportions.at(static_cast<size_t>(verb));
   }
+  [[nodiscard]] double all_proportions() const {
+    return std::accumulate(proportions.begin(), proportions.end(), 0.0);
+  }
+
+  // How many operations to plan for, given both limits.
+  [[nodiscard]] uint64_t most_operations() const;
 };
 
 // Refuses a value that is out of range, and a setting that would make YCSB do other work than we.

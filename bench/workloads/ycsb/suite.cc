@@ -6,10 +6,10 @@
 #include <array>
 
 #include "base/log.h"
-#include "base/text_file.h"
 #include "base/try.h"
 #include "bench/workloads/ycsb/footprint.h"
 #include "bench/workloads/ycsb/table.h"
+#include "bench/workloads/ycsb/workload_files.h"
 
 namespace barefs::bench {
 namespace {
@@ -36,8 +36,7 @@ constexpr auto kStockYcsb = std::to_array<StockYcsb>({
      "readproportion=0.5\nreadmodifywriteproportion=0.5"},
 });
 
-Result<YcsbSpec> spec_with_overrides(const std::string& text, const WorkloadChoice& choice) {
-  Properties properties = parse_properties(text);
+Result<YcsbSpec> spec_with_overrides(Properties properties, const WorkloadChoice& choice) {
   if (choice.time_limit) {
     properties["maxexecutiontime"] =
         std::to_string(std::chrono::ceil<std::chrono::seconds>(*choice.time_limit).count());
@@ -48,12 +47,13 @@ Result<YcsbSpec> spec_with_overrides(const std::string& text, const WorkloadChoi
     }
     for (const auto& [key, value] : parse_properties(setting)) properties[key] = value;
   }
+  if (!choice.ycsb_clients.empty()) properties.erase("threadcount");
   return ycsb_spec_from(properties);
 }
 
 void warn_of_unknown_properties(const YcsbSpec& spec) {
   for (const std::string& key : spec.unknown_properties) {
-    log(Severity::warning, "the YCSB property \"{}\" is not known, and has no effect", key);
+    log(Severity::warning, "the YCSB property \"{}\" is not known here, and has no effect", key);
   }
 }
 
@@ -92,9 +92,14 @@ Dataset ycsb_dataset(const YcsbSpec& spec, const ServerProgram& server, uint64_t
 // Without the number of clients.
 WorkloadLabel ycsb_label(const std::string& name, const std::string& mix, const YcsbSpec& spec,
                          const ServerProgram& server) {
-  std::string description = fmt::format("{}: {} operations on {} records in {}", mix,
-                                        spec.operations, spec.records, server.name());
-  if (spec.max_seconds > 0) description += fmt::format(", for at most {} s", spec.max_seconds);
+  const std::string work = spec.operations > 0
+                               ? fmt::format("{} operations", spec.operations)
+                               : fmt::format("operations for {} s", spec.max_seconds);
+  std::string description =
+      fmt::format("{}: {} on {} records in {}", mix, work, spec.records, server.name());
+  if (spec.operations > 0 && spec.max_seconds > 0) {
+    description += fmt::format(", for at most {} s", spec.max_seconds);
+  }
   if (!server.options.empty())
     description += fmt::format(", with {}", fmt::join(server.options, " "));
   return {.suite = "ycsb", .name = name, .description = description};
@@ -136,7 +141,8 @@ void add_for_each_client_count(WorkloadLabel label, const YcsbSpec& spec,
         " Each stack on flash first took {} updates that were not timed.", choice.ycsb_warm_up);
   }
   for (const uint32_t clients : counts) {
-    double seconds = static_cast<double>(spec.operations) / (700 * std::min(4.0, 1.0 * clients));
+    double seconds =
+        static_cast<double>(spec.most_operations()) / (700 * std::min(4.0, 1.0 * clients));
     if (spec.max_seconds > 0) seconds = std::min(seconds, static_cast<double>(spec.max_seconds));
     label.clients = clients;
     workloads.push_back(
@@ -159,14 +165,16 @@ Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice,
   const uint64_t records = choice.quick ? 100'000 : kPublishedRecords;
   std::vector<Workload> workloads;
   for (const StockYcsb& stock : kStockYcsb) {
-    const auto text_for = [&stock](uint64_t count) {
-      return fmt::format("recordcount={}\n{}{}", count, kCommonProperties, stock.properties);
+    const auto properties_for = [&stock](uint64_t count) {
+      return parse_properties(
+          fmt::format("recordcount={}\n{}{}", count, kCommonProperties, stock.properties));
     };
-    TRY_ASSIGN(const YcsbSpec spec, spec_with_overrides(text_for(records), choice));
+    TRY_ASSIGN(const YcsbSpec spec, spec_with_overrides(properties_for(records), choice));
     if (workloads.empty() && choice.ycsb_files.empty()) warn_of_unknown_properties(spec);
     WorkloadLabel label = ycsb_label(stock.name, stock.description, spec, server);
     if (label.name == "published") {
-      TRY_ASSIGN(const YcsbSpec published, spec_with_overrides(text_for(kPublishedRecords), {}));
+      TRY_ASSIGN(const YcsbSpec published,
+                 spec_with_overrides(properties_for(kPublishedRecords), {}));
       note_departures(published, spec, server, label);
     }
     add_for_each_client_count(label, spec, server, choice, workloads);
@@ -174,16 +182,18 @@ Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice,
   return workloads;
 }
 
-Result<std::vector<Workload>> ycsb_workloads_from_file(const std::string& path,
-                                                       const WorkloadChoice& choice,
-                                                       const ServerProgram& server) {
-  TRY_ASSIGN(const std::string text, read_text_file(path));
-  const Result<YcsbSpec> spec = spec_with_overrides(text, choice);
-  if (!spec) return fail(spec.error().code, "{}: {}", path, spec.error().describe());
-  warn_of_unknown_properties(*spec);
+Result<std::vector<Workload>> ycsb_workloads_from_files(const WorkloadChoice& choice,
+                                                        const ServerProgram& server) {
+  TRY_ASSIGN(const std::vector<WorkloadFiles> groups, read_workload_files(choice.ycsb_files));
   std::vector<Workload> workloads;
-  add_for_each_client_count(ycsb_label(path.substr(path.rfind('/') + 1), path, *spec, server),
-                            *spec, server, choice, workloads);
+  for (const WorkloadFiles& files : groups) {
+    const std::string paths = fmt::to_string(fmt::join(files.paths, " + "));
+    const Result<YcsbSpec> spec = spec_with_overrides(files.properties, choice);
+    if (!spec) return fail(spec.error().code, "{}: {}", paths, spec.error().describe());
+    warn_of_unknown_properties(*spec);
+    add_for_each_client_count(ycsb_label(files.name(), paths, *spec, server), *spec, server, choice,
+                              workloads);
+  }
   return workloads;
 }
 

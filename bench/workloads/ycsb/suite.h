@@ -12,9 +12,8 @@ namespace barefs::bench {
 Result<std::vector<Workload>> stock_ycsb_workloads(const WorkloadChoice& choice,
                                                    const ServerProgram& server);
 
-// From one of YCSB's own property files.
-Result<std::vector<Workload>> ycsb_workloads_from_file(const std::string& path,
-                                                       const WorkloadChoice& choice,
-                                                       const ServerProgram& server);
+// From the choice's property files.
+Result<std::vector<Workload>> ycsb_workloads_from_files(const WorkloadChoice& choice,
+                                                        const ServerProgram& server);
 
 }  // namespace barefs::bench

@@ -82,6 +82,10 @@ class YcsbSession {
     return session;
   }
 
+  static uint64_t statement_count(const YcsbSpec& spec) {
+    return kUpdateFirstField + spec.field_count;
+  }
+
   Result<> do_operation() {
     const YcsbVerb verb = generator_.verb();
     if (verb == YcsbVerb::insert) return insert();
@@ -154,12 +158,20 @@ Arguments options_for_loading(const YcsbSpec& spec, const ServerProgram& program
       kNoPageList};
 }
 
+// Each client prepares an update for each field, which can pass the limit of the whole server.
+Arguments room_for_statements(const YcsbSpec& spec, uint32_t clients) {
+  constexpr uint64_t kServersDefault = 16382;
+  const uint64_t needed = clients * YcsbSession::statement_count(spec);
+  if (needed <= kServersDefault) return {};
+  return {fmt::format("--max-prepared-stmt-count={}", needed)};
+}
+
 Result<> drive_sessions(const YcsbSpec& spec, const DatabaseServer& server, uint32_t clients,
                         const Trial& trial) {
   RecordCounter counter(spec.records);
   Random seeds(trial.seed);
   std::list<YcsbSession> sessions;
-  ClientRun run{.operations = spec.operations};
+  ClientRun run{.operations = spec.operations > 0 ? spec.operations : UINT64_MAX};
   if (spec.max_seconds > 0) run.time_limit = std::chrono::seconds(spec.max_seconds);
   for (uint32_t i = 0; i < clients; ++i) {
     TRY_ASSIGN(YcsbSession opened, YcsbSession::open(spec, server, counter, seeds.next()));
@@ -206,7 +218,8 @@ Result<> warm_up_ycsb_table(const YcsbSpec& spec, const ServerProgram& program,
 Result<> run_ycsb(const YcsbSpec& spec, const ServerProgram& program, uint32_t clients,
                   const Trial& trial) {
   TRY_ASSIGN(const DatabaseServer server,
-             DatabaseServer::start(program, trial.directory, {}, part_of(trial.heartbeat, 0, 0)));
+             DatabaseServer::start(program, trial.directory, room_for_statements(spec, clients),
+                                   part_of(trial.heartbeat, 0, 0)));
   return drive_sessions(spec, server, clients, trial);
 }
 

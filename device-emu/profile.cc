@@ -33,12 +33,6 @@ Result<Profile> load_profile(const std::string& name) {
   return fail(looks_like_a_path || text.error().code != ENOENT ? text.error() : stock.error());
 }
 
-std::string_view without_spaces(std::string_view text) {
-  while (text.starts_with(' ')) text.remove_prefix(1);
-  while (text.ends_with(' ')) text.remove_suffix(1);
-  return text;
-}
-
 Result<> apply_setting(Profile& profile, std::string_view setting) {
   const size_t equals = setting.find('=');
   if (equals == std::string_view::npos) {

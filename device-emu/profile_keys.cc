@@ -311,4 +311,10 @@ std::string lower_case(std::string_view text) {
   return lowered;
 }
 
+std::string_view without_spaces(std::string_view text) {
+  while (text.starts_with(' ') || text.starts_with('\t')) text.remove_prefix(1);
+  while (text.ends_with(' ') || text.ends_with('\t')) text.remove_suffix(1);
+  return text;
+}
+
 }  // namespace barefs::emu

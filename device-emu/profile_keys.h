@@ -21,5 +21,6 @@ Result<> set_key_from_text(Profile& profile, std::string_view key, std::string_v
 std::vector<std::pair<std::string_view, KeyValue>> keys_of(Profile profile);
 
 std::string lower_case(std::string_view text);
+std::string_view without_spaces(std::string_view text);
 
 }  // namespace barefs::emu

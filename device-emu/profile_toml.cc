@@ -1,5 +1,6 @@
 #include "device-emu/profile_toml.h"
 
+#include <fmt/format.h>
 #include <toml++/toml.h>
 
 #include <sstream>
@@ -18,11 +19,64 @@ std::optional<KeyValue> plain_value(const toml::node& node) {
   return std::nullopt;
 }
 
+// The key and the value as a profile spells them, if `--set` would take them as they were typed.
+std::optional<std::string> proper_spelling(std::string_view key, std::string_view typed) {
+  Profile trial;
+  if (!set_key_from_text(trial, key, typed)) return std::nullopt;
+  for (const auto& [name, value] : keys_of(trial)) {
+    if (name != lower_case(key)) continue;
+    if (const auto* text = std::get_if<std::string>(&value)) {
+      return fmt::format("{} = \"{}\"", name, *text);
+    }
+    return std::visit([&key](const auto& plain) { return fmt::format("{} = {}", key, plain); },
+                      value);
+  }
+  return std::nullopt;
+}
+
+bool is_toml(std::string_view text) {
+  try {
+    return !toml::parse(text).empty();
+  } catch (const toml::parse_error&) {
+    return false;
+  }
+}
+
+// For a line that is not TOML, such as "cell_type = mlc" or "page_bytes = 8K".
+std::string advice_on_line(std::string_view text, size_t number) {
+  std::istringstream lines{std::string(text)};
+  std::string line;
+  for (size_t i = 0; i < number; ++i) std::getline(lines, line);
+  const size_t equals = line.find('=');
+  if (equals == std::string::npos || is_toml(line)) return "";
+  const std::string_view whole = line;
+  const std::string_view typed = whole.substr(equals + 1, whole.find('#', equals) - equals - 1);
+  const auto proper =
+      proper_spelling(without_spaces(whole.substr(0, equals)), without_spaces(typed));
+  return proper && is_toml(*proper) ? "; write " + *proper : "";
+}
+
+// For a value that is TOML, but of another type than its key's.
+std::string advice_on_quotes(std::string_view key, const KeyValue& value) {
+  const auto* text = std::get_if<std::string>(&value);
+  if (text == nullptr) {
+    Profile trial;
+    const auto typed = std::visit([](const auto& plain) { return fmt::to_string(plain); }, value);
+    return set_key(trial, key, typed) ? fmt::format("; put it in quotes: {} = \"{}\"", key, typed)
+                                      : "";
+  }
+  const auto proper = proper_spelling(key, without_spaces(*text));
+  if (!proper) return "";
+  return (proper->ends_with('"') ? "; write " : "; quotes make it text, so write ") + *proper;
+}
+
 Result<toml::table> parse_table(std::string_view text, std::string_view source) {
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    return fail(EINVAL, "{}, line {}: {}", source, error.source().begin.line, error.description());
+    const size_t line = error.source().begin.line;
+    return fail(EINVAL, "{}, line {}: {}{}", source, line, error.description(),
+                advice_on_line(text, line));
   }
 }
 
@@ -41,7 +95,8 @@ Result<> apply_toml(Profile& profile, std::string_view text, std::string_view so
                                     "tables or lists",
                                     key.str());
     if (!set) {
-      return fail(EINVAL, "{}, line {}: {}", source, key.source().begin.line, set.error().message);
+      return fail(EINVAL, "{}, line {}: {}{}", source, key.source().begin.line, set.error().message,
+                  value ? advice_on_quotes(key.str(), *value) : "");
     }
   }
   return {};

@@ -91,6 +91,23 @@ TEST(Profile, AFileThatIsNoProfileIsRefused) {
   EXPECT_THAT(message_of(make_profile({.profile = "cosmos"})), HasSubstr("cosmos-mlc"));
 }
 
+TEST(Profile, AValueThatIsOnlyMisspeltIsAnsweredWithItsSpelling) {
+  for (const auto& [line, advice] :
+       {std::pair{"boards = \"2\"", "quotes make it text, so write boards = 2"},
+        {"erase_us = '1.5'", "quotes make it text, so write erase_us = 1.5"},
+        {"scrambler = \"True\"", "quotes make it text, so write scrambler = true"},
+        {"name = 7", "put it in quotes: name = \"7\""},
+        {"cell_type = MLC  # two bits", "; write cell_type = \"mlc\""},
+        {"page_bytes = 8K", "; write page_bytes = 8192"},
+        {"scrambler = False", "; write scrambler = false"}}) {
+    EXPECT_THAT(message_of(profile_from_file(fmt::format("buses = 2\n{}\n", line))),
+                testing::AllOf(HasSubstr("line 2"), testing::EndsWith(advice)));
+  }
+  for (const char* text : {"boards = \"many\"", "boards = 2\nboards = 2", "boards = 0"}) {
+    EXPECT_THAT(message_of(profile_from_file(text)), testing::Not(HasSubstr("write")));
+  }
+}
+
 TEST(Profile, ImpossibleValuesAreRefusedByName) {
   for (const char* value : {"0", "-1", "1.5", "many", "", "99999999999999999999", "nan"}) {
     EXPECT_THAT(complaint_about({std::string("buses=") + value}),

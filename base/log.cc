@@ -2,6 +2,8 @@
 
 #include <cstdio>
 
+#include "base/printable.h"
+
 namespace barefs {
 namespace {
 
@@ -16,6 +18,8 @@ LogSink& current_sink() {
 
 LogSink set_log_sink(LogSink sink) { return std::exchange(current_sink(), std::move(sink)); }
 
-void log_line(Severity severity, std::string_view line) { current_sink()(severity, line); }
+void log_line(Severity severity, std::string_view line) {
+  current_sink()(severity, printable_line(line));
+}
 
 }  // namespace barefs

@@ -16,6 +16,7 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "base/printable.h"
 #include "base/try.h"
 
 namespace barefs {
@@ -162,7 +163,7 @@ Result<std::string> output_if_successful(const std::string& program, ProcessOutc
   const std::string_view words =
       last_lines(outcome.errors.empty() ? outcome.output : outcome.errors);
   return fail(EIO, "{} ended with status {}{}{}", program.substr(program.rfind('/') + 1),
-              outcome.exit_code, words.empty() ? "" : ": ", words);
+              outcome.exit_code, words.empty() ? "" : ": ", as_one_line(words));
 }
 
 std::optional<std::string> find_program(const std::string& name) {

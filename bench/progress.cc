@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <map>
 
+#include "base/printable.h"
 #include "base/terminal.h"
 #include "base/try.h"
 #include "bench/measurement.h"
@@ -45,9 +46,9 @@ class ProgressBar {
     const std::string line = fmt::format("[{:<20}] {:3.0f}%  {:>7} left  {}",
                                          std::string(static_cast<size_t>(20 * done_), '#'),
                                          100 * done_, rough_time(left_seconds), label);
-    std::fputs(
-        (on_terminal_ ? kClearLine + line.substr(0, terminal_columns() - 1) : line + "\n").c_str(),
-        stderr);
+    std::fputs((on_terminal_ ? kClearLine + fitted_to_terminal(line) : printable_line(line) + "\n")
+                   .c_str(),
+               stderr);
   }
 
  private:

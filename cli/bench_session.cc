@@ -7,6 +7,7 @@
 #include <csignal>
 #include <fstream>
 
+#include "base/printable.h"
 #include "base/temporary_directory.h"
 #include "base/try.h"
 #include "bench/host_files.h"
@@ -59,7 +60,7 @@ Result<int> run_bench_session(const std::string& output_directory,
       std::ranges::any_of(results.cases, &bench::CaseResults::has_runs)) {
     const Result<> saved = save();
     std::string text = bench::results_as_text(results);
-    if (saved) text += fmt::format("Report: {}/report.html\n", output_directory);
+    if (saved) text += fmt::format("Report: {}/report.html\n", printable_line(output_directory));
     std::fputs(text.c_str(), stdout);
     if (outcome) TRY(saved);
   }

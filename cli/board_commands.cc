@@ -6,6 +6,7 @@
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/daemon.h"
 #include "cli/offline_volume.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "fs/array/evacuate.h"
 #include "fs/array/grow.h"
@@ -85,13 +86,13 @@ Result<int> run_board_change(const BoardArguments& arguments, bool evacuates) {
   const uint64_t before = answer.value("usable_bytes_before", uint64_t{0});
   const uint64_t after = answer.value("usable_bytes", uint64_t{0});
   if (evacuates) {
-    fmt::print(stderr, "{}: board {} is empty and out of use; the volume now holds {}\n",
+    print_line(stderr, "{}: board {} is empty and out of use; the volume now holds {}",
                arguments.target, change.board.value_or(0), format_size(after));
   } else if (after > before) {
-    fmt::print(stderr, "{}: grown from {} to {}, on {} boards\n", arguments.target,
+    print_line(stderr, "{}: grown from {} to {}, on {} boards", arguments.target,
                format_size(before), format_size(after), answer.value("boards", 0U));
   } else {
-    fmt::print(stderr, "{}: no board is new; the volume still holds {}\n", arguments.target,
+    print_line(stderr, "{}: no board is new; the volume still holds {}", arguments.target,
                format_size(after));
   }
   return 0;

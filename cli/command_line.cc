@@ -11,6 +11,7 @@
 
 #include "cli/manual/completion.h"
 #include "cli/manual/help.h"
+#include "cli/output.h"
 
 namespace barefs::cli {
 namespace {
@@ -131,7 +132,7 @@ int run_command_line(const Command& root, std::vector<std::string> words) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
     const auto [inner, name] = chosen(app);
-    fmt::print(stderr, "{}: {}; see '{} --help'\n", name,
+    print_line(stderr, "{}: {}; see '{} --help'", name,
                complaint_about(error, *inner, *commands.at(inner)), name);
     return commands.at(inner)->usage_exit_code;
   }
@@ -144,7 +145,7 @@ int run_command_line(const Command& root, std::vector<std::string> words) {
   }
   const Result<int> outcome = run_action(command);
   if (outcome) return *outcome;
-  fmt::print(stderr, "{}: {}\n", name, outcome.error().describe());
+  print_line(stderr, "{}: {}", name, outcome.error().describe());
   return command.failure_exit_code;
 }
 

@@ -7,6 +7,7 @@
 
 #include "base/try.h"
 #include "cli/device.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "device-emu/validation.h"
 
@@ -35,7 +36,7 @@ void print_raw_result_as_json(const emu::RawResult& result) {
   for (const double mb_per_s : result.host_mb_per_s) {
     report["hosts"].push_back({{"mb_per_s", mb_per_s}});
   }
-  fmt::print("{}\n", report.dump(2));
+  print_json(report);
 }
 
 void print_busy_shares(std::string_view parts, const std::vector<double>& shares) {
@@ -116,7 +117,7 @@ Result<int> run_emu_validate(bool json) {
                row.what, unit_of(row.figure), row.published, emulated, 100 * row.error_of(emulated),
                row.fitted_by.empty() ? "" : " ", row.fitted_by);
   }
-  if (json) fmt::print("{}\n", nlohmann::ordered_json::object({{"rows", rows}}).dump(2));
+  if (json) print_json(nlohmann::ordered_json::object({{"rows", rows}}));
   if (missed > 0) return fail(ERANGE, "{} rows are outside their tolerance", missed);
   return 0;
 }

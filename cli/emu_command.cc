@@ -10,6 +10,7 @@
 #include "cli/emu_bench.h"
 #include "cli/emu_fault.h"
 #include "cli/emu_serve.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "device-emu/store/image.h"
 
@@ -29,7 +30,7 @@ Result<int> run_emu_create(const EmuArguments& arguments) {
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(arguments.flash));
   TRY(emu::create_image(arguments.target, profile));
   const Geometry& g = profile.geometry;
-  fmt::print(stderr, "{}: {} of {} (boards {}, buses {}, chips {}, blocks {}, pages {} of {})\n",
+  print_line(stderr, "{}: {} of {} (boards {}, buses {}, chips {}, blocks {}, pages {} of {})",
              arguments.target, format_size(g.raw_bytes()), profile.name, g.boards, g.buses, g.chips,
              g.blocks_per_chip, g.pages_per_block, format_size(g.page_bytes));
   return 0;
@@ -50,7 +51,7 @@ Result<int> run_emu_profiles(const EmuArguments& arguments) {
 
 Result<int> run_emu_add_boards(const EmuArguments& arguments) {
   const auto report = [&](uint32_t boards, uint64_t raw_bytes) {
-    fmt::print(stderr, "{}: {} boards now, {} in all; 'barefs grow' takes them into a volume\n",
+    print_line(stderr, "{}: {} boards now, {} in all; 'barefs grow' takes them into a volume",
                arguments.target, boards, format_size(raw_bytes));
   };
   TRY_ASSIGN(std::optional<ControlClient> daemon, ControlClient::of_target(arguments.target));

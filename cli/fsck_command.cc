@@ -8,6 +8,7 @@
 #include "base/try.h"
 #include "cli/daemon/control_socket.h"
 #include "cli/device.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "mkfs/check/check.h"
 
@@ -112,12 +113,12 @@ void print_check(const std::string& device, const mkfs::CheckReport& report) {
 
 Result<int> run_fsck(const FsckArguments& arguments) {
   if (int{arguments.no} + int{arguments.preen} + int{arguments.yes} > 1) {
-    fmt::print(stderr, "fsck.barefs: give only one of -n, -p (or -a) and -y\n");
+    print_line(stderr, "fsck.barefs: give only one of -n, -p (or -a) and -y");
     return kFsckUsage;
   }
   TRY_ASSIGN(const mkfs::CheckReport report, check_device(arguments));
   if (arguments.json) {
-    fmt::print("{}\n", json_of_check(report).dump(2, ' ', false, Json::error_handler_t::replace));
+    print_json(json_of_check(report));
   } else {
     print_check(arguments.device, report);
   }

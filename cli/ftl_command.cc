@@ -6,6 +6,7 @@
 #include "cli/ftl_format.h"
 #include "cli/ftl_mount.h"
 #include "cli/ftl_stack.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "ftl/export/kernel_fs.h"
 
@@ -27,7 +28,8 @@ Result<ftl::KernelFs> check_baseline(const std::string& name) {
 
 Result<int> run_ftl_check(const std::string& name) {
   TRY_ASSIGN(const ftl::KernelFs kind, check_baseline(name));
-  fmt::print("{}: {} finds the {} file system clean\n", name, kind.checker.front(), kind.name);
+  print_line(stdout, "{}: {} finds the {} file system clean", name, kind.checker.front(),
+             kind.name);
   return 0;
 }
 

@@ -6,6 +6,7 @@
 #include "base/random.h"
 #include "base/try.h"
 #include "cli/ftl_stack.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "fs/space/capacity.h"
 #include "ftl/export/kernel_fs.h"
@@ -99,7 +100,7 @@ Result<int> run_ftl_format(const FtlFormatArguments& arguments) {
   const Result<std::string> formatted = format_baseline(arguments, kind);
   if (!formatted && created) ::unlink(arguments.device.c_str());
   TRY(formatted);
-  fmt::print(stderr, "{}: {}\n", arguments.device, *formatted);
+  print_line(stderr, "{}: {}", arguments.device, *formatted);
   return 0;
 }
 

@@ -8,6 +8,7 @@
 #include "cli/daemon/daemon.h"
 #include "cli/health_text.h"
 #include "cli/offline_volume.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "cli/volume_report.h"
 #include "fs/scrub/paths.h"
@@ -68,7 +69,7 @@ Result<Json> health_of_target(const std::string& target) {
 Result<int> run_health(const HealthArguments& arguments) {
   TRY_ASSIGN(const Json report, health_of_target(arguments.target));
   if (arguments.json) {
-    fmt::print("{}\n", report.dump(2, ' ', false, Json::error_handler_t::replace));
+    print_json(report);
   } else {
     fmt::print("{}", health_as_text(report));
   }

@@ -11,6 +11,7 @@
 #include "base/try.h"
 #include "cli/daemon/mount_table.h"
 #include "cli/device.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "cli/volume_report.h"
 #include "fs/store/state_search.h"
@@ -112,7 +113,7 @@ Result<> create_and_format(const std::string& path, const MkfsArguments& argumen
   const Result<std::string> summary = format_device(path, created, arguments);
   if (!summary && created) ::unlink(path.c_str());
   TRY(summary);
-  if (!arguments.quiet) fmt::print(stderr, "{}: {}\n", arguments.device, *summary);
+  if (!arguments.quiet) print_line(stderr, "{}: {}", arguments.device, *summary);
   return {};
 }
 

@@ -66,7 +66,7 @@ class ProgressLine::Painter {
       const auto elapsed = std::chrono::steady_clock::now() - start;
       const std::string text =
           progress_text(progress_, std::chrono::floor<std::chrono::seconds>(elapsed));
-      std::fputs((kWipeLine + text.substr(0, terminal_columns() - 1)).c_str(), stderr);
+      std::fputs((kWipeLine + fitted_to_terminal(text)).c_str(), stderr);
       has_painted = true;
     }
     if (has_painted) std::fputs(kWipeLine, stderr);

@@ -7,6 +7,7 @@
 #include "base/try.h"
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/daemon.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "fs/scrub/paths.h"
 #include "fs/scrub/scrub.h"
@@ -101,7 +102,7 @@ void print_scrub(const std::string& directory, const Json& report) {
 Result<int> run_scrub(const ScrubArguments& arguments) {
   TRY_ASSIGN(const Json report, request_scrub(arguments.directory));
   if (arguments.json) {
-    fmt::print("{}\n", report.dump(2, ' ', false, Json::error_handler_t::replace));
+    print_json(report);
   } else {
     print_scrub(arguments.directory, report);
   }

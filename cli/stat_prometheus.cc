@@ -4,6 +4,8 @@
 #include <span>
 #include <string_view>
 
+#include "base/printable.h"
+
 namespace barefs::cli {
 namespace {
 
@@ -24,9 +26,10 @@ std::string metric_name(std::string_view section, std::string key) {
 
 std::string seconds_text(const Json& us) { return fmt::format("{}", us.get<double>() / 1e6); }
 
+// One label that is not UTF-8 would make Prometheus drop every sample.
 std::string prometheus_quoted(std::string_view text) {
   std::string quoted = "\"";
-  for (const char letter : text) {
+  for (const char letter : printable_lines(text)) {
     if (letter == '"' || letter == '\\' || letter == '\n') quoted += '\\';
     quoted += letter == '\n' ? 'n' : letter;
   }

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <nlohmann/json.hpp>
 
+#include "base/json_text.h"
 #include "bench/metrics.h"
 #include "bench/report/caveats.h"
 #include "bench/report/tables.h"
@@ -46,8 +47,7 @@ ChartJson blank_chart(const char* type) {
 }
 
 Chart finished_chart(std::string caption, const ChartJson& chart, size_t height_px = kCaseChartPx) {
-  return {std::move(caption), chart.dump(-1, ' ', false, ChartJson::error_handler_t::replace),
-          height_px};
+  return {std::move(caption), json_text(chart, -1), height_px};
 }
 
 // A group of points for each metric, with a point for each stack. Error bars run from the least of
@@ -143,7 +143,7 @@ Chart speedup_chart(const Results& results) {
     ChartJson bars = ChartJson::array();
     for (const CaseResults& one : results.cases) {
       if (!one.has_runs() || !one.workload.timed_flash) continue;
-      if (rival == rivals.front()) labels.push_back(one.title());
+      if (rival == rivals.front()) labels.push_back(printable_line(one.title()));
       const auto ratio = ratio_of(throughput_of(one.workload), one, 0, rival);
       ratios.push_back(ratio ? ChartJson(charted(ratio->value)) : ChartJson());
       bars.push_back(ratio && ratio->interval

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "base/printable.h"
 #include "bench/metrics.h"
 #include "bench/report/assets.h"
 #include "bench/report/caveats.h"
@@ -34,7 +35,8 @@ constexpr std::string_view kPage = R"(<!doctype html>
 
 std::string html_escaped(const std::string& text) {
   return absl::StrReplaceAll(
-      text, {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
+      printable_lines(text),
+      {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
 }
 
 // An element around plain text.

@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "base/json_text.h"
 #include "bench/metrics.h"
 #include "bench/report/caveats.h"
 #include "bench/report/report.h"
@@ -118,8 +119,7 @@ std::string results_as_json(const Results& results) {
   for (const CaseResults& one : results.cases) {
     if (one.has_runs()) json["cases"].push_back(json_of_case(results, one));
   }
-  // A file's name need not be UTF-8.
-  return json.dump(2, ' ', false, ResultsJson::error_handler_t::replace) + "\n";
+  return json_text(std::move(json)) + "\n";
 }
 
 }  // namespace barefs::bench

@@ -19,7 +19,7 @@ namespace {
 // Broken at spaces to about the tables' width, and indented after its first line.
 std::string paragraph_as_text(const std::string& paragraph) {
   constexpr size_t kColumns = 100;
-  const std::vector<std::string> words = absl::StrSplit(printable(paragraph), ' ');
+  const std::vector<std::string> words = absl::StrSplit(printable_line(paragraph), ' ');
   std::string text;
   std::string line;
   for (const std::string& word : words) {

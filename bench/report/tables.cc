@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/printable.h"
 #include "bench/metrics.h"
 #include "bench/steady_cleaning.h"
 
@@ -247,6 +248,9 @@ Table study_table(const Study& study) {
 std::string as_text(const Table& table) {
   std::vector<Table::Row> rows = table.rows;
   rows.insert(rows.begin(), table.header);
+  for (Table::Row& row : rows) {
+    for (std::string& cell : row) cell = printable_line(cell);
+  }
   std::vector<size_t> widths(table.header.size());
   for (const Table::Row& row : rows) {
     if (row.size() == 1) continue;
@@ -259,8 +263,6 @@ std::string as_text(const Table& table) {
     for (size_t i = 1; i < row.size(); ++i) {
       line += std::string(2 + widths[i] - width_of(row[i]), ' ') + row[i];
     }
-    std::ranges::replace_if(
-        line, [](unsigned char byte) { return byte < ' '; }, '?');
     text += line + '\n';
   }
   return text;

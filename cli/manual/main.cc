@@ -3,6 +3,7 @@
 #include "base/text_file.h"
 #include "cli/commands.h"
 #include "cli/manual/man_pages.h"
+#include "cli/output.h"
 
 int main(int argc, char** argv) {
   using namespace barefs;
@@ -10,7 +11,7 @@ int main(int argc, char** argv) {
   for (const cli::ManPage& page : cli::man_pages(cli::all_commands())) {
     const Result<> written = write_text_file(fmt::format("{}/{}.8", argv[1], page.name), page.roff);
     if (!written) {
-      fmt::print(stderr, "{}\n", written.error().describe());
+      barefs::cli::print_line(stderr, "{}", written.error().describe());
       return 1;
     }
   }

@@ -2,18 +2,18 @@
 
 #include <algorithm>
 
+#include "base/printable.h"
+
 namespace barefs::cli {
 
 Screen clipped(Screen screen, ScreenSize size) {
-  const auto continues_character = [](char byte) { return (byte & 0xc0) == 0x80; };
   screen.resize(std::min(screen.size(), size.rows));
   for (ScreenLine& line : screen) {
     size_t room = size.columns;
     for (StyledText& piece : line) {
-      size_t kept = std::min(piece.text.size(), room);
+      const size_t kept = std::min(piece.text.size(), room);
       room -= kept;
-      while (kept > 0 && continues_character(piece.text[kept])) --kept;
-      piece.text.resize(kept);
+      piece.text.resize(start_of_line(piece.text, kept).size());
     }
   }
   return screen;

@@ -3,6 +3,8 @@
 #include <gtest/gtest.h>
 #include <unistd.h>
 
+#include "tests/support/captured_log.h"
+
 namespace barefs {
 namespace {
 
@@ -14,6 +16,12 @@ namespace {
 
 TEST(LogDeathTest, ALineThatCannotBeWrittenStopsNothing) {
   EXPECT_EXIT(log_without_standard_error(), testing::ExitedWithCode(0), "");
+}
+
+TEST(Log, NoSinkIsHandedAnUnsafeByte) {
+  const CapturedLog captured;
+  log(Severity::warning, "{} is gone", "é\x1b\n\xff");
+  EXPECT_EQ(captured.lines.at(0), R"(é\x1b\x0a\xff is gone)");
 }
 
 }  // namespace

@@ -7,6 +7,7 @@
 #include "base/stop_signals.h"
 #include "base/try.h"
 #include "cli/device.h"
+#include "cli/output.h"
 #include "device-emu/serve/server.h"
 
 namespace barefs::cli {
@@ -45,7 +46,7 @@ Result<int> run_emu_serve(const EmuServeArguments& arguments) {
   TRY(store.set_partitions(arguments.partitions));
 
   const emu::Partition first = emu::Partition::of(store.geometry(), 0, arguments.partitions);
-  fmt::print(stderr, "Serving {0} as array:{1}:0 to array:{1}:{2}, of {3} each\n", arguments.image,
+  print_line(stderr, "Serving {0} as array:{1}:0 to array:{1}:{2}, of {3} each", arguments.image,
              arguments.socket, arguments.partitions - 1, format_size(first.geometry.raw_bytes()));
   bool is_stopping = false;
   loop.watch(stop_signals.get(), POLLIN, [&] { is_stopping = true; });

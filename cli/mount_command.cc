@@ -9,6 +9,7 @@
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/departure.h"
 #include "cli/device.h"
+#include "cli/output.h"
 #include "cli/volume_daemon.h"
 #include "fs/fuse/kernel_mount.h"
 #include "rawflash/drivers/array/served_array.h"
@@ -48,7 +49,7 @@ Result<int> remount_in_place(const std::string& directory, unsigned long flags) 
 Result<int> run_mount(const MountArguments& arguments) {
   const Result<MountOptions> options = parse_mount_options(arguments.options, arguments.sloppy);
   if (!options) {
-    fmt::print(stderr, "mount.barefs: {}\n", options.error().describe());
+    print_line(stderr, "mount.barefs: {}", options.error().describe());
     return kMountUsageExit;
   }
   if (arguments.fake) return 0;
@@ -64,7 +65,7 @@ Result<int> run_mount(const MountArguments& arguments) {
     return serve_volume(daemon, arguments.device, directory, *options);
   }));
   if (arguments.verbose && !options->foreground) {
-    fmt::print(stderr, "{} is mounted on {}\n", arguments.device, directory);
+    print_line(stderr, "{} is mounted on {}", arguments.device, directory);
   }
   return 0;
 }

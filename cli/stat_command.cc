@@ -7,6 +7,7 @@
 #include "cli/daemon/control_client.h"
 #include "cli/daemon/stat_report.h"
 #include "cli/ftl_stack.h"
+#include "cli/output.h"
 #include "cli/progress_line.h"
 #include "cli/stat_prometheus.h"
 #include "cli/stat_text.h"
@@ -39,7 +40,7 @@ Result<int> run_stat(const StatArguments& arguments) {
   }
   TRY_ASSIGN(const Json report, stat_of_target(arguments.target));
   if (arguments.json) {
-    fmt::print("{}\n", report.dump(2, ' ', false, Json::error_handler_t::replace));
+    print_json(report);
   } else if (arguments.prometheus) {
     fmt::print("{}", stat_as_prometheus(report, arguments.target));
   } else {

@@ -14,6 +14,7 @@
 
 #include "base/check.h"
 #include "base/log.h"
+#include "base/printable.h"
 #include "base/stop_signals.h"
 #include "base/try.h"
 #include "cli/progress_line.h"
@@ -174,7 +175,7 @@ Result<> run_daemon(const std::string& device, bool foreground, const Daemon::Bo
   ::setsid();
   close_inherited_descriptors(to_starter.get());
   const Result<> outcome = Daemon(device, std::move(to_starter)).run(body);
-  if (!outcome) log_to_syslog(Severity::error, outcome.error().describe());
+  if (!outcome) log_to_syslog(Severity::error, printable_line(outcome.error().describe()));
   ::_exit(outcome ? 0 : 1);
 }
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/loop_device.h"
+#include "base/printable.h"
 #include "base/try.h"
 #include "ftl/settings.h"
 
@@ -86,7 +87,8 @@ Result<> KernelFs::check(const std::string& device) const {
   TRY(free_bytes_on(name, device));
   TRY_ASSIGN(const ProcessOutcome outcome, run_on_device(checker, device));
   if (outcome.exit_code == 0) return {};
-  return fail(EUCLEAN, "{} found errors:\n{}{}", checker.front(), outcome.errors, outcome.output);
+  return fail(EUCLEAN, "{} found errors: {}", checker.front(),
+              as_one_line(outcome.errors + outcome.output));
 }
 
 Result<uint64_t> KernelFs::free_bytes_when_new(uint64_t disk_bytes) const {

@@ -69,7 +69,7 @@ Opened open_named_connectal(EventLoop& loop, const DeviceName& name, bool read_o
       const uint32_t board,
       parse_bounded("the N of connectal:N", name.device.substr(kConnectalPrefix.size()), 0, 255));
   Bitstream bitstream;
-  uint32_t tile = 1;
+  uint32_t tile = kDefaultTile;
   TRY_ASSIGN(const DriverOptions options, configure(name, read_only, settings_of(bitstream, tile)));
   return open_connectal(loop, name.device, *pcie_host(board, tile), bitstream, options);
 }

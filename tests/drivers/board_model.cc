@@ -17,6 +17,9 @@ namespace {
 constexpr size_t kStoredPageBytes = 8224;
 constexpr size_t kDmaPageBytes = 65 * 128;
 
+// MaxNumSGLists, in both versions. The ids are handed out round a ring, one short of all at a time.
+constexpr uint32_t kMemoryIds = 32;
+
 emu::Profile board_profile(const Bitstream& bitstream, const emu::FaultProfile& faults) {
   emu::Profile profile = emu::tiny_profile({.pairing_distance = bitstream.pairing_distance,
                                             .page_bytes = 8192,
@@ -46,6 +49,29 @@ Bitstream small_bitstream(uint32_t nodes) {
   return {.nodes = nodes, .buses = 2, .chips = 2, .blocks_per_chip = 64, .pages_per_block = 16};
 }
 
+std::ostream& operator<<(std::ostream& out, const BoardKind& kind) {
+  return out << kind.nodes << "_nodes_"
+             << (kind.version == ConnectalVersion::current ? "current" : "2015");
+}
+
+// Each set is read from cambridgehackers/connectal at the commit that it names.
+BoardModel::Facts BoardModel::facts_of(ConnectalVersion version) {
+  if (version == ConnectalVersion::january_2015) {
+    // 62a9af99: PORTAL_BASE_OFFSET in cpp/portal.h, the 8 address bits of each method in
+    // bsv/MemPortal.bsv, MMURequest in bsv/ConnectalMemory.bsv, and pcieportal_release().
+    return {.window_bytes = 1 << 16,
+            .method_bytes = 1 << 8,
+            .mmu_request_words = {5, 10, 1, 1, 2},
+            .close_returns_ids = false};
+  }
+  // f182656b: ADDRESS_METHOD_SIZE and ADDRESS_METHOD_SELECTOR in cpp/portal.h, and the same two
+  // others. A region has gained a fourth size of page.
+  return {.window_bytes = 1 << (5 + 7),
+          .method_bytes = 1 << 5,
+          .mmu_request_words = {5, 13, 1, 1, 2},
+          .close_returns_ids = true};
+}
+
 class BoardModel::Window final : public PortalRegisters {
  public:
   Window(BoardModel& board, uint32_t id, int interrupt)
@@ -65,8 +91,13 @@ class BoardModel::Window final : public PortalRegisters {
   int interrupt_;
 };
 
-BoardModel::BoardModel(const Bitstream& bitstream, const emu::FaultProfile& faults)
-    : bitstream_(bitstream), store_(board_profile(bitstream, faults)), flash_(flash_time_, store_) {
+BoardModel::BoardModel(const Bitstream& bitstream, ConnectalVersion version,
+                       const emu::FaultProfile& faults)
+    : bitstream_(bitstream),
+      version_(version),
+      facts_(facts_of(version)),
+      store_(board_profile(bitstream, faults)),
+      flash_(flash_time_, store_) {
   for (const uint32_t id : {bitstream.request_portal, bitstream.indication_portal,
                             bitstream.mmu_request_portal, bitstream.mmu_indication_portal}) {
     portals_[id].interrupt = FileDescriptor(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
@@ -115,15 +146,30 @@ std::optional<uint32_t> BoardModel::node_id() {
   return node_id_;
 }
 
+size_t BoardModel::mapped_buffers() {
+  const std::lock_guard lock(mutex_);
+  return memory_.size();
+}
+
+void BoardModel::leak_memory_ids() {
+  const std::lock_guard lock(mutex_);
+  for (; memory_ids_out_.size() + 1 < kMemoryIds;
+       next_memory_id_ = (next_memory_id_ + 1) % kMemoryIds) {
+    memory_ids_out_.insert(next_memory_id_);
+  }
+}
+
 uint32_t BoardModel::load(uint32_t portal, uint32_t word) {
   const std::lock_guard lock(mutex_);
   if (health_ == Health::unplugged) return UINT32_MAX;
   PortalState& state = portals_[portal];
   if (word == 3) return state.fifos.empty() ? 0 : state.fifos.begin()->first + 1;
 
-  CHECK(word >= 8 && word % 8 <= 1);
-  const uint32_t method = word / 8 - 1;
-  if (word % 8 == 1) {
+  const uint32_t byte = 4 * word;
+  CHECK(byte >= facts_.method_bytes && byte < facts_.window_bytes &&
+        byte % facts_.method_bytes <= 4);
+  const uint32_t method = byte / facts_.method_bytes - 1;
+  if (byte % facts_.method_bytes == 4) {
     const bool full = ++polls_for_room_ % 97 == 0;
     state.method_with_room = full ? std::nullopt : std::optional(method);
     return full ? 0 : 1;
@@ -142,8 +188,10 @@ void BoardModel::store(uint32_t portal, uint32_t word, uint32_t value) {
     state.interrupts_enabled = value == 1;
     return update_interrupt(state);
   }
-  CHECK(word >= 8 && word % 8 == 0);
-  const uint32_t method = word / 8 - 1;
+  const uint32_t byte = 4 * word;
+  CHECK(byte >= facts_.method_bytes && byte < facts_.window_bytes &&
+        byte % facts_.method_bytes == 0);
+  const uint32_t method = byte / facts_.method_bytes - 1;
   EXPECT_EQ(state.method_with_room, method) << "a request went into a FIFO that may be full";
   state.fifos[method].push_back(value);
   if (state.fifos[method].size() < request_words(portal, method)) return;
@@ -151,36 +199,56 @@ void BoardModel::store(uint32_t portal, uint32_t word, uint32_t value) {
   std::deque<uint32_t> words = std::move(state.fifos.extract(method).mapped());
   state.method_with_room.reset();
   if (portal == bitstream_.request_portal) return take_request(method, std::move(words));
-  CHECK(portal == bitstream_.mmu_request_portal && method == 2);
-  if (health_ == Health::working) {
-    push_indication(bitstream_.mmu_indication_portal, 0, {next_memory_id_++});
+  CHECK(portal == bitstream_.mmu_request_portal);
+  if (health_ == Health::working) take_mmu_request(method, words);
+}
+
+// Only the kernel knows where memory lies, so a program can but set a region that is empty.
+void BoardModel::take_mmu_request(uint32_t method, const std::deque<uint32_t>& words) {
+  if (method == 1) {
+    EXPECT_TRUE(
+        std::all_of(words.begin() + 1, words.end(), [](uint32_t word) { return word == 0; }));
+    unmap(words[0]);
+    return push_indication(bitstream_.mmu_indication_portal, 1, {words[0]});
   }
+  CHECK(method == 2);
+  const uint32_t next = (next_memory_id_ + 1) % kMemoryIds;
+  if (memory_ids_out_.contains(next)) return;
+  memory_ids_out_.insert(next_memory_id_);
+  push_indication(bitstream_.mmu_indication_portal, 0, {std::exchange(next_memory_id_, next)});
+}
+
+void BoardModel::unmap(uint32_t id) {
+  const bool busy = !commands_.empty() || !methods_in_flight_.empty();
+  EXPECT_FALSE(busy && health_ == Health::working) << "DMA memory was freed under a working board";
+  if (!busy) memory_.erase(id);
 }
 
 Result<> BoardModel::send_memory(uint32_t portal, int memory_fd, uint32_t id) {
   const std::lock_guard lock(mutex_);
-  CHECK(portal == bitstream_.mmu_request_portal && id == next_memory_id_ - 1);
+  CHECK(portal == bitstream_.mmu_request_portal && id < kMemoryIds);
+  // The MMU takes any id, but a module that gives ids back must be given one that is out.
+  EXPECT_TRUE(!facts_.close_returns_ids || memory_ids_out_.contains(id));
   const FileDescriptor file(::dup(memory_fd));
   const auto bytes = static_cast<size_t>(::lseek(file.get(), 0, SEEK_END));
   TRY_ASSIGN(SharedMapping mapping, SharedMapping::of(file, bytes));
+  memory_.erase(id);
   memory_.emplace(id, std::move(mapping));
-  push_indication(bitstream_.mmu_indication_portal, 1, {id});
+  if (health_ == Health::working) push_indication(bitstream_.mmu_indication_portal, 1, {id});
   return {};
 }
 
 void BoardModel::close(uint32_t portal) {
   const std::lock_guard lock(mutex_);
   portals_[portal].is_open = false;
-  if (portal != bitstream_.mmu_request_portal) return;
-  const bool busy = !commands_.empty() || !methods_in_flight_.empty();
-  EXPECT_FALSE(busy && health_ == Health::working) << "DMA memory was freed under a working board";
-  if (!busy) memory_.clear();
+  if (portal != bitstream_.mmu_request_portal || !facts_.close_returns_ids) return;
+  for (const uint32_t id : std::exchange(memory_ids_out_, {})) unmap(id);
 }
 
 size_t BoardModel::request_words(uint32_t portal, uint32_t method) const {
   constexpr std::array<size_t, 8> kSingleNode = {5, 5, 4, 3, 3, 1, 1, 2};
   constexpr std::array<size_t, 11> kMultiNode = {6, 6, 5, 1, 1, 1, 1, 2, 3, 1, 1};
-  if (portal == bitstream_.mmu_request_portal) return 1;
+  if (portal == bitstream_.mmu_request_portal) return facts_.mmu_request_words.at(method);
   return bitstream_.nodes > 0 ? kMultiNode.at(method) : kSingleNode.at(method);
 }
 

@@ -9,6 +9,8 @@
 #include <map>
 #include <mutex>
 #include <optional>
+#include <ostream>
+#include <set>
 #include <thread>
 #include <vector>
 
@@ -24,9 +26,11 @@ class BoardModel final : public ConnectalHost {
  public:
   enum class Health { working, stalled, unplugged };
 
-  explicit BoardModel(const Bitstream& bitstream, const emu::FaultProfile& faults = {});
+  BoardModel(const Bitstream& bitstream, ConnectalVersion version,
+             const emu::FaultProfile& faults = {});
   ~BoardModel() override;
 
+  [[nodiscard]] ConnectalVersion version() const override { return version_; }
   Result<std::unique_ptr<PortalRegisters>> open_portal(uint32_t id) override;
   Result<FileDescriptor> allocate(size_t bytes) override;
 
@@ -39,8 +43,24 @@ class BoardModel final : public ConnectalHost {
   // The id that the host has given its board.
   [[nodiscard]] std::optional<uint32_t> node_id();
 
+  // The buffers that the board can still reach.
+  [[nodiscard]] size_t mapped_buffers();
+
+  // Uses up the MMU's ids, as programs do that never give theirs back.
+  void leak_memory_ids();
+
  private:
   class Window;
+
+  // What differs between the versions of Connectal.
+  struct Facts {
+    uint32_t window_bytes = 0;
+    uint32_t method_bytes = 0;  // The control words take as many, and come first.
+    std::array<size_t, 5> mmu_request_words{};
+    bool close_returns_ids = false;
+  };
+
+  static Facts facts_of(ConnectalVersion version);
 
   struct PortalState {
     bool is_open = false;
@@ -69,6 +89,8 @@ class BoardModel final : public ConnectalHost {
   void close(uint32_t portal);
 
   [[nodiscard]] size_t request_words(uint32_t portal, uint32_t method) const;
+  void take_mmu_request(uint32_t method, const std::deque<uint32_t>& words);
+  void unmap(uint32_t id);
   void take_request(uint32_t method, std::deque<uint32_t> words);
   void take_command(uint32_t method, std::deque<uint32_t> words);
   void push_indication(uint32_t portal, uint32_t method, const std::vector<uint32_t>& words);
@@ -80,13 +102,16 @@ class BoardModel final : public ConnectalHost {
   void acknowledge(const Completion& completion);
 
   Bitstream bitstream_;
+  ConnectalVersion version_;
+  Facts facts_;
   std::mutex mutex_;
   std::condition_variable_any changed_;
   Health health_ = Health::working;
   std::map<uint32_t, PortalState> portals_;
   uint32_t polls_for_room_ = 0;
 
-  uint32_t next_memory_id_ = 1;
+  uint32_t next_memory_id_ = 0;
+  std::set<uint32_t> memory_ids_out_;
   std::map<uint32_t, SharedMapping> memory_;
   std::array<DmaReference, kTags> sources_{};
   std::array<DmaReference, kTags> sinks_{};
@@ -104,5 +129,16 @@ class BoardModel final : public ConnectalHost {
 
 // Boards of 32 MiB.
 Bitstream small_bitstream(uint32_t nodes = 0);
+
+struct BoardKind {
+  uint32_t nodes = 0;
+  ConnectalVersion version = ConnectalVersion::current;
+};
+
+std::ostream& operator<<(std::ostream& out, const BoardKind& kind);
+
+// For long tests: each bitstream and each version once.
+inline constexpr std::array kBoardKinds{BoardKind{0, ConnectalVersion::january_2015},
+                                        BoardKind{2, ConnectalVersion::current}};
 
 }  // namespace barefs::drivers

@@ -12,10 +12,10 @@ namespace {
 using namespace std::chrono_literals;
 using testing::HasSubstr;
 
-class Connectal : public testing::Test {
+class Connectal : public testing::TestWithParam<ConnectalVersion> {
  protected:
   Result<std::unique_ptr<FlashDevice>> try_open(DriverOptions options = {}) {
-    if (!board) board.emplace(bitstream);
+    if (!board) board.emplace(bitstream, GetParam());
     return open_connectal(loop, "connectal:0", *board, bitstream, options);
   }
 
@@ -26,14 +26,14 @@ class Connectal : public testing::Test {
   std::optional<BoardModel> board;
 };
 
-TEST_F(Connectal, TheDefaultIsThePublishedBoard) {
+TEST(Bitstream, TheDefaultIsThePublishedBoard) {
   const Geometry geometry = Bitstream().geometry();
   EXPECT_TRUE(is_ok(geometry.validate()));
   EXPECT_EQ(geometry.raw_bytes(), 512 * kGiB);
   EXPECT_FALSE(geometry.reports_failures);
 }
 
-TEST_F(Connectal, TheDefaultPairingIsSafeForChipsThatPairCloser) {
+TEST(Bitstream, TheDefaultPairingIsSafeForChipsThatPairCloser) {
   const Geometry assumed = Bitstream().geometry();
   for (const uint32_t distance : {1U, 3U}) {
     const Geometry actual = Bitstream{.pairing_distance = distance}.geometry();
@@ -44,7 +44,7 @@ TEST_F(Connectal, TheDefaultPairingIsSafeForChipsThatPairCloser) {
   }
 }
 
-TEST_F(Connectal, AnArrayIsReachedByItsNodeIdsThroughAnyPortals) {
+TEST_P(Connectal, AnArrayIsReachedByItsNodeIdsThroughAnyPortals) {
   bitstream.nodes = 3;
   bitstream.first_node = 4;
   bitstream.own_node = 5;
@@ -62,7 +62,7 @@ TEST_F(Connectal, AnArrayIsReachedByItsNodeIdsThroughAnyPortals) {
   }
 }
 
-TEST_F(Connectal, AFailedEraseIsReportedAndAFailedProgramIsFoundByVerifying) {
+TEST_P(Connectal, AFailedEraseIsReportedAndAFailedProgramIsFoundByVerifying) {
   FlashClient flash = open();
   ASSERT_EQ(flash.erase(0), FlashStatus::ok);
   board->set_faults({.program_fail_rate = 1, .erase_fail_rate = 1});
@@ -70,8 +70,8 @@ TEST_F(Connectal, AFailedEraseIsReportedAndAFailedProgramIsFoundByVerifying) {
   EXPECT_EQ(flash.erase(1), FlashStatus::erase_failed);
 }
 
-TEST_F(Connectal, AnswersToAClientThatWasKilledAreIgnored) {
-  board.emplace(bitstream);
+TEST_P(Connectal, AnswersToAClientThatWasKilledAreIgnored) {
+  board.emplace(bitstream, GetParam());
   board->indicate(0, {0});
   board->indicate(2, {0, 1});
   board->indicate(3, {1, 2, 3, 4, 5, 6});
@@ -79,7 +79,7 @@ TEST_F(Connectal, AnswersToAClientThatWasKilledAreIgnored) {
   EXPECT_EQ(flash.erase(0), FlashStatus::ok);
 }
 
-TEST_F(Connectal, ClosingWaitsForTheBoardToLeaveTheDmaBuffers) {
+TEST_P(Connectal, ClosingWaitsForTheBoardToLeaveTheDmaBuffers) {
   std::unique_ptr<FlashDevice> device = must(try_open());
   const Buffer page = Buffer::zeroed(Bitstream::kPageBytes);
   for (uint32_t tag = 0; tag < Bitstream::kTags; ++tag)
@@ -88,20 +88,20 @@ TEST_F(Connectal, ClosingWaitsForTheBoardToLeaveTheDmaBuffers) {
   EXPECT_TRUE(all_bytes_are(0, page.view()));
 }
 
-TEST_F(Connectal, ABoardThatStallsIsGivenUp) {
+TEST_P(Connectal, ABoardThatStallsIsGivenUp) {
   FlashClient flash = open({.timeout = 40ms});
   board->set_health(BoardModel::Health::stalled);
   EXPECT_EQ(flash.erase(0), FlashStatus::device_failed);
   EXPECT_EQ(flash.read(0, 0, flash.noise(1)).status, FlashStatus::device_failed);
 }
 
-TEST_F(Connectal, ABoardThatLeavesTheBusIsGivenUpAtOnce) {
+TEST_P(Connectal, ABoardThatLeavesTheBusIsGivenUpAtOnce) {
   FlashClient flash = open({.timeout = 24h});
   board->set_health(BoardModel::Health::unplugged);
   EXPECT_EQ(flash.erase(0), FlashStatus::device_failed);
 }
 
-TEST_F(Connectal, AnAnswerToNoRequestIsNotBelieved) {
+TEST_P(Connectal, AnAnswerToNoRequestIsNotBelieved) {
   for (const PortalMessage& stray :
        {PortalMessage{0, {0}}, {2, {77, 0}}, {2, {9999, 0}}, {30, {0}}}) {
     board.reset();
@@ -112,14 +112,43 @@ TEST_F(Connectal, AnAnswerToNoRequestIsNotBelieved) {
   }
 }
 
-TEST_F(Connectal, ASilentMmuFailsTheOpening) {
-  board.emplace(bitstream).set_health(BoardModel::Health::stalled);
+TEST_P(Connectal, ASilentMmuFailsTheOpening) {
+  board.emplace(bitstream, GetParam()).set_health(BoardModel::Health::stalled);
   EXPECT_THAT(try_open({.timeout = 20ms}).error().message, HasSubstr("MMU does not answer"));
 }
 
-TEST_F(Connectal, ASecondClientIsRefused) {
+TEST_P(Connectal, ASecondClientIsRefused) {
   const FlashClient first = open();
   EXPECT_EQ(error_code(try_open()), EBUSY);
+}
+
+TEST_P(Connectal, ABoardCanBeOpenedMoreOftenThanItsMmuHasIds) {
+  for (int round = 0; round < 20; ++round) ASSERT_TRUE(is_ok(try_open({.timeout = 2s}))) << round;
+}
+
+TEST_P(Connectal, AClosedBoardCannotReachTheMemoryThatWasFreed) {
+  {
+    const FlashClient flash = open();
+    EXPECT_EQ(board->mapped_buffers(), 2);
+  }
+  EXPECT_EQ(board->mapped_buffers(), 0);
+}
+
+INSTANTIATE_TEST_SUITE_P(Versions, Connectal,
+                         testing::Values(ConnectalVersion::january_2015, ConnectalVersion::current),
+                         [](const auto& one) {
+                           return one.param == ConnectalVersion::current ? "current" : "2015";
+                         });
+
+TEST(ConnectalOf2015, IdsThatKilledProgramsNeverGaveBackAreNotMissed) {
+  EventLoop loop(Clock::real_time);
+  BoardModel board(small_bitstream(), ConnectalVersion::january_2015);
+  board.leak_memory_ids();
+  FlashClient flash(loop,
+                    must(open_connectal(loop, "board", board, small_bitstream(), {.timeout = 2s})));
+  ASSERT_EQ(flash.erase(0), FlashStatus::ok);
+  ASSERT_EQ(flash.program(0, 0, flash.filled(1, 7)), FlashStatus::ok);
+  EXPECT_TRUE(flash.reads_back(0, 0, flash.filled(1, 7)));
 }
 
 }  // namespace

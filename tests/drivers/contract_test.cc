@@ -8,16 +8,16 @@
 namespace barefs::drivers {
 namespace {
 
-ContractSubject board_subject(std::string name, uint32_t nodes) {
+ContractSubject board_subject(std::string name, uint32_t nodes, ConnectalVersion version) {
   struct Rig {
     std::optional<BoardModel> board;
     std::unique_ptr<FlashDevice> device;
   };
-  return {std::move(name), Clock::real_time, [nodes](EventLoop& loop) {
+  return {std::move(name), Clock::real_time, [nodes, version](EventLoop& loop) {
             const Bitstream bitstream = small_bitstream(nodes);
             const auto rig = std::make_shared<Rig>();
-            rig->device =
-                must(open_connectal(loop, "board", rig->board.emplace(bitstream), bitstream, {}));
+            rig->device = must(open_connectal(loop, "board", rig->board.emplace(bitstream, version),
+                                              bitstream, {}));
             return std::shared_ptr<FlashDevice>(rig, rig->device.get());
           }};
 }
@@ -28,7 +28,10 @@ std::shared_ptr<FlashDevice> open_disk_model(EventLoop& loop) {
 
 INSTANTIATE_TEST_SUITE_P(
     Drivers, FlashContract,
-    testing::Values(board_subject("single_node_board", 0), board_subject("multi_node_board", 3),
+    testing::Values(board_subject("single_node_board", 0, ConnectalVersion::current),
+                    board_subject("multi_node_board", 3, ConnectalVersion::current),
+                    board_subject("single_node_board_2015", 0, ConnectalVersion::january_2015),
+                    board_subject("multi_node_board_2015", 3, ConnectalVersion::january_2015),
                     ContractSubject{"zoned_model", Clock::real_time, open_disk_model}),
     testing::PrintToStringParamName());
 

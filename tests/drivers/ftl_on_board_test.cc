@@ -10,13 +10,12 @@
 namespace barefs::drivers {
 namespace {
 
-// The parameter is the number of nodes.
-class FtlOnBoard : public testing::TestWithParam<uint32_t> {};
+class FtlOnBoard : public testing::TestWithParam<BoardKind> {};
 
 TEST_P(FtlOnBoard, KeepsEverySectorThroughCleaningAndHiddenFailures) {
   EventLoop loop(Clock::real_time);
-  const Bitstream bitstream = small_bitstream(GetParam());
-  BoardModel board(bitstream, {.factory_bad_fraction = 0.02});
+  const Bitstream bitstream = small_bitstream(GetParam().nodes);
+  BoardModel board(bitstream, GetParam().version, {.factory_bad_fraction = 0.02});
   const auto open = [&] {
     return FlashClient(loop, must(open_connectal(loop, "board", board, bitstream, {})), true);
   };
@@ -51,7 +50,8 @@ TEST_P(FtlOnBoard, KeepsEverySectorThroughCleaningAndHiddenFailures) {
   must(loop.run(disk->unmount()));
 }
 
-INSTANTIATE_TEST_SUITE_P(Nodes, FtlOnBoard, testing::Values(0, 2));
+INSTANTIATE_TEST_SUITE_P(Boards, FtlOnBoard, testing::ValuesIn(kBoardKinds),
+                         testing::PrintToStringParamName());
 
 }  // namespace
 }  // namespace barefs::drivers

@@ -65,9 +65,9 @@ class VolumeOnDriver : public testing::Test {
     return found == expected_;
   }
 
-  void use_board(uint32_t nodes, DriverOptions options = {}) {
-    const Bitstream bitstream = small_bitstream(nodes);
-    board.emplace(bitstream, emu::FaultProfile{.factory_bad_fraction = 0.02});
+  void use_board(BoardKind kind, DriverOptions options = {}) {
+    const Bitstream bitstream = small_bitstream(kind.nodes);
+    board.emplace(bitstream, kind.version, emu::FaultProfile{.factory_bad_fraction = 0.02});
     format_and_fill(
         [=, this] { return open_connectal(loop, "board", *board, bitstream, options); });
   }
@@ -103,7 +103,7 @@ class VolumeOnDriver : public testing::Test {
   std::unique_ptr<fs::Volume> volume;  // Last, so that it goes before its device.
 };
 
-class VolumeOnBoard : public VolumeOnDriver, public testing::WithParamInterface<uint32_t> {};
+class VolumeOnBoard : public VolumeOnDriver, public testing::WithParamInterface<BoardKind> {};
 
 TEST_P(VolumeOnBoard, KeepsSyncedDataThroughCleaningHiddenFailuresAndACrash) {
   use_board(GetParam());
@@ -117,10 +117,11 @@ TEST_P(VolumeOnBoard, KeepsSyncedDataThroughCleaningHiddenFailuresAndACrash) {
   EXPECT_TRUE(file_is_intact());
 }
 
-INSTANTIATE_TEST_SUITE_P(Nodes, VolumeOnBoard, testing::Values(0, 2));
+INSTANTIATE_TEST_SUITE_P(Boards, VolumeOnBoard, testing::ValuesIn(kBoardKinds),
+                         testing::PrintToStringParamName());
 
 TEST_F(VolumeOnDriver, ABoardThatStallsGivesEioAndAReadOnlyVolume) {
-  use_board(0, {.timeout = 2s});
+  use_board({}, {.timeout = 2s});
   board->set_health(BoardModel::Health::stalled);
   EXPECT_EQ(error_code(overwrite(1)), EIO);
   EXPECT_TRUE(volume->stats().read_only_reason.has_value());

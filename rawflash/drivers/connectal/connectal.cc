@@ -78,6 +78,10 @@ class ConnectalDriver final : public Driver {
       const auto indication = board_.indications.receive(options().timeout);
       if (!indication || !*indication) break;
     }
+    // Nothing more can be done about an MMU that does not answer.
+    for (const DmaBuffer* buffer : {&board_.source, &board_.sink}) {
+      std::ignore = board_.mmu.withdraw(*buffer, kSilenceOfIdleBoard);
+    }
   }
 
  private:

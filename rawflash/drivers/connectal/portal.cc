@@ -12,15 +12,17 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// The control words.
+// The control words, which are the same in both versions.
 constexpr uint32_t kInterruptEnableWord = 1;
 constexpr uint32_t kPendingIndicationWord = 3;  // Its method plus 1, or 0.
 
 // What PCIe reads from a device that does not answer.
 constexpr uint32_t kNobodyThere = 0xFFFFFFFF;
 
-constexpr uint32_t fifo_word(uint32_t method) { return (method + 1) * 8; }
-constexpr uint32_t not_full_word(uint32_t method) { return fifo_word(method) + 1; }
+// How far apart the methods' FIFOs lie.
+constexpr uint32_t words_per_method(ConnectalVersion version) {
+  return version == ConnectalVersion::january_2015 ? 64 : 8;
+}
 
 }  // namespace
 
@@ -28,7 +30,7 @@ Result<Portal> Portal::open(ConnectalHost& host, uint32_t id,
                             std::span<const uint32_t> indication_words) {
   TRY_ASSIGN(std::unique_ptr<PortalRegisters> registers, host.open_portal(id));
   if (!indication_words.empty()) registers->store(kInterruptEnableWord, 1);
-  return Portal(std::move(registers), indication_words);
+  return Portal(std::move(registers), words_per_method(host.version()), indication_words);
 }
 
 bool Portal::try_send(const PortalMessage& request) {

@@ -39,10 +39,20 @@ class Portal {
   [[nodiscard]] PortalRegisters& registers() const { return *registers_; }
 
  private:
-  Portal(std::unique_ptr<PortalRegisters> registers, std::span<const uint32_t> indication_words)
-      : registers_(std::move(registers)), indication_words_(indication_words) {}
+  Portal(std::unique_ptr<PortalRegisters> registers, uint32_t words_per_method,
+         std::span<const uint32_t> indication_words)
+      : registers_(std::move(registers)),
+        words_per_method_(words_per_method),
+        indication_words_(indication_words) {}
+
+  // The control words come first, and take the room of one method.
+  [[nodiscard]] uint32_t fifo_word(uint32_t method) const {
+    return (method + 1) * words_per_method_;
+  }
+  [[nodiscard]] uint32_t not_full_word(uint32_t method) const { return fifo_word(method) + 1; }
 
   std::unique_ptr<PortalRegisters> registers_;
+  uint32_t words_per_method_;
   std::span<const uint32_t> indication_words_;
 };
 

@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <functional>
 #include <string_view>
+#include <vector>
 
 #include "base/bytes.h"
 #include "rawflash/geometry.h"
@@ -84,6 +85,14 @@ class FlashDevice {
 
   // Internal to barefs. Null unless the device can run kernels beside its flash.
   [[nodiscard]] virtual FlashScanner* scanner() { return nullptr; }
+
+  // How many blocks of one chip can work at the same time. A zoned drive hides its dies, so it is
+  // one chip, and yet each of its zones may lie on a die of its own.
+  [[nodiscard]] virtual uint32_t parallel_blocks() const { return 1; }
+
+  // Partly programmed blocks that are closed, by this client or an earlier one, but that the device
+  // has yet to fill up. A client that has no more use for one saves that work by erasing it.
+  [[nodiscard]] virtual std::vector<BlockId> unfilled_blocks() const { return {}; }
 };
 
 }  // namespace barefs

@@ -16,6 +16,9 @@ constexpr Nanos kSyncsExpectedFor = 10ms;
 // After this long, a request no longer lets later ones pass.
 constexpr Nanos kLongestPassedOver = 20ms;
 
+// Of every this many tags, one is kept for urgent operations.
+constexpr uint32_t kTagsPerUrgentTag = 16;
+
 }  // namespace
 
 ReadTimes& ReadTimes::operator+=(const ReadTimes& more) {
@@ -46,10 +49,11 @@ FlashQueue::FlashQueue(EventLoop& loop, FlashDevice& device, bool verify)
       device_(device),
       geometry_(device.geometry()),
       verify_(verify),
-      chips_(geometry_.chip_count()),
+      parallel_blocks_(device.parallel_blocks()),
       by_tag_(geometry_.tags),
       drained_(loop),
       flush_ended_(loop) {
+  refresh_geometry();
   for (uint32_t tag = geometry_.tags; tag-- > 0;) free_tags_.push_back(Tag{tag});
   device_.set_completion_handler([this](const Completion& completion) { complete(completion); });
 }
@@ -61,6 +65,11 @@ FlashQueue::~FlashQueue() {
 void FlashQueue::refresh_geometry() {
   geometry_.boards = device_.geometry().boards;
   chips_.resize(geometry_.chip_count());
+  dies_.resize(parallel_blocks_ > 1 ? geometry_.block_count() : geometry_.chip_count());
+}
+
+uint32_t FlashQueue::die_of(BlockId block) const {
+  return parallel_blocks_ > 1 ? number_of(block) : number_of(geometry_.chip_of(block));
 }
 
 Task<FlashOutcome> FlashQueue::read(PageRun pages, Buffer into, Priority priority) {
@@ -115,6 +124,20 @@ bool FlashQueue::serves_syncs(ChipId chip) const {
   return loop_.now() < chips_[number_of(chip)].syncing_until;
 }
 
+bool FlashQueue::serves_syncs(BlockId block) const {
+  return loop_.now() < dies_[die_of(block)].syncing_until;
+}
+
+// An unmount leaves every block of a stripe partly written, and a zoned drive may have to fill each
+// with dummy data. So a stripe earns each further block by writing a sixteenth of one, and a mount
+// that writes little leaves few behind. On zones of 96 MB at 40 MB/s, 64 are earned in 0.7 s.
+uint32_t FlashQueue::stripe_per_chip() const {
+  constexpr uint64_t kBlocksEarnedPerBlockWritten = 16;
+  const uint64_t earned =
+      traffic_.pages_programmed * kBlocksEarnedPerBlockWritten / geometry_.pages_per_block;
+  return static_cast<uint32_t>(std::min<uint64_t>(parallel_blocks_, 1 + earned));
+}
+
 std::vector<ReadTimes> FlashQueue::take_read_times() {
   std::vector<ReadTimes> times;
   times.reserve(chips_.size());
@@ -144,14 +167,20 @@ Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, P
 
   const ChipId id = geometry_.chip_of(pages.block);
   Chip& chip = chips_[number_of(id)];
+  const uint32_t die_number = die_of(pages.block);
+  Die& die = dies_[die_number];
+  if (die.load == 0) ++busy_dies_;
+  die.load += request->operations * load_of(verb);
   chip.load += request->operations * load_of(verb);
   if (priority == Priority::urgent) {
-    if (verb == Verb::read) chip.reading_until = request->queued_at + kReadsExpectedFor;
-    if (verb == Verb::program) chip.syncing_until = request->queued_at + kSyncsExpectedFor;
+    if (verb == Verb::read) die.reading_until = request->queued_at + kReadsExpectedFor;
+    if (verb == Verb::program) {
+      chip.syncing_until = die.syncing_until = request->queued_at + kSyncsExpectedFor;
+    }
   }
-  chip.queues.at(static_cast<size_t>(priority)).push_back(request);
+  die.queues.at(static_cast<size_t>(priority)).push_back(request);
   ++unfinished_;
-  while (dispatch_one(id)) {
+  while (dispatch_one(die_number)) {
   }
   co_await request->done.wait();
   if (verb == Verb::read && priority == Priority::urgent) {
@@ -161,10 +190,10 @@ Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, P
   co_return request->outcome;
 }
 
-std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Chip& chip) const {
+std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Die& die) const {
   std::list<RequestPtr>* chosen = nullptr;
   uint64_t oldest = UINT64_MAX;
-  for (auto& queue : chip.queues) {
+  for (auto& queue : die.queues) {
     if (queue.empty()) continue;
     const Request& first = *queue.front();
     if (chosen == nullptr ||
@@ -176,35 +205,41 @@ std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Chip& chip) const {
   return chosen;
 }
 
-// What the device holds cannot be passed, so it gets just enough to keep the chip busy.
-uint32_t FlashQueue::depth_for(const Chip& chip, Priority priority) const {
+// What the device holds cannot be passed, so it gets just enough to keep the die busy.
+uint32_t FlashQueue::depth_for(const Die& die, Priority priority) const {
   const uint32_t share = geometry_.tags / geometry_.chip_count();
   if (priority == Priority::urgent) return std::max(4U, share);
-  if (priority == Priority::ahead) return std::max(2U, share / 2);
-  return std::max(loop_.now() < chip.reading_until ? 1U : 2U, share / 4);
+  uint32_t depth = share / (priority == Priority::ahead ? 2 : 4);
+  // The blocks that are at work divide their chip's tags, or the first few would take them all.
+  if (parallel_blocks_ > 1) {
+    depth = std::min(depth, (geometry_.tags - geometry_.tags / kTagsPerUrgentTag) / busy_dies_);
+  }
+  const bool yields_to_reads = priority == Priority::bulk && loop_.now() < die.reading_until;
+  return std::max(yields_to_reads ? 1U : 2U, depth);
 }
 
 bool FlashQueue::has_tags(uint32_t count, Priority priority) const {
-  const uint32_t kept_for_urgent = std::min(geometry_.tags / 16, geometry_.tags - count);
+  const uint32_t kept_for_urgent =
+      std::min(geometry_.tags / kTagsPerUrgentTag, geometry_.tags - count);
   return free_tags_.size() >= count + (priority == Priority::urgent ? 0 : kept_for_urgent);
 }
 
-// Sends a chip its next operation, or its next program unit. Returns whether there was room.
-bool FlashQueue::dispatch_one(ChipId id) {
-  Chip& chip = chips_[number_of(id)];
-  std::list<RequestPtr>* queue = next_queue(chip);
+// Sends a die its next operation, or its next program unit. Returns whether there was room.
+bool FlashQueue::dispatch_one(uint32_t die_number) {
+  Die& die = dies_[die_number];
+  std::list<RequestPtr>* queue = next_queue(die);
   if (queue == nullptr) return false;
   const RequestPtr request = queue->front();
-  if (chip.in_flight >= depth_for(chip, request->priority)) return false;
+  if (die.in_flight >= depth_for(die, request->priority)) return false;
 
   const uint32_t count =
       request->verb == Verb::program ? geometry_.program_unit_in(request->pages.mode) : 1;
   if (!has_tags(count, request->priority)) {
     const size_t line = request->priority == Priority::urgent ? 0 : 1;
-    if (!std::exchange(chip.awaits_tags.at(line), true)) starved_.at(line).push_back(id);
+    if (!std::exchange(die.awaits_tags.at(line), true)) starved_.at(line).push_back(die_number);
     return false;
   }
-  chip.in_flight += count;
+  die.in_flight += count;
   for (uint32_t i = 0; i < count; ++i) issue(request);
   if (request->issued == request->operations) queue->pop_front();
   return true;
@@ -254,24 +289,26 @@ void FlashQueue::complete(const Completion& completion) {
     flush_ended_.notify_all();
   }
 
-  const ChipId id = geometry_.chip_of(request->pages.block);
-  Chip& chip = chips_[number_of(id)];
-  --chip.in_flight;
-  chip.load -= load_of(request->verb);
+  const uint32_t die_number = die_of(request->pages.block);
+  Die& die = dies_[die_number];
+  --die.in_flight;
+  die.load -= load_of(request->verb);
+  if (die.load == 0) --busy_dies_;
+  chips_[number_of(geometry_.chip_of(request->pages.block))].load -= load_of(request->verb);
 
-  // Chips that wait for a tag take turns, ahead of the one that has just given one back.
+  // Dies that wait for a tag take turns, ahead of the one that has just given one back.
   for (size_t line = 0; line < starved_.size(); ++line) {
-    std::deque<ChipId>& waiting = starved_.at(line);
+    std::deque<uint32_t>& waiting = starved_.at(line);
     const Priority priority = line == 0 ? Priority::urgent : Priority::bulk;
     while (!waiting.empty() && has_tags(geometry_.program_unit, priority)) {
-      const ChipId next = waiting.front();
+      const uint32_t next = waiting.front();
       waiting.pop_front();
-      chips_[number_of(next)].awaits_tags.at(line) = false;
+      dies_[next].awaits_tags.at(line) = false;
       while (dispatch_one(next)) {
       }
     }
   }
-  while (dispatch_one(id)) {
+  while (dispatch_one(die_number)) {
   }
 }
 

@@ -1,5 +1,6 @@
 // Coroutine access to a FlashDevice. The queue hands out tags, and holds slow work back on the
-// host, chip by chip, so that reads and syncs can pass it.
+// host, die by die, so that reads and syncs can pass it. A die is what works on one operation at a
+// time: a chip or, on a device whose blocks work in parallel, a block.
 //
 // A call queues its operation at once. Cancelling its task does not withdraw the operation.
 #pragma once
@@ -19,7 +20,7 @@
 
 namespace barefs {
 
-// Operations of one priority reach a chip in order, and none passes an earlier one of a higher
+// Operations of one priority reach a die in order, and none passes an earlier one of a higher
 // priority. So a block's outstanding programs must share a priority, and an erase, which is always
 // bulk, never passes a read.
 enum class Priority : uint8_t {
@@ -99,6 +100,14 @@ class FlashQueue {
   // Whether a chip has lately had an urgent program. Writers keep slow work off such a chip.
   [[nodiscard]] bool serves_syncs(ChipId chip) const;
 
+  // The same two for the die that holds a block.
+  [[nodiscard]] uint32_t load(BlockId block) const { return dies_[die_of(block)].load; }
+  [[nodiscard]] bool serves_syncs(BlockId block) const;
+
+  // How many blocks of one chip a stream of writes should be spread over. It grows with the pages
+  // programmed, up to the device's parallel_blocks().
+  [[nodiscard]] uint32_t stripe_per_chip() const;
+
   [[nodiscard]] const FlashTraffic& traffic() const { return traffic_; }
 
   // The urgent reads that have ended since the last call, by chip.
@@ -114,10 +123,15 @@ class FlashQueue {
   using RequestPtr = std::shared_ptr<Request>;
 
   struct Chip {
+    uint32_t load = 0;
+    ReadTimes reads;
+    Nanos syncing_until{0};
+  };
+
+  struct Die {
     std::array<std::list<RequestPtr>, 3> queues;  // By priority.
     uint32_t in_flight = 0;
     uint32_t load = 0;
-    ReadTimes reads;
     Nanos reading_until{0};
     Nanos syncing_until{0};
     std::array<bool, 2> awaits_tags{};  // Whether it stands in each of `starved_`.
@@ -126,10 +140,11 @@ class FlashQueue {
   static uint32_t load_of(Verb verb);
   Task<FlashOutcome> submit(Verb verb, PageRun pages, Buffer buffer, Priority priority);
   Task<FlashOutcome> program_and_verify(PageRun pages, Buffer from, Priority priority);
-  std::list<RequestPtr>* next_queue(Chip& chip) const;
-  [[nodiscard]] uint32_t depth_for(const Chip& chip, Priority priority) const;
+  [[nodiscard]] uint32_t die_of(BlockId block) const;
+  std::list<RequestPtr>* next_queue(Die& die) const;
+  [[nodiscard]] uint32_t depth_for(const Die& die, Priority priority) const;
   [[nodiscard]] bool has_tags(uint32_t count, Priority priority) const;
-  bool dispatch_one(ChipId id);
+  bool dispatch_one(uint32_t die_number);
   void issue(const RequestPtr& request);
   void complete(const Completion& completion);
 
@@ -137,10 +152,13 @@ class FlashQueue {
   FlashDevice& device_;
   Geometry geometry_;
   bool verify_;
+  uint32_t parallel_blocks_;
   std::vector<Chip> chips_;
+  std::vector<Die> dies_;
+  uint32_t busy_dies_ = 0;
   std::vector<Tag> free_tags_;
   std::vector<RequestPtr> by_tag_;
-  std::array<std::deque<ChipId>, 2> starved_;  // Chips that wait for tags: urgent, then the rest.
+  std::array<std::deque<uint32_t>, 2> starved_;  // Dies that wait for tags: urgent, then the rest.
   uint64_t submitted_ = 0;
   uint64_t unfinished_ = 0;
   Signal drained_;

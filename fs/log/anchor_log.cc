@@ -118,10 +118,12 @@ std::optional<BlockId> AnchorLog::twin_of(const Copy& copy) const {
 }
 
 std::optional<BlockId> AnchorLog::best_spare(std::optional<BlockId> twin) const {
+  const std::vector<BlockId> unfilled = space_.flash.device().unfilled_blocks();
   const auto rank = [&](BlockId block) {
     const Geometry& geometry = space_.geometry;
     return std::tuple(twin && !space_.domains.are_apart(block, *twin),
                       twin && geometry.chip_of(block) == geometry.chip_of(*twin),
+                      std::ranges::count(unfilled, block) == 0,
                       space_.blocks[block].record.erase_count);
   };
   std::optional<BlockId> best;

@@ -196,8 +196,8 @@ bool Head::may_convert_to(Use use) const {
 }
 
 uint32_t Head::cost_of(const Lane& lane) const {
-  const uint32_t busy = kIdleLaneCost + space_.flash.load(lane.chip());
-  if (space_.flash.serves_syncs(lane.chip())) return busy + kSyncLaneCost;
+  const uint32_t busy = kIdleLaneCost + space_.flash.load(lane.block());
+  if (space_.flash.serves_syncs(lane.block())) return busy + kSyncLaneCost;
   if (space_.steering.is_hot(lane.chip())) return busy + kHotLaneCost;
   return lane.exposed() && lane.queued_bytes() < kStickyBytes ? 0 : busy;
 }

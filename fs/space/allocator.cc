@@ -144,7 +144,20 @@ BlockId Allocator::best_on_chip(ChipId chip, bool long_lived) const {
   return long_lived ? pool.front() : pool.back();
 }
 
+// A zoned drive would have to fill such a block with dummy data before long, unless it is erased.
+// Sparing it that is not worth uneven wear.
+std::optional<BlockId> Allocator::free_unfilled_block() const {
+  for (const BlockId block : flash_.device().unfilled_blocks()) {
+    if (!blocks_.contains(block) || blocks_[block].role != Role::free) continue;
+    if (wear_of(block) <= static_cast<uint32_t>(blocks_.mean_wear()) + blocks_.wear_tolerance() / 2)
+      return block;
+  }
+  return std::nullopt;
+}
+
 std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
+  if (const std::optional<BlockId> unfilled = free_unfilled_block()) return unfilled;
+
   constexpr uint32_t kSyncChipCost = 4 * BlockRequest::kSharedChip;
   constexpr uint32_t kShortSideCost = BlockRequest::kWrongChip / 10;
   const std::optional<Side> spared = side_with_at_most(floor_for(Claim::user));
@@ -221,8 +234,9 @@ uint64_t Allocator::spare_bytes() const {
 // the volume fills.
 uint32_t Allocator::stripe_width() const {
   if (layout_.one_data_lane) return 1;
-  uint64_t width = std::min<uint64_t>(
-      {geometry_.chip_count(), geometry_.tags, spare_bytes() / geometry_.block_bytes() / 10});
+  const uint64_t dies = uint64_t{geometry_.chip_count()} * flash_.stripe_per_chip();
+  uint64_t width =
+      std::min<uint64_t>({dies, geometry_.tags, spare_bytes() / geometry_.block_bytes() / 10});
   if (geometry_.open_block_limit != 0) {
     constexpr uint32_t kOtherOpenBlocks = 6;  // Two each for anchors, the journal and the index.
     width = std::min<uint64_t>(width, (geometry_.open_block_limit - kOtherOpenBlocks) / 3);

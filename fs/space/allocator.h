@@ -117,6 +117,7 @@ class Allocator {
   [[nodiscard]] uint32_t wear_of(BlockId block) const { return blocks_[block].record.erase_count; }
   [[nodiscard]] BlockId best_on_chip(ChipId chip, bool long_lived) const;
   [[nodiscard]] std::optional<Side> side_with_at_most(uint32_t blocks) const;
+  [[nodiscard]] std::optional<BlockId> free_unfilled_block() const;
   std::optional<BlockId> choose(const BlockRequest& request);
 
   FlashQueue& flash_;

@@ -9,26 +9,25 @@ namespace {
 
 // Seven tenths of `blocks` go to the host and the cleaner, more to whichever writes more.
 std::array<uint32_t, 3> lanes_within(const Geometry& geometry, bool slc_buffer, uint32_t blocks,
-                                     double cleaner_share) {
-  const uint32_t chips = geometry.chip_count();
+                                     Demand demand) {
+  const uint32_t dies = geometry.chip_count() * demand.stripe_per_chip;
   const uint32_t limit = geometry.open_block_limit == 0 ? UINT32_MAX : geometry.open_block_limit;
-  const uint32_t sync =
-      slc_buffer ? std::max(1U, std::min({blocks / 10, chips / 4, limit / 8})) : 0;
-  const uint32_t shared = std::max(2U, std::min({blocks * 7 / 10, 2 * chips, limit - sync}));
-  const auto by_share = static_cast<uint32_t>(shared * std::clamp(cleaner_share, 0.2, 0.7));
-  const uint32_t host = std::min(chips, shared - std::clamp(by_share, 1U, chips));
-  return {host, sync, std::min(chips, shared - host)};
+  const uint32_t sync = slc_buffer ? std::max(1U, std::min({blocks / 10, dies / 4, limit / 8})) : 0;
+  const uint32_t shared = std::max(2U, std::min({blocks * 7 / 10, 2 * dies, limit - sync}));
+  const auto by_share = static_cast<uint32_t>(shared * std::clamp(demand.cleaner_share, 0.2, 0.7));
+  const uint32_t host = std::min(dies, shared - std::clamp(by_share, 1U, dies));
+  return {host, sync, std::min(dies, shared - host)};
 }
 
 }  // namespace
 
 Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer, Demand demand) {
-  // Two and a half blocks a chip let the host write to every chip, and four the cleaner too.
-  const uint32_t chips = geometry.chip_count();
-  const uint32_t most = std::clamp(geometry.block_count() / 26, chips * 5 / 2, chips * 4);
+  // Two and a half blocks a die let the host write to every die, and four the cleaner too.
+  const uint32_t dies = geometry.chip_count() * demand.stripe_per_chip;
+  const uint32_t most = std::clamp(geometry.block_count() / 26, dies * 5 / 2, dies * 4);
   const uint32_t wanted = std::min(demand.spare_blocks / 3, most);
 
-  Budget budget{.lanes = lanes_within(geometry, slc_buffer, wanted, demand.cleaner_share)};
+  Budget budget{.lanes = lanes_within(geometry, slc_buffer, wanted, demand)};
   const uint32_t open = budget.lanes[0] + budget.lanes[1] + budget.lanes[2];
 
   // Recovery first rewrites the last pages of each block that was open, and its journal records.

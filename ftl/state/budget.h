@@ -32,8 +32,9 @@ struct Budget {
 };
 
 struct Demand {
-  uint32_t spare_blocks = 0;  // Good blocks that the live data does not need.
-  double cleaner_share = 0;   // Of the recent writes.
+  uint32_t spare_blocks = 0;     // Good blocks that the live data does not need.
+  double cleaner_share = 0;      // Of the recent writes.
+  uint32_t stripe_per_chip = 1;  // How many lanes of one stream a chip can keep busy.
 };
 
 Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer, Demand demand);

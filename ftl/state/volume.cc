@@ -26,7 +26,7 @@ Volume::Volume(FlashQueue& queue, Layout slot_layout, Superblock identity)
 
 Budget Volume::budget() const {
   return budget_for(flash.geometry(), layout, superblock.settings.slc_buffer,
-                    {spare_blocks(), cleaner_share});
+                    {spare_blocks(), cleaner_share, flash.stripe_per_chip()});
 }
 
 uint32_t Volume::spare_blocks() const {

@@ -39,7 +39,9 @@ Lane* Lanes::pick(Stream stream, Claim claim, Priority priority) {
   if (allocation_ == Allocation::random) next_rank = static_cast<uint32_t>(random_.below(chips));
 
   // Slow work stays off the chips that serve flushes, while that leaves it half of its lanes.
-  const auto serves_syncs = [&flash](const Lane* lane) { return flash.serves_syncs(lane->chip()); };
+  const auto serves_syncs = [&flash](const Lane* lane) {
+    return flash.serves_syncs(lane->block());
+  };
   const std::span<Lane* const> lanes = lanes_in_use(stream);
   const bool steer =
       priority == Priority::bulk && claim != Claim::upkeep &&
@@ -51,7 +53,7 @@ Lane* Lanes::pick(Stream stream, Claim claim, Priority priority) {
   for (Lane* lane : lanes) {
     if (!lane->is_ready() || lane->programs_in_flight() >= depth) continue;
     if ((lane->borrowed && claim == Claim::host) || (steer && serves_syncs(lane))) continue;
-    const std::pair cost(flash.load(lane->chip()),
+    const std::pair cost(flash.load(lane->block()),
                          (rank_of(lane->chip()) + chips - next_rank) % chips);
     if (best == nullptr || cost < best_cost) std::tie(best, best_cost) = std::tie(lane, cost);
   }
@@ -103,7 +105,7 @@ Lane* Lanes::open_one(Stream stream) {
   return &*lane;
 }
 
-// A stream gets one lane a chip, where other streams have fewest. What the cleaner moves is likely
+// A stream gets one lane a die, where other streams have fewest. What the cleaner moves is likely
 // to stay, so it rests the most worn blocks.
 std::optional<BlockId> Lanes::choose_block(Stream stream) const {
   const uint32_t chips = volume_.flash.geometry().chip_count();
@@ -121,7 +123,7 @@ std::optional<BlockId> Lanes::choose_block(Stream stream) const {
   for (uint32_t number = 0; number < chips; ++number) {
     const ChipId chip{number};
     const std::optional<BlockId> block = volume_.blocks.free_block(chip, most_worn);
-    if (!block || lanes_on[number].first > 0) continue;
+    if (!block || lanes_on[number].first >= volume_.flash.stripe_per_chip()) continue;
     const uint32_t wear = volume_.blocks[*block].erase_count;
     const std::tuple cost(lanes_on[number], volume_.flash.serves_syncs(chip),
                           most_worn ? ~wear : wear, rank_of(chip));

@@ -3,11 +3,11 @@
 #include <unistd.h>
 
 #include <cstdlib>
+#include <deque>
 
 #include "base/check.h"
 #include "base/log.h"
 #include "base/try.h"
-#include "rawflash/drivers/io_threads.h"
 #include "rawflash/drivers/operation_queue.h"
 
 namespace barefs::drivers {
@@ -35,7 +35,10 @@ class Transfer {
   }
 
   // The only member that runs off the loop.
-  void perform(BlockingFlash& flash) { result_ = call(flash); }
+  void perform(BlockingFlash& flash) {
+    made_room_ = false;
+    result_ = call(flash);
+  }
 
   // Hands the client what operation `index` has read.
   Completion complete(size_t index) {
@@ -50,6 +53,9 @@ class Transfer {
   [[nodiscard]] const Run& run() const { return run_; }
   [[nodiscard]] const Result<>& result() const { return result_; }
 
+  // If so, the run itself is still to be performed.
+  [[nodiscard]] bool only_made_room() const { return made_room_; }
+
  private:
   ByteSpan pages(size_t first, size_t count) {
     return {memory_.get() + first * page_bytes_, count * page_bytes_};
@@ -59,14 +65,22 @@ class Transfer {
     const Operation& first = run_.front();
     switch (first.verb) {
       case Operation::Verb::read: return read(flash, 0, run_.size());
-      case Operation::Verb::program:
-        return record(flash.program(first.block, first.page, pages(0, run_.size())));
+      case Operation::Verb::program: return program(flash);
       case Operation::Verb::erase: return record(flash.erase(first.block));
       case Operation::Verb::close: return record(flash.close(first.block));
       case Operation::Verb::flush: break;
     }
     TRY(flash.flush());
     return record(FlashStatus::ok);
+  }
+
+  Result<> program(BlockingFlash& flash) {
+    const Operation& first = run_.front();
+    if (first.page == 0) {
+      TRY_ASSIGN(made_room_, flash.make_room());
+      if (made_room_) return {};
+    }
+    return record(flash.program(first.block, first.page, pages(0, run_.size())));
   }
 
   Result<> record(const Result<FlashStatus>& status) {
@@ -94,6 +108,7 @@ class Transfer {
   std::unique_ptr<uint8_t, void (*)(void*)> memory_;
   std::vector<ReadOutcome> outcomes_;
   Result<> result_;
+  bool made_room_ = false;
 };
 
 class ThreadedDriver final : public Driver {
@@ -103,9 +118,11 @@ class ThreadedDriver final : public Driver {
       : Driver(loop, std::move(name), traits.geometry, options),
         flash_(std::move(flash)),
         bad_blocks_(std::move(traits.bad_blocks)),
-        queue_(traits.pages_per_call, traits.geometry.open_block_limit != 0),
+        parallel_blocks_(traits.parallel_blocks),
+        queue_(traits.pages_per_call, traits.needs_room),
+        idle_threads_(traits.threads),
         dispatch_(loop, [this] { dispatch(); }),
-        threads_(loop, traits.threads, options.timeout) {}
+        threads_(traits.start_threads(loop, traits.threads, options.timeout)) {}
 
   [[nodiscard]] bool is_marked_bad(BlockAddress address) const override {
     return bad_blocks_[number_of(geometry().id_of(address))];
@@ -116,8 +133,13 @@ class ThreadedDriver final : public Driver {
     const BlockId block = geometry().id_of(address);
     bad_blocks_[number_of(block)] = true;
     const auto result = std::make_shared<Result<>>();
-    threads_.run([flash = flash_, block, result] { *result = flash->mark_bad(block); },
-                 [this, result] { report(*result); });
+    threads_->run([flash = flash_, block, result] { *result = flash->mark_bad(block); },
+                  [this, result] { report(*result); });
+  }
+
+  [[nodiscard]] uint32_t parallel_blocks() const override { return parallel_blocks_; }
+  [[nodiscard]] std::vector<BlockId> unfilled_blocks() const override {
+    return flash_->unfilled_blocks();
   }
 
  private:
@@ -127,13 +149,14 @@ class ThreadedDriver final : public Driver {
     if (wears && bad_blocks_[number_of(operation.block)]) {
       return finish({operation.tag, FlashStatus::bad_block});
     }
+    stop_timeout(operation.tag);
     queue_.add(operation);
     dispatch_soon();
   }
 
   void abandon() override {
     dispatch_.cancel();
-    threads_.abandon();
+    threads_->abandon();
   }
 
   // At the loop's next turn, by when the client has submitted the rest of its pages.
@@ -143,16 +166,36 @@ class ThreadedDriver final : public Driver {
 
   void dispatch() {
     for (Run& run : queue_.take_ready()) {
-      const auto transfer = std::make_shared<Transfer>(std::move(run), geometry().page_bytes);
-      threads_.run([flash = flash_, transfer] { transfer->perform(*flash); },
-                   [this, transfer] { conclude(*transfer); });
+      launch(std::make_shared<Transfer>(std::move(run), geometry().page_bytes));
     }
   }
 
-  void conclude(Transfer& transfer) {
-    report(transfer.result());
-    queue_.remove(transfer.run());
-    for (size_t i = 0; i < transfer.run().size(); ++i) finish(transfer.complete(i));
+  // A time-out covers one call, from when a thread takes it up. Whatever waits, waits for a call
+  // that is timed.
+  void launch(const std::shared_ptr<Transfer>& transfer) {
+    awaiting_thread_.push_back(transfer->run().front().tag);
+    time_running_calls();
+    threads_->run([flash = flash_, transfer] { transfer->perform(*flash); },
+                  [this, transfer] { conclude(transfer); });
+  }
+
+  void time_running_calls() {
+    for (; idle_threads_ > 0 && !awaiting_thread_.empty(); --idle_threads_) {
+      restart_timeout(awaiting_thread_.front());
+      awaiting_thread_.pop_front();
+    }
+  }
+
+  void conclude(const std::shared_ptr<Transfer>& transfer) {
+    const Run& run = transfer->run();
+    stop_timeout(run.front().tag);
+    ++idle_threads_;
+    time_running_calls();
+    if (transfer->only_made_room()) return launch(transfer);
+
+    report(transfer->result());
+    queue_.remove(run);
+    for (size_t i = 0; i < run.size(); ++i) finish(transfer->complete(i));
     dispatch_soon();
   }
 
@@ -164,10 +207,13 @@ class ThreadedDriver final : public Driver {
 
   std::shared_ptr<BlockingFlash> flash_;
   std::vector<bool> bad_blocks_;
+  uint32_t parallel_blocks_;
   OperationQueue queue_;
+  unsigned idle_threads_;
+  std::deque<Tag> awaiting_thread_;  // The first operation of each such run, in the threads' order.
   int last_error_ = 0;
   Timer dispatch_;
-  IoThreads threads_;
+  std::unique_ptr<IoThreads> threads_;
 };
 
 }  // namespace

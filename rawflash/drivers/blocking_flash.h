@@ -9,6 +9,7 @@
 
 #include "base/result.h"
 #include "rawflash/drivers/driver.h"
+#include "rawflash/drivers/io_threads.h"
 
 namespace barefs::drivers {
 
@@ -27,6 +28,9 @@ class BlockingFlash {
     std::vector<bool> bad_blocks;  // By block, when the device was opened.
     unsigned threads = 1;
     uint32_t pages_per_call = 1;
+    uint32_t parallel_blocks = 1;
+    bool needs_room = false;  // Whether make_room() ever has anything to do.
+    IoThreadsStarter start_threads = start_io_threads;
   };
 
   BlockingFlash() = default;
@@ -42,6 +46,13 @@ class BlockingFlash {
   virtual Result<FlashStatus> close(BlockId /*block*/) { return FlashStatus::ok; }
   virtual Result<> flush() { return {}; }
   virtual Result<> mark_bad(BlockId /*block*/) { return {}; }
+
+  // Comes before a block's first program, and overlaps no erase. It takes one slow step at most,
+  // and returns whether it did. If so it is called again, under a new time-out.
+  virtual Result<bool> make_room() { return false; }
+
+  // As in FlashDevice. The loop calls it, so it must not wait for the device.
+  [[nodiscard]] virtual std::vector<BlockId> unfilled_blocks() const { return {}; }
 };
 
 // Programs and erases of a block that is marked bad complete as bad_block, and never reach `flash`.

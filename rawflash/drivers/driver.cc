@@ -77,6 +77,14 @@ void Driver::finish(const Completion& completion) {
   if (!delivery_.armed()) delivery_.arm(loop_.now());
 }
 
+void Driver::stop_timeout(Tag tag) { slots_.at(static_cast<uint32_t>(tag)).is_timed = false; }
+
+void Driver::restart_timeout(Tag tag) {
+  Slot& slot = slots_.at(static_cast<uint32_t>(tag));
+  slot.is_timed = true;
+  slot.rounds = 0;
+}
+
 void Driver::deliver() {
   for (const Completion& completion : std::exchange(finished_, {})) {
     slots_[static_cast<uint32_t>(completion.tag)].state = Slot::State::free;
@@ -101,7 +109,7 @@ void Driver::make_round() {
   for (Slot& slot : slots_) {
     if (slot.state != Slot::State::started) continue;
     busy = true;
-    if (++slot.rounds > kRoundsPerTimeout) {
+    if (slot.is_timed && ++slot.rounds > kRoundsPerTimeout) {
       const double seconds = std::chrono::duration<double>(options_.timeout).count();
       return give_up(fmt::format("no answer for {:g} s", seconds));
     }

@@ -48,7 +48,7 @@ class Driver : public FlashDevice {
   void flush(Tag tag) final;
 
  protected:
-  // The loop's clock must be real. `name` is for messages.
+  // `name` is for messages.
   Driver(EventLoop& loop, std::string name, const Geometry& geometry, DriverOptions options);
 
   // Begins an operation, which finish() ends.
@@ -59,6 +59,11 @@ class Driver : public FlashDevice {
 
   void finish(const Completion& completion);
   void give_up(std::string_view cause);
+
+  // An operation's time-out runs from its start. One that waits in the driver behind others is not
+  // to blame for their time, so its time-out can be stopped, and later be run afresh.
+  void stop_timeout(Tag tag);
+  void restart_timeout(Tag tag);
 
   // The operation that was started with `tag` and is not finished, or null.
   [[nodiscard]] const Operation* unfinished(Tag tag) const;
@@ -75,6 +80,7 @@ class Driver : public FlashDevice {
     State state = State::free;
     uint32_t rounds = 0;  // Of the watchdog, since the start.
     Operation operation;
+    bool is_timed = true;
   };
 
   [[nodiscard]] BlockId checked_id(PageAddress address) const;

@@ -40,9 +40,11 @@ Opened open_named_mtd(EventLoop& loop, const DeviceName& name, bool read_only) {
 }
 
 Opened open_named_zoned(EventLoop& loop, const DeviceName& name, bool read_only) {
-  TRY_ASSIGN(const DriverOptions options, configure(name, read_only, {}));
+  ZonedOptions zoned;
+  TRY_ASSIGN(const DriverOptions options,
+             configure(name, read_only, {{"stripe", &zoned.stripe, 1, 128}}));
   TRY_ASSIGN(std::unique_ptr<ZonedDisk> disk, open_zoned_disk(name.device, read_only));
-  return open_zoned(loop, name.device, std::move(disk), options);
+  return open_zoned(loop, name.device, std::move(disk), options, std::move(zoned));
 }
 
 // The board cuts off the upper bits of an address, so a count past its limit would alias blocks.

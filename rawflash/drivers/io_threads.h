@@ -4,8 +4,6 @@
 
 #include <functional>
 #include <memory>
-#include <thread>
-#include <vector>
 
 #include "base/event_loop.h"
 
@@ -13,31 +11,27 @@ namespace barefs::drivers {
 
 class IoThreads {
  public:
-  IoThreads(EventLoop& loop, unsigned count, Nanos patience);
+  IoThreads() = default;
   IoThreads(const IoThreads&) = delete;
   IoThreads& operator=(const IoThreads&) = delete;
   IoThreads(IoThreads&&) = delete;
   IoThreads& operator=(IoThreads&&) = delete;
 
-  // Waits up to `patience` for the work that is left. No `then` is called any more.
-  ~IoThreads();
+  // Waits a limited time for the work that is left. No `then` is called any more.
+  virtual ~IoThreads() = default;
 
   // Runs `work` on a thread, in the order of the calls, and afterwards `then` on the loop.
-  void run(std::function<void()> work, std::function<void()> then);
+  virtual void run(std::function<void()> work, std::function<void()> then) = 0;
 
   // Drops the work that has not begun, and stops caring about the rest.
-  void abandon();
-
- private:
-  struct Shared;
-
-  static void serve(const std::shared_ptr<Shared>& shared);
-  void collect();
-
-  EventLoop& loop_;
-  Nanos patience_;
-  std::shared_ptr<Shared> shared_;
-  std::vector<std::thread> threads_;
+  virtual void abandon() = 0;
 };
+
+// Up to `most` threads, started as the work needs them. The loop's clock must be real. `patience`
+// is how long their destruction waits.
+std::unique_ptr<IoThreads> start_io_threads(EventLoop& loop, unsigned most, Nanos patience);
+
+// Tests put threads on the virtual clock in the place of start_io_threads().
+using IoThreadsStarter = std::function<decltype(start_io_threads)>;
 
 }  // namespace barefs::drivers

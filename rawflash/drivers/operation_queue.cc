@@ -9,10 +9,15 @@ bool is_on_block(const Operation& operation, BlockId block) {
   return operation.verb != Operation::Verb::flush && operation.block == block;
 }
 
+bool opens_block(const Operation& operation) {
+  return operation.verb == Operation::Verb::program && operation.page == 0;
+}
+
 bool must_follow(const Operation& later, const Operation& earlier, bool limits_open_blocks) {
   if (later.verb == Operation::Verb::flush) return false;
-  const bool opens_block = later.verb == Operation::Verb::program && later.page == 0;
-  if (limits_open_blocks && opens_block && earlier.changes_block()) return true;
+  if (limits_open_blocks && opens_block(later) && earlier.changes_block()) return true;
+  if (limits_open_blocks && opens_block(earlier) && later.verb == Operation::Verb::erase)
+    return true;
   return is_on_block(earlier, later.block) && (later.changes_block() || earlier.changes_block());
 }
 

@@ -3,7 +3,8 @@
 //
 // Reads of a block overlap each other; anything else on that block runs alone and in order. Where
 // open blocks are limited, a block's first program also waits for every earlier change, since one
-// of those may be what makes room for it.
+// of those may be what makes room for it. Later erases wait for it in turn, since it may have to
+// make room by finishing the very block that they would erase.
 #pragma once
 
 #include <cstdint>

@@ -38,7 +38,8 @@ Zone zone_from(const blk_zone& reported, bool has_capacity) {
             .size = reported.len * kSectorBytes,
             .capacity = (has_capacity ? reported.capacity : reported.len) * kSectorBytes,
             .condition = reported.type == BLK_ZONE_TYPE_CONVENTIONAL ? Zone::Condition::conventional
-                                                                     : condition_of(reported)};
+                                                                     : condition_of(reported),
+            .held_open = reported.cond == BLK_ZONE_COND_EXP_OPEN};
   if (zone.condition == Zone::Condition::active) {
     zone.written = (reported.wp - reported.start) * kSectorBytes;
   }
@@ -92,6 +93,7 @@ Result<ZonedDisk::Limits> read_queue_limits(const std::string& queue) {
   TRY_ASSIGN(const uint64_t request_kib, read_number_attribute(queue, "max_sectors_kb"));
   TRY_ASSIGN(const uint64_t segments, read_number_attribute(queue, "max_segments"));
   TRY_ASSIGN(const std::string cache, read_attribute(queue, "write_cache"));
+  TRY_ASSIGN(const uint64_t rotational, read_number_attribute(queue, "rotational"));
 
   // Kernels too old for these attributes support no drive that needs them.
   const auto newer = [&queue](std::string_view name) {
@@ -105,7 +107,8 @@ Result<ZonedDisk::Limits> read_queue_limits(const std::string& queue) {
                                {request_kib * 1024, scattered_bytes, UINT32_MAX})),
                            .open_zones = newer("max_open_zones"),
                            .active_zones = newer("max_active_zones"),
-                           .volatile_cache = cache != "write through"};
+                           .volatile_cache = cache != "write through",
+                           .rotational = rotational != 0};
 }
 
 }  // namespace

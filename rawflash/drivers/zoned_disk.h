@@ -26,6 +26,7 @@ struct Zone {
   uint64_t capacity = 0;
   uint64_t written = 0;  // The write pointer. The drive forgets it unless the zone is active.
   Condition condition = Condition::empty;
+  bool held_open = false;  // A program has opened it explicitly, so the drive will not close it.
 };
 
 class ZonedDisk {
@@ -36,6 +37,7 @@ class ZonedDisk {
     uint32_t open_zones = 0;     // 0 for any number, here and below.
     uint32_t active_zones = 0;
     bool volatile_cache = false;
+    bool rotational = false;
   };
 
   ZonedDisk() = default;

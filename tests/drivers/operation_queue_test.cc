@@ -54,5 +54,12 @@ TEST(OperationQueue, ABlockOpensOnlyAfterWhatMayMakeRoomForIt) {
             expected);
 }
 
+TEST(OperationQueue, NoEraseOverlapsTheOpeningOfABlock) {
+  const std::vector<TagRuns> expected = {{{0}}, {{1}}, {{2}}};
+  EXPECT_EQ(waves_of({8, true}, {on_page(Verb::erase, 0), on_page(Verb::program, 1, 0),
+                                 on_page(Verb::erase, 2)}),
+            expected);
+}
+
 }  // namespace
 }  // namespace barefs::drivers

@@ -7,6 +7,7 @@
 #include "rawflash/drivers/zoned.h"
 #include "tests/drivers/board_model.h"
 #include "tests/drivers/disk_model.h"
+#include "tests/support/quiet_log.h"
 #include "tests/support/results.h"
 
 namespace barefs::drivers {
@@ -77,6 +78,30 @@ class VolumeOnDriver : public testing::Test {
     format_and_fill([this] { return open_zoned(loop, "disk", disk, {}); });
   }
 
+  // The protection ends before the unmount, which could then store whatever the volume believes.
+  // Until then it may take up to `most_suspected` blocks for bad.
+  void expect_protection_to_cost_no_block(const std::function<void(bool)>& set_write_protected,
+                                          uint32_t most_suspected = 0) {
+    const QuietLog quiet;
+    set_write_protected(true);
+    const Bytes data(kMiB, 1);
+    const auto other =
+        must(loop.run(volume->names().create(fs::kRootInode, "g", {.mode = S_IFREG})));
+    std::ignore = loop.run(volume->data().write(other.id, 0, data));
+    EXPECT_FALSE(loop.run(volume->sync()).has_value());
+    EXPECT_TRUE(volume->stats().read_only_reason.has_value());
+    EXPECT_LE(volume->stats().bad_blocks, most_suspected);
+    EXPECT_TRUE(file_is_intact());
+
+    set_write_protected(false);
+    std::ignore = loop.run(volume->unmount());
+    crash();
+    mount();
+    EXPECT_EQ(volume->stats().bad_blocks, 0);
+    EXPECT_TRUE(file_is_intact());
+    EXPECT_TRUE(is_ok(overwrite(kMiB)));
+  }
+
   [[nodiscard]] uint64_t raw_bytes() const { return device_->geometry().raw_bytes(); }
 
   EventLoop loop{Clock::real_time};
@@ -129,12 +154,12 @@ TEST_F(VolumeOnDriver, ABoardThatStallsGivesEioAndAReadOnlyVolume) {
   EXPECT_EQ(error_code(loop.run(volume->unmount())), EIO);
 }
 
-TEST(VolumeOnZones, FormattingAndUnmountingLeaveNoZoneActive) {
+TEST(VolumeOnZones, FormattingAndUnmountingGiveUpEveryZone) {
   EventLoop loop(Clock::real_time);
   const auto disk = std::make_shared<DiskModel>();
   const auto device = must(open_zoned(loop, "disk", disk, {}));
   must(loop.run(mkfs::format(loop, *device, {})));
-  EXPECT_EQ(disk->counts().active_zones, 0);
+  EXPECT_EQ(disk->counts().active_zones, device->unfilled_blocks().size());
 
   const Bytes data(100 * kKiB, 1);
   for (const char* name : {"first", "second"}) {
@@ -143,7 +168,7 @@ TEST(VolumeOnZones, FormattingAndUnmountingLeaveNoZoneActive) {
         must(loop.run(volume->names().create(fs::kRootInode, name, {.mode = S_IFREG})));
     must(loop.run(volume->data().write(file.id, 0, data)));
     ASSERT_TRUE(is_ok(loop.run(volume->unmount())));
-    EXPECT_EQ(disk->counts().active_zones, 0);
+    EXPECT_EQ(disk->counts().active_zones, device->unfilled_blocks().size());
   }
 }
 
@@ -169,6 +194,11 @@ TEST_F(VolumeOnDriver, ZonesThatTurnReadOnlyGiveUpTheirData) {
   remount();
   EXPECT_EQ(volume->stats().bad_blocks, 4);
   EXPECT_TRUE(file_is_intact());
+}
+
+TEST_F(VolumeOnDriver, WriteProtectionOfADriveMakesItReadOnlyAndCostsNoZone) {
+  use_disk();
+  expect_protection_to_cost_no_block([this](bool on) { disk->set_write_protected(on); });
 }
 
 }  // namespace

@@ -49,26 +49,75 @@ TEST_F(Zoned, AFinishedZoneTellsZerosFromOnesFromUnwrittenPagesAfterReopening) {
     FlashClient flash = open();
     ASSERT_EQ(flash.program(0, 0, flash.filled(1, 0xFF)), FlashStatus::ok);
     ASSERT_EQ(flash.program(0, 1, flash.filled(1, 0x00)), FlashStatus::ok);
-    ASSERT_EQ(flash.close(0), FlashStatus::ok);
   }
+  disk->set_condition(0, Zone::Condition::full);
   FlashClient flash = open();
   EXPECT_TRUE(flash.reads_back(0, 0, flash.filled(1, 0xFF)));
   EXPECT_TRUE(flash.reads_back(0, 1, flash.filled(1, 0x00)));
   EXPECT_TRUE(flash.reads_back(0, 2, flash.filled(22, 0xFF)));
 }
 
-TEST_F(Zoned, ZonesLeftActiveAreFinishedByTheFirstChangeAndNoSooner) {
+TEST_F(Zoned, AZoneLeftActiveIsFinishedOnlyToMakeRoomAndTheFullestGoesFirst) {
   {
     FlashClient flash = open();
     for (uint32_t block = 0; block < 6; ++block) {
-      ASSERT_EQ(flash.program(block, 0, flash.filled(1, 7)), FlashStatus::ok);
+      ASSERT_EQ(flash.program(block, 0, flash.filled(block == 3 ? 9 : 1, 7)), FlashStatus::ok);
     }
+    ASSERT_EQ(flash.close(0), FlashStatus::ok);
   }
   FlashClient flash = open();
-  EXPECT_TRUE(flash.reads_back(5, 0, flash.filled(1, 7)));
-  EXPECT_EQ(disk->counts().active_zones, 6);
+  EXPECT_EQ(flash.erase(5), FlashStatus::ok);
   EXPECT_EQ(flash.program(6, 0, flash.noise(1)), FlashStatus::ok);
-  EXPECT_EQ(disk->counts().active_zones, 1);
+  EXPECT_EQ(disk->counts().finishes, 0);
+  EXPECT_EQ(flash.program(7, 0, flash.noise(1)), FlashStatus::ok);
+  EXPECT_EQ(disk->counts().finishes, 1);
+  EXPECT_THAT(flash.device().unfilled_blocks(),
+              testing::ElementsAre(BlockId{0}, BlockId{1}, BlockId{2}, BlockId{4}));
+  EXPECT_TRUE(flash.reads_back(3, 0, flash.filled(9, 7)));
+}
+
+TEST_F(Zoned, ZonesThatAnotherProgramHoldsOpenGiveWay) {
+  disk = std::make_shared<DiskModel>(DiskShape{.active_zones = 0, .open_zones = 2});
+  disk->hold_open(8);
+  disk->hold_open(9);
+  FlashClient flash = open();
+  EXPECT_EQ(flash.program(0, 0, flash.noise(1)), FlashStatus::ok);
+}
+
+TEST_F(Zoned, AZoneThatWearsOutWhileItWaitsForItsFinishStillMakesRoom) {
+  disk = std::make_shared<DiskModel>(DiskShape{.active_zones = 1});
+  FlashClient flash = open();
+  ASSERT_EQ(flash.program(0, 0, flash.filled(1, 7)), FlashStatus::ok);
+  ASSERT_EQ(flash.close(0), FlashStatus::ok);
+  disk->set_condition(0, Zone::Condition::read_only);
+  EXPECT_EQ(flash.program(1, 0, flash.noise(1)), FlashStatus::ok);
+  EXPECT_TRUE(flash.reads_back(0, 0, flash.filled(1, 7)));
+}
+
+TEST_F(Zoned, EachSmallZoneThatIsWrittenHasAThreadInTheKernel) {
+  constexpr uint32_t kZones = 64;
+  disk = std::make_shared<DiskModel>(DiskShape{.active_zones = 0});
+  FlashClient flash = open({.timeout = 10s});
+  disk->set_asleep(true);
+  std::vector<Task<FlashOutcome>> programs;
+  for (uint32_t zone = 0; zone < kZones; ++zone) {
+    programs.push_back(flash.queue().program({BlockId{zone}}, flash.noise(1)));
+  }
+  while (disk->counts().asleep < kZones && !programs.front().done()) loop.run(loop.sleep_for(1ms));
+  EXPECT_EQ(disk->counts().asleep, kZones);
+  disk->set_asleep(false);
+  for (auto& program : programs) ASSERT_EQ(flash.run(std::move(program)), FlashStatus::ok);
+}
+
+TEST_F(Zoned, WriteProtectionIsBlamedOnNoZone) {
+  FlashClient flash = open();
+  ASSERT_EQ(flash.program(0, 0, flash.filled(24, 7)), FlashStatus::ok);
+  ASSERT_EQ(flash.program(1, 0, flash.noise(1)), FlashStatus::ok);
+  disk->set_write_protected(true);
+  EXPECT_EQ(flash.erase(0), FlashStatus::device_failed);
+  EXPECT_EQ(flash.program(1, 1, flash.noise(1)), FlashStatus::device_failed);
+  EXPECT_EQ(flash.program(2, 0, flash.noise(1)), FlashStatus::device_failed);
+  EXPECT_TRUE(flash.reads_back(0, 0, flash.filled(24, 7)));
 }
 
 TEST_F(Zoned, NeighbouringPagesShareAWrite) {

@@ -1,16 +1,10 @@
 #include "rawflash/drivers/mtd.h"
 
-#include <fcntl.h>
-#include <linux/major.h>
 #include <mtd/mtd-user.h>
-#include <sys/ioctl.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
 
 #include "base/try.h"
 #include "rawflash/drivers/blocking_flash.h"
-#include "rawflash/drivers/device_node.h"
-#include "rawflash/drivers/mtd_info.h"
+#include "rawflash/drivers/protection_guard.h"
 
 namespace barefs::drivers {
 namespace {
@@ -18,21 +12,10 @@ namespace {
 // Noise differs from one read to the next, so a page gets more than one chance.
 constexpr int kMtdReadAttempts = 3;
 
-// The NAND layer says EIO when the chip's status reports a failure. Any other error, a time-out
-// of the controller for one, is no reason to retire a block.
-Result<FlashStatus> blame_block_for_eio(const Result<>& result, FlashStatus failure) {
-  if (result) return FlashStatus::ok;
-  if (result.error().code == EIO) return failure;
-  return fail(result.error());
-}
-
 class MtdFlash final : public BlockingFlash {
  public:
-  MtdFlash(FileDescriptor node, std::vector<FileDescriptor> containers, MtdInfo info)
-      : node_(std::move(node)), containers_(std::move(containers)), info_(std::move(info)) {
-    mtd_read_req nothing{};
-    has_memread_ = ::ioctl(node_.get(), MEMREAD, &nothing) == 0;
-  }
+  MtdFlash(std::shared_ptr<MtdNode> node, MtdInfo info)
+      : node_(std::move(node)), info_(std::move(info)), has_memread_(node_->counts_each_read()) {}
 
   Result<ReadOutcome> read(BlockId block, uint32_t page, ByteSpan into) override {
     const uint64_t offset = offset_of(block, page);
@@ -40,7 +23,7 @@ class MtdFlash final : public BlockingFlash {
       const Result<uint32_t> bits =
           has_memread_ ? read_with_counts(offset, into) : read_between_counters(offset, into);
       if (bits && attempt > 0) {
-        return ReadOutcome{FlashStatus::corrected, static_cast<uint32_t>(info_.ecc_strength)};
+        return ReadOutcome{FlashStatus::corrected, bits_of_weak_page()};
       }
       if (bits) return ReadOutcome{*bits > 0 ? FlashStatus::corrected : FlashStatus::ok, *bits};
       if (bits.error().code != EBADMSG && bits.error().code != EIO) return fail(bits.error());
@@ -49,99 +32,76 @@ class MtdFlash final : public BlockingFlash {
   }
 
   Result<FlashStatus> program(BlockId block, uint32_t page, ByteSpan from) override {
-    return blame_block_for_eio(node_.write_at(offset_of(block, page), from),
-                               FlashStatus::program_failed);
+    const uint64_t offset = offset_of(block, page);
+    return status_of(node_->write(offset, from), offset, FlashStatus::program_failed);
   }
 
   Result<FlashStatus> erase(BlockId block) override {
-    erase_info_user64 range{.start = offset_of(block, 0), .length = info_.block_bytes};
-    return blame_block_for_eio(control(MEMERASE64, &range, "erase"), FlashStatus::erase_failed);
+    const uint64_t offset = offset_of(block, 0);
+    return status_of(node_->erase(offset, info_.block_bytes), offset, FlashStatus::erase_failed);
   }
 
-  Result<> mark_bad(BlockId block) override {
-    auto offset = static_cast<__kernel_loff_t>(offset_of(block, 0));
-    return control(MEMSETBADBLOCK, &offset, "marking a block bad");
-  }
-
-  [[nodiscard]] Result<std::vector<bool>> read_bad_block_table(uint32_t blocks) const {
-    std::vector<bool> table(blocks);
-    for (uint32_t block = 0; block < blocks; ++block) {
-      auto offset = static_cast<__kernel_loff_t>(offset_of(BlockId{block}, 0));
-      const int answer = ::ioctl(node_.get(), MEMGETBADBLOCK, &offset);
-      if (answer < 0) return fail_errno("reading the bad-block table");
-      table[block] = answer > 0;
-    }
-    return table;
-  }
+  Result<> mark_bad(BlockId block) override { return node_->mark_bad(offset_of(block, 0)); }
 
  private:
   [[nodiscard]] uint64_t offset_of(BlockId block, uint32_t page) const {
     return number_of(block) * info_.block_bytes + page * info_.page_bytes;
   }
 
-  Result<> control(unsigned long request, void* argument, std::string_view what) const {
-    if (::ioctl(node_.get(), request, argument) < 0) return fail_errno(what);
-    return {};
+  // The NAND layer says EIO when the chip's status reports a failure. Any other error, a time-out
+  // of the controller for one, is no reason to retire a block. Nor is the write-protect pin, and
+  // the page that has just failed holds nothing that asking about the pin could harm.
+  Result<FlashStatus> status_of(const Result<>& result, uint64_t offset, FlashStatus failure) {
+    if (result) return FlashStatus::ok;
+    if (result.error().code != EIO) return fail(result.error());
+    const Result<> touched = node_->touch_spare_area(offset);
+    if (!touched && touched.error().code == EROFS) return fail(touched.error());
+    return failure;
+  }
+
+  // Clients refresh a page whose count nears the ECC's strength. The kernel's threshold may lie far
+  // lower, because a chip's driver or the administrator knows better.
+  [[nodiscard]] uint32_t bits_of_weak_page() const {
+    return static_cast<uint32_t>(info_.ecc_strength);
   }
 
   // Both ways to read yield the bits corrected in the worst ECC step, or fail with EBADMSG.
-  [[nodiscard]] Result<uint32_t> read_with_counts(uint64_t offset, ByteSpan into) const {
-    mtd_read_req request{.start = offset,
-                         .len = into.size(),
-                         .usr_data = reinterpret_cast<uintptr_t>(into.data()),
-                         .mode = MTD_OPS_PLACE_OOB};
-    const Result<> result = control(MEMREAD, &request, "read");
-    if (!result && result.error().code != EUCLEAN) return fail(result.error());
-    return request.ecc_stats.max_bitflips;
+  Result<uint32_t> read_with_counts(uint64_t offset, ByteSpan into) {
+    TRY_ASSIGN(const MtdNode::Flips flips, node_->read_and_count(offset, into));
+    // With a threshold of 0 the kernel says EUCLEAN for every page.
+    const bool is_weak =
+        flips.reached_threshold && (flips.in_worst_step > 0 || info_.bitflip_threshold > 0);
+    return is_weak ? bits_of_weak_page() : flips.in_worst_step;
   }
 
-  // read(2) passes garbage off as data, and only the device's counters tell. Other partitions of
-  // the chip can move them too, which costs another attempt but hides no error.
-  [[nodiscard]] Result<uint32_t> read_between_counters(uint64_t offset, ByteSpan into) const {
-    mtd_ecc_stats before{};
-    mtd_ecc_stats after{};
-    TRY(control(ECCGETSTATS, &before, "reading the ECC counters"));
-    TRY(node_.read_at(offset, into));
-    TRY(control(ECCGETSTATS, &after, "reading the ECC counters"));
-    if (after.failed != before.failed) return fail(EBADMSG);
-    return estimate_worst_step(info_, after.corrected - before.corrected);
-  }
-
-  FileDescriptor node_;
-  std::vector<FileDescriptor> containers_;  // Held for their locks.
-  MtdInfo info_;
-  bool has_memread_ = false;  // Since Linux 6.1.
-};
-
-// Each device has two minor numbers. The odd one is read-only, and would evade the lock.
-Result<unsigned> mtd_index_of(const std::string& path) {
-  struct stat status {};
-  if (::stat(path.c_str(), &status) != 0) return fail_errno(path);
-  if (!S_ISCHR(status.st_mode) || major(status.st_rdev) != MTD_CHAR_MAJOR) {
-    return fail(ENOTSUP, "{} is not an MTD device", path);
-  }
-  const unsigned index = minor(status.st_rdev) / 2;
-  if (minor(status.st_rdev) % 2 != 0) {
-    return fail(EINVAL, "{} is the read-only twin of /dev/mtd{}; name that instead", path, index);
-  }
-  return index;
-}
-
-// Partitions share the lock of a device that contains them, and so keep out whoever wants it whole.
-// A user who was given only the partition goes without.
-Result<std::vector<FileDescriptor>> claim_containers(const std::string& path, unsigned index) {
-  std::vector<FileDescriptor> containers;
-  for (const unsigned container : mtds_containing(index)) {
-    Result<FileDescriptor> node =
-        claim_node(fmt::format("/dev/mtd{}", container), O_RDONLY, NodeLock::shared);
-    if (node) {
-      containers.push_back(std::move(*node));
-    } else if (node.error().code == EBUSY) {
-      return fail(EBUSY, "{} is part of another device: {}", path, node.error().describe());
+  // Some drivers add every step's flipped bits to the counter. Others, SPI-NAND's among them, learn
+  // only the worst step's from the chip, and nothing says which kind a device has. So a count is
+  // taken for the worst step's, which errs towards a refresh, until one is too large for that.
+  Result<uint32_t> read_between_counters(uint64_t offset, ByteSpan into) {
+    TRY_ASSIGN(uint32_t bits, count_corrections(offset, into));
+    if (!counts_all_steps_ && bits > info_.ecc_strength) {
+      TRY_ASSIGN(bits, count_corrections(offset, into));
+      counts_all_steps_ = bits > info_.ecc_strength;
     }
+    if (counts_all_steps_) bits = estimate_worst_step(info_, bits);
+    return bits > 0 && bits >= info_.bitflip_threshold ? bits_of_weak_page() : bits;
   }
-  return containers;
-}
+
+  // Other partitions of the chip can move the counters too, which costs another read but hides no
+  // error.
+  Result<uint32_t> count_corrections(uint64_t offset, ByteSpan into) {
+    TRY_ASSIGN(const MtdNode::EccCounters before, node_->ecc_counters());
+    TRY(node_->read(offset, into));
+    TRY_ASSIGN(const MtdNode::EccCounters after, node_->ecc_counters());
+    if (after.failed != before.failed) return fail(EBADMSG);
+    return after.corrected - before.corrected;
+  }
+
+  std::shared_ptr<MtdNode> node_;
+  MtdInfo info_;
+  bool has_memread_;
+  bool counts_all_steps_ = false;
+};
 
 }  // namespace
 
@@ -149,18 +109,25 @@ Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string
                                               uint32_t pairing_distance, DriverOptions options) {
   TRY_ASSIGN(const unsigned index, mtd_index_of(path));
   TRY_ASSIGN(const MtdInfo info, read_mtd_info(index));
-  BlockingFlash::Traits traits;
-  TRY_ASSIGN(traits.geometry, mtd_geometry(path, info, pairing_distance));
+  TRY_ASSIGN(const Geometry geometry, mtd_geometry(path, info, pairing_distance));
   if (!options.read_only && (info.flags & MTD_WRITEABLE) == 0) {
     return fail(EROFS, "{} is a read-only partition", path);
   }
   TRY(check_mtd_is_unused(path, index));
+  TRY_ASSIGN(std::unique_ptr<MtdNode> node, open_mtd_node(path, index, options.read_only));
+  return drive_mtd(loop, path, std::move(node), info, geometry, options);
+}
 
-  TRY_ASSIGN(FileDescriptor node, claim_node(path, options.read_only ? O_RDONLY : O_RDWR));
-  TRY_ASSIGN(std::vector<FileDescriptor> containers, claim_containers(path, index));
-  auto flash = std::make_shared<MtdFlash>(std::move(node), std::move(containers), info);
-  TRY_ASSIGN(traits.bad_blocks, flash->read_bad_block_table(traits.geometry.block_count()));
-  return drive_from_threads(loop, path, std::move(flash), std::move(traits), options);
+Result<std::unique_ptr<FlashDevice>> drive_mtd(EventLoop& loop, const std::string& name,
+                                               std::shared_ptr<MtdNode> node, const MtdInfo& info,
+                                               const Geometry& geometry, DriverOptions options) {
+  BlockingFlash::Traits traits{.geometry = geometry};
+  for (uint32_t block = 0; block < geometry.block_count(); ++block) {
+    TRY_ASSIGN(const bool is_bad, node->is_bad(block * info.block_bytes));
+    traits.bad_blocks.push_back(is_bad);
+  }
+  auto flash = guard_against_write_protection(std::make_unique<MtdFlash>(std::move(node), info));
+  return drive_from_threads(loop, name, std::move(flash), std::move(traits), options);
 }
 
 }  // namespace barefs::drivers

@@ -75,6 +75,7 @@ Result<MtdInfo> read_mtd_info(unsigned index) {
   TRY_ASSIGN(info.page_bytes, read_number_attribute(folder, "writesize"));
   TRY_ASSIGN(info.ecc_strength, read_number_attribute(folder, "ecc_strength"));
   TRY_ASSIGN(info.ecc_step_bytes, read_number_attribute(folder, "ecc_step_size"));
+  TRY_ASSIGN(info.bitflip_threshold, read_number_attribute(folder, "bitflip_threshold"));
   return info;
 }
 

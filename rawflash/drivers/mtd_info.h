@@ -19,6 +19,7 @@ struct MtdInfo {
   uint64_t page_bytes = 0;
   uint64_t ecc_strength = 0;  // Bits corrected in a step.
   uint64_t ecc_step_bytes = 0;
+  uint64_t bitflip_threshold = 0;  // From this many in a step, the kernel wants a page refreshed.
 };
 
 Result<MtdInfo> read_mtd_info(unsigned index);
@@ -28,8 +29,8 @@ Result<MtdInfo> read_mtd_info(unsigned index);
 Result<Geometry> mtd_geometry(const std::string& path, const MtdInfo& info,
                               uint32_t pairing_distance);
 
-// Kernels without MEMREAD count the flipped bits of a whole page, but it is the worst ECC step that
-// decides how near the page is to failing. That step is taken to hold twice the mean.
+// Without MEMREAD, many drivers count the flipped bits of a whole page, but it is the worst ECC
+// step that decides how near the page is to failing. That step is taken to hold twice the mean.
 uint32_t estimate_worst_step(const MtdInfo& info, uint32_t bits_in_page);
 
 // The devices that a partition is cut from, where the kernel offers them too.

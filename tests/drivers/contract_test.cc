@@ -2,6 +2,7 @@
 #include "rawflash/drivers/zoned.h"
 #include "tests/drivers/board_model.h"
 #include "tests/drivers/disk_model.h"
+#include "tests/drivers/nand_model.h"
 #include "tests/rawflash/contract/flash_contract.h"
 #include "tests/support/results.h"
 
@@ -26,12 +27,17 @@ std::shared_ptr<FlashDevice> open_disk_model(EventLoop& loop) {
   return must(open_zoned(loop, "disk", std::make_shared<DiskModel>(), {}));
 }
 
+std::shared_ptr<FlashDevice> open_nand_model(EventLoop& loop) {
+  return must(std::make_shared<NandModel>()->open(loop));
+}
+
 INSTANTIATE_TEST_SUITE_P(
     Drivers, FlashContract,
     testing::Values(board_subject("single_node_board", 0, ConnectalVersion::current),
                     board_subject("multi_node_board", 3, ConnectalVersion::current),
                     board_subject("single_node_board_2015", 0, ConnectalVersion::january_2015),
                     board_subject("multi_node_board_2015", 3, ConnectalVersion::january_2015),
+                    ContractSubject{"nand_model", Clock::real_time, open_nand_model},
                     ContractSubject{"zoned_model", Clock::real_time, open_disk_model}),
     testing::PrintToStringParamName());
 

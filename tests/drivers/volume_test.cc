@@ -7,6 +7,7 @@
 #include "rawflash/drivers/zoned.h"
 #include "tests/drivers/board_model.h"
 #include "tests/drivers/disk_model.h"
+#include "tests/drivers/nand_model.h"
 #include "tests/support/quiet_log.h"
 #include "tests/support/results.h"
 
@@ -78,6 +79,11 @@ class VolumeOnDriver : public testing::Test {
     format_and_fill([this] { return open_zoned(loop, "disk", disk, {}); });
   }
 
+  void use_nand(const NandShape& shape = {}) {
+    nand = std::make_shared<NandModel>(shape);
+    format_and_fill([this] { return nand->open(loop); });
+  }
+
   // The protection ends before the unmount, which could then store whatever the volume believes.
   // Until then it may take up to `most_suspected` blocks for bad.
   void expect_protection_to_cost_no_block(const std::function<void(bool)>& set_write_protected,
@@ -107,6 +113,7 @@ class VolumeOnDriver : public testing::Test {
   EventLoop loop{Clock::real_time};
   std::optional<BoardModel> board;
   std::shared_ptr<DiskModel> disk;
+  std::shared_ptr<NandModel> nand;
 
  private:
   static constexpr size_t kWriteBytes = 32 * kKiB;
@@ -199,6 +206,29 @@ TEST_F(VolumeOnDriver, ZonesThatTurnReadOnlyGiveUpTheirData) {
 TEST_F(VolumeOnDriver, WriteProtectionOfADriveMakesItReadOnlyAndCostsNoZone) {
   use_disk();
   expect_protection_to_cost_no_block([this](bool on) { disk->set_write_protected(on); });
+}
+
+TEST_F(VolumeOnDriver, WriteProtectionOfRawNandMakesItReadOnlyAndCostsNoBlock) {
+  use_nand({.reports_protection = true});
+  expect_protection_to_cost_no_block([this](bool on) { nand->set_write_protected(on); });
+  EXPECT_TRUE(nand->marked_blocks().empty());
+}
+
+TEST_F(VolumeOnDriver, WriteProtectionOfSpiNandMakesItReadOnlyAndCostsNoBlock) {
+  use_nand();
+  expect_protection_to_cost_no_block([this](bool on) { nand->set_write_protected(on); }, 7);
+  EXPECT_TRUE(nand->marked_blocks().empty());
+}
+
+TEST_F(VolumeOnDriver, WeakPagesOfSpiNandAreRefreshedWithoutMemread) {
+  use_nand({.has_memread = false, .counts_worst_step = true});
+  remount();
+  nand->flip_bits({7, 0, 0, 0});
+  EXPECT_TRUE(file_is_intact());
+  const auto rescued = [this] { return volume->stats().cleaner.blocks_rescued; };
+  for (int waits = 0; waits < 1000 && rescued() == 0; ++waits) loop.run(loop.sleep_for(5ms));
+  EXPECT_GT(rescued(), 0);
+  EXPECT_TRUE(file_is_intact());
 }
 
 }  // namespace

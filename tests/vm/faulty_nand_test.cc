@@ -6,6 +6,7 @@
 
 #include "rawflash/drivers/device_node.h"
 #include "rawflash/drivers/hardware.h"
+#include "rawflash/drivers/mtd_node.h"
 #include "tests/drivers/flash_client.h"
 #include "tests/support/results.h"
 
@@ -52,6 +53,16 @@ TEST_F(FaultyNand, OneFlippedBitIsCountedAndTwoAreNotPassedOffAsData) {
 
   clear_bits(0x02);
   EXPECT_EQ(flash.read(0, 0, flash.noise(1)).status, FlashStatus::uncorrectable);
+}
+
+TEST_F(FaultyNand, AskingAboutTheWriteProtectPinChangesNoBit) {
+  const Buffer page = open().noise(1);
+  ASSERT_EQ(open().erase(0), FlashStatus::ok);
+  ASSERT_EQ(open().program(0, 0, page), FlashStatus::ok);
+  EXPECT_TRUE(is_ok(must(open_mtd_node("/dev/mtd0", 0, false))->touch_spare_area(0)));
+  FlashClient flash = open();
+  EXPECT_TRUE(flash.reads_back(0, 0, page));
+  EXPECT_FALSE(flash.is_marked_bad(0));
 }
 
 TEST_F(FaultyNand, AFactoryBadBlockIsLeftAlone) {

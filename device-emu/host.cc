@@ -105,6 +105,11 @@ void Host::mark_bad(BlockAddress address) {
   hardware_.cells.mark_bad(geometry().id_of(address));
 }
 
+std::string Host::failure_cause() const {
+  const std::optional<Error>& failure = hardware_.cells.failure();
+  return failure ? failure->describe() : FlashDevice::failure_cause();
+}
+
 FlashScanner* Host::scanner() {
   return hardware_.profile.controller.scan_mb_per_s == 0 ? nullptr : &scanner_;
 }

@@ -36,6 +36,7 @@ class Host final : public FlashDevice {
   [[nodiscard]] bool is_marked_bad(BlockAddress address) const override;
   void mark_bad(BlockAddress address) override;
   [[nodiscard]] FlashScanner* scanner() override;
+  [[nodiscard]] std::string failure_cause() const override;
 
   // The next operation belongs to the same host command as the last, as the pages of one NVMe
   // request do, and does not pay again for the command.

@@ -22,7 +22,7 @@ Task<> clear_block(Volume& volume, BlockId block, Sighting sighting) {
   if (sighting.kind == Sighting::Kind::foreign && !sighting.bad) {
     const FlashOutcome erased = co_await volume.flash.erase(block, CellMode::native);
     if (erased.status == FlashStatus::device_failed) {
-      volume.stop({EIO, "the flash device no longer answers"});
+      volume.stop({EIO, volume.flash.device().failure_cause()});
     } else if (!erased.ok()) {
       sighting.bad = true;
       volume.flash.device().mark_bad(volume.flash.geometry().address_of(block));

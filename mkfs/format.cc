@@ -54,7 +54,7 @@ Task<> erase_and_note(FlashQueue& flash, BlockId block, fs::BlockRecord& record,
                       Result<>& outcome) {
   const FlashOutcome erased = co_await flash.erase(block, CellMode::native);
   if (erased.status == FlashStatus::device_failed) {
-    outcome = fail(EIO, "the device failed or stopped answering");
+    outcome = fail(EIO, "{}", flash.device().failure_cause());
   }
   ++record.erase_count;
   record.bad = !erased.ok();

@@ -12,6 +12,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -93,6 +94,11 @@ class FlashDevice {
   // Partly programmed blocks that are closed, by this client or an earlier one, but that the device
   // has yet to fill up. A client that has no more use for one saves that work by erasing it.
   [[nodiscard]] virtual std::vector<BlockId> unfilled_blocks() const { return {}; }
+
+  // Why operations complete as device_failed, in words for the administrator.
+  [[nodiscard]] virtual std::string failure_cause() const {
+    return "the flash device failed or stopped answering";
+  }
 };
 
 }  // namespace barefs

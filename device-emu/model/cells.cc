@@ -29,7 +29,7 @@ Cells::Cells(Store& store, Timeline& timeline)
 
 Cells::~Cells() {
   // An array that was only read is left exactly as it was.
-  if (changes_ == 0 || has_failed_ || store_.read_only() || age_s() == store_.age_s()) return;
+  if (changes_ == 0 || failure_ || store_.read_only() || age_s() == store_.age_s()) return;
   if (const Result<> aged = store_.set_age(age_s()); !aged) fail_device(aged.error());
 }
 
@@ -68,9 +68,9 @@ void Cells::settle(Operation& operation, const Result<>& stored) {
 }
 
 void Cells::fail_device(const Error& error) {
-  if (!std::exchange(has_failed_, true)) {
-    log(Severity::error, "the emulated array has failed: {}", error.describe());
-  }
+  if (failure_) return;
+  failure_ = error;
+  log(Severity::error, "the emulated array has failed: {}", error.describe());
 }
 
 bool Cells::is_bad(BlockId block) const {
@@ -203,7 +203,7 @@ Result<> Cells::begin_change(Operation& operation) {
   const BlockId block = operation.block;
   Operation::Outcome& outcome = operation.outcome;
   const bool writes = operation.verb == Verb::program || operation.verb == Verb::erase;
-  if (has_failed_ || (writes && store_.read_only())) {
+  if (failure_ || (writes && store_.read_only())) {
     outcome.status = FlashStatus::device_failed;
   } else if (writes && is_bad(block)) {
     outcome.status = FlashStatus::bad_block;

@@ -40,6 +40,7 @@ class Cells {
 
   // The store could not do its part. Nothing is changed from here on.
   void fail_device(const Error& error);
+  [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
 
  private:
   static constexpr uint32_t kNotUsable = UINT32_MAX;
@@ -71,7 +72,7 @@ class Cells {
   uint64_t changes_ = 0;
   uint64_t dead_reads_ = 0;
   std::optional<uint64_t> cut_at_;
-  bool has_failed_ = false;
+  std::optional<Error> failure_;
 };
 
 }  // namespace barefs::emu

@@ -23,9 +23,37 @@ namespace {
 // punching a hole and filling it. So this many keep their space for the time being.
 constexpr size_t kBlocksAwaitingPunch = 512;
 
+// What the host's file system refuses is no fault of the flash, and has another way out.
 Result<> naming(const std::string& path, Result<> outcome) {
   if (outcome) return outcome;
-  return fail(outcome.error().code, "{}: {}", path, outcome.error().describe());
+  const int code = outcome.error().code;
+  if (code == ENOSPC || code == EDQUOT) {
+    return fail(code,
+                "the host's disk is full{}, so the image {} cannot grow; free some space there, "
+                "then mount again or repeat the command",
+                code == EDQUOT ? " up to this user's quota" : "", path);
+  }
+  if (code == EROFS) {
+    return fail(code,
+                "the image {} lies on a read-only file system of the host; make that writable, or "
+                "work on a copy",
+                path);
+  }
+  if (code == EFBIG) {
+    return fail(code,
+                "the image {} is larger than the host lets a file be; raise 'ulimit -f', or use "
+                "another disk",
+                path);
+  }
+  return fail(code, "{}: {}", path, outcome.error().describe());
+}
+
+// Opens the file that `name` leads to. Errors call it `path`.
+Result<FileDescriptor> open_image_file(const std::string& name, int flags,
+                                       const std::string& path) {
+  Result<FileDescriptor> file = FileDescriptor::open(name, flags | O_NONBLOCK);
+  if (!file) TRY(naming(path, fail(file.error().code)));
+  return file;
 }
 
 Result<> set_length(const FileDescriptor& file, const std::string& path, uint64_t bytes) {
@@ -79,6 +107,15 @@ class ImageStore final : public Store {
 
   [[nodiscard]] bool read_only() const override { return access_ == Access::read_only; }
 
+  // The path may lead elsewhere by now, or through a mount that the caller itself serves.
+  Result<> make_writable() override {
+    TRY_ASSIGN(const FileDescriptor writable,
+               open_image_file(fmt::format("/proc/self/fd/{}", file_.get()), O_RDWR, path_));
+    if (::dup3(writable.get(), file_.get(), O_CLOEXEC) < 0) return fail_errno(path_);
+    access_ = Access::read_write;
+    return {};
+  }
+
   Result<> set_record(BlockId block, const BlockRecord& record) override {
     if (record.dead && header_.version < ImageHeader::kVersionWithDeadBlocks) {
       header_.version = ImageHeader::kVersionWithDeadBlocks;
@@ -122,7 +159,7 @@ class ImageStore final : public Store {
 
   Result<> sync() const override {
     if (read_only() || ::fdatasync(file_.get()) == 0) return {};
-    return fail_errno(path_);
+    return naming(path_, fail(errno));
   }
 
  private:
@@ -213,7 +250,7 @@ Result<Profile> profile_of(const ImageFront& front, const std::string& path) {
 Result<> create_image(const std::string& path, const Profile& profile) {
   TRY(profile.validate());
   const bool existed = ::access(path.c_str(), F_OK) == 0;
-  TRY_ASSIGN(const FileDescriptor file, FileDescriptor::open(path, O_RDWR | O_CREAT | O_NONBLOCK));
+  TRY_ASSIGN(const FileDescriptor file, open_image_file(path, O_RDWR | O_CREAT, path));
   const bool is_ours = ::flock(file.get(), LOCK_EX | LOCK_NB) == 0;
   TRY_ASSIGN(const uint64_t length, length_of(file, path));
   if (!is_ours || length != 0) {
@@ -226,8 +263,8 @@ Result<> create_image(const std::string& path, const Profile& profile) {
 }
 
 Result<std::unique_ptr<Store>> open_image(const std::string& path, Access access) {
-  const int flags = (access == Access::read_only ? O_RDONLY : O_RDWR) | O_NONBLOCK;
-  TRY_ASSIGN(FileDescriptor file, FileDescriptor::open(path, flags));
+  const int flags = access == Access::read_only ? O_RDONLY : O_RDWR;
+  TRY_ASSIGN(FileDescriptor file, open_image_file(path, flags, path));
   TRY_ASSIGN(const uint64_t length, length_of(file, path));
 
   TRY_ASSIGN(const ImageFront front, read_image_front(file, length, path));

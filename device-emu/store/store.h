@@ -46,6 +46,9 @@ class Store {
   [[nodiscard]] const Geometry& geometry() const { return profile_.geometry; }
   [[nodiscard]] virtual bool read_only() const { return false; }
 
+  // Lets a store that was opened for reading be changed.
+  virtual Result<> make_writable() { return {}; }
+
   [[nodiscard]] const BlockRecord& record(BlockId block) const {
     return records_[number_of(block)];
   }

@@ -25,7 +25,7 @@ Task<Result<std::vector<BlockRecord>>> prepare_board(Space& space, uint32_t boar
   for (auto& erase : erases) {
     const FlashOutcome outcome = co_await erase.second;
     if (outcome.status == FlashStatus::device_failed) {
-      co_return fail(EIO, "board {} failed or does not answer", board);
+      co_return fail(EIO, "board {}: {}", board, space.flash.device().failure_cause());
     }
     *erase.first = {.erase_count = 1, .bad = !outcome.ok()};
   }

@@ -28,7 +28,7 @@ void Health::count_checksum_error(BlockId block) {
 }
 
 Failure Health::report_device_failure() {
-  const std::string cause = "the flash device failed or stopped answering";
+  const std::string cause = device_.failure_cause();
   device_failed_ = true;
   turn_read_only(cause);
   return fail(EIO, "{}", cause);

@@ -7,14 +7,17 @@
 
 #include "base/result.h"
 #include "base/signal.h"
-#include "rawflash/geometry.h"
+#include "rawflash/flash_device.h"
 
 namespace barefs::fs {
 
 class Health {
  public:
-  Health(EventLoop& loop, Signal& changed, bool mounted_read_only)
-      : changed_(changed), suspected_(loop), mounted_read_only_(mounted_read_only) {}
+  Health(EventLoop& loop, const FlashDevice& device, Signal& changed, bool mounted_read_only)
+      : device_(device),
+        changed_(changed),
+        suspected_(loop),
+        mounted_read_only_(mounted_read_only) {}
 
   // EROFS, with the reason, once new changes are refused. Accepted ones still go to flash.
   Result<> check_writable() const;
@@ -43,6 +46,7 @@ class Health {
   [[nodiscard]] bool has_lost_node() const { return has_lost_node_; }
 
  private:
+  const FlashDevice& device_;
   Signal& changed_;
   Signal suspected_;
   std::set<BlockId> suspects_;

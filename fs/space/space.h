@@ -19,7 +19,7 @@ struct Space {
         loop(queue.loop()),
         geometry(queue.geometry()),
         changed(loop),
-        health(loop, changed, read_only),
+        health(loop, flash.device(), changed, read_only),
         blocks(changed, std::move(recorder)),
         node_copies(blocks),
         allocator(flash, geometry, layout, domains, blocks, health),

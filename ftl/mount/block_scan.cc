@@ -11,7 +11,7 @@ Task<std::optional<SummaryPart>> read_summary(Volume& volume, BlockId block, Cel
   const PageRun pages = volume.layout.pages_at(block, mode, layout.summary_start());
   const FlashOutcome outcome = co_await volume.flash.read(pages, data, Priority::ahead);
   if (outcome.status == FlashStatus::device_failed) {
-    volume.stop({EIO, "the flash device no longer answers"});
+    volume.stop({EIO, volume.flash.device().failure_cause()});
   }
 
   if (!outcome.ok()) co_return std::nullopt;

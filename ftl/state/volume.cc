@@ -44,7 +44,7 @@ Task<Buffer> Volume::read_frame(Slot frame, Priority priority) {
   bytes_in_transit -= data.size();
   if (!outcome.ok()) std::fill(data.span().begin(), data.span().end(), 0);
   if (outcome.status == FlashStatus::device_failed) {
-    stop({EIO, "the flash device no longer answers"});
+    stop({EIO, flash.device().failure_cause()});
   } else if (is_weak(flash.geometry(), outcome)) {
     blocks.condemn(block);
     changed.notify_all();

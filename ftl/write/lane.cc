@@ -141,7 +141,7 @@ bool Lane::check(FlashOutcome outcome) {
   if (outcome.ok()) return true;
   phase_ = Phase::ending;
   if (outcome.status == FlashStatus::device_failed) {
-    volume_.stop({EIO, "the flash device no longer answers"});
+    volume_.stop({EIO, volume_.flash.device().failure_cause()});
   } else {
     volume_.blocks.fail(block_);
   }

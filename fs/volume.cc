@@ -3,6 +3,19 @@
 #include "fs/store/inode_items.h"
 
 namespace barefs::fs {
+namespace {
+
+// Only a writable mount hands the free blocks to the allocator, so any other has to count them.
+uint32_t count_free_blocks(const Space& space) {
+  uint32_t count = 0;
+  for (uint32_t number = 0; number < space.blocks.size(); ++number) {
+    const auto& block = space.blocks[BlockId{number}];
+    if (block.role == Role::free && block.unused() && block.record.writable()) ++count;
+  }
+  return count;
+}
+
+}  // namespace
 
 Task<Result<std::unique_ptr<Volume>>> Volume::mount(EventLoop& loop, FlashDevice& device,
                                                     MountOptions options) {
@@ -159,7 +172,7 @@ VolumeStats Volume::stats() {
           .bytes_balanced = balancer_.bytes_moved(),
           .wear = wear_of(space.blocks),
           .bad_blocks = space.blocks.bad_blocks(),
-          .free_blocks = space.allocator.free_blocks(),
+          .free_blocks = committer_ ? space.allocator.free_blocks() : count_free_blocks(space),
           .live_bytes = space.blocks.live_bytes(),
           .index_bytes = space.blocks.index_bytes(),
           .checkpoints = store_->anchors().current().generation,

@@ -22,6 +22,14 @@ constexpr Nanos kLongestWithoutPoll = 50us;
 
 constexpr Nanos kVirtualCalendarStart = 1'700'000'000s;
 
+// poll(2) refuses more descriptors than 'ulimit -n', which may be lowered while they are open, and
+// it needs the kernel's memory for a long list.
+void poll_one_by_one(std::vector<pollfd>& descriptors) {
+  bool any_ready = false;
+  for (pollfd& descriptor : descriptors) any_ready |= ::poll(&descriptor, 1, 0) > 0;
+  if (!any_ready) ::poll(nullptr, 0, /*timeout=*/1);
+}
+
 }  // namespace
 
 EventLoop::EventLoop(Clock clock) : clock_(clock) {
@@ -120,7 +128,7 @@ void EventLoop::poll_descriptors(std::optional<Nanos> timeout) {
   const timespec limit{.tv_sec = wait / 1s, .tv_nsec = (wait % 1s).count()};
   const int ready =
       ::ppoll(descriptors.data(), descriptors.size(), timeout ? &limit : nullptr, nullptr);
-  CHECK(ready >= 0 || errno == EINTR);
+  if (ready < 0 && errno != EINTR) poll_one_by_one(descriptors);
 
   for (const pollfd& descriptor : descriptors) {
     if (descriptor.revents == 0) continue;

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "base/resource_limits.h"
 #include "base/stop_signals.h"
 #include "base/try.h"
 #include "cli/device.h"
@@ -34,6 +35,7 @@ Result<> check_partition_count(const emu::Store& store, const EmuServeArguments&
 
 Result<int> run_emu_serve(const EmuServeArguments& arguments) {
   TRY(require_image_name(arguments.image));
+  become_io_flusher();
   const FileDescriptor stop_signals = catch_stop_signals();
   EventLoop loop(Clock::real_time);
   const DeviceOptions options{

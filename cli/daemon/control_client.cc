@@ -1,6 +1,8 @@
 #include "cli/daemon/control_client.h"
 
+#include <linux/sockios.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 
 #include <nlohmann/json.hpp>
@@ -15,6 +17,14 @@ namespace {
 bool becomes_ready(const FileDescriptor& socket, short events, int timeout_ms) {
   pollfd entry{socket.get(), events, 0};
   return ::poll(&entry, 1, timeout_ms) != 0;
+}
+
+// An answer may take hours, but a daemon that works reads each request at once.
+constexpr std::chrono::milliseconds kTimeToReadRequest = std::chrono::seconds(30);
+
+bool has_unread_output(const FileDescriptor& socket) {
+  int bytes = 0;
+  return ::ioctl(socket.get(), SIOCOUTQ, &bytes) == 0 && bytes > 0;
 }
 
 }  // namespace
@@ -71,8 +81,15 @@ void ControlClient::send(const std::string& request, const Json& arguments) {
 Result<Json> ControlClient::receive(std::optional<std::chrono::milliseconds> patience) {
   std::optional<Json> message;
   while (!(message = take_message(incoming_))) {
-    if (!becomes_ready(socket_, POLLIN, patience ? static_cast<int>(patience->count()) : -1)) {
-      return fail(ETIMEDOUT, "the daemon of {} does not answer", subject_);
+    if (!becomes_ready(socket_, POLLIN,
+                       static_cast<int>(patience.value_or(kTimeToReadRequest).count()))) {
+      if (patience) return fail(ETIMEDOUT, "the daemon of {} does not answer", subject_);
+      if (!has_unread_output(socket_)) continue;
+      return fail(
+          ETIMEDOUT,
+          "the daemon of {} takes no requests; if it is stopped, send it SIGCONT, and if it "
+          "has no file descriptor left, raise its limit with prlimit",
+          subject_);
     }
     if (!receive_some(socket_, incoming_)) {
       return fail(ECONNRESET, "the daemon of {} ended before it answered", subject_);

@@ -31,7 +31,7 @@ class ControlClient {
                     const std::function<void(const Json&)>& on_progress = {});
 
   // The steps of call(). A message has the key "progress" or "answer". After `patience` without
-  // one, the error is ETIMEDOUT.
+  // one, the error is ETIMEDOUT, as it is if the daemon does not even read the request.
   void send(const std::string& request, const Json& arguments);
   Result<Json> receive(std::optional<std::chrono::milliseconds> patience = std::nullopt);
 

@@ -1,17 +1,47 @@
 #include "cli/daemon/control_server.h"
 
 #include <poll.h>
-#include <sys/socket.h>
+#include <sys/resource.h>
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "base/try.h"
+#include "cli/daemon/control_arguments.h"
 
 namespace barefs::cli {
 namespace {
 
+// The longest request holds one path. The parser recurses, so this also bounds its stack.
+constexpr size_t kMostRequestBytes = 5 * kKiB;
+
+// Tens of thousands of reports.
+constexpr size_t kMostUnreadBytes = 4 * kMiB;
+
+// A handler goes on when its client has gone, so calls can outnumber connections.
+constexpr size_t kMostCalls = 256;
+
+// Clients must leave the daemon the descriptors that it needs to serve the mount and to end it.
+size_t most_control_connections() {
+  constexpr rlim_t kKeptForTheDaemon = 24;
+  rlimit descriptors{};
+  ::getrlimit(RLIMIT_NOFILE, &descriptors);
+  return std::clamp<rlim_t>(descriptors.rlim_cur, kKeptForTheDaemon + 2, kKeptForTheDaemon + 64) -
+         kKeptForTheDaemon;
+}
+
 Json error_message(const Error& error) {
   return {{"errno", error.code}, {"error", error.describe()}};
+}
+
+void send_refusal(const FileDescriptor& client, const Error& error) {
+  Bytes refusal;
+  append_message(error_message(error), refusal);
+  send_some(client, refusal);
+}
+
+Error too_many_clients() {
+  return {EBUSY, "its daemon has too many clients; try again when some have ended"};
 }
 
 bool is_request(const Json& message) {
@@ -31,15 +61,17 @@ ControlCall::~ControlCall() { loop_.unwatch(socket_.get()); }
 const Json& ControlCall::arguments() const { return request_->at("arguments"); }
 
 void ControlCall::report(const Json& progress) {
-  if (abandoned_) return;
+  if (outgoing_.size() > kMostUnreadBytes) hang_up();
+  if (abandoned()) return;
   append_message({{"progress", progress}}, outgoing_);
   transfer();
 }
 
 Task<bool> ControlCall::receive_request() {
-  while (!abandoned_) {
+  while (!abandoned()) {
     if (std::optional<Json> message = take_message(incoming_)) {
       request_ = std::make_unique<Json>(std::move(*message));
+      stage_ = Stage::working;
       co_return is_request(*request_);
     }
     co_await transferred_.wait();
@@ -48,24 +80,28 @@ Task<bool> ControlCall::receive_request() {
 }
 
 Task<> ControlCall::answer(Result<Json> outcome) {
+  if (abandoned()) co_return;
+  stage_ = Stage::answering;
   append_message(outcome ? Json{{"answer", *outcome}} : error_message(outcome.error()), outgoing_);
   transfer();
-  while (!abandoned_ && !outgoing_.empty()) co_await transferred_.wait();
+  while (!outgoing_.empty()) co_await transferred_.wait();
 }
 
 void ControlCall::transfer() {
-  abandoned_ = !send_some(socket_, outgoing_) || !receive_some(socket_, incoming_);
-  if (abandoned_) {
-    loop_.unwatch(socket_.get());
-  } else {
-    loop_.watch(socket_.get(), outgoing_.empty() ? POLLIN : POLLIN | POLLOUT,
-                [this] { transfer(); });
+  if (!send_some(socket_, outgoing_) || !receive_some(socket_, incoming_)) return hang_up();
+  if (incoming_.size() > kMostRequestBytes) {
+    if (outgoing_.empty()) send_refusal(socket_, {E2BIG, "the request is too long"});
+    return hang_up();
   }
+  loop_.watch(socket_.get(), outgoing_.empty() ? POLLIN : POLLIN | POLLOUT, [this] { transfer(); });
   transferred_.notify_all();
 }
 
-ControlServer::~ControlServer() {
-  for (const auto& [name, listener] : listeners_) loop_.unwatch(listener.get());
+void ControlCall::hang_up() {
+  loop_.unwatch(socket_.get());
+  socket_ = FileDescriptor();
+  outgoing_ = Bytes();
+  transferred_.notify_all();
 }
 
 void ControlServer::handle(std::string name, Handler handler) {
@@ -74,34 +110,63 @@ void ControlServer::handle(std::string name, Handler handler) {
 
 Result<> ControlServer::listen(const ControlAddress& address) {
   TRY_ASSIGN(FileDescriptor socket, listen_at(address));
-  const int listener = socket.get();
-  listeners_[address.name] = std::move(socket);
-  loop_.watch(listener, POLLIN, [this, listener] {
-    FileDescriptor client(::accept4(listener, nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
-    if (!client.valid()) return;
-    if (peer_is_trusted(client)) return calls_.spawn(serve(std::move(client)));
-    Bytes refusal;
-    append_message(error_message({EACCES, "only root and the user who mounted it may control it"}),
-                   refusal);
-    send_some(client, refusal);
-  });
+  const auto refuse = [](const FileDescriptor& client) {
+    send_refusal(client,
+                 {EMFILE, "its daemon has no file descriptor left; raise its limit with prlimit"});
+  };
+  listeners_.try_emplace(
+      address.name, loop_, std::move(socket),
+      Acceptor::Server{.admit = [this](FileDescriptor client) { admit(std::move(client)); },
+                       .make_room = [this] { return drop_a_call(); },
+                       .refuse = refuse});
   return {};
 }
 
 void ControlServer::stop_listening(const ControlAddress& address) {
-  if (const auto listener = listeners_.extract(address.name))
-    loop_.unwatch(listener.mapped().get());
+  listeners_.erase(address.name);
 }
 
-Task<> ControlServer::serve(FileDescriptor socket) {
-  ControlCall call(loop_, std::move(socket));
-  const bool received = co_await call.receive_request();
-  if (!received) co_return;
+void ControlServer::admit(FileDescriptor socket) {
+  if (!peer_is_trusted(socket)) {
+    return send_refusal(socket, {EACCES, "only root and the user who mounted it may control it"});
+  }
+  auto connections = static_cast<size_t>(
+      std::ranges::count_if(calls_, [](const ControlCall& call) { return !call.abandoned(); }));
+  const size_t most = most_control_connections();
+  while (connections >= most && drop_a_call()) --connections;
+  if (connections >= most || calls_.size() >= kMostCalls) {
+    return send_refusal(socket, too_many_clients());
+  }
+  serving_.spawn(serve(calls_.emplace(calls_.end(), loop_, std::move(socket))));
+}
+
+bool ControlServer::drop_a_call() {
+  const auto rank = [](const ControlCall& call) {
+    return call.abandoned() ? ControlCall::Stage::working : call.stage_;
+  };
+  const auto call = std::ranges::min_element(calls_, {}, rank);
+  if (call == calls_.end() || rank(*call) == ControlCall::Stage::working) return false;
+  if (call->outgoing_.empty()) send_refusal(call->socket_, too_many_clients());
+  call->hang_up();
+  return true;
+}
+
+Task<> ControlServer::serve(std::list<ControlCall>::iterator call) {
+  const bool received = co_await call->receive_request();
+  if (received) {
+    Result<Json> outcome = co_await outcome_of(*call);
+    co_await call->answer(std::move(outcome));
+  }
+  calls_.erase(call);
+}
+
+Task<Result<Json>> ControlServer::outcome_of(ControlCall& call) {
   const auto name = call.request_->at("request").get<std::string>();
   const auto handler = handlers_.find(name);
-  Result<Json> outcome = fail(EOPNOTSUPP, "this kind of mount has no '{}'", name);
-  if (handler != handlers_.end()) outcome = co_await handler->second(call);
-  co_await call.answer(std::move(outcome));
+  if (handler == handlers_.end())
+    co_return fail(EOPNOTSUPP, "this kind of mount has no '{}'", name);
+  CO_TRY(check_control_arguments(name, call.arguments()));
+  co_return co_await handler->second(call);
 }
 
 }  // namespace barefs::cli

@@ -6,8 +6,11 @@
 #include <unistd.h>
 
 #include <array>
+#include <chrono>
 #include <fstream>
 #include <nlohmann/json.hpp>
+#include <set>
+#include <thread>
 
 #include "base/checksum.h"
 #include "base/codec.h"
@@ -61,14 +64,25 @@ Result<FileDescriptor> listen_at(const ControlAddress& address) {
 
 std::optional<FileDescriptor> connect_to(const ControlAddress& address) {
   const std::string marker = " @" + socket_prefix(address);
+  std::set<std::string> names;  // Each open connection repeats its listener's name.
   std::ifstream sockets("/proc/net/unix");
   for (std::string line; std::getline(sockets, line);) {
-    const size_t at = line.find(marker);
-    if (at == std::string::npos) continue;
-    // Without blocking, or a stranger who never accepts could hold the caller up.
-    FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-    if (with_abstract_name(::connect, socket, line.substr(at + 2)) != 0) continue;
-    if (peer_is_trusted(socket, address.owner)) return socket;
+    if (const size_t at = line.find(marker); at != std::string::npos)
+      names.insert(line.substr(at + 2));
+  }
+  // A crowd of clients can fill the daemon's backlog for a moment. A stranger's may be full for
+  // ever, so no one name is waited for.
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(5);
+  while (!names.empty() && std::chrono::steady_clock::now() < deadline) {
+    for (const std::string& name : std::exchange(names, {})) {
+      FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+      if (with_abstract_name(::connect, socket, name) != 0) {
+        if (errno == EAGAIN) names.insert(name);
+      } else if (peer_is_trusted(socket, address.owner)) {
+        return socket;
+      }
+    }
+    if (!names.empty()) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   return std::nullopt;
 }
@@ -91,8 +105,12 @@ std::optional<Json> take_message(Bytes& stream) {
   Decoder decoder(stream);
   const ByteView body = decoder.bytes(decoder.u32());
   if (!decoder.ok()) return std::nullopt;
-  Json message =
-      Json::from_cbor(body.begin(), body.end(), /*strict=*/true, /*allow_exceptions=*/false);
+  Json message;
+  try {
+    message = Json::from_cbor(body.begin(), body.end());
+  } catch (const Json::exception&) {
+    message = nullptr;
+  }
   stream.erase(stream.begin(), stream.end() - static_cast<ptrdiff_t>(decoder.remaining()));
   return message;
 }

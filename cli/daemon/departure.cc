@@ -80,7 +80,7 @@ Result<> unmount_and_wait(const std::string& directory) {
   Result<ControlClient> daemon = ControlClient::of_mount(directory);
   const Result<Json> state = daemon ? begin_watching(*daemon) : fail(daemon.error());
   if (!state) {
-    const bool has_died = state.error().code == ECONNRESET || was_served_by_a_daemon(mount);
+    const bool has_died = daemon ? state.error().code == ECONNRESET : was_served_by_a_daemon(mount);
     if (!has_died || state.error().code == EACCES) return fail(state.error());
     TRY(unmount(mount.directory, Unmount::if_idle));
     log(Severity::warning, "the daemon of {} had died; what was not synced may be lost", directory);

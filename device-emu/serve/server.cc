@@ -7,6 +7,7 @@
 
 #include <algorithm>
 
+#include "base/resource_limits.h"
 #include "base/try.h"
 
 namespace barefs::emu {
@@ -38,6 +39,13 @@ bool peer_is_owner(const FileDescriptor& socket) {
          (peer.uid == ::geteuid() || peer.uid == 0);
 }
 
+void refuse_for_lack_of_descriptors(const FileDescriptor& socket) {
+  const Error error{EMFILE, "the server has no file descriptor left; raise its limit 'ulimit -n'"};
+  // A socket that is closed with a message unread resets its peer, who would miss the refusal.
+  std::ignore = wire::receive_message(socket);
+  std::ignore = wire::send_message(socket, wire::encode_welcome(fail(error)));
+}
+
 }  // namespace
 
 Server::Server(EventLoop& loop, Emulator& emulator)
@@ -48,7 +56,6 @@ Server::Server(EventLoop& loop, Emulator& emulator)
 
 Server::~Server() {
   for (const FileDescriptor& newcomer : newcomers_) loop_.unwatch(newcomer.get());
-  loop_.unwatch(listener_.get());
   if (!path_.empty()) ::unlink(path_.c_str());
 }
 
@@ -65,25 +72,32 @@ Result<> Server::listen(const std::string& path, uint32_t partitions) {
   TRY_ASSIGN(const sockaddr_un address, wire::socket_address(path));
   TRY(clear_stale_socket(path));
   // The file takes its mode from the socket, so it is never open to others.
-  listener_ = FileDescriptor(::socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-  if (!listener_.valid() || ::fchmod(listener_.get(), S_IRUSR | S_IWUSR) != 0 ||
-      ::bind(listener_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof(address)) != 0) {
+  FileDescriptor listener(::socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+  if (!listener.valid() || ::fchmod(listener.get(), S_IRUSR | S_IWUSR) != 0 ||
+      ::bind(listener.get(), reinterpret_cast<const sockaddr*>(&address), sizeof(address)) != 0) {
     return fail_errno(path);
   }
   path_ = path;
-  if (::listen(listener_.get(), SOMAXCONN) != 0) return fail_errno(path);
+  if (::listen(listener.get(), SOMAXCONN) != 0) return fail_errno(path);
   partitions_ = partitions;
-  loop_.watch(listener_.get(), POLLIN, [this] { accept(); });
+  acceptor_.emplace(
+      loop_, std::move(listener),
+      Acceptor::Server{.admit = [this](FileDescriptor socket) { welcome(std::move(socket)); },
+                       .make_room = [this] { return drop_oldest_newcomer(); },
+                       .refuse = refuse_for_lack_of_descriptors});
   return {};
 }
 
-void Server::accept() {
-  FileDescriptor socket(::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
-  if (!socket.valid() || !peer_is_owner(socket)) return;
-  if (newcomers_.size() == kMostNewcomers) {
-    loop_.unwatch(newcomers_.front().get());
-    newcomers_.pop_front();
-  }
+bool Server::drop_oldest_newcomer() {
+  if (newcomers_.empty()) return false;
+  loop_.unwatch(newcomers_.front().get());
+  newcomers_.pop_front();
+  return true;
+}
+
+void Server::welcome(FileDescriptor socket) {
+  if (!peer_is_owner(socket)) return;
+  if (newcomers_.size() == kMostNewcomers) drop_oldest_newcomer();
   const auto newcomer = newcomers_.insert(newcomers_.end(), std::move(socket));
   loop_.watch(newcomer->get(), POLLIN, [this, newcomer] { greet(newcomer); });
 }
@@ -111,6 +125,10 @@ Result<> Server::admit(FileDescriptor& socket, ByteView request) {
   }
   Host& host = emulator_.host(static_cast<uint32_t>(place - sessions_.begin()));
   const Partition partition = Partition::of(host.geometry(), attach.partition, partitions_);
+  // Connections that say nothing may hold the descriptor that the shared pages need.
+  while (!require_descriptors(1) && drop_oldest_newcomer()) {
+  }
+  TRY(require_descriptors(1));
   TRY_ASSIGN(wire::SharedPages pages, wire::SharedPages::create(partition.geometry));
   for (uint32_t block = 0; block < partition.geometry.block_count(); ++block) {
     if (host.is_marked_bad(partition.in_array(BlockId{block}))) pages.set_bad(BlockId{block});

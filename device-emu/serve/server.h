@@ -5,9 +5,11 @@
 
 #include <list>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "base/acceptor.h"
 #include "device-emu/emulator.h"
 #include "device-emu/serve/session.h"
 
@@ -28,7 +30,8 @@ class Server {
   Result<> listen(const std::string& path, uint32_t partitions);
 
  private:
-  void accept();
+  void welcome(FileDescriptor socket);
+  bool drop_oldest_newcomer();
   void greet(std::list<FileDescriptor>::iterator newcomer);
   Result<> admit(FileDescriptor& socket, ByteView request);
   Result<> check_access(const drivers::array::Attach& attach) const;
@@ -38,7 +41,7 @@ class Server {
   Emulator& emulator_;
   uint32_t partitions_ = 0;
   std::string path_;
-  FileDescriptor listener_;
+  std::optional<Acceptor> acceptor_;
   std::list<FileDescriptor> newcomers_;             // Connected, oldest first, and silent so far.
   std::vector<std::unique_ptr<Session>> sessions_;  // By host; null where there is none.
   Timer reaper_;

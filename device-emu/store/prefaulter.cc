@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <system_error>
 
 #include "base/units.h"
 
@@ -19,7 +20,11 @@ constexpr uint64_t kBytesPerTurn = 256 * kKiB;
 
 void Prefaulter::request(uint64_t offset, uint64_t bytes) {
   if (!thread_.joinable()) {
-    thread_ = std::jthread([this](const std::stop_token& stop) { serve(stop); });
+    try {
+      thread_ = std::jthread([this](const std::stop_token& stop) { serve(stop); });
+    } catch (const std::system_error&) {
+      return;  // The host allows no further thread, and the writes do without.
+    }
   }
   const std::lock_guard lock(mutex_);
   if (bytes > 0 && ranges_.size() < kMostRangesWaiting) ranges_.push_back({offset, bytes});

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 #include <memory>
+#include <new>
 
 #include "fs/format/extent.h"
 
@@ -50,6 +51,7 @@ std::optional<Buffer> compress(ByteView data) {
   constexpr int kLevel = 1;
   thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
                                                                                   ZSTD_freeCCtx);
+  if (!context) return {};
   const Buffer frame = Buffer::uninitialized(data.size() - data.size() / 8);
   const size_t size = ZSTD_compressCCtx(context.get(), frame.data(), frame.size(), data.data(),
                                         data.size(), kLevel);
@@ -75,6 +77,7 @@ std::vector<Stretch> compress_units(uint64_t first_unit, const Buffer& content) 
 bool decompress(ByteView frame, ByteSpan into) {
   thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(ZSTD_createDCtx(),
                                                                                   ZSTD_freeDCtx);
+  if (!context) throw std::bad_alloc();  // To return false would call sound data damaged.
   const size_t size =
       ZSTD_decompressDCtx(context.get(), into.data(), into.size(), frame.data(), frame.size());
   if (ZSTD_isError(size) != 0) return false;

@@ -43,19 +43,28 @@ PosixOptions posix_options_of(unsigned long mount_flags) {
 
 }  // namespace
 
+Mount* Adapter::new_mount(EventLoop& loop, Volume& volume, unsigned long mount_flags) {
+  const auto expire = [this](InodeId id) { return connection_.expire_attributes(number_of(id)); };
+  return new Mount{volume, PosixFiles(loop, volume, posix_options_of(mount_flags)),
+                   KernelInodes(volume, expire), KernelCache(loop)};
+}
+
 Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags)
-    : mount_(new Mount{
-          volume, PosixFiles(loop, volume, posix_options_of(mount_flags)),
-          KernelInodes(volume,
-                       [this](InodeId id) { return connection_.expire_attributes(number_of(id)); }),
-          KernelCache(loop)}),
+    : mount_(new_mount(loop, volume, mount_flags)),
       connection_(loop, std::move(device), all_handlers(), mount_.get(),
-                  [&volume] { return volume.sync(); }) {}
+                  [this] { return mount_->volume.sync(); }) {}
 
 Adapter::~Adapter() = default;
 
 void Adapter::follow_mount_flags(unsigned long mount_flags) {
   mount_->files.set_options(posix_options_of(mount_flags));
+}
+
+void Adapter::resume_with(EventLoop& loop, Volume& volume, unsigned long mount_flags) {
+  const RequestLatencies so_far = mount_->latencies;
+  mount_.reset(new_mount(loop, volume, mount_flags));
+  mount_->latencies = so_far;
+  connection_.resume(mount_.get());
 }
 
 const RequestLatencies& Adapter::latencies() const { return mount_->latencies; }

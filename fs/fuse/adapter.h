@@ -32,11 +32,17 @@ class Adapter {
   // For a remount.
   void follow_mount_flags(unsigned long mount_flags);
 
+  // Goes on with another mount of the same volume. The connection must be paused and drained, and
+  // is resumed. The kernel must hold no deleted file, as on a mount that has been read-only so far.
+  void resume_with(EventLoop& loop, Volume& volume, unsigned long mount_flags);
+
   Connection& connection() { return connection_; }
 
   [[nodiscard]] const RequestLatencies& latencies() const;
 
  private:
+  Mount* new_mount(EventLoop& loop, Volume& volume, unsigned long mount_flags);
+
   std::unique_ptr<Mount> mount_;
   Connection connection_;
 };

@@ -1,11 +1,13 @@
 #include "fs/fuse/connection.h"
 
+#include <fcntl.h>
 #include <linux/fuse.h>
 #include <poll.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <string_view>
+#include <utility>
 
 #include "base/check.h"
 #include "fs/fuse/libfuse.h"
@@ -50,6 +52,16 @@ std::string_view kind_of_request(size_t opcode) {
   }
 }
 
+// A write needs a file that was opened for it.
+bool may_ask_for_a_change(uint32_t opcode, const fuse_open_in& opening) {
+  constexpr auto kChanges =
+      std::to_array<uint32_t>({FUSE_SETATTR, FUSE_SYMLINK, FUSE_MKNOD, FUSE_MKDIR, FUSE_UNLINK,
+                               FUSE_RMDIR, FUSE_RENAME, FUSE_RENAME2, FUSE_LINK, FUSE_CREATE,
+                               kTmpfileOpcode, FUSE_SETXATTR, FUSE_REMOVEXATTR, FUSE_IOCTL});
+  if (opcode == FUSE_OPEN) return (opening.flags & O_ACCMODE) != O_RDONLY;
+  return std::ranges::count(kChanges, opcode) != 0;
+}
+
 }  // namespace
 
 struct Connection::ReceiveBuffer {
@@ -59,6 +71,7 @@ struct Connection::ReceiveBuffer {
   fuse_in_header header;
   union {
     fuse_init_in handshake;
+    fuse_open_in opening;
     std::array<uint8_t, kMaxTransferBytes + 4 * kKiB> body;
   };
 };
@@ -82,9 +95,26 @@ Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlev
                             return ::read(fd, into, size);
                           }};
   CHECK(session_ != nullptr && fuse_session_custom_io(session_, &io, device_) == 0);
+  watch();
+}
+
+void Connection::watch() {
   loop_.watch(device_, POLLIN, [this] {
     for (int count = 0; count < kRequestsPerTurn && receive_one();) ++count;
   });
+}
+
+void Connection::pause() {
+  paused_ = true;
+  loop_.unwatch(device_);
+}
+
+void Connection::resume(void* file_system) {
+  file_system_ = file_system;
+  paused_ = false;
+  if (ended_) return;
+  watch();
+  if (waiting_bytes_ > 0) dispatch(*buffers_.back(), std::exchange(waiting_bytes_, 0));
 }
 
 Connection::~Connection() {
@@ -137,8 +167,10 @@ bool Connection::expire_attributes(uint64_t inode) {
 }
 
 Task<> Connection::write_back(uint64_t inode, uint64_t offset, uint64_t length) {
+  if (on_change_) co_return;  // A read-only mount has no dirty or stale pages.
   const Turnstile::Turn turn = co_await writing_back_.enter();
   if (ended_) co_return;
+  if (before_write_back_) std::exchange(before_write_back_, nullptr)();
   const std::function<void()> notify = [=, this] {
     fuse_lowlevel_notify_inval_inode(session_, inode, static_cast<off_t>(offset),
                                      static_cast<off_t>(length));
@@ -169,6 +201,11 @@ bool Connection::receive_one() {
   ReceiveBuffer& request = free_buffer();
   const ssize_t size = ::read(device_, &request, sizeof(request));
   if (size >= 0) {
+    if (on_change_ && may_ask_for_a_change(request.header.opcode, request.opening)) on_change_();
+    if (paused_) {
+      waiting_bytes_ = static_cast<size_t>(size);
+      return false;
+    }
     dispatch(request, static_cast<size_t>(size));
     return !ended_ && static_cast<size_t>(size) < kRequestThatEndsATurn;
   }

@@ -68,6 +68,19 @@ class Connection {
   // Takes no more requests, though the mount is still in use.
   Task<> hang_up();
 
+  // For a mount that is read-only. The kernel does not tell us of a remount, so `notice` is called
+  // before each request that asks for a change, and may pause(). Empty ends that.
+  void expect_no_changes(std::function<void()> notice) { on_change_ = std::move(notice); }
+
+  // Leaves the requests that have not reached a handler waiting. They go to `file_system` later.
+  void pause();
+  void resume(void* file_system);
+
+  // `prepare` is called before the first write_back(), for which see fs/fuse/abort_guard.h.
+  void before_first_write_back(std::function<void()> prepare) {
+    before_write_back_ = std::move(prepare);
+  }
+
   // Keeps a task that will answer a request.
   void keep(Task<> answering);
 
@@ -94,6 +107,7 @@ class Connection {
   struct ReceiveBuffer;
 
   static ssize_t send_reply(int fd, iovec* parts, int count, void* self);
+  void watch();
   void end();
   bool receive_one();
   ReceiveBuffer& free_buffer();
@@ -109,6 +123,10 @@ class Connection {
   uint32_t flags_to_add_ = 0;                            // To the handshake's reply.
   bool live_ = false;
   bool ended_ = false;
+  bool paused_ = false;
+  size_t waiting_bytes_ = 0;  // Of the request in the last buffer, if a pause holds it up.
+  std::function<void()> on_change_;
+  std::function<void()> before_write_back_;
   std::array<uint64_t, 64> counts_{};  // By opcode.
   WorkerPool writer_back_;             // The kernel keeps its caller until we have taken the pages.
   Turnstile writing_back_;

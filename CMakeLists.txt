@@ -12,6 +12,9 @@ endif()
 
 # mkfs(8), fsck(8) and mount(8) look for NAME.barefs.
 set(BAREFS_OWN_PROGRAMS mkfs fsck mount)
+
+# To remount what /etc/fstab does not list, mount(8) runs the helper of the type in the mount table.
+set(BAREFS_REMOUNT_HELPERS mount.fuseblk mount.fuse)
 set(BAREFS_MAN_PAGES ${PROJECT_BINARY_DIR}/man8)
 
 include(cmake/Targets.cmake)

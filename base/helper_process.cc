@@ -16,14 +16,16 @@
 namespace barefs {
 namespace {
 
+// A daemon's hold on its mount namespace has a low number, and must be the last to go, in case the
+// helper is killed halfway. So this works downwards.
 void close_all_but(int one, int other) {
-  unsigned first = STDERR_FILENO + 1;
-  for (const int kept : {std::min(one, other), std::max(one, other)}) {
-    if (kept < static_cast<int>(first)) continue;
-    ::close_range(first, static_cast<unsigned>(kept) - 1, 0);
-    first = static_cast<unsigned>(kept) + 1;
+  unsigned last = UINT_MAX;
+  for (const int kept : {std::max(one, other), std::min(one, other)}) {
+    if (kept <= STDERR_FILENO) continue;
+    ::close_range(static_cast<unsigned>(kept) + 1, last, 0);
+    last = static_cast<unsigned>(kept) - 1;
   }
-  ::close_range(first, UINT_MAX, 0);
+  ::close_range(STDERR_FILENO + 1, last, 0);
 }
 
 // The report is an errno, 0 for success, and a message. One write of this size arrives whole.

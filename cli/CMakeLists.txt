@@ -22,8 +22,10 @@ set_source_files_properties(top/terminal.cc PROPERTIES
 
 add_executable(barefs main.cc)
 target_link_libraries(barefs PRIVATE barefs::cli)
+# A sanitizer brings its own operator new.
+target_compile_definitions(barefs PRIVATE BAREFS_REPLACES_NEW=$<NOT:$<BOOL:${BAREFS_SANITIZE}>>)
 
-foreach(command ${BAREFS_OWN_PROGRAMS})
+foreach(command ${BAREFS_OWN_PROGRAMS} ${BAREFS_REMOUNT_HELPERS})
   add_custom_command(TARGET barefs POST_BUILD
     COMMAND ${CMAKE_COMMAND} -E create_symlink barefs $<TARGET_FILE_DIR:barefs>/${command}.barefs)
 endforeach()

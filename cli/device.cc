@@ -72,6 +72,22 @@ Result<> require_image_name(const std::string& name) {
   return fail(EINVAL, "{} names a device, and this works only on an emulator image", name);
 }
 
+Result<> check_image_options(const MountOptions& options, const std::string& name) {
+  if (names_image(name)) return {};
+  const bool is_served = drivers::names_served_array(name);
+  if (options.host_sync && is_served) {
+    return fail(
+        EINVAL,
+        "mount option hostsync cannot be applied to {}; give --hostsync to 'barefs emu serve'",
+        name);
+  }
+  if (!options.real_timing) {
+    log(Severity::warning, "warning: timing=off does not apply to {}; {}", name,
+        is_served ? "--timing of 'barefs emu serve' decides" : "it is real flash");
+  }
+  return {};
+}
+
 Result<bool> create_image_if_missing(const std::string& name, const emu::ProfileChoice& flash) {
   TRY_ASSIGN(const emu::Profile profile, emu::make_profile(flash));
   struct stat status {};
@@ -104,6 +120,18 @@ Result<std::unique_ptr<Device>> Device::open(EventLoop& loop, const std::string&
     TRY_ASSIGN(device->driver_, open_driver(loop, name, options.read_only));
   }
   return device;
+}
+
+Result<> Device::make_writable(const std::string& name) {
+  if (!store_) {
+    return fail(EROFS, "it was first mounted read-only; unmount it and mount it again");
+  }
+  TRY(lock_.change(name, DeviceLock::Mode::exclusive));
+  if (Result<> reopened = store_->make_writable(); !reopened) {
+    TRY(lock_.change(name, DeviceLock::Mode::shared));
+    return reopened;
+  }
+  return take_whole_array(*store_, name);
 }
 
 Result<> Device::open_image(EventLoop& loop, const std::string& path, DeviceOptions options) {

@@ -9,6 +9,7 @@
 
 #include "base/event_loop.h"
 #include "cli/command.h"
+#include "cli/daemon/mount_options.h"
 #include "cli/device_lock.h"
 #include "device-emu/emulator.h"
 #include "device-emu/profile.h"
@@ -27,6 +28,10 @@ std::vector<std::string> stock_profiles();
 // Whether the name is meant for an image file, even one that does not exist yet.
 bool names_image(const std::string& name);
 Result<> require_image_name(const std::string& name);
+
+// The options timing= and hostsync act on an image that the daemon opens itself. On another device
+// timing= costs nothing but time, and gets a warning. hostsync is refused where it would not hold.
+Result<> check_image_options(const MountOptions& options, const std::string& name);
 
 // Creates the image that `name` stands for if it is missing or empty, and says whether it did, so
 // that a caller that then fails can remove it. Flags that come too late to apply get a warning.
@@ -48,6 +53,9 @@ class Device {
   // An image works on either clock. Every other kind needs the real one.
   static Result<std::unique_ptr<Device>> open(EventLoop& loop, const std::string& name,
                                               DeviceOptions options = {});
+
+  // For a device that was opened for reading. Only an image can be changed while it is open.
+  Result<> make_writable(const std::string& name);
 
   [[nodiscard]] FlashDevice& flash() const { return emulator_ ? emulator_->device() : *driver_; }
 

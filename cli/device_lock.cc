@@ -35,4 +35,10 @@ Result<DeviceLock> DeviceLock::acquire(const std::string& path, Mode mode) {
   return lock;
 }
 
+Result<> DeviceLock::change(const std::string& path, Mode mode) {
+  if (::flock(file_.get(), (mode == Mode::shared ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0) return {};
+  ::flock(file_.get(), LOCK_SH);  // The kernel lets go of the old lock before it tries for the new.
+  return fail(EBUSY, "another process is reading {}; try again when that has ended", path);
+}
+
 }  // namespace barefs::cli

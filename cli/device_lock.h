@@ -21,6 +21,9 @@ class DeviceLock {
   // Waits as retry_while_busy() does.
   static Result<DeviceLock> acquire(const std::string& path, Mode mode);
 
+  // Changes the mode of a lock that is held, without waiting. If that fails it is shared.
+  Result<> change(const std::string& path, Mode mode);
+
  private:
   FileDescriptor file_;
 };

@@ -30,6 +30,19 @@ ftl::MountSettings ftl_settings_of(const FtlMountArguments& arguments) {
   return settings;
 }
 
+Result<> check_baseline_options(const MountOptions& options, const std::string& device) {
+  for (const char* name : {"compress", "balance"}) {
+    if (!options.find(name)) continue;
+    return fail(EINVAL, "the baseline has no mount option {}=; leave it out", name);
+  }
+  if (options.find("remount")) {
+    return fail(EINVAL,
+                "the baseline's file system is the kernel's own; use 'mount -o remount' on it");
+  }
+  TRY(check_fixed_options(options, {}));
+  return check_image_options(options, device);
+}
+
 Result<std::string> baseline_mount_point(const std::string& directory) {
   struct stat status {};
   if (::stat(directory.c_str(), &status) != 0) return fail_errno("mount point " + directory);
@@ -106,7 +119,8 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
   Result<> mounted = loop.run(file.lend([&](const std::string& disk) {
     return mount_kernel_fs(arguments, options, kind.name, disk);
   }));
-  const Result<MountEntry> mount = mount_holding(arguments.directory);
+  const Result<MountEntry> mount =
+      mounted ? daemon.claim_mount(arguments.directory) : fail(mounted.error());
   const std::string loop_device = mount ? mount->source : "";
   const LoopTimes at_mount = LoopTimes::of(loop_device).value_or(LoopTimes{});
   WorkerPool stat_worker(loop, 1);
@@ -122,7 +136,7 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
     });
     serve_device_requests(daemon, *stack->device);
     daemon.on_stop_signal(detach);
-    mounted = daemon.announce(arguments.directory);
+    mounted = daemon.announce();
     if (!mounted) detach();
   }
   loop.run(file.released());
@@ -136,6 +150,7 @@ Result<> serve_baseline(Daemon& daemon, const FtlMountArguments& arguments,
 
 Result<int> run_ftl_mount(const FtlMountArguments& arguments) {
   TRY_ASSIGN(const MountOptions options, parse_mount_options(arguments.options));
+  TRY(check_baseline_options(options, arguments.device));
   FtlMountArguments resolved = arguments;
   TRY_ASSIGN(resolved.directory, baseline_mount_point(arguments.directory));
   TRY(ftl::check_can_export());

@@ -58,11 +58,11 @@ Result<> serve_ideal(Daemon& daemon, bench::IdealFs& files, const Geometry& geom
                                                           .directory = directory,
                                                           .flags = MS_NOSUID | MS_NODEV,
                                                           .allow_other = ::getuid() == 0}));
+  TRY_ASSIGN(const MountEntry mount, daemon.claim_mount(directory));
   auto connection = bench::connect_ideal_fs(loop, files, std::move(channel));
   loop.run_until([&] { return connection->live() || connection->ended(); });
-  fs::raise_kernel_limits(directory);
+  fs::raise_kernel_limits(mount.device);
 
-  TRY_ASSIGN(const MountEntry mount, mount_holding(directory));
   std::optional<Task<>> withdrawal;
   const auto withdraw = [&] {
     if (!withdrawal) withdrawal = withdraw_ideal_mount(loop, mount, &connection);
@@ -70,7 +70,7 @@ Result<> serve_ideal(Daemon& daemon, bench::IdealFs& files, const Geometry& geom
   daemon.handle("stat",
                 [&](ControlCall& /*call*/) { return answer_ideal_stat(loop, files, geometry); });
   daemon.on_stop_signal(withdraw);
-  Result<> announced = daemon.announce(directory);
+  Result<> announced = daemon.announce();
   if (!announced) withdraw();
 
   loop.run_until([&] { return connection->ended(); });

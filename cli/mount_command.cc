@@ -1,16 +1,17 @@
 #include "cli/mount_command.h"
 
 #include <sys/mount.h>
+#include <unistd.h>
 
 #include <memory>
-#include <nlohmann/json.hpp>
 
 #include "base/try.h"
-#include "cli/daemon/control_client.h"
 #include "cli/daemon/departure.h"
 #include "cli/device.h"
 #include "cli/output.h"
+#include "cli/remount.h"
 #include "cli/volume_daemon.h"
+#include "fs/format/extent.h"
 #include "fs/fuse/kernel_mount.h"
 #include "rawflash/drivers/array/served_array.h"
 
@@ -32,29 +33,27 @@ struct MountArguments {
   std::string type;
 };
 
-// Changes the usual options. Those of the volume stay as they were.
-Result<int> remount_in_place(const std::string& directory, unsigned long flags) {
-  const auto ask = [&](const std::string& request) -> Result<Json> {
-    TRY_ASSIGN(ControlClient daemon, ControlClient::of_mount(directory));
-    return daemon.call(request, {{"flags", flags}});
-  };
-  if ((flags & MS_RDONLY) == 0) TRY(ask("may-write"));
-  if (::mount(nullptr, directory.c_str(), nullptr, flags, nullptr) != 0) {
-    return fail_errno("cannot remount " + directory);
-  }
-  TRY(ask("remounted"));
-  return 0;
+Result<> check_options_of_new_mount(const MountOptions& options, const std::string& device) {
+  TRY(check_fixed_options(
+      options, {fmt::format("user_id={}", ::getuid()), fmt::format("group_id={}", ::getgid()),
+                fmt::format("blksize={}", fs::kUnitBytes)}));
+  return check_image_options(options, device);
 }
 
 Result<int> run_mount(const MountArguments& arguments) {
   const Result<MountOptions> options = parse_mount_options(arguments.options, arguments.sloppy);
-  if (!options) {
-    print_line(stderr, "mount.barefs: {}", options.error().describe());
+  const bool is_remount = options && (options->kernel_flags & MS_REMOUNT) != 0;
+  Result<> usable;
+  if (!options) usable = fail(options.error());
+  if (options && !is_remount) usable = check_options_of_new_mount(*options, arguments.device);
+  if (!usable) {
+    print_line(stderr, "mount.barefs: {}", usable.error().describe());
     return kMountUsageExit;
   }
   if (arguments.fake) return 0;
-  if ((options->kernel_flags & MS_REMOUNT) != 0) {
-    return remount_in_place(arguments.directory, options->kernel_flags);
+  if (is_remount) {
+    TRY(remount(arguments.directory, *options));
+    return 0;
   }
   // The readers of a served partition stand for different hosts, and its server keeps them apart.
   const bool may_share = options->read_only() && drivers::names_served_array(arguments.device);
@@ -83,6 +82,7 @@ void list_mount_options(Command& command) {
                 {"allow_other", "Let other users in; the default for root"},
                 {"foreground", "Stay attached, and log to standard error"},
                 {"ro", "Write nothing at all, after a crash too"},
+                {"remount", "Change ro, rw and the usual options of a live mount"},
                 {"noatime, nosuid, ...", "The usual ones, as in mount(8)"}});
 }
 

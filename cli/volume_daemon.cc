@@ -1,9 +1,9 @@
 #include "cli/volume_daemon.h"
 
 #include <fcntl.h>
-#include <sys/mount.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "base/helper_process.h"
@@ -14,88 +14,60 @@
 #include "cli/health_command.h"
 #include "cli/label_command.h"
 #include "cli/scrub_command.h"
+#include "cli/served_volume.h"
 #include "cli/volume_report.h"
-#include "cli/volume_watch.h"
-#include "fs/fuse/adapter.h"
 #include "fs/fuse/kernel_mount.h"
 #include "fs/volume.h"
 
 namespace barefs::cli {
 namespace {
 
-struct ServedVolume {
-  std::optional<fs::Adapter> adapter;
-  std::unique_ptr<Device> device;
-  std::unique_ptr<fs::Volume> volume;
-  unsigned long flags = 0;  // The kernel's, as of the last remount.
-};
-
-// The kernel's mount comes between the device and the volume: a refusal of it must leave the flash
-// as it was, and opening a volume writes.
-Result<> open_and_mount(EventLoop& loop, const std::string& name, const MountOptions& options,
-                        const fs::MountRequest& request, ServedVolume& served) {
-  const DeviceOptions device_options{.read_only = options.read_only(),
-                                     .timed = options.real_timing,
-                                     .hostsync = options.host_sync};
-  TRY_ASSIGN(served.device, Device::open(loop, name, device_options));
-  TRY_ASSIGN(FileDescriptor channel, fs::mount_in_kernel(request));
-
-  fs::MountOptions settings{.read_only = options.read_only(),
-                            .compress = options.compress,
-                            .balance = options.balance,
-                            .verify = options.verify,
-                            .rated_erases = served.device->rated_erases()};
-  settings.commit_interval = options.commit_interval.value_or(settings.commit_interval);
-  auto volume = loop.run(fs::Volume::mount(loop, served.device->flash(), settings));
-  if (!volume) {
-    channel = {};  // Or the unmount would wait for our answer.
-    TRY(unmount(request.directory, Unmount::detach));
-    return fail(volume.error().code, "{}: {}", name, volume.error().describe());
+// The daemon's own options are fixed for the life of a mount, so a remount may only repeat them.
+Task<Result<Json>> answer_may_keep(const ServedVolume& served, const ControlCall& call) {
+  const auto given = call.arguments().value("options", std::vector<std::string>());
+  const std::vector<std::string> actual = served.options().of_daemon();
+  std::vector<std::string> both = actual;
+  both.insert(both.end(), given.begin(), given.end());
+  CO_TRY_ASSIGN(const MountOptions wanted, parse_mount_options(both));
+  for (const std::string& option : wanted.of_daemon()) {
+    if (std::ranges::count(actual, option) != 0) continue;
+    co_return fail(EINVAL,
+                   "a remount cannot change to {}; unmount it and mount it again with that option",
+                   option);
   }
-  served.volume = std::move(*volume);
-  served.flags = request.flags;
-  served.adapter.emplace(loop, *served.volume, std::move(channel), request.flags);
-  return {};
-}
-
-Task<Result<Json>> answer_may_write(ServedVolume& served) {
-  if (served.volume->store().options().read_only) {
-    co_return fail(EROFS, "it was first mounted read-only; unmount it and mount it again");
-  }
-  CO_TRY(served.volume->store().space().health.check_writable());
   co_return Json::object();
 }
 
-// A shutdown takes a remount as read-only for a sync, and not every kernel passes one on.
-Task<Result<Json>> answer_remounted(ServedVolume& served, const ControlCall& call) {
-  served.flags = call.arguments().value("flags", 0UL);
-  served.adapter->follow_mount_flags(served.flags);
-  CO_TRY(co_await served.volume->sync());
+Task<Result<Json>> answer_with_nothing(Task<Result<>> work) {
+  CO_TRY(co_await work);
   co_return Json::object();
 }
 
-Task<Result<Json>> answer_volume_stat(const EventLoop& loop, ServedVolume& served) {
-  co_await served.volume->space();
+Task<Result<Json>> answer_volume_stat(const EventLoop& loop, const ServedVolume& served) {
+  co_await served.volume().space();
   // `top` asks every second, so a long list is left to the patrol and to `barefs health`.
   constexpr size_t kMostFilesReviewed = 64;
-  if (served.volume->store().health_log().damaged().size() <= kMostFilesReviewed) {
-    co_await served.volume->review_damaged_files();
+  if (served.volume().store().health_log().damaged().size() <= kMostFilesReviewed) {
+    co_await served.volume().review_damaged_files();
   }
-  StatReport report = report_of(*served.volume);
+  StatReport report = report_of(served.volume());
   report.pid = ::getpid();
   report.uptime = loop.now();
-  report.latencies = served.adapter->latencies();
-  for (const auto& [kind, count] : served.adapter->connection().request_counts()) {
+  report.latencies = served.adapter()->latencies();
+  for (const auto& [kind, count] : served.adapter()->connection().request_counts()) {
     report.details.push_back({"requests", kind, count});
   }
-  add_device_details(*served.device, report);
-  co_return json_of(report);
+  add_device_details(served.device(), report);
+  Json answer = json_of(report);
+  answer["options"] = served.options().all();
+  co_return answer;
 }
 
 // On older kernels syncfs(2) returns while the pages of mappings are still queued for us.
 Task<> wait_for_a_lull(EventLoop& loop, ServedVolume* served) {
   const Nanos deadline = loop.now() + std::chrono::seconds(30);
-  while (served->adapter && served->adapter->connection().is_busy() && loop.now() < deadline) {
+  while (served->adapter() != nullptr && served->adapter()->connection().is_busy() &&
+         loop.now() < deadline) {
     co_await loop.sleep_for(std::chrono::milliseconds(1));
   }
 }
@@ -111,54 +83,26 @@ Task<> withdraw_mount(EventLoop& loop, MountEntry mount, ServedVolume* served) {
   const Result<> detached = co_await run_in_helper(loop, detach);
   if (!detached) log(Severity::error, "{}", detached.error().describe());
   co_await wait_for_a_lull(loop, served);
-  if (served->adapter) co_await served->adapter->connection().hang_up();
+  if (served->adapter() != nullptr) co_await served->adapter()->connection().hang_up();
 }
 
-Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
-                               const fs::MountRequest& request, std::optional<Task<>>& withdrawal) {
-  EventLoop& loop = daemon.loop();
-  fs::Connection& connection = served.adapter->connection();
-  loop.run_until([&] { return connection.live() || connection.ended(); });
-  fs::raise_kernel_limits(request.directory);
+void serve_requests_of_mount(Daemon& daemon, ServedVolume& served) {
+  daemon.handle("stat",
+                [&](ControlCall& /*call*/) { return answer_volume_stat(daemon.loop(), served); });
+  daemon.handle("may-keep", [&](ControlCall& call) { return answer_may_keep(served, call); });
+  daemon.handle("may-write",
+                [&](ControlCall& /*call*/) { return answer_with_nothing(served.allow_writes()); });
+  daemon.handle("remounted", [&](ControlCall& call) {
+    return answer_with_nothing(served.note_remount(call.arguments().value("flags", 0UL)));
+  });
+  serve_device_requests(daemon, served.device());
+}
 
-  TRY_ASSIGN(const MountEntry mount, mount_holding(request.directory));
-  const auto withdraw = [&] {
-    if (!withdrawal) withdrawal = withdraw_mount(loop, mount, &served);
-  };
-  daemon.handle("stat", [&](ControlCall& /*call*/) { return answer_volume_stat(loop, served); });
-  daemon.handle("may-write", [&](ControlCall& /*call*/) { return answer_may_write(served); });
-  daemon.handle("remounted", [&](ControlCall& call) { return answer_remounted(served, call); });
-  serve_board_requests(daemon, *served.volume);
-  serve_device_requests(daemon, *served.device);
-  serve_scrub_requests(daemon, *served.volume);
-  serve_health_requests(daemon, *served.volume);
-  serve_label_requests(daemon, *served.volume);
-  daemon.on_stop_signal(withdraw);
-
-  // Of a volume that is read-only from the start, the mount table says so before we return.
-  const fs::Health& health = served.volume->store().space().health;
-  std::optional<Task<>> remount;
-  const auto follow_health = [&] {
-    if (remount || !health.reason() || health.device_failed() || (served.flags & MS_RDONLY) != 0)
-      return;
-    remount = remount_read_only(loop, mount, [&served] { return served.flags; });
-  };
-  follow_health();
-  loop.run_until([&] { return !remount || remount->done() || connection.ended(); });
-  Result<> announced = daemon.announce(request.directory);
-  if (!announced) withdraw();
-
-  std::optional<Task<>> patrol = patrol_flash(loop, *served.volume);
-  while (!connection.ended()) {
-    const bool was_writable = !health.reason();
-    loop.run_until([&] { return connection.ended() || (was_writable && health.reason()); });
-    follow_health();
-  }
-  patrol.reset();
-  remount.reset();
-  loop.run(daemon.leave());
-  loop.run(connection.drain());
-  return announced;
+void serve_requests_of_volume(Daemon& daemon, fs::Volume& volume) {
+  serve_board_requests(daemon, volume);
+  serve_scrub_requests(daemon, volume);
+  serve_health_requests(daemon, volume);
+  serve_label_requests(daemon, volume);
 }
 
 }  // namespace
@@ -166,22 +110,29 @@ Result<> serve_until_unmounted(Daemon& daemon, ServedVolume& served,
 Result<> serve_volume(Daemon& daemon, const std::string& device_name, const std::string& directory,
                       const MountOptions& options) {
   EventLoop& loop = daemon.loop();
-  const fs::MountRequest request{.source = resolve_path(device_name).value_or(device_name),
-                                 .directory = directory,
-                                 .flags = options.kernel_flags,
-                                 .allow_other = options.allow_other || ::getuid() == 0};
-  ServedVolume served;
-  TRY(open_and_mount(loop, device_name, options, request, served));
-  std::optional<Task<>> withdrawal;
-  const Result<> outcome = serve_until_unmounted(daemon, served, request, withdrawal);
-  const Result<> unmounted = loop.run(served.volume->unmount());
+  ServedVolume served(daemon, device_name, options);
+  TRY(served.mount(directory,
+                   [&](fs::Volume& volume) { serve_requests_of_volume(daemon, volume); }));
+  serve_requests_of_mount(daemon, served);
+  const fs::Connection& connection = served.adapter()->connection();
+  loop.run_until([&] { return connection.live() || connection.ended(); });
+  fs::raise_kernel_limits(served.entry().device);
 
-  // In this order, so that the device is free when a waiting umount(2) returns.
-  served.volume.reset();
-  served.device.reset();
-  served.adapter.reset();
+  std::optional<Task<>> withdrawal;
+  const auto withdraw = [&] {
+    if (!withdrawal) withdrawal = withdraw_mount(loop, served.entry(), &served);
+  };
+  daemon.on_stop_signal(withdraw);
+
+  // Of a volume that is read-only from the start, the mount table says so before we return.
+  served.serve_until([&] { return served.is_settled(); });
+  const Result<> announced = daemon.announce();
+  if (!announced) withdraw();
+  served.serve_until([] { return false; });
+
+  const Result<> closed = served.close();
   if (withdrawal) loop.run(std::move(*withdrawal));
-  return outcome ? unmounted : outcome;
+  return announced ? closed : announced;
 }
 
 }  // namespace barefs::cli

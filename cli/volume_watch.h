@@ -12,9 +12,10 @@ namespace barefs::cli {
 // second copies again. Destroy the task to end it.
 Task<> patrol_flash(EventLoop& loop, fs::Volume& volume);
 
-// Tells the kernel that the volume has turned read-only, so that the mount table shows it. Ends
-// when that is done, or cannot be for lack of privilege. The kernel refuses while a file is open
-// for writing, and is then asked again. `flags` yields those that the mount has now.
-Task<> remount_read_only(EventLoop& loop, MountEntry mount, std::function<unsigned long()> flags);
+// Tells the kernel that the volume has turned read-only, so that the mount table shows it. Yields
+// whether that was done, which takes privilege. The kernel refuses while a file is open for
+// writing, and is then asked again. `flags` yields those that the mount has now.
+Task<bool> remount_read_only(EventLoop& loop, MountEntry mount,
+                             std::function<unsigned long()> flags);
 
 }  // namespace barefs::cli

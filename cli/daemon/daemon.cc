@@ -4,23 +4,44 @@
 #include <poll.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
 #include <syslog.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <csignal>
+#include <cstring>
 #include <nlohmann/json.hpp>
 
 #include "base/check.h"
 #include "base/log.h"
 #include "base/printable.h"
+#include "base/resource_limits.h"
 #include "base/stop_signals.h"
 #include "base/try.h"
 #include "cli/progress_line.h"
 
 namespace barefs::cli {
 namespace {
+
+// What a daemon needs besides what it has when it begins. A lack that only showed later would leave
+// a dead mount. The descriptors are 8 that stay open, 4 for the mount, 2 for a helper, and clients.
+constexpr unsigned kDaemonDescriptors = 20;
+
+// One each to compress, to copy replies, to drop cached pages, to sync the image and to mount.
+constexpr unsigned kDaemonThreads = 5;
+
+// The caches of fs/options.h, a second memtable during a checkpoint, and 128 requests of 256 KiB.
+constexpr uint64_t kDaemonWorkingBytes = (16 + 64 + 2 * 40 + 32) * kMiB;
+
+// The last process of a mount namespace unmounts all of it while it exits, and that waits for the
+// mount's daemon. The kernel does that before it releases the process's files, so a daemon that was
+// killed would wait for itself, for ever. If one of those files is the namespace, the unmounting is
+// put off until they have all been released, the FUSE connection among them.
+FileDescriptor hold_mount_namespace() {
+  return FileDescriptor(::open("/proc/self/ns/mnt", O_RDONLY | O_CLOEXEC));
+}
 
 void log_to_syslog(Severity severity, std::string_view line) {
   constexpr std::array kPriorities{LOG_INFO, LOG_WARNING, LOG_ERR};
@@ -36,16 +57,38 @@ void tell_starter(const FileDescriptor& starter, const Result<>& outcome) {
   send_some(starter, message);
 }
 
-Result<> hear_from_daemon(const FileDescriptor& daemon) {
+// Yields nothing if the daemon dies without a word.
+std::optional<Result<>> hear_from_daemon(const FileDescriptor& daemon,
+                                         std::optional<MountEntry>& claimed) {
   Bytes incoming;
   while (receive_some(daemon, incoming)) {
-    const std::optional<Json> message = take_message(incoming);
-    if (!message) continue;
-    const int code = message->value("errno", EIO);
-    if (code == 0) return {};
-    return fail(Error{code, message->value("error", "")});
+    while (const std::optional<Json> message = take_message(incoming)) {
+      if (message->contains("directory")) {
+        claimed = {.device = message->at("device").get<dev_t>(),
+                   .directory = message->at("directory")};
+        continue;
+      }
+      const int code = message->value("errno", EIO);
+      if (code == 0) return Result<>();
+      return Result<>(fail(Error{code, message->value("error", "")}));
+    }
   }
-  return fail(EIO, "the daemon died before the mount was live; -o foreground shows why");
+  return std::nullopt;
+}
+
+Result<> wait_until_live(const FileDescriptor& to_daemon, pid_t daemon) {
+  std::optional<MountEntry> claimed;
+  const std::optional<Result<>> outcome = hear_from_daemon(to_daemon, claimed);
+  if (outcome && *outcome) return {};
+  int status = 0;
+  ::waitpid(daemon, &status, 0);
+  if (claimed && is_in_place(*claimed)) {
+    const Result<> cleared = unmount(claimed->directory, Unmount::detach);
+    if (!cleared) log(Severity::warning, "{}", cleared.error().describe());
+  }
+  if (outcome) return *outcome;
+  return fail(EIO, "the daemon died before the mount was live{}; -o foreground shows why",
+              WIFSIGNALED(status) ? fmt::format(" ({})", ::strsignal(WTERMSIG(status))) : "");
 }
 
 // A daemon that kept its starter's pipes or locks would hold up whoever waits for those.
@@ -64,17 +107,28 @@ void open_standard_streams() {
 }  // namespace
 
 Daemon::Daemon(std::string device, FileDescriptor starter)
-    : device_(std::move(device)),
+    : mount_namespace_(hold_mount_namespace()),
+      device_(std::move(device)),
       device_address_(ControlAddress::of_device(device_)),
       starter_(std::move(starter)),
       signals_(catch_stop_signals()) {
   control_.handle("watch", [this](ControlCall& call) { return watch(call); });
 }
 
-void Daemon::handle(std::string request, ControlServer::Handler handler) {
-  control_.handle(std::move(request), [this, own = std::move(handler)](ControlCall& call) {
-    return run_handler(own, call);
-  });
+void Daemon::handle(const std::string& request, ControlServer::Handler handler) {
+  handlers_.insert_or_assign(request, std::move(handler));
+  control_.handle(request,
+                  [this, request](ControlCall& call) { return run_handler(request, call); });
+}
+
+Task<> Daemon::pause_handlers(size_t still_running) {
+  handlers_paused_ = true;
+  while (handlers_running_ > still_running) co_await changed_.wait();
+}
+
+void Daemon::resume_handlers() {
+  handlers_paused_ = false;
+  changed_.notify_all();
 }
 
 void Daemon::on_stop_signal(std::function<void()> callback) {
@@ -84,12 +138,25 @@ void Daemon::on_stop_signal(std::function<void()> callback) {
   });
 }
 
-Result<> Daemon::announce(const std::string& directory) {
-  TRY_ASSIGN(mount_, mount_holding(directory));
+Result<MountEntry> Daemon::claim_mount(const std::string& directory) {
+  TRY_ASSIGN(mount_, mount_holding_resolved(directory));
+  if (starter_.valid()) {
+    Bytes message;
+    append_message({{"directory", mount_.directory}, {"device", mount_.device}}, message);
+    send_some(starter_, message);
+  }
+  return mount_;
+}
+
+Result<> Daemon::announce() {
+  TRY(keep_memory_for_stopping(kDaemonWorkingBytes));
   TRY(control_.listen(ControlAddress::of_mount(mount_.device, mount_.owner)));
   TRY(control_.listen(device_address_));
   if (::chdir("/") != 0) return fail_errno("/");
   if (starter_.valid()) detach();
+  set_exhaustion_reporter([this](std::string_view cause) {
+    log(Severity::error, "the daemon of {} ends: {}", mount_.directory, cause);
+  });
   log(Severity::info, "{} is mounted on {}", device_, mount_.directory);
   return {};
 }
@@ -109,8 +176,23 @@ Task<> Daemon::leave() {
   while (handlers_running_ > 0) co_await changed_.wait();
 }
 
+Result<> Daemon::prepare_and_run(const Body& body) {
+  become_io_flusher();
+  TRY(require_descriptors(kDaemonDescriptors));
+  TRY(require_threads(kDaemonThreads));
+  TRY(require_memory(kDaemonWorkingBytes));  // announce() asks again, once the tables are loaded.
+  TRY(body(*this));
+  if (!ran_out_of_memory()) return {};
+  return fail(
+      ENOMEM,
+      "the daemon ran out of memory, so it wrote everything out and unmounted {}; raise the "
+      "limits 'ulimit -v' and 'ulimit -d', and mount again",
+      mount_.directory);
+}
+
 Result<> Daemon::run(const Body& body) {
-  Result<> outcome = body(*this);
+  Result<> outcome = prepare_and_run(body);
+  set_exhaustion_reporter(nullptr);
   CHECK(handlers_running_ == 0);
   if (starter_.valid()) {
     tell_starter(starter_, outcome);
@@ -127,10 +209,11 @@ Result<> Daemon::run(const Body& body) {
   return outcome;
 }
 
-Task<Result<Json>> Daemon::run_handler(const ControlServer::Handler& handler, ControlCall& call) {
+Task<Result<Json>> Daemon::run_handler(std::string request, ControlCall& call) {
+  while (handlers_paused_ && !leaving_) co_await changed_.wait();
   if (leaving_) co_return fail(ESHUTDOWN, "it is being unmounted");
   ++handlers_running_;
-  Result<Json> answer = co_await handler(call);
+  Result<Json> answer = co_await handlers_.at(request)(call);
   --handlers_running_;
   changed_.notify_all();
   co_return answer;
@@ -138,6 +221,7 @@ Task<Result<Json>> Daemon::run_handler(const ControlServer::Handler& handler, Co
 
 // Reports whether the mount is there, then that it has gone, and answers when the device is free.
 Task<Result<Json>> Daemon::watch(ControlCall& call) {
+  call.only_waits();
   const bool mounted = is_mounted();
   call.report({{"directory", mount_.directory}, {"mounted", mounted}});
   changed_.notify_all();  // Lets earlier watchers that were abandoned end.
@@ -166,11 +250,16 @@ Result<> run_daemon(const std::string& device, bool foreground, const Daemon::Bo
   FileDescriptor to_starter(ends[1]);
   std::fflush(nullptr);
   const pid_t child = ::fork();
-  if (child < 0) return fail_errno("cannot start the daemon");
+  if (child < 0) {
+    const int code = errno;
+    return fail(code,
+                "cannot start the daemon: {}; raise the limit 'ulimit -u', or the container's",
+                Error{code}.describe());
+  }
   if (child > 0) {
     to_starter = {};
     const ProgressLine line("mounting");
-    return hear_from_daemon(to_daemon);
+    return wait_until_live(to_daemon, child);
   }
   ::setsid();
   close_inherited_descriptors(to_starter.get());

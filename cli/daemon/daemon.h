@@ -2,9 +2,10 @@
 //
 //   return run_daemon(device, options.foreground, [&](Daemon& daemon) -> Result<> {
 //     ... open the device on daemon.loop(), and mount ...
+//     TRY(daemon.claim_mount(directory));
 //     daemon.handle("stat", ...);
 //     daemon.on_stop_signal([&] { ... begin to unmount ... });
-//     TRY(daemon.announce(directory));
+//     TRY(daemon.announce());
 //     daemon.loop().run_until([&] { return ... the kernel has let go ...; });
 //     daemon.loop().run(daemon.leave());
 //     return ... write everything out ...;
@@ -12,6 +13,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 
@@ -34,14 +36,23 @@ class Daemon {
   EventLoop& loop() { return loop_; }
 
   // Handlers may refer to the body's locals, provided that it awaits leave() before it returns.
-  void handle(std::string request, ControlServer::Handler handler);
+  // One that is not running may be replaced.
+  void handle(const std::string& request, ControlServer::Handler handler);
+
+  // Makes new requests wait, and ends when no more than `still_running` handlers run.
+  Task<> pause_handlers(size_t still_running);
+  void resume_handlers();
 
   // For SIGTERM, SIGINT and SIGHUP. A signal that came earlier is delivered now.
   void on_stop_signal(std::function<void()> callback);
 
-  // Says that `directory` is live: opens the control channel, lets the command return, and turns
+  // Call it straight after the kernel has mounted `directory`, which is resolved. If the daemon
+  // then fails or dies before announce(), its starter clears the mount away.
+  Result<MountEntry> claim_mount(const std::string& directory);
+
+  // Says that the mount is live: opens the control channel, lets the command return, and turns
   // to syslog. The working directory becomes "/", so later paths must be absolute.
-  Result<> announce(const std::string& directory);
+  Result<> announce();
 
   // Says that the mount has gone. Refuses new requests, and ends when those under way have ended.
   Task<> leave();
@@ -53,18 +64,22 @@ class Daemon {
   Result<> run(const Body& body);
 
  private:
-  Task<Result<Json>> run_handler(const ControlServer::Handler& handler, ControlCall& call);
+  Task<Result<Json>> run_handler(std::string request, ControlCall& call);
+  Result<> prepare_and_run(const Body& body);
   Task<Result<Json>> watch(ControlCall& call);
   [[nodiscard]] bool is_mounted() const;
   void detach();
 
+  FileDescriptor mount_namespace_;  // First, so that it is the last to be closed.
   std::string device_;
   ControlAddress device_address_;  // Found before the mount, which may hide the device.
   FileDescriptor starter_;
   FileDescriptor signals_;
   EventLoop loop_{Clock::real_time};
   MountEntry mount_;
+  std::map<std::string, ControlServer::Handler> handlers_;
   size_t handlers_running_ = 0;
+  bool handlers_paused_ = false;
   bool leaving_ = false;
   std::optional<Result<>> outcome_;
   Signal changed_{loop_};

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cctype>
 #include <charconv>
 #include <sstream>
@@ -46,6 +47,8 @@ constexpr auto kKernelOptions = std::to_array<KernelOption>({
     {"diratime", 0, MS_NODIRATIME},
     {"nosymfollow", MS_NOSYMFOLLOW, 0},
     {"symfollow", 0, MS_NOSYMFOLLOW},
+    {"lazytime", MS_LAZYTIME, 0},
+    {"nolazytime", 0, MS_LAZYTIME},
     {"user", kUserFlags, 0},
     {"users", kUserFlags, 0},
     {"owner", kUserFlags, 0},
@@ -54,10 +57,14 @@ constexpr auto kKernelOptions = std::to_array<KernelOption>({
 
 // Meant for mount(8), or naming what always holds.
 constexpr auto kIdleOptions = std::to_array<std::string_view>(
-    {"",         "defaults",   "auto",   "noauto", "nofail",     "_netdev",
-     "nouser",   "comment",    "silent", "loud",   "lazytime",   "nolazytime",
-     "iversion", "noiversion", "nomand", "acl",    "user_xattr", "default_permissions",
-     "user_id",  "group_id",   "blksize"});
+    {"", "defaults", "auto", "noauto", "nofail", "_netdev", "nouser", "silent", "loud",
+     "noiversion", "nomand", "acl", "user_xattr", "default_permissions", "seclabel"});
+
+constexpr auto kFixedOptions = std::to_array<std::string_view>({"user_id", "group_id", "blksize"});
+
+std::string_view name_of_option(std::string_view option) {
+  return option.substr(0, option.find('='));
+}
 
 struct Switch {
   std::string_view name;
@@ -94,17 +101,18 @@ Result<Nanos> parse_commit_interval(std::string_view value) {
     return fail(EINVAL, "mount option commit={} is not valid; give seconds, from {} to {}", value,
                 kShortest, kLongest);
   }
-  return std::chrono::duration_cast<Nanos>(std::chrono::duration<double>(seconds));
+  return std::chrono::round<Nanos>(std::chrono::duration<double>(seconds));
 }
 
 // Yields whether the option is known.
 Result<bool> apply_mount_option(std::string_view option, MountOptions& options) {
-  const std::string_view name = option.substr(0, option.find('='));
+  const std::string_view name = name_of_option(option);
   const std::string_view value = option.substr(std::min(option.size(), name.size() + 1));
   if (const auto* flag = std::ranges::find(kKernelOptions, name, &KernelOption::name);
       flag != kKernelOptions.end()) {
     if (!value.empty() && name != "user") return false;
     options.kernel_flags = (options.kernel_flags & ~flag->clears) | flag->sets;
+    options.cleared_flags = (options.cleared_flags | flag->clears) & ~flag->sets;
     return true;
   }
   if (const auto* choice = std::ranges::find(kSwitches, name, &Switch::name);
@@ -116,7 +124,9 @@ Result<bool> apply_mount_option(std::string_view option, MountOptions& options) 
     TRY_ASSIGN(options.commit_interval, parse_commit_interval(value));
     return true;
   }
-  return name.starts_with("x-") || std::ranges::count(kIdleOptions, name) != 0;
+  return name.starts_with("x-") || name == "comment" ||
+         std::ranges::count(kFixedOptions, name) != 0 ||
+         std::ranges::count(kIdleOptions, option) != 0;
 }
 
 std::string folded_option(std::string option) {
@@ -131,12 +141,68 @@ std::string folded_option(std::string option) {
 
 bool MountOptions::read_only() const { return (kernel_flags & MS_RDONLY) != 0; }
 
+std::optional<std::string> MountOptions::find(std::string_view name) const {
+  const auto last = std::ranges::find(given.rbegin(), given.rend(), name, name_of_option);
+  return last == given.rend() ? std::nullopt : std::optional(*last);
+}
+
+std::vector<std::string> MountOptions::of_daemon() const {
+  std::vector<std::string> options;
+  for (const Switch& option : kSwitches) {
+    const bool is_on = this->*option.member;
+    if (!option.on.empty()) {
+      options.push_back(fmt::format("{}={}", option.name, is_on ? option.on : option.off));
+    } else if (is_on) {
+      options.emplace_back(option.name);
+    }
+  }
+  if (commit_interval) {
+    options.push_back(
+        fmt::format("commit={}", std::chrono::duration<double>(*commit_interval).count()));
+  }
+  return options;
+}
+
+std::vector<std::string> MountOptions::all() const {
+  std::vector<std::string> options;
+  for (const KernelOption& option : kKernelOptions) {
+    if (std::has_single_bit(option.sets) && (kernel_flags & option.sets) != 0) {
+      options.emplace_back(option.name);
+    }
+  }
+  std::ranges::move(of_daemon(), std::back_inserter(options));
+  return options;
+}
+
+bool is_daemon_option(std::string_view option) {
+  const std::string_view name = name_of_option(option);
+  return name == "commit" || std::ranges::count(kSwitches, name, &Switch::name) != 0;
+}
+
+unsigned long kernel_flag_named(std::string_view name) {
+  const auto* option = std::ranges::find(kKernelOptions, name, &KernelOption::name);
+  return option == kKernelOptions.end() ? 0 : option->sets;
+}
+
+Result<> check_fixed_options(const MountOptions& options, const std::vector<std::string>& actual) {
+  for (const std::string_view name : kFixedOptions) {
+    const std::optional<std::string> option = options.find(name);
+    if (!option || std::ranges::count(actual, *option) != 0) continue;
+    return fail(EINVAL,
+                "mount option {} cannot be applied, since barefs chooses {} itself; leave it out",
+                *option, name);
+  }
+  return {};
+}
+
 Result<MountOptions> parse_mount_options(const std::vector<std::string>& lists, bool sloppy) {
   MountOptions options;
   for (const std::string& list : lists) {
     std::istringstream stream(list);
     for (std::string option; std::getline(stream, option, ',');) {
-      TRY_ASSIGN(const bool known, apply_mount_option(folded_option(option), options));
+      std::string folded = folded_option(option);
+      TRY_ASSIGN(const bool known, apply_mount_option(folded, options));
+      if (known) options.given.push_back(std::move(folded));
       if (known || sloppy) continue;
       return fail(EINVAL,
                   "unknown mount option '{}'; besides the usual ones there are timing=, "

@@ -16,6 +16,7 @@
 #include "base/file_descriptor.h"
 #include "base/process.h"
 #include "base/try.h"
+#include "cli/daemon/mount_options.h"
 
 namespace barefs::cli {
 namespace {
@@ -40,11 +41,25 @@ uint32_t number_after(const std::string& text, std::string_view label) {
   return static_cast<uint32_t>(std::strtoul(text.c_str() + at + label.size(), nullptr, 10));
 }
 
+std::vector<std::string> split_at(char separator, const std::string& text) {
+  std::istringstream stream(text);
+  std::vector<std::string> parts;
+  for (std::string part; std::getline(stream, part, separator);) parts.push_back(part);
+  return parts;
+}
+
+// The table has no word for strictatime, which is the absence of the other two.
+unsigned long flags_in_table(const std::string& of_mount, const std::string& of_file_system) {
+  unsigned long flags = 0;
+  for (const std::string& name : split_at(',', of_mount)) flags |= kernel_flag_named(name);
+  flags &= ~static_cast<unsigned long>(MS_RDONLY);
+  for (const std::string& name : split_at(',', of_file_system)) flags |= kernel_flag_named(name);
+  return (flags & (MS_NOATIME | MS_RELATIME)) == 0 ? flags | MS_STRICTATIME : flags;
+}
+
 // "36 35 98:0 / /mnt rw shared:1 - fuse.barefs a.img rw,user_id=0"
 std::optional<MountEntry> parse_mount_line(const std::string& line) {
-  std::istringstream stream(line);
-  std::vector<std::string> fields;
-  for (std::string field; std::getline(stream, field, ' ');) fields.push_back(field);
+  const std::vector<std::string> fields = split_at(' ', line);
   constexpr ptrdiff_t kFixedFields = 6;
   if (std::ssize(fields) < kFixedFields) return std::nullopt;
   const auto dash = std::find(fields.begin() + kFixedFields, fields.end(), "-");
@@ -53,7 +68,9 @@ std::optional<MountEntry> parse_mount_line(const std::string& line) {
                     .directory = unescape_octal(fields[4]),
                     .type = unescape_octal(dash[1]),
                     .source = unescape_octal(dash[2]),
-                    .owner = number_after(dash[3], ",user_id=")};
+                    .owner = number_after(dash[3], ",user_id="),
+                    .flags = flags_in_table(fields[5], dash[3]),
+                    .options = split_at(',', dash[3])};
 }
 
 bool lies_under(const std::string& path, const std::string& directory) {
@@ -89,9 +106,13 @@ Result<std::string> resolve_path(const std::string& path) {
 
 Result<MountEntry> mount_holding(const std::string& path) {
   TRY_ASSIGN(const std::string resolved, resolve_path(path));
+  return mount_holding_resolved(resolved);
+}
+
+Result<MountEntry> mount_holding_resolved(const std::string& path) {
   std::optional<MountEntry> innermost;
   for (MountEntry& entry : read_mount_table()) {
-    if (!lies_under(resolved, entry.directory)) continue;
+    if (!lies_under(path, entry.directory)) continue;
     if (!innermost || entry.directory.size() >= innermost->directory.size()) {
       innermost = std::move(entry);
     }

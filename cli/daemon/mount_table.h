@@ -18,6 +18,10 @@ struct MountEntry {
   std::string type;  // "fuse.barefs", "ext4".
   std::string source;
   uid_t owner = 0;  // Who mounted a FUSE file system; root for any other.
+
+  // As for mount(2). MS_RDONLY is that of the file system, and not of this one mount of it.
+  unsigned long flags = 0;
+  std::vector<std::string> options;  // The file system's own: "allow_other", "user_id=0".
 };
 
 // The text of /proc/PID/mountinfo.
@@ -30,6 +34,10 @@ Result<std::string> resolve_path(const std::string& path);
 
 // The mount that holds `path`.
 Result<MountEntry> mount_holding(const std::string& path);
+
+// The same for a path that is already resolved. It does not open the path, so a daemon can use it:
+// to close the last reference to a mount waits for the mount's daemon.
+Result<MountEntry> mount_holding_resolved(const std::string& path);
 
 // Whether its directory still leads to this mount. After `umount -l` another may be there.
 bool is_in_place(const MountEntry& mount);

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include <array>
@@ -100,6 +101,9 @@ Result<FileDescriptor> mount_through_fusermount(const MountRequest& request) {
   if ((request.flags & MS_NOSYMFOLLOW) != 0) {
     return fail(EPERM, "only root can mount with nosymfollow; leave it out, or run as root");
   }
+  if ((request.cleared_flags & (MS_NOSUID | MS_NODEV)) != 0) {
+    return fail(EPERM, "only root can mount with suid or dev; leave them out, or run as root");
+  }
   std::string options = access_options(request) + ",subtype=barefs,fsname=";
   for (const char letter : request.source) {
     if (letter == ',' || letter == '\\') options += '\\';
@@ -110,10 +114,12 @@ Result<FileDescriptor> mount_through_fusermount(const MountRequest& request) {
   }
   FileDescriptor device(::fuse_open_channel(request.directory.c_str(), options.c_str()));
   if (device.valid()) return device;
-  return fail(EPERM,
-              "no right to mount on {}; run as root, or install fusermount3 (package fuse3) and "
-              "use a directory of your own",
-              request.directory);
+  return fail(
+      EPERM,
+      "no right to mount on {}; run as root, or install fusermount3 (package fuse3) and "
+      "use a directory of your own{}",
+      request.directory,
+      request.allow_other ? "; allow_other also needs user_allow_other in /etc/fuse.conf" : "");
 }
 
 }  // namespace
@@ -139,15 +145,11 @@ Result<FileDescriptor> mount_in_kernel(const MountRequest& request) {
   return device;
 }
 
-void raise_kernel_limits(const std::string& directory) {
+void raise_kernel_limits(dev_t device) {
   constexpr int kReadAheadKiB = 2048;
   constexpr int kDirtyPercent = 20;
-  // With an empty mask the kernel answers by itself; we could not, from this thread.
-  struct statx status {};
-  if (::statx(AT_FDCWD, directory.c_str(), AT_STATX_DONT_SYNC, 0, &status) != 0) return;
-  const std::string limits =
-      fmt::format("/sys/class/bdi/{}:{}{}/", status.stx_dev_major, status.stx_dev_minor,
-                  status.stx_dev_major == 0 ? "" : "-fuseblk");
+  const std::string limits = fmt::format("/sys/class/bdi/{}:{}{}/", major(device), minor(device),
+                                         major(device) == 0 ? "" : "-fuseblk");
   std::ofstream(limits + "read_ahead_kb") << kReadAheadKiB;
   std::ofstream(limits + "max_ratio") << kDirtyPercent;
 }

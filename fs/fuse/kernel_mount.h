@@ -5,6 +5,8 @@
 // gets fuse.barefs.
 #pragma once
 
+#include <sys/types.h>
+
 #include <string>
 
 #include "base/file_descriptor.h"
@@ -17,6 +19,7 @@ struct MountRequest {
   std::string directory;    // Absolute.
   unsigned long flags = 0;  // As for mount(2).
   bool allow_other = false;
+  unsigned long cleared_flags = 0;  // Those that the user has asked not to have.
 };
 
 // Says why mount_in_kernel() would fail, as far as can be told without trying.
@@ -27,6 +30,6 @@ Result<FileDescriptor> mount_in_kernel(const MountRequest& request);
 
 // Lets the kernel read ahead and dirty mapped pages as it does for a disk, if we are root. The
 // handshake lowers these limits, so call this after it.
-void raise_kernel_limits(const std::string& directory);
+void raise_kernel_limits(dev_t device);
 
 }  // namespace barefs::fs

@@ -9,19 +9,18 @@
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
-#include "tests/mount/system_calls.h"
+#include "tests/mount/private_system.h"
 #include "tests/support/results.h"
-#include "tests/support/test_mount.h"
 
 namespace barefs {
 namespace {
 
 using testing::HasSubstr;
 
-class Mounting : public ImageTest {
+class Mounting : public SystemTest {
  protected:
   void SetUp() override {
-    ImageTest::SetUp();
+    SystemTest::SetUp();
     if (!IsSkipped()) format();
   }
 
@@ -46,34 +45,6 @@ class Mounting : public ImageTest {
       return run_barefs({"mount", image(), directory(), "-o", options});
     });
     EXPECT_FALSE(is_mounted());
-  }
-
-  // The build directory may be closed to other users.
-  ProcessOutcome barefs_as(uid_t user, Arguments arguments) {
-    std::filesystem::copy(barefs_program(), scratch("barefs"),
-                          std::filesystem::copy_options::skip_existing);
-    arguments.insert(arguments.begin(), scratch("barefs"));
-    return run_as_user(user, arguments);
-  }
-
-  // Needs PrivateMounts. Gives the test a /dev/fuse of its own, with this mode.
-  void set_fuse_device_mode(mode_t mode) {
-    ASSERT_EQ(::mkdir(scratch("dev").c_str(), 0755), 0);
-    ASSERT_EQ(::mount("tmpfs", scratch("dev").c_str(), "tmpfs", 0, nullptr), 0);
-    ASSERT_EQ(::mknod(scratch("dev/fuse").c_str(), S_IFCHR, status_of("/dev/fuse").st_rdev), 0);
-    ASSERT_EQ(::chmod(scratch("dev/fuse").c_str(), mode), 0);
-    ASSERT_EQ(::mount(scratch("dev/fuse").c_str(), "/dev/fuse", "", MS_BIND, nullptr), 0);
-  }
-
-  // Needs PrivateMounts. Puts our helpers where mount(8), mkfs(8) and fsck(8) look.
-  void install_helpers() {
-    std::filesystem::create_directory(scratch("sbin"));
-    for (const char* name : {"mount", "mkfs", "fsck"}) {
-      std::filesystem::create_symlink(barefs_program(),
-                                      scratch(fmt::format("sbin/{}.barefs", name)));
-      if (const auto tool = find_program(name)) std::filesystem::copy(*tool, scratch("sbin"));
-    }
-    ASSERT_EQ(::mount(scratch("sbin").c_str(), "/sbin", "", MS_BIND, nullptr), 0);
   }
 };
 
@@ -134,7 +105,6 @@ TEST_F(Mounting, SaysThatTheUserMayNotMount) {
 }
 
 TEST_F(Mounting, APlainUserFormatsMountsAndUnmounts) {
-  constexpr uid_t kNobody = 65534;  // fusermount3 wants a user with a name.
   const PrivateMounts own(image());
   set_fuse_device_mode(0666);
   ASSERT_EQ(::unlink(image().c_str()), 0);
@@ -286,16 +256,17 @@ TEST_F(Mounting, ReadOnlyWritesNothingEvenAfterACrash) {
   EXPECT_EQ(image_version(), version);
 }
 
-TEST_F(Mounting, ARemountTurnsReadOnlyAndBackUnlessItBeganSo) {
+TEST_F(Mounting, ARemountTurnsReadOnlyAndBackEvenIfItBeganSo) {
   mount();
   mount("remount,ro");
   EXPECT_EQ(errno_of_open(path("a"), O_WRONLY | O_CREAT), EROFS);
   mount("remount,rw");
   put_file(path("a"), "text");
   remount("ro");
-  expect_refusal(32, "mount it again", [&] {
-    return run_barefs({"mount", image(), directory(), "-o", "remount,rw"});
-  });
+  mount("remount,rw");
+  put_file(path("b"), "more");
+  remount();
+  EXPECT_EQ(contents_of(path("a")) + contents_of(path("b")), "textmore");
 }
 
 TEST_F(Mounting, ARemountAsReadOnlySyncs) {
@@ -361,6 +332,22 @@ TEST_F(Mounting, StatReportsTrafficWhileMountedAndSpaceAfterwards) {
   EXPECT_TRUE(offline["pid"].is_null());
   EXPECT_GE(offline["capacity"]["used_bytes"], 4 * kMiB);
   EXPECT_EQ(offline["capacity"]["usable_bytes"], live["capacity"]["usable_bytes"]);
+}
+
+TEST_F(Mounting, StatCountsFreeBlocksWithoutAWritableMount) {
+  const auto free_blocks = [this] { return stat_report()["cleaner"].value("free_blocks", 0); };
+  const int when_new = free_blocks();
+  mount();
+  put_file(path("a"), noise(64 * kMiB));
+  unmount();
+  const int offline = free_blocks();
+  const int filled = static_cast<int>(64 * kMiB / stat_report()["flash"].value("block_bytes", 1U));
+  constexpr int kOpenBlocks = 8;  // What a writable mount takes for its journal and its index.
+  EXPECT_NEAR(when_new - offline, filled, kOpenBlocks);
+  mount("ro");
+  EXPECT_EQ(free_blocks(), offline);
+  remount();
+  EXPECT_NEAR(free_blocks(), offline, kOpenBlocks);
 }
 
 }  // namespace

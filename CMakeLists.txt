@@ -33,6 +33,7 @@ add_subdirectory(device-emu)
 add_subdirectory(fs)
 add_subdirectory(mkfs)
 add_subdirectory(ftl)
+add_subdirectory(fuse)
 add_subdirectory(bench)
 add_subdirectory(cli)
 

@@ -3,9 +3,13 @@
 //   while (queue.empty()) co_await changed.wait();
 //
 // Waiters resume from the event loop, in order, never inside notify.
+//
+// A condition often depends on the state of several parts. Each part notifies a signal of its own
+// when that state changes, and the condition's signal names those as its sources.
 #pragma once
 
 #include <coroutine>
+#include <vector>
 
 #include "base/event_loop.h"
 #include "base/wait_list.h"
@@ -24,7 +28,14 @@ class Signal {
     Waiter waiter_;
   };
 
-  explicit Signal(EventLoop& loop) : loop_(loop) {}
+  // notify_all() on any of the sources is passed on to this signal. They must outlive it.
+  explicit Signal(EventLoop& loop, std::vector<Signal*> sources = {})
+      : loop_(loop), sources_(std::move(sources)) {
+    for (Signal* source : sources_) source->followers_.push_back(this);
+  }
+  ~Signal() {
+    for (Signal* source : sources_) std::erase(source->followers_, this);
+  }
 
   Awaiter wait() { return Awaiter(waiting_); }
 
@@ -34,6 +45,7 @@ class Signal {
 
   void notify_all() {
     while (!waiting_.empty()) waiting_.move_first_to(loop_.runnable());
+    for (Signal* follower : followers_) follower->notify_all();
   }
 
   [[nodiscard]] bool has_waiters() const { return !waiting_.empty(); }
@@ -41,6 +53,8 @@ class Signal {
  private:
   EventLoop& loop_;
   WaitList waiting_;
+  std::vector<Signal*> sources_;
+  std::vector<Signal*> followers_;
 };
 
 }  // namespace barefs

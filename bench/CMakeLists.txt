@@ -5,7 +5,7 @@ find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQU
           DOC "Chart.js 3 or later as one script, which every report carries")
 
 barefs_library(bench)
-target_link_libraries(barefs_bench PUBLIC barefs::emu barefs::mkfs
+target_link_libraries(barefs_bench PUBLIC barefs::emu barefs::fuse barefs::mkfs
                                    PRIVATE absl::strings nlohmann_json::nlohmann_json
                                            PkgConfig::fuse3 PkgConfig::mariadb mimalloc)
 

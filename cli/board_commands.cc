@@ -8,8 +8,8 @@
 #include "cli/offline_volume.h"
 #include "cli/output.h"
 #include "cli/progress_line.h"
-#include "fs/array/evacuate.h"
-#include "fs/array/grow.h"
+#include "fs/volume/evacuate.h"
+#include "fs/volume/grow.h"
 
 namespace barefs::cli {
 namespace {
@@ -41,10 +41,10 @@ Task<Result<Json>> change_boards(fs::Volume& volume, BoardChange change,
   co_return answer;
 }
 
-Task<Result<Json>> answer_board_request(Daemon& daemon, fs::Volume& volume, Turnstile& changes,
+Task<Result<Json>> answer_board_request(Daemon& daemon, fs::Volume& volume, Mutex& changes,
                                         ControlCall& call) {
-  if (changes.crowd() > 0) co_return fail(EBUSY, "another grow or evacuate is under way");
-  const Turnstile::Turn turn = co_await changes.enter();
+  if (changes.contenders() > 0) co_return fail(EBUSY, "another grow or evacuate is under way");
+  const Mutex::Lock lock = co_await changes.lock();
   const Json& arguments = call.arguments();
   BoardChange change{.evacuates = arguments.value("evacuate", false)};
   if (arguments.contains("board")) change.board = arguments.value("board", 0U);
@@ -120,7 +120,7 @@ void add_board_commands(Command& root) {
 }
 
 void serve_board_requests(Daemon& daemon, fs::Volume& volume) {
-  const auto changes = std::make_shared<Turnstile>(daemon.loop());
+  const auto changes = std::make_shared<Mutex>(daemon.loop());
   for (const char* request : {"grow", "evacuate"}) {
     daemon.handle(request, [&daemon, &volume, changes](ControlCall& call) {
       return answer_board_request(daemon, volume, *changes, call);

@@ -8,7 +8,7 @@
 #include "cli/ftl_stack.h"
 #include "cli/output.h"
 #include "cli/progress_line.h"
-#include "fs/space/capacity.h"
+#include "fs/policy/capacity.h"
 #include "ftl/export/kernel_fs.h"
 #include "ftl/formatter.h"
 #include "mkfs/format.h"

@@ -11,7 +11,7 @@
 #include "cli/output.h"
 #include "cli/progress_line.h"
 #include "cli/volume_report.h"
-#include "fs/scrub/paths.h"
+#include "fs/maintain/scrub/paths.h"
 
 namespace barefs::cli {
 namespace {
@@ -37,7 +37,7 @@ Task<Result<Json>> examine(fs::Volume& volume, std::function<void(const Json&)> 
   const Json stat = json_of(report_of(volume));
 
   std::set<fs::InodeId> files;
-  for (const auto& entry : volume.store().health_log().damaged()) {
+  for (const auto& entry : volume.core().health_log.damaged()) {
     if (files.size() < kMostDamagedFilesListed) files.insert(entry.first);
   }
   const auto paths = co_await fs::find_paths(volume.store(), files);

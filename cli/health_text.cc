@@ -5,7 +5,7 @@
 #include "base/printable.h"
 #include "base/units.h"
 #include "cli/wrapped_text.h"
-#include "fs/scrub/paths.h"
+#include "fs/maintain/scrub/paths.h"
 
 namespace barefs::cli {
 namespace {

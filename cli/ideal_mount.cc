@@ -14,7 +14,7 @@
 #include "cli/daemon/daemon.h"
 #include "cli/daemon/stat_report.h"
 #include "cli/device.h"
-#include "fs/fuse/kernel_mount.h"
+#include "fuse/kernel_mount.h"
 
 namespace barefs::cli {
 namespace {

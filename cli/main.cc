@@ -7,7 +7,7 @@
 #include "base/resource_limits.h"
 #include "cli/command_line.h"
 #include "cli/commands.h"
-#include "fs/fuse/abort_guard.h"
+#include "fuse/abort_guard.h"
 
 namespace barefs::cli {
 namespace {

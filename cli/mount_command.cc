@@ -12,7 +12,7 @@
 #include "cli/remount.h"
 #include "cli/volume_daemon.h"
 #include "fs/format/extent.h"
-#include "fs/fuse/kernel_mount.h"
+#include "fuse/kernel_mount.h"
 #include "rawflash/drivers/array/served_array.h"
 
 namespace barefs::cli {

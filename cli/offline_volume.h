@@ -5,7 +5,7 @@
 #include <string>
 
 #include "cli/daemon/control_socket.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 
 namespace barefs::cli {
 

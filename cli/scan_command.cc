@@ -14,7 +14,7 @@
 #include "base/file_descriptor.h"
 #include "base/try.h"
 #include "cli/progress_line.h"
-#include "fs/fuse/scan_ioctl.h"
+#include "fuse/volume/scan_ioctl.h"
 #include "rawflash/scan/kernel.h"
 
 namespace barefs::cli {

@@ -9,8 +9,8 @@
 #include "cli/daemon/daemon.h"
 #include "cli/output.h"
 #include "cli/progress_line.h"
-#include "fs/scrub/paths.h"
-#include "fs/scrub/scrub.h"
+#include "fs/maintain/scrub/paths.h"
+#include "fs/volume/scrub.h"
 
 namespace barefs::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include "base/log.h"
 #include "base/try.h"
 #include "cli/volume_watch.h"
-#include "fs/fuse/kernel_mount.h"
+#include "fuse/kernel_mount.h"
 
 namespace barefs::cli {
 namespace {
@@ -125,7 +125,7 @@ void ServedVolume::serve_until(const std::function<bool()>& done) {
 
 bool ServedVolume::kernel_is_mistaken() const {
   if (options_.read_only() || is_reopening_ || !volume_) return false;
-  return volume_->store().options().read_only || volume_->store().space().health.reason();
+  return volume_->store().options().read_only || volume_->core().health.reason();
 }
 
 Task<> ServedVolume::tell_kernel() {
@@ -159,7 +159,7 @@ void ServedVolume::set_flags(unsigned long flags) {
 Task<Result<>> ServedVolume::allow_writes() {
   const bool is_only_read = volume_->store().options().read_only;
   if (is_only_read) CO_TRY(co_await reopen_for_writing(/*handlers_waiting=*/1));
-  co_return volume_->store().space().health.check_writable();
+  co_return volume_->core().health.check_writable();
 }
 
 // A shutdown takes a remount as read-only for a sync, and not every kernel passes one on.
@@ -177,7 +177,7 @@ Task<> ServedVolume::reopen_unasked() {
 
 // The volume has not changed since it was opened, so all that the kernel has cached stays true.
 Task<Result<>> ServedVolume::reopen_for_writing(size_t handlers_waiting) {
-  if (const std::optional<std::string>& reason = volume_->store().space().health.reason()) {
+  if (const std::optional<std::string>& reason = volume_->core().health.reason()) {
     co_return fail(EROFS, "the volume is read-only: {}", *reason);
   }
   CO_TRY(device_->make_writable(device_name_));

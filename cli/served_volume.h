@@ -13,9 +13,9 @@
 #include "cli/daemon/daemon.h"
 #include "cli/daemon/mount_options.h"
 #include "cli/device.h"
-#include "fs/fuse/abort_guard.h"
-#include "fs/fuse/adapter.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
+#include "fuse/abort_guard.h"
+#include "fuse/volume/adapter.h"
 
 namespace barefs::cli {
 

@@ -16,8 +16,8 @@
 #include "cli/scrub_command.h"
 #include "cli/served_volume.h"
 #include "cli/volume_report.h"
-#include "fs/fuse/kernel_mount.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
+#include "fuse/kernel_mount.h"
 
 namespace barefs::cli {
 namespace {
@@ -47,7 +47,7 @@ Task<Result<Json>> answer_volume_stat(const EventLoop& loop, const ServedVolume&
   co_await served.volume().space();
   // `top` asks every second, so a long list is left to the patrol and to `barefs health`.
   constexpr size_t kMostFilesReviewed = 64;
-  if (served.volume().store().health_log().damaged().size() <= kMostFilesReviewed) {
+  if (served.volume().core().health_log.damaged().size() <= kMostFilesReviewed) {
     co_await served.volume().review_damaged_files();
   }
   StatReport report = report_of(served.volume());

@@ -7,7 +7,7 @@
 #include "base/try.h"
 #include "cli/device.h"
 #include "fs/store/state_search.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "mkfs/format.h"
 
 namespace barefs::cli {
@@ -24,7 +24,7 @@ StatReport report_of(fs::Volume& volume) {
           .label = volume.super().label,
           .uuid = uuid_text(volume.super().uuid),
           .read_only_reason = stats.read_only_reason.value_or(""),
-          .geometry = volume.store().space().geometry,
+          .geometry = volume.core().topology.geometry,
           .usable_bytes = stats.space.usable_bytes,
           .used_bytes = stats.space.used_bytes,
           .bad_blocks = stats.bad_blocks,

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "cli/daemon/mount_table.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 
 namespace barefs::cli {
 

@@ -4,4 +4,4 @@ pkg_check_modules(zstd REQUIRED IMPORTED_TARGET GLOBAL libzstd)
 barefs_library(fs)
 target_link_libraries(barefs_fs PUBLIC barefs::rawflash absl::btree absl::flat_hash_map absl::flat_hash_set
                                        absl::inlined_vector
-                                PRIVATE PkgConfig::zstd PkgConfig::fuse3)
+                                PRIVATE PkgConfig::zstd)

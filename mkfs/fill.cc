@@ -4,7 +4,7 @@
 #include <map>
 
 #include "base/log.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "mkfs/source_file.h"
 
 namespace barefs::mkfs {

@@ -6,7 +6,7 @@
 #include "base/task_group.h"
 #include "fs/space/chip_probe.h"
 #include "fs/store/inode_items.h"
-#include "fs/store/recovery.h"
+#include "fs/volume/recovery.h"
 #include "mkfs/top_directory.h"
 
 namespace barefs::mkfs {
@@ -27,7 +27,7 @@ Task<History> read_history(FlashQueue& flash, fs::FoundAnchors found) {
   const Result<fs::Recovered> old = co_await fs::recover_from(flash, options, std::move(found));
   co_await flash.drain();
   if (!old) co_return history;
-  const fs::BlockTable& blocks = old->store->space().blocks;
+  const fs::BlockTable& blocks = old->core->blocks;
   for (uint32_t number = 0; number < blocks.size(); ++number) {
     history[number].erase_count = blocks[BlockId{number}].record.erase_count;
     history[number].bad = history[number].bad || blocks[BlockId{number}].record.bad;
@@ -96,23 +96,22 @@ fs::Anchor first_anchor(const FormatOptions& options, const Geometry& geometry, 
           .journal = {.salt = random.next()}};
 }
 
-Task<Result<>> write_first_checkpoint(fs::Store& store, const History& history,
+Task<Result<>> write_first_checkpoint(fs::Core& core, const History& history,
                                       const FormatOptions& options) {
   for (uint32_t number = 0; number < history.size(); ++number) {
     if (history[number] == fs::BlockRecord{}) continue;
-    store.space().blocks.amend(BlockId{number},
-                               [&](fs::BlockRecord& record) { record = history[number]; });
+    core.blocks.amend(BlockId{number}, [&](fs::BlockRecord& record) { record = history[number]; });
   }
-  store.space().review_domains();
-  CO_TRY(co_await fs::take_over(store));
-  CO_TRY(co_await store.run<void>(fs::Access::background, [&](fs::Transaction& tx) {
-    fs::store_superblock(tx, store.super());
-    fs::add_inode(
-        tx, empty_top_directory(0755, options.root_uid, options.root_gid, store.super().created));
+  core.allocator.review_domains();
+  CO_TRY(co_await core.take_over());
+  CO_TRY(co_await core.store.run<void>(fs::Access::background, [&](fs::Transaction& tx) {
+    fs::store_superblock(tx, core.store.super());
+    fs::add_inode(tx, empty_top_directory(0755, options.root_uid, options.root_gid,
+                                          core.store.super().created));
     return Result<>();
   }));
-  CO_TRY(co_await store.start());
-  co_return co_await store.stop();
+  CO_TRY(co_await core.start());
+  co_return co_await core.stop();
 }
 
 Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptions& options) {
@@ -136,8 +135,8 @@ Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptio
   fs::Anchor anchor = first_anchor(options, geometry, count_unusable(history),
                                    fs::Timestamp::from(flash.loop().calendar_time()));
   if (found.newest) anchor.sequence = found.newest->sequence;  // A bad block may keep an old one.
-  fs::Store store(flash, {}, anchor, false);
-  CO_TRY(co_await write_first_checkpoint(store, history, options));
+  fs::Core core(flash, {}, anchor, false);
+  CO_TRY(co_await write_first_checkpoint(core, history, options));
   co_return anchor.super;
 }
 

@@ -14,9 +14,9 @@
 
 #include "base/log.h"
 #include "base/try.h"
-#include "fs/files/acl.h"
-#include "fs/files/posix_rules.h"
 #include "fs/format/xattr.h"
+#include "fs/posix/acl.h"
+#include "fs/posix/posix_rules.h"
 
 namespace barefs::mkfs {
 namespace {

@@ -10,7 +10,7 @@
 
 #include "base/file_descriptor.h"
 #include "fs/files/attributes.h"
-#include "fs/scrub/damaged_range.h"
+#include "fs/maintain/scrub/damaged_range.h"
 
 namespace barefs::mkfs {
 

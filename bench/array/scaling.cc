@@ -4,7 +4,7 @@
 
 #include "bench/array/filled_array.h"
 #include "device-emu/raw_bench.h"
-#include "fs/array/grow.h"
+#include "fs/volume/grow.h"
 
 namespace barefs::bench {
 namespace {

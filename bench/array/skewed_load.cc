@@ -34,11 +34,13 @@ Result<> SkewedLoad::prepare(const std::function<bool(BlockAddress)>& is_hot_chi
   return {};
 }
 
-// The heads are steered off every other chip. A piece at a time, so that they need few blocks.
+// The write points are steered off every other chip. A piece at a time, so that they need few
+// blocks.
 Result<> SkewedLoad::write_hot_file(const std::vector<bool>& other_chips) {
   constexpr uint64_t kPieceBytes = 8 * kMiB;
-  fs::Store& store = simulated_.volume().store();
-  store.space().steering.set_hot(other_chips, Nanos::max());
+  fs::Core& core = simulated_.volume().core();
+  fs::Store& store = core.store;
+  core.avoided.set_hot(other_chips, Nanos::max());
   TRY_ASSIGN(hot_file_, simulated_.create(fs::kRootInode, "hot", S_IFREG | 0644));
   for (uint64_t offset = 0; offset < kHotBytes; offset += kPieceBytes) {
     TRY(simulated_.fill(hot_file_, offset, offset + kPieceBytes, part_of(heartbeat_, 0, 0)));
@@ -50,7 +52,7 @@ Result<> SkewedLoad::write_hot_file(const std::vector<bool>& other_chips) {
                return fs::find_extents(tx, hot_file_, fs::kWholeFile);
              })));
   for (const fs::Extent& extent : extents) {
-    if (other_chips[number_of(store.space().geometry.chip_of(extent.at.block))]) {
+    if (other_chips[number_of(core.topology.geometry.chip_of(extent.at.block))]) {
       return fail(ENOSPC, "the hot file does not fit on its chips");
     }
   }

@@ -13,7 +13,7 @@
 #include "base/request_latencies.h"
 #include "bench/ideal/flash_waits.h"
 #include "bench/ideal/memory_tree.h"
-#include "fs/fuse/connection.h"
+#include "fuse/connection.h"
 
 namespace barefs::bench {
 

@@ -7,7 +7,7 @@
 
 #include "base/try.h"
 #include "bench/ideal/ideal_fs.h"
-#include "fs/fuse/request.h"
+#include "fuse/volume/request.h"
 
 namespace barefs::bench {
 namespace {

@@ -10,7 +10,7 @@
 #include "bench/progress.h"
 #include "device-emu/emulator.h"
 #include "device-emu/store/memory_store.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 
 namespace barefs::bench {
 

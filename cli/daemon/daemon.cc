@@ -32,7 +32,8 @@ constexpr unsigned kDaemonDescriptors = 20;
 // One each to compress, to copy replies, to drop cached pages, to sync the image and to mount.
 constexpr unsigned kDaemonThreads = 5;
 
-// The caches of fs/options.h, a second memtable during a checkpoint, and 128 requests of 256 KiB.
+// The caches of fs/policy/options.h, a second memtable during a checkpoint, and 128 requests of 256
+// KiB.
 constexpr uint64_t kDaemonWorkingBytes = (16 + 64 + 2 * 40 + 32) * kMiB;
 
 // The last process of a mount namespace unmounts all of it while it exits, and that waits for the

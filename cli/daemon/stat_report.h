@@ -8,7 +8,7 @@
 
 #include "base/request_latencies.h"
 #include "cli/daemon/control_socket.h"
-#include "fs/health/health_report.h"
+#include "fs/volume/health_report.h"
 #include "rawflash/flash_queue.h"
 
 namespace barefs::cli {

@@ -22,7 +22,7 @@ Result<Bytes> unpack_raw(const ScanExtent& extent, Bytes stored) {
 }
 
 Result<Bytes> unpack_zstd(const ScanExtent& extent, ByteView stored) {
-  if (checksum_of(stored) != extent.frame_checksum) {
+  if (checksum_of(stored) != extent.cluster_checksum) {
     return bad_extent(extent, EIO, "fails its checksum");
   }
   Bytes data(ScanExtent::kMaxBytes);

@@ -52,34 +52,34 @@ std::optional<Buffer> compress(ByteView data) {
   thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
                                                                                   ZSTD_freeCCtx);
   if (!context) return {};
-  const Buffer frame = Buffer::uninitialized(data.size() - data.size() / 8);
-  const size_t size = ZSTD_compressCCtx(context.get(), frame.data(), frame.size(), data.data(),
+  const Buffer cluster = Buffer::uninitialized(data.size() - data.size() / 8);
+  const size_t size = ZSTD_compressCCtx(context.get(), cluster.data(), cluster.size(), data.data(),
                                         data.size(), kLevel);
   if (ZSTD_isError(size) != 0) return {};
-  return frame.slice(0, size);
+  return cluster.slice(0, size);
 }
 
-std::vector<Stretch> compress_units(uint64_t first_unit, const Buffer& content) {
-  std::vector<Stretch> stretches;
+std::vector<UnitRun> compress_units(uint64_t first_unit, const Buffer& content) {
+  std::vector<UnitRun> runs;
   for (size_t offset = 0; offset < content.size();) {
     const uint64_t unit = first_unit + offset / kUnitBytes;
-    const size_t most_bytes = (kFrameUnits - unit % kFrameUnits) * kUnitBytes;
+    const size_t most_bytes = (kClusterUnits - unit % kClusterUnits) * kUnitBytes;
     const Buffer part = content.slice(offset, std::min(content.size() - offset, most_bytes));
     offset += part.size();
-    Stretch next{unit, part,
+    UnitRun next{unit, part,
                  looks_compressible(part.view()) ? compress(part.view()) : std::nullopt};
-    const bool stays_raw = !next.frame && !stretches.empty() && !stretches.back().frame;
-    if (!stays_raw || !stretches.back().content.absorb(part)) stretches.push_back(std::move(next));
+    const bool stays_raw = !next.cluster && !runs.empty() && !runs.back().cluster;
+    if (!stays_raw || !runs.back().content.absorb(part)) runs.push_back(std::move(next));
   }
-  return stretches;
+  return runs;
 }
 
-bool decompress(ByteView frame, ByteSpan into) {
+bool decompress(ByteView cluster, ByteSpan into) {
   thread_local const std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context(ZSTD_createDCtx(),
                                                                                   ZSTD_freeDCtx);
   if (!context) throw std::bad_alloc();  // To return false would call sound data damaged.
   const size_t size =
-      ZSTD_decompressDCtx(context.get(), into.data(), into.size(), frame.data(), frame.size());
+      ZSTD_decompressDCtx(context.get(), into.data(), into.size(), cluster.data(), cluster.size());
   if (ZSTD_isError(size) != 0) return false;
   std::ranges::fill(into.subspan(size), 0);
   return true;

@@ -1,4 +1,4 @@
-// zstd, one frame for each extent. Safe on any thread.
+// zstd, one cluster for each extent. Safe on any thread.
 #pragma once
 
 #include <optional>
@@ -8,15 +8,15 @@
 
 namespace barefs::fs {
 
-// A read of any part of a frame fetches and decompresses all of it, so frames are no larger than
-// the pages of a database. They begin at multiples of this in their file.
-inline constexpr uint32_t kFrameUnits = 4;
+// A read of any part of a cluster fetches and decompresses all of it, so clusters are no larger
+// than the pages of a database. They begin at multiples of this in their file.
+inline constexpr uint32_t kClusterUnits = 4;
 
 // Consecutive units as they are to be stored.
-struct Stretch {
+struct UnitRun {
   uint64_t first_unit = 0;
   Buffer content;
-  std::optional<Buffer> frame;  // If they shrank.
+  std::optional<Buffer> cluster;  // If they shrank.
 };
 
 // A guess from a small sample, in about a microsecond.
@@ -27,9 +27,10 @@ std::optional<Buffer> compress(ByteView data);
 
 // Compresses each part of `content` that is worth it, and leaves the rest in as few parts as it
 // can.
-std::vector<Stretch> compress_units(uint64_t first_unit, const Buffer& content);
+std::vector<UnitRun> compress_units(uint64_t first_unit, const Buffer& content);
 
-// Fills `into`, with zeros after the frame's content. False if the frame is invalid or too long.
-bool decompress(ByteView frame, ByteSpan into);
+// Fills `into`, with zeros after the cluster's content. False if the cluster is invalid or too
+// long.
+bool decompress(ByteView cluster, ByteSpan into);
 
 }  // namespace barefs::fs

@@ -1,6 +1,6 @@
 // The parts that file data passes through, wired together.
 //
-//   write --> WriteBuffer --> Writeback --> ExtentWriter --> Head ----> flash
+//   write --> WriteBuffer --> Writeback --> ExtentWriter --> WritePoint ----> flash
 //                        \--> SyncLog ---------------------> Journal -> flash
 //   read <--- WriteBuffer, else ExtentReader <------------------------- flash
 #pragma once
@@ -14,20 +14,16 @@
 namespace barefs::fs {
 
 struct DataPath {
-  explicit DataPath(Store& store)
-      : pacer(store.space().loop,
-              std::min<uint64_t>(store.space().geometry.block_bytes(), 2 * kMiB)),
-        buffer(store, pacer),
-        reader(store.space(),
-               [this] {
-                 return buffer.memory_bytes() -
-                        std::min(buffer.memory_bytes(), buffer.used_bytes());
-               }),
-        writer(store.space(), pacer),
-        writeback(store, buffer, writer),
-        sync_log(store, buffer, reader, pacer) {}
+  DataPath(Store& store, Journal& journal, FlashReader& flash, Health& health,
+           const Topology& topology, const Allocator& allocator, WritePoints write_points)
+      : throttle(store.loop(), std::min<uint64_t>(topology.geometry.block_bytes(), 2 * kMiB)),
+        buffer(store, throttle, topology.geometry),
+        reader(flash, [this] { return buffer.memory_left(); }),
+        writer(store.loop(), topology.geometry.page_bytes, throttle, std::move(write_points)),
+        writeback(store, journal, health, topology, allocator, buffer, writer),
+        sync_log(store, journal, topology.geometry, allocator, buffer, reader, throttle) {}
 
-  Pacer pacer;
+  WriteThrottle throttle;
   WriteBuffer buffer;
   ExtentReader reader;
   ExtentWriter writer;

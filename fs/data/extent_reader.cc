@@ -3,13 +3,12 @@
 #include "base/try.h"
 #include "fs/data/compression.h"
 #include "fs/format/damage.h"
-#include "fs/log/read_stored.h"
 
 namespace barefs::fs {
 namespace {
 
 bool is_intact(const Extent& extent, ByteView stored) {
-  if (extent.kind == ExtentKind::zstd) return checksum_of(stored) == extent.frame_checksum;
+  if (extent.kind == ExtentKind::zstd) return checksum_of(stored) == extent.cluster_checksum;
   for (const uint32_t checksum : extent.unit_checksums) {
     const ByteView unit = stored.first(std::min<size_t>(kUnitBytes, stored.size()));
     if (unit_checksum(unit) != checksum) return false;
@@ -34,16 +33,18 @@ Result<Buffer> gather(const Extent& extent, std::span<const ReadCache::EntryPtr>
   return joined;
 }
 
-Result<Buffer> units_in_frame(const Extent& extent, ByteView frame) {
-  const Buffer content = Buffer::uninitialized(extent.frame_units * kUnitBytes);
-  if (!decompress(frame, content.span())) return damaged("file data", extent.at);
+Result<Buffer> units_in_cluster(const Extent& extent, ByteView cluster) {
+  const Buffer content = Buffer::uninitialized(extent.cluster_units * kUnitBytes);
+  if (!decompress(cluster, content.span())) return damaged("file data", extent.at);
   return content.slice(extent.skipped_units * kUnitBytes, extent.units.count() * kUnitBytes);
 }
 
 }  // namespace
 
-ExtentReader::ExtentReader(Space& space, std::function<uint64_t()> cache_limit_bytes)
-    : space_(space), cache_(space.loop, std::move(cache_limit_bytes)), fetches_(space.loop) {}
+ExtentReader::ExtentReader(FlashReader& reader, std::function<uint64_t()> cache_limit_bytes)
+    : reader_(reader),
+      cache_(reader.loop(), std::move(cache_limit_bytes)),
+      fetches_(reader.loop()) {}
 
 Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
   if (extent.kind == ExtentKind::lost) co_return fail(EIO, "the data was lost");
@@ -54,7 +55,7 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
   if (extent.on_flash()) {
     CO_TRY_ASSIGN(stored, co_await read_as_stored(extent, priority));
     if (extent.kind == ExtentKind::zstd) {
-      CO_TRY_ASSIGN(stored, units_in_frame(extent, stored.view()));
+      CO_TRY_ASSIGN(stored, units_in_cluster(extent, stored.view()));
     }
     if (valid == size) co_return stored;
     content = stored.view().first(valid);
@@ -65,10 +66,10 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
 }
 
 Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priority) {
-  if (!is_on_device(extent)) co_return damaged("address", extent.at);
-  const int attempts = reads_before_giving_up(space_.geometry);
+  if (!reader_.holds(extent.at, extent.stored_bytes)) co_return damaged("address", extent.at);
+  const int attempts = reader_.attempts();
   BlockTable::Pin unerased;
-  if (attempts > 1) unerased = space_.blocks.pin(extent.at.block);
+  if (attempts > 1) unerased = reader_.pin(extent.at.block);
 
   for (int attempt = 0; attempt < attempts; ++attempt) {
     const Entries entries = find_or_fetch(extent, priority, priority == Priority::urgent);
@@ -77,17 +78,18 @@ Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priori
     }
     CO_TRY_ASSIGN(Buffer stored, gather(extent, entries));
     if (is_intact(extent, stored.view())) {
-      if (attempt > 0) space_.blocks.report_weak(extent.at.block);
+      if (attempt > 0) reader_.report_weak(extent.at.block);
       co_return stored;
     }
     for (const ReadCache::EntryPtr& entry : entries) cache_.remove(*entry);
   }
-  space_.health.count_checksum_error(extent.at.block);
+  reader_.report_checksum_error(extent.at.block);
   co_return damaged("file data", extent.at);
 }
 
 void ExtentReader::prefetch(const Extent& extent) {
-  if (extent.on_flash() && is_on_device(extent)) find_or_fetch(extent, Priority::ahead, true);
+  if (extent.on_flash() && reader_.holds(extent.at, extent.stored_bytes))
+    find_or_fetch(extent, Priority::ahead, true);
 }
 
 void ExtentReader::remember(Location at, Buffer bytes) {
@@ -95,19 +97,14 @@ void ExtentReader::remember(Location at, Buffer bytes) {
   cache_.add(address_of(at), size)->content = std::move(bytes);
 }
 
-bool ExtentReader::is_on_device(const Extent& extent) const {
-  return space_.blocks.contains(extent.at.block) &&
-         extent.at.fits(space_.geometry, extent.stored_bytes);
-}
-
 ReadCache::Address ExtentReader::address_of(Location at) const {
-  return {at.block, space_.blocks[at.block].record.erase_count, at.offset};
+  return {at.block, reader_.blocks()[at.block].record.erase_count, at.offset};
 }
 
 // Whole pages are fetched, so an extent that begins in its neighbour's last page finds it here.
 ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority priority,
                                                   bool keep) {
-  const uint32_t page_bytes = space_.geometry.page_bytes;
+  const uint32_t page_bytes = reader_.geometry().page_bytes;
   const uint32_t end = extent.at.offset + extent.stored_bytes;
   Entries entries;
   for (Location at = extent.at; at.offset < end;) {
@@ -125,7 +122,7 @@ ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority
 
 Task<> ExtentReader::fetch(Location pages, Priority priority, ReadCache::EntryPtr entry,
                            bool keep) {
-  entry->content = co_await read_stored(space_, pages, entry->size, priority);
+  entry->content = co_await reader_.read(pages, entry->size, priority);
   if (!keep || !*entry->content) cache_.remove(*entry);
   entry->filled.notify_all();
 }

@@ -8,19 +8,19 @@
 #include "base/task_group.h"
 #include "fs/data/read_cache.h"
 #include "fs/format/extent.h"
-#include "fs/space/space.h"
+#include "fs/space/flash_reader.h"
 
 namespace barefs::fs {
 
 class ExtentReader {
  public:
-  ExtentReader(Space& space, std::function<uint64_t()> cache_limit_bytes);
+  ExtentReader(FlashReader& reader, std::function<uint64_t()> cache_limit_bytes);
 
   // All of an extent's units, whole, or EIO. The extent must have been looked up in this turn of
   // the event loop, or its block may have been erased. A read that nobody waits for is not cached.
   Task<Result<Buffer>> read(Extent extent, Priority priority = Priority::urgent);
 
-  // Likewise the bytes that an extent on flash stores: for a zstd one, its whole frame.
+  // Likewise the bytes that an extent on flash stores: for a zstd one, its whole cluster.
   Task<Result<Buffer>> read_as_stored(Extent extent, Priority priority);
 
   // Starts to bring an extent into the cache.
@@ -36,12 +36,11 @@ class ExtentReader {
  private:
   using Entries = absl::InlinedVector<ReadCache::EntryPtr, 2>;
 
-  [[nodiscard]] bool is_on_device(const Extent& extent) const;
   [[nodiscard]] ReadCache::Address address_of(Location at) const;
   Entries find_or_fetch(const Extent& extent, Priority priority, bool keep);
   Task<> fetch(Location pages, Priority priority, ReadCache::EntryPtr entry, bool keep);
 
-  Space& space_;
+  FlashReader& reader_;
   ReadCache cache_;
   TaskGroup fetches_;
 };

@@ -18,11 +18,11 @@ Extent extent_for(ExtentKind kind, uint64_t first_unit, size_t content_bytes) {
           .last_unit_bytes = static_cast<uint32_t>(content_bytes - (units - 1) * kUnitBytes)};
 }
 
-Extent zstd_extent(const Stretch& stretch) {
-  Extent extent = extent_for(ExtentKind::zstd, stretch.first_unit, stretch.content.size());
-  extent.stored_bytes = static_cast<uint32_t>(stretch.frame->size());
-  extent.frame_checksum = checksum_of(stretch.frame->view());
-  extent.frame_units = static_cast<uint32_t>(extent.units.count());
+Extent zstd_extent(const UnitRun& run) {
+  Extent extent = extent_for(ExtentKind::zstd, run.first_unit, run.content.size());
+  extent.stored_bytes = static_cast<uint32_t>(run.cluster->size());
+  extent.cluster_checksum = checksum_of(run.cluster->view());
+  extent.cluster_units = static_cast<uint32_t>(extent.units.count());
   return extent;
 }
 
@@ -58,69 +58,59 @@ Extent raw_extent(uint64_t first_unit, ByteView content, Location at) {
   return extent;
 }
 
-ExtentWriter::ExtentWriter(Space& space, Pacer& pacer)
-    : space_(space), pacer_(pacer), compressor_(space.loop, 1) {
-  for (const Stream stream : {Stream::hot, Stream::cold, Stream::moved, Stream::brief}) {
-    if (heads_.size() == space.layout.data_heads) break;
-    const auto may_use = [&space, stream](ChipId chip) {
-      return stream != Stream::moved || !space.steering.is_crowded(chip);
-    };
-    heads_.push_back(std::make_unique<Head>(
-        space, Head::Policy{.long_lived = stream == Stream::moved,
-                            .stripes_any_load = stream == Stream::cold,
-                            .width = [&space] { return space.allocator.stripe_width(); },
-                            .may_use = may_use}));
-  }
-}
+ExtentWriter::ExtentWriter(EventLoop& loop, uint32_t page_bytes, WriteThrottle& throttle,
+                           WritePoints write_points)
+    : page_bytes_(page_bytes),
+      throttle_(throttle),
+      compressor_(loop, 1),
+      write_points_(std::move(write_points)) {}
 
 Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, uint64_t first_unit, Buffer content,
                                                  bool try_compression, Batch::Member member) {
-  std::vector<Stretch> stretches;
+  std::vector<UnitRun> runs;
   if (try_compression) {
-    stretches = co_await compress_if_worthwhile(first_unit, content);
+    runs = co_await compress_if_worthwhile(first_unit, content);
   } else {
-    stretches.push_back({first_unit, content});
+    runs.push_back({first_unit, content});
   }
   if (stream != Stream::moved) {
     size_t bytes = 0;
-    for (const Stretch& stretch : stretches)
-      bytes += stretch.frame.value_or(stretch.content).size();
-    co_await pacer_.admit(bytes);
+    for (const UnitRun& run : runs) bytes += run.cluster.value_or(run.content).size();
+    co_await throttle_.admit(bytes);
   }
 
   Writes parts;
-  for (const Stretch& stretch : stretches) {
-    if (stretch.frame) {
-      parts.push_back(
-          write_frame(stream, zstd_extent(stretch), *stretch.frame, companion_of(member)));
+  for (const UnitRun& run : runs) {
+    if (run.cluster) {
+      parts.push_back(write_cluster(stream, zstd_extent(run), *run.cluster, companion_of(member)));
     } else {
-      parts.push_back(write_raw(stream, stretch.first_unit, stretch.content, member));
+      parts.push_back(write_raw(stream, run.first_unit, run.content, member));
     }
   }
   member.reset();
   co_return co_await all_of_parts(std::move(parts));
 }
 
-Task<std::vector<Stretch>> ExtentWriter::compress_if_worthwhile(uint64_t first_unit,
+Task<std::vector<UnitRun>> ExtentWriter::compress_if_worthwhile(uint64_t first_unit,
                                                                 Buffer content) {
-  std::vector<Stretch> stretches;
-  const auto work = [&] { stretches = compress_units(first_unit, content); };
+  std::vector<UnitRun> runs;
+  const auto work = [&] { runs = compress_units(first_unit, content); };
   if (!looks_compressible(content.view())) {
-    stretches.push_back({first_unit, content});
+    runs.push_back({first_unit, content});
   } else if (content.size() < kLeastForAWorker) {
     work();
   } else {
     co_await compressor_.run(work);
   }
-  co_return stretches;
+  co_return runs;
 }
 
 // Some padding is worth a page less to read. The cleaner adds none, so that it always gains room.
-Task<Result<WrittenExtents>> ExtentWriter::write_frame(Stream stream, Extent extent, Buffer frame,
-                                                       Batch::Member member) {
-  const Fit fit{.most_padding = stream == Stream::moved ? 0 : extent.stored_bytes / 2};
+Task<Result<WrittenExtents>> ExtentWriter::write_cluster(Stream stream, Extent extent,
+                                                         Buffer cluster, Batch::Member member) {
+  const Packing packing{.most_padding = stream == Stream::moved ? 0 : extent.stored_bytes / 2};
   CO_TRY_ASSIGN(std::vector<Placement> placed,
-                co_await write_to(stream, frame, fit, std::move(member)));
+                co_await write_to(stream, cluster, packing, std::move(member)));
   extent.at = placed.front().at;
   WrittenExtents written;
   written.extents.push_back(std::move(extent));
@@ -133,7 +123,7 @@ Task<Result<WrittenExtents>> ExtentWriter::write_frame(Stream stream, Extent ext
 Task<Result<WrittenExtents>> ExtentWriter::write_raw(Stream stream, uint64_t first_unit,
                                                      const Buffer& content,
                                                      const Batch::Member& member) {
-  const uint32_t page = std::max(space_.geometry.page_bytes, kUnitBytes);
+  const uint32_t page = std::max(page_bytes_, kUnitBytes);
   const uint64_t file_offset = first_unit * kUnitBytes;
   const size_t size = content.size();
   size_t body_start = std::min<size_t>(round_up(file_offset, page) - file_offset, size);
@@ -149,9 +139,9 @@ Task<Result<WrittenExtents>> ExtentWriter::write_raw(Stream stream, uint64_t fir
   for (size_t part = 0; part + 1 < bounds.size(); ++part) {
     const size_t start = bounds.at(part);
     if (start == bounds.at(part + 1)) continue;
-    const Fit fit{.page_aligned = part == 1, .split_bytes = part == 1 ? page : kUnitBytes};
+    const Packing packing{.page_aligned = part == 1, .split_bytes = part == 1 ? page : kUnitBytes};
     parts.push_back(write_units(stream, first_unit + start / kUnitBytes,
-                                content.slice(start, bounds.at(part + 1) - start), fit,
+                                content.slice(start, bounds.at(part + 1) - start), packing,
                                 companion_of(member)));
   }
   if (parts.size() == 1) return std::move(parts.front());
@@ -159,10 +149,10 @@ Task<Result<WrittenExtents>> ExtentWriter::write_raw(Stream stream, uint64_t fir
 }
 
 Task<Result<WrittenExtents>> ExtentWriter::write_units(Stream stream, uint64_t first_unit,
-                                                       Buffer content, Fit fit,
+                                                       Buffer content, Packing packing,
                                                        Batch::Member member) {
   CO_TRY_ASSIGN(std::vector<Placement> placements,
-                co_await write_to(stream, content, fit, std::move(member)));
+                co_await write_to(stream, content, packing, std::move(member)));
   WrittenExtents written;
   for (Placement& placed : placements) {
     written.extents.push_back(raw_extent(first_unit + placed.offset / kUnitBytes,
@@ -173,11 +163,11 @@ Task<Result<WrittenExtents>> ExtentWriter::write_units(Stream stream, uint64_t f
   co_return written;
 }
 
-Task<Result<std::vector<Placement>>> ExtentWriter::write_to(Stream stream, Buffer data, Fit fit,
-                                                            Batch::Member member) {
-  Head& head = *heads_[static_cast<size_t>(stream) % heads_.size()];
-  return head.write(std::move(data), fit, std::move(member),
-                    stream == Stream::moved ? Claim::cleaner : Claim::user);
+Task<Result<std::vector<Placement>>> ExtentWriter::write_to(Stream stream, Buffer data,
+                                                            Packing packing, Batch::Member member) {
+  WritePoint& write_point = *write_points_[static_cast<size_t>(stream) % write_points_.size()];
+  return write_point.write(std::move(data), packing, std::move(member),
+                           stream == Stream::moved ? Claim::cleaner : Claim::user);
 }
 
 }  // namespace barefs::fs

@@ -7,19 +7,13 @@
 
 #include "base/worker_pool.h"
 #include "fs/data/compression.h"
+#include "fs/data/write_throttle.h"
 #include "fs/format/extent.h"
-#include "fs/log/head.h"
-#include "fs/space/pacer.h"
+#include "fs/log/write_point.h"
 
 namespace barefs::fs {
 
-// Data that dies at different times goes to different blocks.
-enum class Stream : uint8_t {
-  hot,    // Overwrites: likely to be overwritten again.
-  cold,   // First writes.
-  moved,  // What has outlived its block.
-  brief,  // What is overwritten again and again within moments. It may share the hot head.
-};
+using WritePoints = std::vector<std::unique_ptr<WritePoint>>;
 
 struct WrittenExtents {
   std::vector<Extent> extents;  // In order, without gaps.
@@ -31,32 +25,38 @@ Extent raw_extent(uint64_t first_unit, ByteView content, Location at);
 
 class ExtentWriter {
  public:
-  ExtentWriter(Space& space, Pacer& pacer);
+  ExtentWriter(EventLoop& loop, uint32_t page_bytes, WriteThrottle& throttle,
+               WritePoints write_points);
 
   // `content` is whole units but for the last. Ends when the extents are safe from a power cut.
   Task<Result<WrittenExtents>> write(Stream stream, uint64_t first_unit, Buffer content,
                                      bool try_compression, Batch::Member member = {});
 
-  // Writes a zstd frame for an extent that has all but its location.
-  Task<Result<WrittenExtents>> write_frame(Stream stream, Extent extent, Buffer frame,
-                                           Batch::Member member = {});
+  // Writes a zstd cluster for an extent that has all but its location.
+  Task<Result<WrittenExtents>> write_cluster(Stream stream, Extent extent, Buffer cluster,
+                                             Batch::Member member = {});
 
-  [[nodiscard]] const std::vector<std::unique_ptr<Head>>& heads() const { return heads_; }
+  [[nodiscard]] const WritePoints& write_points() const { return write_points_; }
+
+  // Gives the blocks that no write has used since `time` to the cleaner.
+  void close_lanes_idle_since(Nanos time) {
+    for (const auto& write_point : write_points_) write_point->close_lanes_idle_since(time);
+  }
 
  private:
-  Task<std::vector<Stretch>> compress_if_worthwhile(uint64_t first_unit, Buffer content);
+  Task<std::vector<UnitRun>> compress_if_worthwhile(uint64_t first_unit, Buffer content);
 
   Task<Result<WrittenExtents>> write_units(Stream stream, uint64_t first_unit, Buffer content,
-                                           Fit fit, Batch::Member member);
+                                           Packing packing, Batch::Member member);
   Task<Result<WrittenExtents>> write_raw(Stream stream, uint64_t first_unit, const Buffer& content,
                                          const Batch::Member& member);
-  Task<Result<std::vector<Placement>>> write_to(Stream stream, Buffer data, Fit fit,
+  Task<Result<std::vector<Placement>>> write_to(Stream stream, Buffer data, Packing packing,
                                                 Batch::Member member);
 
-  Space& space_;
-  Pacer& pacer_;
+  uint32_t page_bytes_;
+  WriteThrottle& throttle_;
   WorkerPool compressor_;
-  std::vector<std::unique_ptr<Head>> heads_;  // By stream, or one for all.
+  WritePoints write_points_;  // By stream, or one for all.
 };
 
 }  // namespace barefs::fs

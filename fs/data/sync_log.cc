@@ -9,16 +9,15 @@ namespace barefs::fs {
 namespace {
 
 // The log is quick but roomy: each of its pages takes the room of two or three, and may be part
-// empty. Past this, the heads do better.
+// empty. Past this, the write points do better.
 constexpr size_t kMostSyncedUnits = 16;
 
-// Where the record needs a page to itself and every page is fast and safe at once, the heads take
-// the same programs as the log. They leave data in full blocks, which the cleaner moves far less.
-// Behind a volatile cache they need a second flush, which pays only once cleaning is dear.
-bool heads_do_better(const Space& space) {
-  const Geometry& geometry = space.geometry;
+// Where the record needs a page to itself and every page is fast and safe at once, the write points
+// take the same programs as the log. They leave data in full blocks, which the cleaner moves far
+// less. Behind a volatile cache they need a second flush, which pays only once cleaning is dear.
+bool write_points_do_better(const Geometry& geometry, bool is_half_full) {
   return geometry.page_bytes <= kUnitBytes && geometry.cell_type == CellType::slc &&
-         (!geometry.volatile_cache || space.blocks.live_bytes() > space.allocator.spare_bytes());
+         (!geometry.volatile_cache || is_half_full);
 }
 
 size_t unlogged_units(const BufferedFile& file) {
@@ -32,48 +31,54 @@ size_t unlogged_units(const BufferedFile& file) {
 
 }  // namespace
 
-SyncLog::SyncLog(Store& store, WriteBuffer& buffer, ExtentReader& reader, Pacer& pacer)
-    : store_(store), buffer_(buffer), reader_(reader), pacer_(pacer) {}
+SyncLog::SyncLog(Store& store, Journal& journal, const Geometry& geometry,
+                 const Allocator& allocator, WriteBuffer& buffer, ExtentReader& reader,
+                 WriteThrottle& throttle)
+    : store_(store),
+      journal_(journal),
+      geometry_(geometry),
+      allocator_(allocator),
+      buffer_(buffer),
+      reader_(reader),
+      throttle_(throttle) {}
 
 void SyncLog::start() { background_ = run(); }
 
 Task<Result<bool>> SyncLog::try_sync(BufferedFile& file) {
-  const Geometry& geometry = store_.space().geometry;
   const size_t count = unlogged_units(file);
-  const bool heads_are_idle = buffer_.copies_under_way() == 0;
-  if (count > kMostSyncedUnits || (heads_are_idle && heads_do_better(store_.space())))
+  const bool write_points_are_idle = buffer_.copies_under_way() == 0;
+  if (count > kMostSyncedUnits ||
+      (write_points_are_idle && write_points_do_better(geometry_, allocator_.is_half_full())))
     co_return false;
   if (count > 0) {
-    const uint64_t frame_bytes = round_up(count * kUnitBytes + 1, geometry.page_bytes);
-    co_await pacer_.admit_sync(frame_bytes * geometry.block_bytes() /
-                               journal_block_bytes(geometry));
+    const uint64_t frame_bytes = round_up(count * kUnitBytes + 1, geometry_.page_bytes);
+    co_await throttle_.admit_sync(frame_bytes * geometry_.block_bytes() /
+                                  journal_block_bytes(geometry_));
     const Result<> admitted = co_await store_.admit(Access::change);
     while (file.reshaping > 0) co_await file.changed.wait();
     const size_t units = unlogged_units(file);
-    if (!admitted || units > kMostSyncedUnits || !store_.journal().has_room_for(units))
-      co_return false;
+    if (!admitted || units > kMostSyncedUnits || !journal_.has_room_for(units)) co_return false;
   }
 
   for (auto& [unit, dirty] : file.units) {
     if (std::exchange(dirty.logged, true)) continue;
     const UnitCopy copy = buffer_.take(file, unit);
     const Intent intent{file.id, unit, copy.bytes, file.modified.value_or(Timestamp{})};
-    file.last_intent = store_.journal().log_intent(intent, copy.data);
+    file.last_intent = journal_.log_intent(intent, copy.data);
     unapplied_.push_back({buffer_.open(file.id), copy});
   }
-  CO_TRY(co_await store_.journal().intent_durable(file.last_intent));
+  CO_TRY(co_await journal_.intent_durable(file.last_intent));
   co_return true;
 }
 
 Task<> SyncLog::run() {
-  Journal& journal = store_.journal();
   Result<> outcome;
   while (outcome) {
-    outcome = co_await journal.intent_to_apply();
-    co_await store_.space().loop.yield();  // The syncs that wait are answered first.
-    while (outcome && !journal.intents_to_apply().empty()) outcome = co_await apply_next_run();
+    outcome = co_await journal_.intent_to_apply();
+    co_await store_.loop().yield();  // The syncs that wait are answered first.
+    while (outcome && !journal_.intents_to_apply().empty()) outcome = co_await apply_next_run();
   }
-  journal.abandon(outcome.error());
+  journal_.abandon(outcome.error());
   for (const Logged& logged : std::exchange(unapplied_, {})) {
     buffer_.arrived(*logged.file, {&logged.copy, 1}, false);
   }
@@ -81,8 +86,7 @@ Task<> SyncLog::run() {
 
 // Units that follow each other in their file and in their frame become one extent.
 Task<Result<>> SyncLog::apply_next_run() {
-  Journal& journal = store_.journal();
-  const std::deque<Location>& places = journal.intents_to_apply();
+  const std::deque<Location>& places = journal_.intents_to_apply();
   const Location at = places.front();
   const WriteBuffer::Handle file = buffer_.open(unapplied_.front().file->id);
   std::vector<UnitCopy> copies;
@@ -102,8 +106,8 @@ Task<Result<>> SyncLog::apply_next_run() {
   const std::array extents{raw_extent(copies.front().unit, content.view(), at)};
   reader_.remember(at, content);  // A log's next record patches the unit that was just synced.
   CO_TRY(co_await commit_units(store_, buffer_, *file, copies, extents,
-                               journal.applied_intent() + copies.size()));
-  journal.mark_applied(copies.size());
+                               journal_.applied_intent() + copies.size()));
+  journal_.mark_applied(copies.size());
   co_return {};
 }
 

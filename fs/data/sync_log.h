@@ -1,7 +1,7 @@
 // The fast path out of the write buffer: a small sync puts its units into the journal as intents.
 // The sync is done when their frames are durable. Once the data also lies where no later program
 // can harm it, the intents are applied, in order: the index comes to point at the data in the
-// journal, so it need not be written to a head as well.
+// journal, so it need not be written to a write point as well.
 #pragma once
 
 #include <deque>
@@ -14,13 +14,20 @@ namespace barefs::fs {
 
 class SyncLog {
  public:
-  SyncLog(Store& store, WriteBuffer& buffer, ExtentReader& reader, Pacer& pacer);
+  SyncLog(Store& store, Journal& journal, const Geometry& geometry, const Allocator& allocator,
+          WriteBuffer& buffer, ExtentReader& reader, WriteThrottle& throttle);
 
   // Once the journal has started.
   void start();
 
-  // Makes the file's dirty units durable, unless the heads would do better: then it returns false.
+  // Makes the file's dirty units durable, unless the write points would do better: then it returns
+  // false.
   Task<Result<bool>> try_sync(BufferedFile& file);
+
+  // Ends when the index has taken in all of the file's intents.
+  Task<Result<>> applied(const BufferedFile& file) {
+    return journal_.intent_applied(file.last_intent);
+  }
 
  private:
   struct Logged {
@@ -32,9 +39,12 @@ class SyncLog {
   Task<Result<>> apply_next_run();
 
   Store& store_;
+  Journal& journal_;
+  const Geometry& geometry_;
+  const Allocator& allocator_;
   WriteBuffer& buffer_;
   ExtentReader& reader_;
-  Pacer& pacer_;
+  WriteThrottle& throttle_;
   std::deque<Logged> unapplied_;  // In the order of their intents.
   std::optional<Task<>> background_;
 };

@@ -17,17 +17,16 @@ void BufferedFile::stamp(Inode& inode) const {
   inode.changed = std::max(inode.changed, *modified);
 }
 
-WriteBuffer::WriteBuffer(Store& store, const Pacer& pacer)
+WriteBuffer::WriteBuffer(Store& store, const WriteThrottle& throttle, const Geometry& geometry)
     : store_(store),
-      pacer_(pacer),
-      memory_bytes_(
-          std::min(store.options().data_memory_bytes, store.space().geometry.raw_bytes() / 16)),
-      writers_(store.space().loop),
-      room_(store.space().loop),
-      writer_due_(store.space().loop) {}
+      throttle_(throttle),
+      memory_bytes_(std::min(store.options().data_memory_bytes, geometry.raw_bytes() / 16)),
+      writers_(store.loop()),
+      room_(store.loop()),
+      writer_due_(store.loop()) {}
 
 WriteBuffer::Handle WriteBuffer::open(InodeId id) {
-  const auto [entry, is_new] = files_.try_emplace(id, store_.space().loop, id);
+  const auto [entry, is_new] = files_.try_emplace(id, store_.loop(), id);
   BufferedFile& file = entry->second;
   if (is_new) file.last_commit = last_forgotten_commit_;
   ++file.users;
@@ -69,7 +68,7 @@ void WriteBuffer::overlay(InodeId id, Inode& inode) const {
 
 // While the cleaner sets the pace, a long queue would only make syncs wait.
 uint64_t WriteBuffer::target_bytes() const {
-  const double share = 0.75 * std::max(0.125, 1 - 2 * pacer_.pressure());
+  const double share = 0.75 * std::max(0.125, 1 - 2 * throttle_.pressure());
   return static_cast<uint64_t>(share * static_cast<double>(memory_bytes_));
 }
 
@@ -78,9 +77,9 @@ bool WriteBuffer::wants_writeback() const {
 }
 
 Task<Result<>> WriteBuffer::wait_for_room() {
-  const Turnstile::Turn turn = co_await writers_.enter();
+  const Mutex::Lock lock = co_await writers_.lock();
   while (true) {
-    CO_TRY(store_.space().health.check_writable());
+    CO_TRY(store_.check_writable());
     limit_bytes_ = std::max(limit_bytes_, target_bytes());
     if (used_bytes() < limit_bytes_) co_return {};
     if (wants_writeback()) writer_due_.notify_all();
@@ -145,7 +144,7 @@ void WriteBuffer::drop(BufferedFile& file, UnitRange range) {
     withdraw_promise(file, entry->second);
     stop_waiting(file, entry->first);
     // A sync that was to write this unit must now wait for the change that took it away.
-    file.last_commit = store_.journal().position();
+    file.last_commit = store_.position();
   }
   room_.notify_all();
 }

@@ -12,9 +12,9 @@
 #include <set>
 
 #include "fs/data/range_lock.h"
+#include "fs/data/write_throttle.h"
 #include "fs/format/inode.h"
 #include "fs/log/batch.h"
-#include "fs/space/pacer.h"
 #include "fs/store/store.h"
 
 namespace barefs::fs {
@@ -51,13 +51,13 @@ struct BufferedFile {
   std::optional<Timestamp> modified;
 
   uint64_t last_intent = 0;
-  uint64_t last_commit = 0;    // In the journal's stream; a later one if that is not known.
-  std::set<uint64_t> flights;  // Writes to the heads that are not committed yet.
-  uint32_t reshaping = 0;      // Truncations and punches under way.
+  uint64_t last_commit = 0;  // In the journal's stream; a later one if that is not known.
+  std::set<uint64_t> writes_in_flight;  // Writes to the write points that are not committed yet.
+  uint32_t reshaping = 0;               // Truncations and punches under way.
   uint32_t users = 0;
   Batch batch;
   RangeLock ranges;
-  Signal changed;  // A flight or a reshaping has ended.
+  Signal changed;  // A write or a reshaping has ended.
 
   [[nodiscard]] bool may_commit(const UnitCopy& copy) const;
 
@@ -75,7 +75,7 @@ class WriteBuffer {
   // A file's state lasts while it has dirty units or is held.
   using Handle = std::unique_ptr<BufferedFile, Close>;
 
-  WriteBuffer(Store& store, const Pacer& pacer);
+  WriteBuffer(Store& store, const WriteThrottle& throttle, const Geometry& geometry);
 
   Handle open(InodeId id);
   [[nodiscard]] BufferedFile* find(InodeId id);
@@ -117,6 +117,9 @@ class WriteBuffer {
 
   // What the buffer and the read cache share.
   [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
+  [[nodiscard]] uint64_t memory_left() const {
+    return memory_bytes_ - std::min(memory_bytes_, used_bytes());
+  }
 
  private:
   [[nodiscard]] uint64_t target_bytes() const;
@@ -125,7 +128,7 @@ class WriteBuffer {
   void withdraw_promise(BufferedFile& file, DirtyUnit& unit);
 
   Store& store_;
-  const Pacer& pacer_;
+  const WriteThrottle& throttle_;
   uint64_t memory_bytes_;
   uint64_t limit_bytes_ = 0;  // At least target_bytes().
   std::map<InodeId, BufferedFile> files_;
@@ -134,7 +137,7 @@ class WriteBuffer {
   uint64_t copies_ = 0;
   uint64_t version_ = 0;
   uint64_t last_forgotten_commit_ = 0;  // Over all the files whose state is gone.
-  Turnstile writers_;
+  Mutex writers_;
   Signal room_;
   Signal writer_due_;
 };

@@ -9,15 +9,23 @@ namespace barefs::fs {
 
 bool fits_inline(const BufferedFile& file) { return file.size <= kMaxInlineBytes; }
 
-Writeback::Writeback(Store& store, WriteBuffer& buffer, ExtentWriter& writer)
-    : store_(store), buffer_(buffer), writer_(writer), flights_(store.space().loop) {}
+Writeback::Writeback(Store& store, Journal& journal, Health& health, const Topology& topology,
+                     const Allocator& allocator, WriteBuffer& buffer, ExtentWriter& writer)
+    : store_(store),
+      journal_(journal),
+      health_(health),
+      topology_(topology),
+      allocator_(allocator),
+      buffer_(buffer),
+      writer_(writer),
+      writes_(store.loop()) {}
 
 void Writeback::start() { background_ = run(); }
 
 // Sweeps up through one file after another. The newest units of a growing file come last, and by
 // then they have usually become a whole extent.
 Task<> Writeback::run() {
-  const uint64_t extent_units = store_.space().layout.extent_units;
+  const uint64_t extent_units = topology_.layout.extent_units;
   InodeId id{};
   uint64_t cursor = 0;
   while (true) {
@@ -29,13 +37,13 @@ Task<> Writeback::run() {
       id = file->id;
       next = file->waiting.begin();
     }
-    cursor = launch(*file, *next, extent_units);
+    cursor = submit(*file, *next, extent_units);
   }
 }
 
 Task<Result<>> Writeback::flush(BufferedFile& file) {
   const uint64_t horizon = buffer_.version();
-  launch_all(file, units_per_chip_for(file));
+  submit_all(file, units_per_chip_for(file));
   file.batch.hurry();
   return commit_versions_up_to(horizon, file);
 }
@@ -44,7 +52,7 @@ Task<Result<>> Writeback::flush_all() {
   const uint64_t horizon = buffer_.version();
   std::vector<WriteBuffer::Handle> files;
   for (const InodeId id : buffer_.dirty_files()) files.push_back(buffer_.open(id));
-  for (const auto& file : files) launch_all(*file, store_.space().layout.extent_units);
+  for (const auto& file : files) submit_all(*file, topology_.layout.extent_units);
   for (const auto& file : files) CO_TRY(co_await commit_versions_up_to(horizon, *file));
   co_return {};
 }
@@ -52,34 +60,33 @@ Task<Result<>> Writeback::flush_all() {
 Task<Result<>> Writeback::commit_versions_up_to(uint64_t horizon, BufferedFile& file) {
   const auto is_owed = [horizon](const auto& entry) { return entry.second.dirty_since <= horizon; };
   while (true) {
-    const uint64_t last_flight = last_flight_;
-    while (!file.flights.empty() && *file.flights.begin() <= last_flight)
+    const uint64_t last_write = last_write_;
+    while (!file.writes_in_flight.empty() && *file.writes_in_flight.begin() <= last_write)
       co_await file.changed.wait();
-    CO_TRY(co_await store_.journal().intent_applied(file.last_intent));
+    CO_TRY(co_await journal_.intent_applied(file.last_intent));
     if (std::ranges::none_of(file.units, is_owed)) co_return {};
     if (failure_) co_return fail(*failure_);
-    launch_all(file, units_per_chip_for(file));  // What a truncation has made dirty again.
+    submit_all(file, units_per_chip_for(file));  // What a truncation has made dirty again.
     file.batch.hurry();
   }
 }
 
 // Someone waits, so a little data is spread thinly: down to one pair of pages on each chip.
 uint64_t Writeback::units_per_chip_for(const BufferedFile& file) const {
-  const Space& space = store_.space();
-  const uint32_t secured_pages = space.geometry.pages_to_secure(CellMode::native, 1);
+  const uint32_t secured_pages = topology_.geometry.pages_to_secure(CellMode::native, 1);
   const uint64_t least =
-      divide_up(std::max(2U, secured_pages) * space.geometry.page_bytes, kUnitBytes);
-  const uint64_t share = divide_up(file.waiting.size(), space.allocator.stripe_width());
-  return std::min<uint64_t>(std::bit_ceil(std::max(least, share)), space.layout.extent_units);
+      divide_up(std::max(2U, secured_pages) * topology_.geometry.page_bytes, kUnitBytes);
+  const uint64_t share = divide_up(file.waiting.size(), allocator_.stripe_width());
+  return std::min<uint64_t>(std::bit_ceil(std::max(least, share)), topology_.layout.extent_units);
 }
 
-void Writeback::launch_all(BufferedFile& file, uint64_t most_units) {
-  while (!file.waiting.empty()) launch(file, *file.waiting.begin(), most_units);
+void Writeback::submit_all(BufferedFile& file, uint64_t most_units) {
+  while (!file.waiting.empty()) submit(file, *file.waiting.begin(), most_units);
 }
 
 // Sends the run of waiting units from `first` on its way, and returns its end. Runs end at
 // multiples of `most_units`, so that sequential data falls into whole, aligned extents.
-uint64_t Writeback::launch(BufferedFile& file, uint64_t first, uint64_t most_units) {
+uint64_t Writeback::submit(BufferedFile& file, uint64_t first, uint64_t most_units) {
   Stream stream = Stream::cold;
   if (!file.units.at(first).fresh) {
     stream = rewrites_.note(file.id, first, buffer_.version()) ? Stream::brief : Stream::hot;
@@ -89,18 +96,19 @@ uint64_t Writeback::launch(BufferedFile& file, uint64_t first, uint64_t most_uni
   do {
     copies.push_back(buffer_.take(file, unit++));
   } while (unit % most_units != 0 && file.waiting.contains(unit));
-  flights_.spawn(fly(buffer_.open(file.id), std::move(copies), stream));
+  writes_.spawn(write_and_commit(buffer_.open(file.id), std::move(copies), stream));
   return unit;
 }
 
-Task<> Writeback::fly(WriteBuffer::Handle file, std::vector<UnitCopy> copies, Stream stream) {
-  const uint64_t flight = ++last_flight_;
+Task<> Writeback::write_and_commit(WriteBuffer::Handle file, std::vector<UnitCopy> copies,
+                                   Stream stream) {
+  const uint64_t number = ++last_write_;
   const uint64_t earlier_intent = file->last_intent;
-  file->flights.insert(flight);
+  file->writes_in_flight.insert(number);
 
   const Result<WrittenExtents> written = co_await write(*file, copies, stream);
   // A recovery applies intents last, so an older one must be marked as applied before this commit.
-  Result<> outcome = co_await store_.journal().intent_applied(earlier_intent);
+  Result<> outcome = co_await journal_.intent_applied(earlier_intent);
   if (!written) outcome = fail(written.error());
   if (outcome) {
     outcome = co_await commit_units(store_, buffer_, *file, copies, written->extents);
@@ -109,9 +117,9 @@ Task<> Writeback::fly(WriteBuffer::Handle file, std::vector<UnitCopy> copies, St
   }
   if (!outcome) {  // The units stay in the buffer, where they can still be read.
     failure_ = Error{EIO, outcome.error().describe()};
-    store_.space().health.turn_read_only(failure_->message);
+    health_.turn_read_only(failure_->message);
   }
-  file->flights.erase(flight);
+  file->writes_in_flight.erase(number);
   file->changed.notify_all();
 }
 

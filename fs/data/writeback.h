@@ -1,4 +1,4 @@
-// The bulk path out of the write buffer: runs of units become extents on the data heads.
+// The bulk path out of the write buffer: runs of units become extents on the data write points.
 #pragma once
 
 #include <optional>
@@ -15,7 +15,8 @@ bool fits_inline(const BufferedFile& file);
 
 class Writeback {
  public:
-  Writeback(Store& store, WriteBuffer& buffer, ExtentWriter& writer);
+  Writeback(Store& store, Journal& journal, Health& health, const Topology& topology,
+            const Allocator& allocator, WriteBuffer& buffer, ExtentWriter& writer);
 
   // From now on data is written whenever enough has gathered.
   void start();
@@ -25,25 +26,29 @@ class Writeback {
   Task<Result<>> flush_all();
 
   // Ends when nothing is on its way.
-  Task<> settle() { return flights_.join(); }
+  Task<> settle() { return writes_.join(); }
 
  private:
   Task<> run();
   Task<Result<>> commit_versions_up_to(uint64_t horizon, BufferedFile& file);
   [[nodiscard]] uint64_t units_per_chip_for(const BufferedFile& file) const;
-  void launch_all(BufferedFile& file, uint64_t most_units);
-  uint64_t launch(BufferedFile& file, uint64_t first, uint64_t most_units);
-  Task<> fly(WriteBuffer::Handle file, std::vector<UnitCopy> copies, Stream stream);
+  void submit_all(BufferedFile& file, uint64_t most_units);
+  uint64_t submit(BufferedFile& file, uint64_t first, uint64_t most_units);
+  Task<> write_and_commit(WriteBuffer::Handle file, std::vector<UnitCopy> copies, Stream stream);
   Task<Result<WrittenExtents>> write(BufferedFile& file, std::span<const UnitCopy> copies,
                                      Stream stream);
 
   Store& store_;
+  Journal& journal_;
+  Health& health_;
+  const Topology& topology_;
+  const Allocator& allocator_;
   WriteBuffer& buffer_;
   ExtentWriter& writer_;
   RewriteHistory rewrites_;
-  uint64_t last_flight_ = 0;
+  uint64_t last_write_ = 0;
   std::optional<Error> failure_;
-  TaskGroup flights_;
+  TaskGroup writes_;
   std::optional<Task<>> background_;
 };
 

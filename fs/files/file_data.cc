@@ -48,11 +48,15 @@ const Extent* FileData::Mapping::extent_at(uint64_t unit) const {
   return found != extents.end() && found->units.first <= unit ? &*found : nullptr;
 }
 
-FileData::FileData(Store& store, DataPath& data)
+FileData::FileData(Store& store, HealthLog& health_log, FlashReader& reader,
+                   const Topology& topology, DataPath& data)
     : store_(store),
+      health_log_(health_log),
+      reader_(reader),
+      topology_(topology),
       data_(data),
       zeros_(Buffer::zeroed(kUnitsOfZeros * kUnitBytes)),
-      ahead_of_need_(store.space().loop) {}
+      ahead_of_need_(store.loop()) {}
 
 Task<Result<FileData::Mapping>> FileData::map(InodeId id, UnitRange range) {
   return store_.run<Mapping>(Access::read, [this, id, range](Transaction& tx) -> Result<Mapping> {
@@ -74,7 +78,7 @@ Task<Result<std::vector<Buffer>>> FileData::read(InodeId id, uint64_t offset, si
   if (size == 0) co_return std::vector<Buffer>();
 
   const UnitRange range = UnitRange::covering(offset, size);
-  data_.last_read = store_.space().loop.now();
+  data_.last_read = store_.loop().now();
   const Task<Result<std::vector<Buffer>>> reading = read_units(id, range, mapping);
   const uint64_t budget = data_.reader.cache_limit_bytes() / 2 / kUnitBytes;
   const UnitRange ahead =
@@ -129,9 +133,9 @@ Task<Result<std::vector<Buffer>>> FileData::read_units(InodeId id, UnitRange ran
 
 // The cleaner then saves the rest of the block, and marks what is lost.
 void FileData::note_failed_read(InodeId id, const Extent& extent) {
-  if (store_.space().health.device_failed()) return;
-  store_.health_log().note_damage(id, extent.units);
-  if (extent.on_flash()) store_.space().blocks.report_weak(extent.at.block);
+  if (!reader_.check_device()) return;
+  health_log_.note_damage(id, extent.units);
+  if (extent.on_flash()) reader_.report_weak(extent.at.block);
 }
 
 Task<> FileData::prefetch(InodeId id, UnitRange range) {
@@ -146,7 +150,7 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes
   uint64_t end = std::min(offset + bytes.size(), kMaxFileBytes);
   const UnitRange range = UnitRange::covering(offset, end - offset);
   const std::vector<Buffer> units =
-      spread_over_units(offset, bytes.first(end - offset), store_.space().layout.extent_units);
+      spread_over_units(offset, bytes.first(end - offset), topology_.layout.extent_units);
 
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const RangeLock::Guard lock = co_await file->ranges.lock(range);
@@ -163,7 +167,7 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes
   file->modified = store_.now();
   ++traffic_.writes;
   traffic_.bytes_written += end - offset;
-  store_.health_log().count_write(end - offset);
+  health_log_.count_write(end - offset);
   if (sync_habits_.note_write(id)) ahead_of_need_.spawn(sync_ahead(id));
   co_return end - offset;
 }
@@ -193,7 +197,7 @@ Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t first_unit,
   const UnitRange range{first_unit, first_unit + units.size()};
   while (true) {
     CO_TRY_ASSIGN(const Mapping mapping, co_await map(file.id, range));
-    CO_TRY(store_.space().health.check_writable());
+    CO_TRY(store_.check_writable());
     if (store_.reclaiming() && !store_.check_contents_fit()) {
       co_await store_.reclaimed();
       continue;
@@ -255,7 +259,7 @@ Task<Result<>> FileData::restore(LoggedUnit logged) {
 Task<Result<>> FileData::restore_as_lost(BufferedFile& file, Intent intent) {
   const Extent lost{ExtentKind::lost, {intent.unit, intent.unit + 1}, intent.bytes};
   data_.buffer.drop(file, lost.units);
-  store_.health_log().note_damage(file.id, lost.units);
+  health_log_.note_damage(file.id, lost.units);
   co_return co_await store_.run<void>(Access::replay, [&](Transaction& tx) -> Result<> {
     TRY_ASSIGN(Inode inode, load_regular_file(tx, file.id));
     TRY_ASSIGN(const uint64_t filled, map_extent(tx, file.id, lost));
@@ -277,12 +281,12 @@ Task<Result<>> FileData::order_before_later_changes(InodeId id) {
 
 Task<Result<>> FileData::sync(InodeId id) {
   ++traffic_.syncs;
-  if (!store_.journal().started()) co_return {};  // Mounted read-only.
+  if (!store_.is_journalled()) co_return {};  // Mounted read-only.
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const uint64_t changes = store_.last_change();
   sync_habits_.note_sync(id);
   CO_TRY(co_await order_before_later_changes(id));
-  co_return co_await store_.journal().flush(std::max(changes, file->last_commit));
+  co_return co_await store_.flush(std::max(changes, file->last_commit));
 }
 
 }  // namespace barefs::fs

@@ -9,6 +9,7 @@
 #include "fs/data/read_ahead.h"
 #include "fs/data/sync_habits.h"
 #include "fs/log/journal_replay.h"
+#include "fs/store/health_log.h"
 
 namespace barefs::fs {
 
@@ -22,7 +23,8 @@ struct HostTraffic {
 
 class FileData {
  public:
-  FileData(Store& store, DataPath& data);
+  FileData(Store& store, HealthLog& health_log, FlashReader& reader, const Topology& topology,
+           DataPath& data);
 
   // The bytes, in pieces that must not be changed. Short only at the end of the file.
   Task<Result<std::vector<Buffer>>> read(InodeId id, uint64_t offset, size_t size);
@@ -69,6 +71,9 @@ class FileData {
   Task<> sync_ahead(InodeId id);
 
   Store& store_;
+  HealthLog& health_log_;
+  FlashReader& reader_;
+  const Topology& topology_;
   DataPath& data_;
   Buffer zeros_;
   ReadAhead read_ahead_;

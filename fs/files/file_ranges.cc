@@ -93,21 +93,17 @@ class FileRanges::Reshaping {
     file_.changed.notify_all();
   }
 
-  Task<Result<>> wait_for_intents(Journal& journal) const {
-    return journal.intent_applied(file_.last_intent);
-  }
-
  private:
   BufferedFile& file_;
 };
 
 Task<Result<Attributes>> FileRanges::truncate(InodeId id, uint64_t size) {
   if (size > kMaxFileBytes) co_return fail(EFBIG);
-  CO_TRY(store_.space().health.check_writable());
+  CO_TRY(store_.check_writable());
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const RangeLock::Guard lock = co_await file->ranges.lock(kWholeFile);
   const Reshaping reshaping(*file);
-  CO_TRY(co_await reshaping.wait_for_intents(store_.journal()));
+  CO_TRY(co_await data_.sync_log.applied(*file));
 
   UnitRange rest;
   CO_TRY_ASSIGN(Inode inode,
@@ -153,7 +149,7 @@ Task<Result<Inode>> FileRanges::trim(InodeId id, UnitRange range) {
                   }));
     if (rest.empty()) co_return inode;
     range = rest;
-    co_await store_.space().loop.yield();
+    co_await store_.loop().yield();
   }
 }
 
@@ -165,7 +161,7 @@ Task<Result<>> FileRanges::allocate(InodeId id, AllocateMode mode, uint64_t offs
     if (offset >= kMaxFileBytes) co_return {};
     length = kMaxFileBytes - offset;
   }
-  CO_TRY(store_.space().health.check_writable());
+  CO_TRY(store_.check_writable());
   const uint64_t end = offset + length;
   const UnitRange touched = UnitRange::covering(offset, length);
   const WriteBuffer::Handle file = data_.buffer.open(id);
@@ -182,7 +178,7 @@ Task<Result<>> FileRanges::allocate(InodeId id, AllocateMode mode, uint64_t offs
     CO_TRY(co_await contents_.zero_within_unit(*file, whole.end * kUnitBytes, end));
   }
   const Reshaping reshaping(*file);
-  CO_TRY(co_await reshaping.wait_for_intents(store_.journal()));
+  CO_TRY(co_await data_.sync_log.applied(*file));
   co_return co_await allocate_units(*file, mode, whole, 0);
 }
 
@@ -214,7 +210,7 @@ Task<Result<>> FileRanges::allocate_units(BufferedFile& file, AllocateMode mode,
       data_.buffer.drop(file, step);
     }
     range.first = step.end;
-    if (!range.empty()) co_await store_.space().loop.yield();
+    if (!range.empty()) co_await store_.loop().yield();
   } while (!range.empty());
   co_return {};
 }

@@ -11,8 +11,8 @@ namespace barefs::fs {
 
 class Inodes {
  public:
-  Inodes(Store& store, WriteBuffer& buffer)
-      : store_(store), buffer_(buffer), reaper_(store, buffer) {}
+  Inodes(Store& store, HealthLog& health_log, WriteBuffer& buffer)
+      : store_(store), buffer_(buffer), reaper_(store, health_log, buffer) {}
 
   Task<Result<Attributes>> get(InodeId id);
   Task<Result<Attributes>> change(InodeId id, AttributeChange change);

@@ -87,10 +87,10 @@ Task<Result<>> Reaper::reap(InodeId id) {
                     return reap_step(tx, id, rest);
                   }));
     if (state != Reaping::not_an_orphan) buffer_.drop(*file, kWholeFile);
-    if (state == Reaping::done) store_.health_log().forget_damage(id);
+    if (state == Reaping::done) health_log_.forget_damage(id);
     if (state != Reaping::under_way) co_return {};
     range = rest;
-    co_await store_.space().loop.yield();
+    co_await store_.loop().yield();
   }
 }
 

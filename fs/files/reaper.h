@@ -7,13 +7,14 @@
 
 #include "base/task_group.h"
 #include "fs/data/write_buffer.h"
+#include "fs/store/health_log.h"
 
 namespace barefs::fs {
 
 class Reaper {
  public:
-  Reaper(Store& store, WriteBuffer& buffer)
-      : store_(store), buffer_(buffer), put_off_(store.space().loop) {}
+  Reaper(Store& store, HealthLog& health_log, WriteBuffer& buffer)
+      : store_(store), health_log_(health_log), buffer_(buffer), put_off_(store.loop()) {}
 
   // Does nothing to an inode that has a name, or is gone.
   void reclaim(InodeId id);
@@ -24,6 +25,7 @@ class Reaper {
   Task<Result<>> reap(InodeId id);
 
   Store& store_;
+  HealthLog& health_log_;
   WriteBuffer& buffer_;
   std::deque<InodeId> queue_;
   std::optional<Task<>> running_;

@@ -29,12 +29,12 @@ void decode_raw_fields(Decoder& in, Extent& extent) {
 void decode_zstd_fields(Decoder& in, Extent& extent) {
   extent.at = Location::decode(in);
   extent.stored_bytes = in.varint32();
-  extent.frame_units = in.u8();
+  extent.cluster_units = in.u8();
   extent.skipped_units = in.u8();
-  extent.frame_checksum = in.u64();
-  if (extent.frame_units > kMaxStoredUnits || extent.stored_bytes == 0 ||
-      extent.stored_bytes > extent.frame_units * kUnitBytes ||
-      extent.skipped_units + extent.units.count() > extent.frame_units) {
+  extent.cluster_checksum = in.u64();
+  if (extent.cluster_units > kMaxStoredUnits || extent.stored_bytes == 0 ||
+      extent.stored_bytes > extent.cluster_units * kUnitBytes ||
+      extent.skipped_units + extent.units.count() > extent.cluster_units) {
     in.reject();
   }
 }
@@ -57,7 +57,7 @@ uint32_t unit_checksum(ByteView unit) {
 uint32_t Extent::footprint() const {
   if (kind == ExtentKind::raw) return stored_bytes;
   if (kind != ExtentKind::zstd) return 0;
-  return divide_up(stored_bytes, frame_units) * static_cast<uint32_t>(units.count());
+  return divide_up(stored_bytes, cluster_units) * static_cast<uint32_t>(units.count());
 }
 
 Extent Extent::slice(UnitRange range) const {
@@ -99,9 +99,9 @@ Bytes Extent::encode() const {
     for (const uint32_t checksum : unit_checksums) out.u32(checksum);
   } else if (kind == ExtentKind::zstd) {
     out.varint(stored_bytes);
-    out.u8(static_cast<uint8_t>(frame_units));
+    out.u8(static_cast<uint8_t>(cluster_units));
     out.u8(static_cast<uint8_t>(skipped_units));
-    out.u64(frame_checksum);
+    out.u64(cluster_checksum);
   }
   out.bytes(inline_data);
   return value;

@@ -66,9 +66,9 @@ struct Extent {
   // raw: one for each unit, so that any part can be read, checked and overwritten alone.
   std::vector<uint32_t> unit_checksums;
 
-  // zstd: the extent is the part of the frame that begins `skipped_units` in.
-  Checksum frame_checksum = 0;
-  uint32_t frame_units = 0;
+  // zstd: the extent is the part of the cluster that begins `skipped_units` in.
+  Checksum cluster_checksum = 0;
+  uint32_t cluster_units = 0;
   uint32_t skipped_units = 0;
 
   // inlined: last_unit_bytes of data.

@@ -78,25 +78,25 @@ class TombstoneRun {
 
 }  // namespace
 
-Index::Index(Space& space, uint64_t cache_bytes, std::optional<NodeRef> root)
-    : cache_(space, cache_bytes), root_(root) {}
+Index::Index(FlashReader& reader, uint64_t cache_bytes, std::optional<NodeRef> root)
+    : cache_(reader, cache_bytes), root_(root) {}
 
-Result<ByteView> Index::get(Key key, Trail& trail) {
+Result<ByteView> Index::get(Key key, NodeLoads& loads) {
   ++items_visited_;
   for (const Memtable* table : {&active_, &frozen_}) {
     const auto found = table->entries().find(key);
     if (found != table->entries().end()) return view_of(found->second);
   }
-  TRY_ASSIGN(const Leaf leaf, find_leaf(key, kLastKey, trail));
+  TRY_ASSIGN(const Leaf leaf, find_leaf(key, kLastKey, loads));
   return !leaf.items.empty() && leaf.items.front().key == key ? leaf.items.front().value
                                                               : ByteView();
 }
 
-Result<> Index::scan(KeyRange range, Trail& trail, Visitor visit) {
+Result<> Index::scan(KeyRange range, NodeLoads& loads, Visitor visit) {
   TombstoneRun tombstones(dead_);
   std::optional<Key> from = range.first;
   while (from && *from <= range.last) {
-    const Result<Leaf> leaf = find_leaf(*from, range.last, trail);
+    const Result<Leaf> leaf = find_leaf(*from, range.last, loads);
     if (!leaf) {
       tombstones.end_before(*from);  // So that the next attempt does not begin all over.
       return fail(leaf.error());
@@ -119,22 +119,22 @@ Result<> Index::scan(KeyRange range, Trail& trail, Visitor visit) {
   return {};
 }
 
-Result<Index::Leaf> Index::find_leaf(Key key, Key last_wanted, Trail& trail) {
+Result<Index::Leaf> Index::find_leaf(Key key, Key last_wanted, NodeLoads& loads) {
   if (!root_) return Leaf{};
   Subtree tree{*root_};
   const Node* parent = nullptr;
   size_t index = 0;
   while (const Node* node = cache_.find(tree.ref.checksum)) {
     TRY(tree.check(*node));
-    trail.visited.push_back(tree.ref.checksum);
+    loads.visited.push_back(tree.ref.checksum);
     if (node->is_leaf()) return Leaf{node->items().subspan(node->lower_bound(key)), tree.end};
     parent = node;
     index = node->child_for(key);
     tree = tree.child(*node, index);
   }
-  trail.missing = tree.ref;
+  loads.missing = tree.ref;
   if (tree.level == 0) {
-    const size_t end = std::min(parent->items().size(), index + 1 + trail.leaves_ahead);
+    const size_t end = std::min(parent->items().size(), index + 1 + loads.leaves_ahead);
     while (++index < end && parent->items()[index].key <= last_wanted) {
       cache_.prefetch(parent->child(index));
     }
@@ -142,17 +142,17 @@ Result<Index::Leaf> Index::find_leaf(Key key, Key last_wanted, Trail& trail) {
   return fail(EINPROGRESS);
 }
 
-Task<Result<>> Index::load_missing(Trail& trail) {
+Task<Result<>> Index::load_missing(NodeLoads& loads) {
   std::vector<NodePtr> held;
-  for (const Checksum checksum : trail.visited) held.push_back(cache_.hold(checksum));
-  trail.held = std::move(held);
-  trail.visited.clear();
+  for (const Checksum checksum : loads.visited) held.push_back(cache_.hold(checksum));
+  loads.held = std::move(held);
+  loads.visited.clear();
 
   const std::optional<NodeRef> root_before = root_;
-  const NodeRef wanted = *std::exchange(trail.missing, std::nullopt);
+  const NodeRef wanted = *std::exchange(loads.missing, std::nullopt);
   Result<NodePtr> node = co_await cache_.load(wanted);
   if (node) {
-    trail.held.push_back(std::move(*node));
+    loads.held.push_back(std::move(*node));
   } else if (root_ == root_before) {  // Else the node may just be gone with the old tree.
     co_return fail(node.error());
   }

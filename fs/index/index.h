@@ -2,8 +2,8 @@
 // checkpoint freezes it and merges it into the B+tree while a new memtable takes over.
 //
 // No lookup waits. One that needs a node which is not in memory fails, and notes the node in its
-// Trail; the caller loads it and starts again. So operations on the index are plain functions that
-// never interleave, and there are no locks.
+// NodeLoads; the caller loads it and starts again. So operations on the index are plain functions
+// that never interleave, and there are no locks.
 #pragma once
 
 #include <absl/container/flat_hash_set.h>
@@ -21,7 +21,7 @@
 namespace barefs::fs {
 
 // The nodes that one operation has needed, over all its attempts.
-struct Trail {
+struct NodeLoads {
   std::optional<NodeRef> missing;
   absl::InlinedVector<Checksum, 16> visited;  // In this attempt.
   std::vector<NodePtr> held;                  // So that the next attempt gets further.
@@ -33,14 +33,14 @@ class Index {
   // Returns whether to go on. It must not change the index.
   using Visitor = absl::FunctionRef<bool(const Item&)>;
 
-  Index(Space& space, uint64_t cache_bytes, std::optional<NodeRef> root);
+  Index(FlashReader& reader, uint64_t cache_bytes, std::optional<NodeRef> root);
 
   // Empty if there is no such key. The view lasts until the next change or wait.
-  Result<ByteView> get(Key key, Trail& trail);
-  Result<> scan(KeyRange range, Trail& trail, Visitor visit);
+  Result<ByteView> get(Key key, NodeLoads& loads);
+  Result<> scan(KeyRange range, NodeLoads& loads, Visitor visit);
 
   // Loads the node that an attempt missed.
-  Task<Result<>> load_missing(Trail& trail);
+  Task<Result<>> load_missing(NodeLoads& loads);
 
   // An empty value erases. What set() returns, restore() takes to undo it.
   std::optional<Memtable::Value> set(Key key, ByteView value);
@@ -76,7 +76,7 @@ class Index {
     std::optional<Key> end;
   };
 
-  Result<Leaf> find_leaf(Key key, Key last_wanted, Trail& trail);
+  Result<Leaf> find_leaf(Key key, Key last_wanted, NodeLoads& loads);
   void note_rewrite_for(Key key);
 
   NodeCache cache_;

@@ -3,26 +3,26 @@
 #include "base/try.h"
 #include "fs/format/damage.h"
 #include "fs/format/seal.h"
-#include "fs/log/read_stored.h"
 
 namespace barefs::fs {
 
-Task<Result<Node>> read_node_copy(Space& space, NodeRef ref, size_t copy, Priority priority) {
+Task<Result<Node>> read_node_copy(FlashReader& reader, NodeRef ref, size_t copy,
+                                  Priority priority) {
   const Location at = ref.copies.at(copy);
-  for (int read = 0; read < reads_before_giving_up(space.geometry); ++read) {
-    CO_TRY_ASSIGN(const Buffer stored, co_await read_stored(space, at, ref.size, priority));
+  for (int read = 0; read < reader.attempts(); ++read) {
+    CO_TRY_ASSIGN(const Buffer stored, co_await reader.read(at, ref.size, priority));
     const std::optional<Seal> seal = Seal::peek(Magic::node, stored.view());
     if (seal && seal->checksum == ref.checksum) {
       if (Result<Node> node = Node::decode(stored.view())) co_return node;
     }
-    space.blocks.report_weak(at.block);  // The next checkpoint then writes both copies again.
+    reader.report_weak(at.block);  // The next checkpoint then writes both copies again.
   }
-  space.health.count_checksum_error(at.block);
+  reader.report_checksum_error(at.block);
   co_return damaged("index node", at);
 }
 
-NodeCache::NodeCache(Space& space, uint64_t limit_bytes)
-    : space_(space), limit_bytes_(limit_bytes), fetches_(space.loop) {}
+NodeCache::NodeCache(FlashReader& reader, uint64_t limit_bytes)
+    : reader_(reader), limit_bytes_(limit_bytes), fetches_(reader.loop()) {}
 
 const Node* NodeCache::find(Checksum checksum) {
   const auto found = by_checksum_.find(checksum);
@@ -50,24 +50,18 @@ void NodeCache::prefetch(const NodeRef& ref) {
 std::shared_ptr<NodeCache::Loading> NodeCache::start_loading(const NodeRef& ref,
                                                              Priority priority) {
   if (const auto found = loading_.find(ref.checksum); found != loading_.end()) return found->second;
-  auto loading = std::make_shared<Loading>(space_.loop);
+  auto loading = std::make_shared<Loading>(reader_.loop());
   loading_.emplace(ref.checksum, loading);
   fetches_.spawn(fetch(ref, priority, loading));
   return loading;
 }
 
 Task<> NodeCache::fetch(NodeRef ref, Priority priority, std::shared_ptr<Loading> loading) {
-  const auto cost_of = [this](Location at) {
-    if (!at.fits(space_.geometry, 0) || space_.blocks[at.block].record.lost) return UINT32_MAX;
-    return space_.flash.load(space_.geometry.chip_of(at.block));
-  };
-  const size_t first = cost_of(ref.copies[1]) < cost_of(ref.copies[0]) ? 1 : 0;
+  const size_t first = reader_.cost_of(ref.copies[1]) < reader_.cost_of(ref.copies[0]) ? 1 : 0;
   // Only the first read is queued ahead of any erase.
-  const Location other = ref.copies.at(1 - first);
-  BlockTable::Pin unerased;
-  if (space_.blocks.contains(other.block)) unerased = space_.blocks.pin(other.block);
-  Result<Node> node = co_await read_node_copy(space_, ref, first, priority);
-  if (!node) node = co_await read_node_copy(space_, ref, 1 - first, priority);
+  BlockTable::Pin unerased = reader_.pin(ref.copies.at(1 - first).block);
+  Result<Node> node = co_await read_node_copy(reader_, ref, first, priority);
+  if (!node) node = co_await read_node_copy(reader_, ref, 1 - first, priority);
   unerased.reset();
 
   if (node) {
@@ -76,7 +70,7 @@ Task<> NodeCache::fetch(NodeRef ref, Priority priority, std::shared_ptr<Loading>
     insert(ref.checksum, loaded);
   } else {
     loading->outcome = fail(node.error());
-    space_.health.note_lost_node();
+    reader_.report_lost_node();
   }
   loading_.erase(ref.checksum);
   loading->ended.notify_all();

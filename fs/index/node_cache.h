@@ -11,13 +11,13 @@
 
 #include "base/task_group.h"
 #include "fs/format/node.h"
-#include "fs/space/space.h"
+#include "fs/space/flash_reader.h"
 
 namespace barefs::fs {
 
 class NodeCache {
  public:
-  NodeCache(Space& space, uint64_t limit_bytes);
+  NodeCache(FlashReader& reader, uint64_t limit_bytes);
 
   // Null if the node is not in memory. It stays valid until the caller next waits.
   const Node* find(Checksum checksum);
@@ -50,7 +50,7 @@ class NodeCache {
   std::shared_ptr<Loading> start_loading(const NodeRef& ref, Priority priority);
   Task<> fetch(NodeRef ref, Priority priority, std::shared_ptr<Loading> loading);
 
-  Space& space_;
+  FlashReader& reader_;
   uint64_t limit_bytes_;
   uint64_t bytes_ = 0;
   std::list<Entry> by_use_;  // Least recent first.
@@ -60,6 +60,6 @@ class NodeCache {
 };
 
 // Reads and checks one copy of a node.
-Task<Result<Node>> read_node_copy(Space& space, NodeRef ref, size_t copy, Priority priority);
+Task<Result<Node>> read_node_copy(FlashReader& reader, NodeRef ref, size_t copy, Priority priority);
 
 }  // namespace barefs::fs

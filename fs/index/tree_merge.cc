@@ -68,16 +68,17 @@ std::vector<Item> apply_changes(std::span<const Item> old, Changes changes) {
   return items;
 }
 
-// Every write is awaited, even after a failure: one that waits for its turn at a head cannot be
-// cancelled.
+// Every write is awaited, even after a failure: one that waits for its turn at a write point cannot
+// be cancelled.
 class TreeMerge {
  public:
-  TreeMerge(Space& space, NodeCache& cache, std::array<Head*, 2> heads, const MergeOrder& order)
-      : space_(space),
+  TreeMerge(EventLoop& loop, NodeCache& cache, std::array<WritePoint*, 2> write_points,
+            const MergeOrder& order)
+      : loop_(loop),
         cache_(cache),
-        heads_(heads),
+        write_points_(write_points),
         order_(order),
-        payload_bytes_(space.layout.node_bytes - kNodeHeaderBytes) {}
+        payload_bytes_(order.node_bytes - kNodeHeaderBytes) {}
 
   Task<Result<MergedTree>> run() {
     const Changes all{order_.changes->entries().begin(), order_.changes->entries().end()};
@@ -136,7 +137,7 @@ class TreeMerge {
     const bool rewritten = changes.begin != changes.end || must_move(tree.ref);
     if (!rewritten && (tree.level == 0 || order_.vacate.empty())) co_return std::nullopt;
     CO_TRY_ASSIGN(const NodePtr node, co_await load(tree));
-    co_await space_.loop.yield();
+    co_await loop_.yield();
 
     Contents contents;
     if (node->is_leaf()) {
@@ -203,7 +204,7 @@ class TreeMerge {
       children.push_back({items.front().key, {}, write_node(items, level, false)});
       bytes_left -= bytes;
       first = end;
-      co_await space_.loop.yield();
+      co_await loop_.yield();
     }
     run = Contents();
   }
@@ -228,7 +229,8 @@ class TreeMerge {
     NodeRef ref{.size = static_cast<uint32_t>(stored.size()),
                 .checksum = Seal::peek(Magic::node, stored.view())->checksum};
 
-    const std::array writes{heads_[0]->write(stored, {}), heads_[1]->write(stored, {})};
+    const std::array writes{write_points_[0]->write(stored, {}),
+                            write_points_[1]->write(stored, {})};
     Result<> outcome;
     for (size_t copy = 0; copy < writes.size(); ++copy) {
       Result<std::vector<Placement>> placed = co_await writes.at(copy);
@@ -246,9 +248,9 @@ class TreeMerge {
     co_return ref;
   }
 
-  Space& space_;
+  EventLoop& loop_;
   NodeCache& cache_;
-  std::array<Head*, 2> heads_;
+  std::array<WritePoint*, 2> write_points_;
   const MergeOrder& order_;
   size_t payload_bytes_;
   MergedTree result_;
@@ -256,9 +258,10 @@ class TreeMerge {
 
 }  // namespace
 
-Task<Result<MergedTree>> merge_tree(Space& space, NodeCache& cache, std::array<Head*, 2> heads,
+Task<Result<MergedTree>> merge_tree(EventLoop& loop, NodeCache& cache,
+                                    std::array<WritePoint*, 2> write_points,
                                     const MergeOrder& order) {
-  TreeMerge merge(space, cache, heads, order);
+  TreeMerge merge(loop, cache, write_points, order);
   co_return co_await merge.run();
 }
 

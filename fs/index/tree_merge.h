@@ -8,7 +8,7 @@
 
 #include "fs/index/memtable.h"
 #include "fs/index/node_cache.h"
-#include "fs/log/head.h"
+#include "fs/log/write_point.h"
 
 namespace barefs::fs {
 
@@ -18,6 +18,7 @@ struct MergeOrder {
   std::set<BlockId> vacate;  // Nodes with a copy in one of these are written even if unchanged.
   uint64_t volume_id = 0;
   uint64_t generation = 0;
+  uint32_t node_bytes = 4096;  // The size that new nodes aim for.
 };
 
 struct MergedTree {
@@ -28,7 +29,8 @@ struct MergedTree {
 };
 
 // Ends when the new nodes are safe.
-Task<Result<MergedTree>> merge_tree(Space& space, NodeCache& cache, std::array<Head*, 2> heads,
+Task<Result<MergedTree>> merge_tree(EventLoop& loop, NodeCache& cache,
+                                    std::array<WritePoint*, 2> write_points,
                                     const MergeOrder& order);
 
 }  // namespace barefs::fs

@@ -7,16 +7,24 @@
 
 namespace barefs::fs {
 
-AnchorLog::AnchorLog(Space& space, Anchor current)
-    : space_(space), current_(std::move(current)), writers_(space.loop) {}
+AnchorLog::AnchorLog(FlashQueue& flash, const Topology& topology, BlockTable& blocks,
+                     Allocator& allocator, Health& health, Anchor current)
+    : flash_(flash),
+      topology_(topology),
+      blocks_(blocks),
+      allocator_(allocator),
+      health_(health),
+      current_(std::move(current)),
+      writers_(flash.loop()),
+      published_(flash.loop()) {}
 
 void AnchorLog::adopt_blocks(const FoundAnchors& found) {
   needed_ = found.needed;
   if (found.copies == 1) fallback_.emplace(needed_.begin() + 1, needed_.end());
   const auto adopt = [this](BlockId block, std::vector<BlockId>& list) {
-    if (!space_.blocks.contains(block) || !is_anchor_candidate(space_.geometry, block)) return;
-    if (space_.blocks[block].role != Role::free || !space_.blocks[block].unused()) return;
-    space_.blocks.set_role(block, Role::anchor);
+    if (!blocks_.contains(block) || !is_anchor_candidate(topology_.geometry, block)) return;
+    if (blocks_[block].role != Role::free || !blocks_[block].unused()) return;
+    blocks_.set_role(block, Role::anchor);
     list.push_back(block);
   };
   for (const BlockId block : current_.pool) adopt(block, pool_);
@@ -26,13 +34,13 @@ void AnchorLog::adopt_blocks(const FoundAnchors& found) {
 Task<Result<>> AnchorLog::reaffirm() {
   // Stays clear of an anchor that was torn, and unreadable for now.
   constexpr uint64_t kSequenceGap = 4;
-  const Turnstile::Turn turn = co_await writers_.enter();
+  const Mutex::Lock lock = co_await writers_.lock();
   current_.sequence += kSequenceGap;
   co_return co_await write(current_);
 }
 
 Task<Result<>> AnchorLog::publish(std::function<void(Anchor&)> edit) {
-  const Turnstile::Turn turn = co_await writers_.enter();
+  const Mutex::Lock lock = co_await writers_.lock();
   renew_pool();
   Anchor next = current_;
   edit(next);
@@ -51,27 +59,28 @@ Task<Result<>> AnchorLog::write(Anchor next) {
   const Bytes stored = next.encode();
   CHECK(stored.size() <= Geometry::kMinPageBytes);
 
-  FlashOutcome flushed = co_await space_.flash.barrier();
+  FlashOutcome flushed = co_await flash_.barrier();
   for (Copy& copy : copies_) {
     if (!flushed.ok()) break;
     CO_TRY(co_await append(copy, stored));
-    flushed = co_await space_.flash.barrier();
+    flushed = co_await flash_.barrier();
     fallback_.reset();
   }
-  if (!flushed.ok()) co_return space_.health.report_device_failure();
+  if (!flushed.ok()) co_return health_.report_device_failure();
 
   current_ = std::move(next);
   if (capacity_limit_) limit_capacity(*capacity_limit_);  // It was set during this write.
+  published_.notify_all();
   needed_.clear();
-  for (const BlockId block : std::exchange(dropped_, {})) space_.allocator.release(block);
+  for (const BlockId block : std::exchange(dropped_, {})) allocator_.release(block);
   co_return {};
 }
 
 Task<Result<>> AnchorLog::append(Copy& copy, ByteView stored) {
-  const Geometry& geometry = space_.geometry;
+  const Geometry& geometry = topology_.geometry;
   const CellMode mode = geometry.fastest_mode();
   while (true) {
-    if (!copy.block || space_.blocks[*copy.block].needs_rescue() ||
+    if (!copy.block || blocks_[*copy.block].needs_rescue() ||
         copy.next_page == geometry.usable_pages(mode) || copy.anchors == kMaxAnchorsPerBlock ||
         can_move_apart(copy)) {
       CO_TRY(co_await open_next_block(copy));
@@ -82,29 +91,28 @@ Task<Result<>> AnchorLog::append(Copy& copy, ByteView stored) {
     const Buffer pages = Buffer::zeroed(size_t{copy.next_page - run.index} * geometry.page_bytes);
     copy_bytes(stored, pages.span());
 
-    const FlashOutcome outcome = co_await space_.flash.program(run, pages);
+    const FlashOutcome outcome = co_await flash_.program(run, pages);
     if (outcome.ok()) co_return {};
-    if (outcome.status == FlashStatus::device_failed)
-      co_return space_.health.report_device_failure();
-    space_.allocator.report_bad(run.block);
+    if (outcome.status == FlashStatus::device_failed) co_return health_.report_device_failure();
+    allocator_.report_bad(run.block);
   }
 }
 
 Task<Result<>> AnchorLog::open_next_block(Copy& copy) {
   if (copy.block) {
     needed_.push_back(*copy.block);
-    co_await space_.flash.close(*copy.block);
+    co_await flash_.close(*copy.block);
   }
   copy = Copy{};
   while (const std::optional<BlockId> block = pick_spare(twin_of(copy))) {
     CO_TRY_ASSIGN(const bool erased,
-                  co_await space_.allocator.erase(*block, space_.geometry.fastest_mode()));
+                  co_await allocator_.erase(*block, topology_.geometry.fastest_mode()));
     if (!erased) continue;
     copy.block = block;
     co_return {};
   }
   const std::string cause = "no good block is left for the anchor";
-  space_.health.turn_read_only(cause);
+  health_.turn_read_only(cause);
   co_return fail(EIO, "{}", cause);
 }
 
@@ -118,17 +126,16 @@ std::optional<BlockId> AnchorLog::twin_of(const Copy& copy) const {
 }
 
 std::optional<BlockId> AnchorLog::best_spare(std::optional<BlockId> twin) const {
-  const std::vector<BlockId> unfilled = space_.flash.device().unfilled_blocks();
+  const std::vector<BlockId> unfilled = flash_.device().unfilled_blocks();
   const auto rank = [&](BlockId block) {
-    const Geometry& geometry = space_.geometry;
-    return std::tuple(twin && !space_.domains.are_apart(block, *twin),
+    const Geometry& geometry = topology_.geometry;
+    return std::tuple(twin && !topology_.domains.are_apart(block, *twin),
                       twin && geometry.chip_of(block) == geometry.chip_of(*twin),
-                      std::ranges::count(unfilled, block) == 0,
-                      space_.blocks[block].record.erase_count);
+                      std::ranges::count(unfilled, block) == 0, blocks_[block].record.erase_count);
   };
   std::optional<BlockId> best;
   for (const BlockId block : pool_) {
-    if (!is_spare(block) || !space_.blocks[block].record.writable()) continue;
+    if (!is_spare(block) || !blocks_[block].record.writable()) continue;
     if (!best || rank(block) < rank(*best)) best = block;
   }
   return best;
@@ -137,21 +144,21 @@ std::optional<BlockId> AnchorLog::best_spare(std::optional<BlockId> twin) const 
 // Whether the copy shares a failure domain with its twin, and a spare does not.
 bool AnchorLog::can_move_apart(const Copy& copy) {
   const std::optional<BlockId> twin = twin_of(copy);
-  if (!copy.block || !twin || space_.domains.are_apart(*copy.block, *twin)) return false;
+  if (!copy.block || !twin || topology_.domains.are_apart(*copy.block, *twin)) return false;
   const std::optional<BlockId> spare = best_spare(twin);
-  return spare && space_.domains.are_apart(*spare, *twin);
+  return spare && topology_.domains.are_apart(*spare, *twin);
 }
 
 std::optional<BlockId> AnchorLog::pick_spare(std::optional<BlockId> twin) {
   const std::optional<BlockId> best = best_spare(twin);
-  if (best && (!twin || space_.domains.are_apart(*best, *twin))) return best;
-  if (twin && pool_candidate({.side = 1 - space_.domains.side_of(*twin)})) return pool_.back();
+  if (best && (!twin || topology_.domains.are_apart(*best, *twin))) return best;
+  if (twin && pool_candidate({.side = 1 - topology_.domains.side_of(*twin)})) return pool_.back();
   if (best) return best;
 
   // The earlier anchor has two copies, so it can do without one.
   for (const BlockId block : fallback_ ? std::exchange(*fallback_, {}) : std::vector<BlockId>()) {
-    if (!space_.blocks.contains(block) || space_.blocks[block].role != Role::anchor ||
-        !space_.blocks[block].record.writable()) {
+    if (!blocks_.contains(block) || blocks_[block].role != Role::anchor ||
+        !blocks_[block].record.writable()) {
       continue;
     }
     std::erase(needed_, block);
@@ -161,9 +168,9 @@ std::optional<BlockId> AnchorLog::pick_spare(std::optional<BlockId> twin) {
   if (pool_candidate({})) return pool_.back();
 
   // With half of the pool dead, the anchor in the twin's block has to do alone for a moment.
-  if (!twin || space_.blocks[*twin].needs_rescue()) return {};
+  if (!twin || blocks_[*twin].needs_rescue()) return {};
   const auto old = std::ranges::find_if(needed_, [&](BlockId block) {
-    return std::ranges::count(pool_, block) > 0 && space_.blocks[block].record.writable();
+    return std::ranges::count(pool_, block) > 0 && blocks_[block].record.writable();
   });
   if (old == needed_.end()) return {};
   const BlockId block = *old;
@@ -171,15 +178,15 @@ std::optional<BlockId> AnchorLog::pick_spare(std::optional<BlockId> twin) {
   return block;
 }
 
-bool AnchorLog::pool_candidate(const CandidateWish& wish) {
-  const std::optional<BlockId> block = space_.allocator.take_candidate(wish);
+bool AnchorLog::pool_candidate(const AnchorBlockRequest& wish) {
+  const std::optional<BlockId> block = allocator_.take_candidate(wish);
   if (block) pool_.push_back(*block);
   return block.has_value();
 }
 
 size_t AnchorLog::pooled_on(Side side) const {
   return static_cast<size_t>(std::ranges::count_if(pool_, [&](BlockId block) {
-    return space_.blocks[block].record.writable() && space_.domains.side_of(block) == side;
+    return blocks_[block].record.writable() && topology_.domains.side_of(block) == side;
   }));
 }
 
@@ -192,38 +199,38 @@ void AnchorLog::renew_pool() {
   for (const BlockId block : std::vector(pool_)) {
     // A weak spare is as good as any once erased, so it stays if both copies may need a new block.
     const bool can_go = pool_.size() > 2 * copies_.size();
-    const Block& state = space_.blocks[block];
+    const Block& state = blocks_[block];
     if (is_spare(block) && (!state.record.writable() || (state.weak && can_go))) drop(block);
   }
-  std::optional<CandidateWish> wish = replace_worn_spares();
+  std::optional<AnchorBlockRequest> wish = replace_worn_spares();
 
   // Each side needs a block in use and a spare.
-  const size_t size = space_.layout.anchor_pool;
-  while (space_.domains.has_sides() && pooled_on(thinner_side()) < 2) {
+  const size_t size = topology_.layout.anchor_pool;
+  while (topology_.domains.has_sides() && pooled_on(thinner_side()) < 2) {
     if (pool_candidate({.side = thinner_side()})) continue;
     wish = {.side = thinner_side()};
     break;
   }
   for (const BlockId block : std::vector(pool_)) {
-    const bool is_surplus = pool_.size() > size && pooled_on(space_.domains.side_of(block)) > 2;
+    const bool is_surplus = pool_.size() > size && pooled_on(topology_.domains.side_of(block)) > 2;
     if (is_spare(block) && is_surplus) drop(block);
   }
   while (pool_.size() < size) {
     if (pool_candidate({.side = thinner_side()}) || pool_candidate({})) continue;
-    wish = CandidateWish();
+    wish = AnchorBlockRequest();
     break;
   }
-  space_.allocator.want_candidate(wish);
+  allocator_.want_candidate(wish);
 }
 
 // Returns what it would have liked, if no free candidate was fresh enough.
-std::optional<CandidateWish> AnchorLog::replace_worn_spares() {
-  const auto mean = static_cast<uint32_t>(space_.blocks.mean_wear());
-  const uint32_t most_wear = mean + space_.blocks.wear_tolerance() / 2;
-  std::optional<CandidateWish> unmet;
+std::optional<AnchorBlockRequest> AnchorLog::replace_worn_spares() {
+  const auto mean = static_cast<uint32_t>(blocks_.mean_wear());
+  const uint32_t most_wear = mean + blocks_.wear_tolerance() / 2;
+  std::optional<AnchorBlockRequest> unmet;
   for (const BlockId block : std::vector(pool_)) {
-    if (!is_spare(block) || space_.blocks[block].record.erase_count <= most_wear) continue;
-    const CandidateWish wish{mean, space_.domains.side_of(block)};
+    if (!is_spare(block) || blocks_[block].record.erase_count <= most_wear) continue;
+    const AnchorBlockRequest wish{mean, topology_.domains.side_of(block)};
     if (pool_candidate(wish)) {
       drop(block);
     } else {

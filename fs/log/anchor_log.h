@@ -8,15 +8,16 @@
 #include <optional>
 #include <vector>
 
-#include "base/turnstile.h"
+#include "base/mutex.h"
 #include "fs/log/anchor_search.h"
-#include "fs/space/space.h"
+#include "fs/space/allocator.h"
 
 namespace barefs::fs {
 
 class AnchorLog {
  public:
-  AnchorLog(Space& space, Anchor current);
+  AnchorLog(FlashQueue& flash, const Topology& topology, BlockTable& blocks, Allocator& allocator,
+            Health& health, Anchor current);
 
   [[nodiscard]] const Anchor& current() const { return current_; }
 
@@ -30,6 +31,8 @@ class AnchorLog {
 
   // Writes the current anchor as changed by `edit`. Ends when it is safe, with all before it.
   Task<Result<>> publish(std::function<void(Anchor&)> edit);
+
+  [[nodiscard]] Signal& published() { return published_; }
 
   // Lowers the usable bytes in current() at once, and on flash with the next anchor.
   void limit_capacity(uint64_t usable_bytes);
@@ -51,14 +54,19 @@ class AnchorLog {
   [[nodiscard]] std::optional<BlockId> twin_of(const Copy& copy) const;
   [[nodiscard]] size_t pooled_on(Side side) const;
   [[nodiscard]] Side thinner_side() const { return pooled_on(1) < pooled_on(0) ? 1 : 0; }
-  bool pool_candidate(const CandidateWish& wish);
+  bool pool_candidate(const AnchorBlockRequest& wish);
   void renew_pool();
-  std::optional<CandidateWish> replace_worn_spares();
+  std::optional<AnchorBlockRequest> replace_worn_spares();
   void drop(BlockId block);
 
-  Space& space_;
+  FlashQueue& flash_;
+  const Topology& topology_;
+  BlockTable& blocks_;
+  Allocator& allocator_;
+  Health& health_;
   Anchor current_;
-  Turnstile writers_;
+  Mutex writers_;
+  Signal published_;
   std::array<Copy, 2> copies_;
   std::vector<BlockId> pool_;
 

@@ -6,7 +6,7 @@
 
 #include "base/try.h"
 #include "fs/log/journal_scan.h"
-#include "fs/log/read_stored.h"
+#include "fs/space/flash_reader.h"
 
 namespace barefs::fs {
 namespace {

@@ -1,5 +1,6 @@
-// Writes that someone may come to wait for. A head leaves the end of a lane exposed for a while,
-// hoping for more data to secure it; hurry() pads instead, and only the lanes of these writes.
+// Writes that someone may come to wait for. A write point leaves the end of a lane exposed for a
+// while, hoping for more data to secure it; hurry() pads instead, and only the lanes of these
+// writes.
 #pragma once
 
 #include <memory>

@@ -11,29 +11,34 @@
 namespace barefs::fs {
 namespace {
 
-std::unique_ptr<FrameWriter> frame_writer_for(Space& space, JournalBlocks& blocks, Signal& work) {
-  if (journal_has_paired_pages(space.geometry)) {
-    return std::make_unique<PairedPageWriter>(space.loop, space.geometry, blocks, work);
+std::unique_ptr<FrameWriter> frame_writer_for(EventLoop& loop, const Geometry& geometry,
+                                              JournalBlocks& blocks, Signal& work) {
+  if (journal_has_paired_pages(geometry)) {
+    return std::make_unique<PairedPageWriter>(loop, geometry, blocks, work);
   }
-  return std::make_unique<WholeFrameWriter>(space.loop, space.geometry, blocks);
+  return std::make_unique<WholeFrameWriter>(loop, geometry, blocks);
 }
 
 }  // namespace
 
-Journal::Journal(Space& space, AnchorLog& anchors)
-    : space_(space),
+Journal::Journal(FlashQueue& flash, const Topology& topology, Health& health,
+                 const AnchorLog& anchors, JournalBlocks& blocks, ChangeStream& changes)
+    : topology_(topology),
+      health_(health),
       anchors_(anchors),
-      work_(space.loop),
-      progress_(space.loop),
-      blocks_(space, anchors, work_),
-      writer_(frame_writer_for(space, blocks_, work_)),
-      recaps_(space, anchors, blocks_, work_) {}
+      blocks_(blocks),
+      changes_(changes),
+      work_(flash.loop(), {&blocks.lane_free(), &changes.filled_a_page()}),
+      progress_(flash.loop()),
+      caught_up_(flash.loop()),
+      lost_a_copy_(flash.loop()),
+      writer_(frame_writer_for(flash.loop(), topology.geometry, blocks, work_)),
+      recaps_(flash, topology, anchors, blocks, work_) {}
 
 Task<Result<>> Journal::start(uint64_t applied_intent) {
   last_intent_ = durable_intent_ = applied_intent_ = applied_intent;
   durable_ = anchors_.current().journal.position;
-  unframed_.erase(unframed_.begin(), unframed_.begin() + static_cast<ptrdiff_t>(durable_));
-  framed_ = durable_;
+  changes_.take(durable_);  // The checkpoint holds these.
   started_ = true;
   pump_ = pump();
   co_return co_await blocks_.start();
@@ -44,12 +49,6 @@ Task<> Journal::stop() {
   co_await writer_->settle();
   co_await recaps_.settle();
   co_await blocks_.settle();
-}
-
-void Journal::append(ByteView changes) {
-  if (failure_) return;
-  Encoder(unframed_).sized_bytes(changes);
-  if (has_new_work()) work_.notify_all();
 }
 
 Task<Result<>> Journal::flush(uint64_t position) {
@@ -104,21 +103,23 @@ void Journal::mark_applied(size_t count) {
   progress_.notify_all();
 }
 
+// A sync waits for the whole backlog, which at this limit is 64 pages of 8 KiB. Half a block is as
+// much as the reserve for the journal covers.
 bool Journal::is_backlogged() const {
-  const uint64_t limit = std::min<uint64_t>(512 * kKiB, journal_block_bytes(space_.geometry) / 2);
+  const uint64_t limit =
+      std::min<uint64_t>(512 * kKiB, journal_block_bytes(topology_.geometry) / 2);
   return started_ && !failure_ && backlog_bytes() > limit;
 }
 
 bool Journal::has_room_for(size_t units) const {
   if (draining_) return false;
-  const uint64_t frame_bytes = round_up(units * kUnitBytes + 1, space_.geometry.page_bytes);
-  const uint64_t blocks =
-      3 * (backlog_bytes() + frame_bytes) / 2 / journal_block_bytes(space_.geometry);
-  return blocks == 0 ||
-         space_.allocator.free_blocks() > space_.allocator.floor_for(Claim::user) + blocks;
+  const uint64_t frame_bytes = round_up(units * kUnitBytes + 1, topology_.geometry.page_bytes);
+  return blocks_.has_room_for(backlog_bytes() + frame_bytes);
 }
 
-uint64_t Journal::backlog_bytes() const { return unframed_.size() + intents_.size() * kUnitBytes; }
+uint64_t Journal::backlog_bytes() const {
+  return changes_.waiting_bytes() + intents_.size() * kUnitBytes;
+}
 
 Journal::Mark Journal::mark() const {
   return {next_frame_, position(), last_intent_, blocks_.snapshot()};
@@ -126,14 +127,14 @@ Journal::Mark Journal::mark() const {
 
 void Journal::abandon(const Error& cause) {
   if (!failure_) failure_ = Error{EIO, cause.describe()};
-  space_.health.turn_read_only(cause.describe());
+  health_.turn_read_only(cause.describe());
+  changes_.close();
   progress_.notify_all();
-  space_.changed.notify_all();
+  caught_up_.notify_all();
 }
 
 bool Journal::has_new_work() const {
-  return !intents_.empty() || wanted_ > framed_ ||
-         Frame::kHeaderBytes + unframed_.size() >= space_.geometry.page_bytes;
+  return !intents_.empty() || wanted_ > changes_.taken() || changes_.fills_a_page();
 }
 
 // Runs after whoever woke it, so syncs that arrive together share frames, as do all that arrive
@@ -143,14 +144,14 @@ Task<> Journal::pump() {
   while (!failure_) {
     note_durable_frames();
     retire_settled_frames();
-    while (!space_.health.device_failed() &&
-           (recaps_.advance() || start_frame() || writer_->advance())) {
+    while (!health_.device_failed() && (recaps_.advance() || start_frame() || writer_->advance())) {
     }
     if (recapped != recaps_.done_position()) progress_.notify_all();
     recapped = recaps_.done_position();
+    if (lacks_a_copy()) lost_a_copy_.notify_all();
     const bool is_owed = has_new_work() || !outgoing_.empty() || !settling_.empty();
-    if (space_.health.device_failed()) {
-      abandon(space_.health.report_device_failure().value());
+    if (health_.device_failed()) {
+      abandon(health_.report_device_failure().value());
     } else if (is_owed && blocks_.failure() && !blocks_.is_programming()) {
       abandon(*blocks_.failure());
     } else {
@@ -161,28 +162,25 @@ Task<> Journal::pump() {
 
 bool Journal::start_frame() {
   if (!has_new_work()) return false;
-  const std::optional<FramePlan> plan = writer_->plan(unframed_.size(), intents_.size());
+  const std::optional<FramePlan> plan = writer_->plan(changes_.waiting_bytes(), intents_.size());
   if (!plan) return false;
   const bool was_backlogged = is_backlogged();
   build_frame(*plan);
   for (const std::shared_ptr<FramePart>& part : outgoing_.back().parts) writer_->add(part);
-  if (was_backlogged) space_.changed.notify_all();
+  if (was_backlogged) caught_up_.notify_all();
   return true;
 }
 
 void Journal::build_frame(const FramePlan& plan) {
-  const auto changes_end = unframed_.begin() + plan.change_bytes;
   Frame frame{.sequence = next_frame_,
               .durable_before = next_frame_ - outgoing_.size(),
-              .position = framed_,
+              .position = changes_.taken(),
               .first_intent = last_intent_ - intents_.size() + 1,
-              .changes = Bytes(unframed_.begin(), changes_end)};
+              .changes = changes_.take(plan.change_bytes)};
   ++next_frame_;
-  framed_ += plan.change_bytes;
-  unframed_.erase(unframed_.begin(), changes_end);
 
   const uint64_t salt = anchors_.current().journal.salt;
-  const uint32_t part_bytes = detached_part_bytes(space_.geometry.page_bytes);
+  const uint32_t part_bytes = detached_part_bytes(topology_.geometry.page_bytes);
   std::vector parts{
       std::make_shared<FramePart>(FramePart{Buffer::uninitialized(plan.frame_bytes)})};
   std::vector<Buffer> attached;
@@ -218,7 +216,7 @@ void Journal::note_durable_frames() {
 }
 
 void Journal::retire_settled_frames() {
-  const uint32_t part_bytes = detached_part_bytes(space_.geometry.page_bytes);
+  const uint32_t part_bytes = detached_part_bytes(topology_.geometry.page_bytes);
   const auto has_home = [](const auto& part) { return part->home.has_value(); };
   while (!settling_.empty() && std::ranges::all_of(settling_.front().parts, has_home)) {
     auto& [frame, parts, checksums] = settling_.front();

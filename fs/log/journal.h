@@ -10,6 +10,7 @@
 
 #include "fs/format/frame.h"
 #include "fs/format/location.h"
+#include "fs/log/change_stream.h"
 #include "fs/log/frame_writer.h"
 #include "fs/log/journal_blocks.h"
 #include "fs/log/recap_writer.h"
@@ -26,7 +27,8 @@ class Journal {
     JournalBlocks::Snapshot blocks;
   };
 
-  Journal(Space& space, AnchorLog& anchors);
+  Journal(FlashQueue& flash, const Topology& topology, Health& health, const AnchorLog& anchors,
+          JournalBlocks& blocks, ChangeStream& changes);
 
   // Each mount begins a new journal. It writes nothing until it is started, from the mark of a
   // checkpoint that lists no older frame. Intents go on from `applied_intent`.
@@ -36,11 +38,8 @@ class Journal {
   // Starts no more programs, and ends when none is in flight. What is durable stays so.
   Task<> stop();
 
-  // Adds a transaction to the stream. It is written when a page is full, or on a flush.
-  void append(ByteView changes);
-
-  // The end of the stream.
-  [[nodiscard]] uint64_t position() const { return framed_ + unframed_.size(); }
+  // The end of the change stream.
+  [[nodiscard]] uint64_t position() const { return changes_.end(); }
 
   [[nodiscard]] bool is_durable(uint64_t position) const { return durable_ >= position; }
 
@@ -53,8 +52,10 @@ class Journal {
 
   // Whether a frame has had to do without a recap in another domain, though the device allows one.
   [[nodiscard]] bool lacks_a_copy() const {
-    return !space_.layout.one_journal_block && !recaps_.are_copies_apart();
+    return !topology_.layout.one_journal_block && !recaps_.are_copies_apart();
   }
+
+  [[nodiscard]] Signal& lost_a_copy() { return lost_a_copy_; }
 
   // Queues a whole unit of file data, and returns the intent's number.
   uint64_t log_intent(Intent intent, Buffer unit);
@@ -76,18 +77,15 @@ class Journal {
 
   // Whether writers should wait for the journal to catch up.
   [[nodiscard]] bool is_backlogged() const;
+  [[nodiscard]] Signal& caught_up() { return caught_up_; }
 
-  // Whether intents for this many units would leave the free blocks above the writers' floor. The
-  // journal takes blocks without asking, and the cleaner frees none without the journal.
+  // Whether intents for this many units leave enough free blocks.
   [[nodiscard]] bool has_room_for(size_t units) const;
 
   [[nodiscard]] Mark mark() const;
 
   // Fails every wait, now and later.
   void abandon(const Error& cause);
-
-  [[nodiscard]] JournalBlocks& blocks() { return blocks_; }
-  [[nodiscard]] const JournalBlocks& blocks() const { return blocks_; }
 
  private:
   struct QueuedIntent {
@@ -110,22 +108,25 @@ class Journal {
   void retire_settled_frames();
   Task<Result<>> wait_until(std::function<bool()> reached);
 
-  Space& space_;
-  AnchorLog& anchors_;
+  const Topology& topology_;
+  Health& health_;
+  const AnchorLog& anchors_;
+  JournalBlocks& blocks_;
+  ChangeStream& changes_;
   Signal work_;
   Signal progress_;
-  JournalBlocks blocks_;
+  Signal caught_up_;
+  Signal lost_a_copy_;
   std::unique_ptr<FrameWriter> writer_;
   RecapWriter recaps_;
   bool started_ = false;
   bool draining_ = false;
   std::optional<Error> failure_;
 
-  // Positions in the stream: durable_ <= framed_ <= position().
+  // Positions in the stream: how far it is durable, and how far someone waits for it to be.
   uint64_t durable_ = 0;
-  uint64_t framed_ = 0;
+
   uint64_t wanted_ = 0;
-  Bytes unframed_;
 
   // Numbers of intents: applied_intent_ <= durable_intent_ <= last_intent_.
   uint64_t last_intent_ = 0;

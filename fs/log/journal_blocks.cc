@@ -19,17 +19,23 @@ void JournalBlocks::Snapshot::trim(std::vector<JournalBlock>& listed) const {
   }
 }
 
-JournalBlocks::JournalBlocks(Space& space, AnchorLog& anchors, Signal& lane_free)
-    : space_(space),
+JournalBlocks::JournalBlocks(FlashQueue& flash, const Topology& topology, BlockTable& table,
+                             Allocator& allocator, Health& health, AnchorLog& anchors)
+    : flash_(flash),
+      topology_(topology),
+      table_(table),
+      allocator_(allocator),
+      health_(health),
       anchors_(anchors),
-      lane_free_(lane_free),
-      mode_(space.geometry.fastest_mode()),
-      changes_(space.loop) {}
+      lane_free_(flash.loop()),
+      block_filled_(flash.loop()),
+      mode_(topology_.geometry.fastest_mode()),
+      changes_(flash.loop()) {}
 
 void JournalBlocks::adopt_listed() {
   for (const JournalBlock& entry : anchors_.current().journal.blocks) {
-    if (space_.blocks[entry.block].role != Role::free) continue;
-    space_.blocks.set_role(entry.block, Role::journal);
+    if (table_[entry.block].role != Role::free) continue;
+    table_.set_role(entry.block, Role::journal);
     filled_.push_back(entry.block);
   }
 }
@@ -44,39 +50,33 @@ Task<Result<>> JournalBlocks::start() {
 // On paired pages a lane is often busy with an upper page, or has the wrong kind of page next, so
 // every open block serves as a lane. A block counts against a device's limit once it is programmed.
 bool JournalBlocks::uses_every_open_block() const {
-  return journal_has_paired_pages(space_.geometry) && space_.geometry.open_block_limit == 0;
+  return journal_has_paired_pages(topology_.geometry) && topology_.geometry.open_block_limit == 0;
+}
+
+JournalLanes JournalBlocks::oldest_lanes(size_t most) {
+  JournalLanes lanes;
+  for (JournalLane& lane : open_) {
+    if (lanes.size() < most) lanes.push_back(&lane);
+  }
+  return lanes;
 }
 
 JournalLanes JournalBlocks::lanes() {
-  const size_t most = uses_every_open_block() ? open_.size() : space_.layout.journal_lanes;
-  JournalLanes lanes;
-  for (JournalLane& lane : open_) {
-    if (lanes.size() < most) lanes.push_back(&lane);
-  }
-  return lanes;
+  return oldest_lanes(uses_every_open_block() ? open_.size() : topology_.layout.journal_lanes);
 }
 
 JournalLanes JournalBlocks::lanes_for_recaps() {
-  const size_t allowed = space_.layout.one_journal_block ? 1 : 2;
-  const size_t most = space_.geometry.open_block_limit == 0 ? open_.size() : allowed;
-  JournalLanes lanes;
-  for (JournalLane& lane : open_) {
-    if (lanes.size() < most) lanes.push_back(&lane);
-  }
-  return lanes;
+  const size_t allowed = topology_.layout.one_journal_block ? 1 : 2;
+  return oldest_lanes(topology_.geometry.open_block_limit == 0 ? open_.size() : allowed);
 }
 
-// A recap is not worth the journal's last block, nor those of a checkpoint, which protects the
-// frames too.
 bool JournalBlocks::open_lane_apart_from(BlockId other) {
-  if (failure_ || space_.layout.one_journal_block) return false;
+  if (failure_ || topology_.layout.one_journal_block) return false;
   if (changes_.running() > 0) return true;
-  const Allocator& allocator = space_.allocator;
-  const Side side = space_.domains.has_sides() ? 1 - space_.domains.side_of(other) : 0;
-  const bool is_at_limit = space_.geometry.open_block_limit != 0 && open_.size() >= 2;
+  const Side side = topology_.domains.has_sides() ? 1 - topology_.domains.side_of(other) : 0;
+  const bool is_at_limit = topology_.geometry.open_block_limit != 0 && open_.size() >= 2;
   if (is_at_limit || open_.size() >= kMostLanes || listed() >= kMaxJournalBlocks ||
-      allocator.free_blocks_on(side) == 0 ||
-      allocator.free_blocks() <= allocator.checkpoint_reserve() + 1) {
+      allocator_.free_blocks_on(side) == 0 || !allocator_.budget().has_room_for_recap()) {
     return false;
   }
   side_demanded_ = side;
@@ -93,28 +93,27 @@ uint32_t JournalBlocks::borrowed_blocks() const {
   // most.
   constexpr uint32_t kSpareBlocksPerLoan = 8;
 
-  const Geometry& geometry = space_.geometry;
+  const Geometry& geometry = topology_.geometry;
   if (!uses_every_open_block()) return 0;
-  const uint32_t own = space_.layout.journal_lanes;
+  const uint32_t own = topology_.layout.journal_lanes;
   const uint32_t useful = std::max(own, std::min(kLanesForAStreamOfSyncs, geometry.chip_count()));
-  const uint64_t spare = space_.allocator.spare_bytes() / geometry.block_bytes();
-  return static_cast<uint32_t>(std::min<uint64_t>(useful - own, spare / kSpareBlocksPerLoan));
+  return std::min(useful - own, allocator_.budget().spare / kSpareBlocksPerLoan);
 }
 
 uint32_t JournalBlocks::blocks_wanted_open() const {
-  return space_.layout.journal_lanes + space_.layout.journal_batch + borrowed_blocks();
+  return topology_.layout.journal_lanes + topology_.layout.journal_batch + borrowed_blocks();
 }
 
 bool JournalBlocks::is_last_on_its_side(const JournalLane& lane) const {
   const auto shares_side = [&](const JournalLane& other) {
-    return space_.domains.side_of(other.chip) == space_.domains.side_of(lane.chip);
+    return topology_.domains.side_of(other.chip) == topology_.domains.side_of(lane.chip);
   };
   return std::ranges::count_if(open_, shares_side) == 1;
 }
 
 // On paired pages any page will take a part of a frame. Elsewhere a frame is one piece.
 uint32_t JournalBlocks::least_useful_room() const {
-  if (journal_has_paired_pages(space_.geometry)) return space_.geometry.page_bytes;
+  if (journal_has_paired_pages(topology_.geometry)) return topology_.geometry.page_bytes;
   return Frame::kHeaderBytes + Frame::kIntentBytes + kUnitBytes;
 }
 
@@ -122,7 +121,7 @@ uint32_t JournalBlocks::least_useful_room() const {
 JournalLanes JournalBlocks::idle_lanes() {
   const JournalLanes all = lanes();
   const auto cost_of = [this](const JournalLane* lane) {
-    return 2 * space_.flash.load(lane->chip) + (space_.flash.serves_syncs(lane->chip) ? 0 : 1);
+    return 2 * flash_.load(lane->chip) + (flash_.serves_syncs(lane->chip) ? 0 : 1);
   };
   absl::InlinedVector<std::pair<uint32_t, size_t>, kMostLanes> ranked;
   for (size_t age = 0; age < all.size(); ++age) {
@@ -138,12 +137,12 @@ JournalLanes JournalBlocks::idle_lanes() {
 }
 
 uint32_t JournalBlocks::room_in(const JournalLane& lane) const {
-  return (space_.geometry.usable_pages(mode_) - lane.next_page) * space_.geometry.page_bytes;
+  return (topology_.geometry.usable_pages(mode_) - lane.next_page) * topology_.geometry.page_bytes;
 }
 
 Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages) {
   const PageRun run{lane.block, mode_, lane.next_page};
-  lane.next_page += static_cast<uint32_t>(pages.size() / space_.geometry.page_bytes);
+  lane.next_page += static_cast<uint32_t>(pages.size() / topology_.geometry.page_bytes);
   used_bytes_ += pages.size();
   while (!lane.exposed.empty() && lane.exposed.front().upper_page < lane.next_page) {
     lane.exposed.pop_front();
@@ -151,25 +150,24 @@ Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages) {
 
   ++programs_;
   lane.busy = true;
-  FlashOutcome outcome = co_await space_.flash.program(run, pages, Priority::urgent);
+  FlashOutcome outcome = co_await flash_.program(run, pages, Priority::urgent);
   lane.busy = false;
   if (!outcome.ok() && outcome.status != FlashStatus::device_failed) {
-    space_.allocator.report_bad(lane.block);
+    allocator_.report_bad(lane.block);
   }
   const bool must_repay = open_.size() > blocks_wanted_open() && !is_last_on_its_side(lane);
-  if (space_.blocks[lane.block].needs_rescue() || room_in(lane) < least_useful_room() ||
-      must_repay) {
+  if (table_[lane.block].needs_rescue() || room_in(lane) < least_useful_room() || must_repay) {
     close(lane);
   }
   lane_free_.notify_all();
 
   if (outcome.ok()) {
-    const FlashOutcome flushed = co_await space_.flash.barrier();
+    const FlashOutcome flushed = co_await flash_.barrier();
     if (!flushed.ok()) outcome.status = FlashStatus::device_failed;
     lane_free_.notify_all();
   }
   if (outcome.status == FlashStatus::device_failed) {
-    std::ignore = space_.health.report_device_failure();
+    std::ignore = health_.report_device_failure();
   }
   --programs_;
   co_return outcome.ok();
@@ -180,19 +178,19 @@ void JournalBlocks::close(JournalLane& lane) { changes_.spawn(finish_closing(lan
 void JournalBlocks::close_endangered_lanes() {
   for (auto next = open_.begin(); next != open_.end();) {
     JournalLane& lane = *next++;  // Closing may take it off the list at once.
-    if (!lane.busy && space_.blocks[lane.block].needs_rescue()) close(lane);
+    if (!lane.busy && table_[lane.block].needs_rescue()) close(lane);
   }
 }
 
 Task<> JournalBlocks::finish_closing(JournalLane& lane) {
   lane.busy = true;
   const BlockId block = lane.block;
-  co_await space_.flash.close(block);
+  co_await flash_.close(block);
   filled_.push_back(block);
   open_.remove_if([block](const JournalLane& open) { return open.block == block; });
   resupply_if_low();
   lane_free_.notify_all();
-  space_.changed.notify_all();
+  block_filled_.notify_all();
 }
 
 void JournalBlocks::demand_lane() {
@@ -200,7 +198,7 @@ void JournalBlocks::demand_lane() {
 }
 
 void JournalBlocks::resupply_if_low() {
-  const bool is_low = open_.size() <= space_.layout.journal_lanes + borrowed_blocks();
+  const bool is_low = open_.size() <= topology_.layout.journal_lanes + borrowed_blocks();
   if (is_low && !resupplying_ && !failure_) changes_.spawn(resupply(false));
 }
 
@@ -214,38 +212,39 @@ Task<> JournalBlocks::resupply(bool demanded) {
   lane_free_.notify_all();
 }
 
-// The journal's own share may come out of the cleaner's reserve, and a loan only out of what
-// writers could take.
-bool JournalBlocks::may_take_block(size_t held) const {
-  const bool is_loan = held >= space_.layout.journal_lanes + space_.layout.journal_batch;
-  return space_.allocator.free_blocks() >
-         space_.allocator.floor_for(is_loan ? Claim::user : Claim::cleaner);
+// Half as much again is allowed for recaps, and for the ends of blocks that no frame fits into.
+bool JournalBlocks::has_room_for(uint64_t frame_bytes) const {
+  return allocator_.budget().has_room_for_sync(3 * frame_bytes / 2 /
+                                               journal_block_bytes(topology_.geometry));
 }
 
 Task<Result<>> JournalBlocks::add_batch(bool demanded) {
   const size_t wanted = std::max<size_t>(blocks_wanted_open(), open_.size() + 1) - open_.size();
   while (listed() + wanted > kMaxJournalBlocks) {
-    CO_TRY(space_.health.check_writable());
-    co_await space_.changed.wait();
+    CO_TRY(health_.check_writable());
+    Signal may_be_shorter(flash_.loop(), {&anchors_.published(), &health_.turned_read_only()});
+    co_await may_be_shorter.wait();
   }
 
   // The blocks go to the two sides in turn, so that each frame has a place for its recap.
-  const FailureDomains& domains = space_.domains;
+  const FailureDomains& domains = topology_.domains;
   std::array<size_t, 2> on_side{};
   for (const JournalLane& lane : open_) ++on_side.at(domains.side_of(lane.chip));
+  const size_t own_share = topology_.layout.journal_lanes + topology_.layout.journal_batch;
   std::vector<Task<Result<BlockId>>> erases;
-  while (erases.size() < wanted && ((erases.empty() && (demanded || open_.empty())) ||
-                                    may_take_block(open_.size() + erases.size()))) {
+  while (erases.size() < wanted &&
+         ((erases.empty() && (demanded || open_.empty())) ||
+          allocator_.budget().has_room_for_journal(open_.size() + erases.size() >= own_share))) {
     std::optional<Side> side = std::exchange(side_demanded_, std::nullopt);
     if (!side) side = on_side[0] <= on_side[1] ? 0 : 1;
     ++on_side.at(*side);
-    const auto chip_cost = [this, &domains, side = *side](ChipId chip) {
+    const auto figures_of = [this, &domains, side = *side](ChipId chip) {
       const auto sharing = std::ranges::count(open_, chip, &JournalLane::chip);
-      return static_cast<uint32_t>(sharing) * BlockRequest::kSharedChip +
-             (domains.is_on(side, chip) ? 0 : BlockRequest::kWrongChip);
+      return ChipFigures{.own_blocks = static_cast<uint32_t>(sharing),
+                         .is_forbidden = !domains.is_on(side, chip)};
     };
     erases.push_back(
-        space_.allocator.allocate({.role = Role::journal, .mode = mode_, .chip_cost = chip_cost}));
+        allocator_.allocate({.role = Role::journal, .mode = mode_, .figures_of = figures_of}));
   }
   if (erases.empty()) co_return {};
 
@@ -257,7 +256,7 @@ Task<Result<>> JournalBlocks::add_batch(bool demanded) {
   CO_TRY(co_await anchors_.publish([&batch](Anchor& anchor) {
     for (const BlockId block : batch) anchor.journal.blocks.push_back({block, 0});
   }));
-  for (const BlockId block : batch) open_.push_back({block, space_.geometry.chip_of(block)});
+  for (const BlockId block : batch) open_.push_back({block, topology_.geometry.chip_of(block)});
   co_return {};
 }
 
@@ -271,7 +270,7 @@ void JournalBlocks::release(const Snapshot& snapshot) {
   used_bytes_ -= snapshot.used_bytes;
   for (const BlockId block : snapshot.filled) {
     std::erase(filled_, block);
-    space_.allocator.release_or_close(block);
+    allocator_.release_or_close(block);
   }
 }
 

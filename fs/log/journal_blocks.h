@@ -10,7 +10,6 @@
 #include "base/task_group.h"
 #include "fs/log/anchor_log.h"
 #include "fs/log/journal_lane.h"
-#include "fs/space/space.h"
 
 namespace barefs::fs {
 
@@ -26,8 +25,12 @@ class JournalBlocks {
     void trim(std::vector<JournalBlock>& listed) const;
   };
 
-  // `lane_free` is notified when a lane comes free, a program ends or the supply fails.
-  JournalBlocks(Space& space, AnchorLog& anchors, Signal& lane_free);
+  JournalBlocks(FlashQueue& flash, const Topology& topology, BlockTable& table,
+                Allocator& allocator, Health& health, AnchorLog& anchors);
+
+  // The first is notified when a lane comes free, a program ends or the supply fails.
+  [[nodiscard]] Signal& lane_free() { return lane_free_; }
+  [[nodiscard]] Signal& block_filled() { return block_filled_; }
 
   // At mount: the listed blocks may hold torn pages, so none is written again.
   void adopt_listed();
@@ -57,6 +60,9 @@ class JournalBlocks {
   Task<bool> program(JournalLane& lane, Buffer pages);
   [[nodiscard]] bool is_programming() const { return programs_ > 0; }
 
+  // Whether a sync may make the journal take blocks for so many bytes of frames.
+  [[nodiscard]] bool has_room_for(uint64_t frame_bytes) const;
+
   // Has one more block opened, even if free blocks are short: no lane can take what is waiting.
   void demand_lane();
 
@@ -84,15 +90,20 @@ class JournalBlocks {
   [[nodiscard]] uint32_t blocks_wanted_open() const;
   [[nodiscard]] bool is_last_on_its_side(const JournalLane& lane) const;
   [[nodiscard]] uint32_t least_useful_room() const;
-  [[nodiscard]] bool may_take_block(size_t held) const;
+  JournalLanes oldest_lanes(size_t most);
   Task<> finish_closing(JournalLane& lane);
   void resupply_if_low();
   Task<> resupply(bool demanded);
   Task<Result<>> add_batch(bool demanded);
 
-  Space& space_;
+  FlashQueue& flash_;
+  const Topology& topology_;
+  BlockTable& table_;
+  Allocator& allocator_;
+  Health& health_;
   AnchorLog& anchors_;
-  Signal& lane_free_;
+  Signal lane_free_;
+  Signal block_filled_;
   CellMode mode_;
   std::list<JournalLane> open_;  // The lanes, then their successors.
   std::vector<BlockId> filled_;

@@ -5,7 +5,6 @@
 
 #include "base/try.h"
 #include "fs/log/journal_scan.h"
-#include "fs/log/read_stored.h"
 
 namespace barefs::fs {
 namespace {
@@ -122,29 +121,30 @@ JournalTail join_frames(JournalScan scan, const JournalStart& start) {
 }
 
 // Whether the lost blocks could have held every copy of the newest frames, and left no gap.
-bool may_have_lost_the_end(const Space& space, const std::vector<BlockId>& lost_blocks) {
+bool may_have_lost_the_end(const Topology& topology, const std::vector<BlockId>& lost_blocks) {
   std::set<uint32_t> domains;
-  for (const BlockId block : lost_blocks) domains.insert(space.domains.domain_of(block));
-  return domains.size() >= (space.layout.one_journal_block ? 1U : 2U);
+  for (const BlockId block : lost_blocks) domains.insert(topology.domains.domain_of(block));
+  return domains.size() >= (topology.layout.one_journal_block ? 1U : 2U);
 }
 
 }  // namespace
 
-Task<Result<JournalTail>> read_journal(Space& space, const Anchor& anchor) {
-  CO_TRY_ASSIGN(JournalScan scan, co_await scan_journal(space, anchor));
-  const bool end_is_lost = may_have_lost_the_end(space, scan.lost_blocks);
+Task<Result<JournalTail>> read_journal(FlashReader& reader, const Topology& topology,
+                                       const Anchor& anchor) {
+  CO_TRY_ASSIGN(JournalScan scan, co_await scan_journal(reader, anchor));
+  const bool end_is_lost = may_have_lost_the_end(topology, scan.lost_blocks);
   JournalTail tail = join_frames(std::move(scan), anchor.journal);
   tail.broken = tail.broken || end_is_lost;
   co_return tail;
 }
 
-Task<Result<>> fetch_logged_unit(Space& space, LoggedUnit& unit) {
+Task<Result<>> fetch_logged_unit(FlashReader& reader, LoggedUnit& unit) {
   const auto is_intact = [&unit] {
     return !unit.data.empty() && unit_checksum(unit.data.view()) == unit.checksum;
   };
-  const int reads = unit.lost ? 0 : reads_before_giving_up(space.geometry);
+  const int reads = unit.lost ? 0 : reader.attempts();
   for (int read = 0; read < reads && !is_intact(); ++read) {
-    CO_TRY_ASSIGN(unit.data, co_await read_stored(space, unit.at, kUnitBytes));
+    CO_TRY_ASSIGN(unit.data, co_await reader.read(unit.at, kUnitBytes));
   }
   unit.lost = !is_intact();
   co_return {};

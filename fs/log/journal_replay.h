@@ -6,7 +6,8 @@
 
 #include "fs/format/anchor.h"
 #include "fs/format/frame.h"
-#include "fs/space/space.h"
+#include "fs/policy/topology.h"
+#include "fs/space/flash_reader.h"
 
 namespace barefs::fs {
 
@@ -46,9 +47,10 @@ struct JournalTail {
   JournalRemains remains;
 };
 
-Task<Result<JournalTail>> read_journal(Space& space, const Anchor& anchor);
+Task<Result<JournalTail>> read_journal(FlashReader& reader, const Topology& topology,
+                                       const Anchor& anchor);
 
 // Reads the unit's data unless it is at hand, and marks the unit as lost if that is damaged.
-Task<Result<>> fetch_logged_unit(Space& space, LoggedUnit& unit);
+Task<Result<>> fetch_logged_unit(FlashReader& reader, LoggedUnit& unit);
 
 }  // namespace barefs::fs

@@ -7,7 +7,6 @@
 #include "fs/format/damage.h"
 #include "fs/format/extent.h"
 #include "fs/format/seal.h"
-#include "fs/log/read_stored.h"
 
 namespace barefs::fs {
 namespace {
@@ -15,11 +14,11 @@ namespace {
 // The pages of one block, read ahead in growing steps and dropped once passed.
 class PageWindow {
  public:
-  PageWindow(Space& space, JournalBlock entry)
-      : space_(space),
-        start_{entry.block, space.geometry.fastest_mode(),
-               entry.first_page * space.geometry.page_bytes},
-        block_end_(space.geometry.usable_pages(start_.mode) * space.geometry.page_bytes) {}
+  PageWindow(FlashReader& reader, JournalBlock entry)
+      : reader_(reader),
+        start_{entry.block, reader.geometry().fastest_mode(),
+               entry.first_page * reader.geometry().page_bytes},
+        block_end_(reader.geometry().usable_pages(start_.mode) * reader.geometry().page_bytes) {}
 
   [[nodiscard]] Location start() const { return start_; }
   [[nodiscard]] uint32_t bytes_left() const { return block_end_ - start_.offset; }
@@ -31,7 +30,7 @@ class PageWindow {
       const uint32_t more = std::min(std::max(size - held, step_bytes_), bytes_left() - held);
       step_bytes_ = std::min(2 * more, kMaxFrameBytes);
       const Location next{start_.block, start_.mode, start_.offset + held};
-      CO_TRY_ASSIGN(const Buffer pages, co_await read_stored(space_, next, more));
+      CO_TRY_ASSIGN(const Buffer pages, co_await reader_.read(next, more));
       bytes_.erase(bytes_.begin(), bytes_.begin() + std::exchange(passed_, 0));
       bytes_.insert(bytes_.end(), pages.view().begin(), pages.view().end());
     }
@@ -40,7 +39,7 @@ class PageWindow {
 
   // Replaces bytes that peek() has returned with what a new read gives.
   Task<Result<>> read_again(uint32_t size) {
-    CO_TRY_ASSIGN(const Buffer pages, co_await read_stored(space_, start_, size));
+    CO_TRY_ASSIGN(const Buffer pages, co_await reader_.read(start_, size));
     copy_bytes(pages.view(), ByteSpan(bytes_).subspan(passed_, size));
     co_return {};
   }
@@ -52,7 +51,7 @@ class PageWindow {
   }
 
  private:
-  Space& space_;
+  FlashReader& reader_;
   Location start_;
   uint32_t block_end_;
   uint32_t step_bytes_ = 0;
@@ -62,13 +61,13 @@ class PageWindow {
 
 class BlockScan {
  public:
-  BlockScan(Space& space, const Anchor& anchor, JournalBlock entry, JournalScan& found)
-      : space_(space),
-        geometry_(space.geometry),
+  BlockScan(FlashReader& reader, const Anchor& anchor, JournalBlock entry, JournalScan& found)
+      : reader_(reader),
+        geometry_(reader.geometry()),
         salt_(anchor.journal.salt),
         first_frame_(anchor.journal.frame),
         has_split_frames_(anchor.super.features.has_split_frames()),
-        window_(space, entry),
+        window_(reader, entry),
         found_(found) {}
 
   // A page that holds no frame may be padding, or a lower page that a cut has destroyed, so the
@@ -90,7 +89,7 @@ class BlockScan {
 
     // The pages that were scanned may be the file data of one frame whose program failed.
     const Location first{window_.start().block, window_.start().mode};
-    CO_TRY_ASSIGN(const Buffer page, co_await read_stored(space_, first, geometry_.page_bytes));
+    CO_TRY_ASSIGN(const Buffer page, co_await reader_.read(first, geometry_.page_bytes));
     if (looks_like_noise(page.view())) found_.lost_blocks.push_back(first.block);
     co_return {};
   }
@@ -118,7 +117,7 @@ class BlockScan {
       const auto size = static_cast<uint32_t>(pages.size());
       const Checksum checksum = checksum_of(pages);
       if (has_split_frames_) CO_TRY(co_await take_loose_units());
-      if (is_blank || reads == reads_before_giving_up(geometry_) || last_read == checksum) {
+      if (is_blank || reads == reader_.attempts() || last_read == checksum) {
         co_return 0;
       }
       last_read = checksum;
@@ -189,7 +188,7 @@ class BlockScan {
     }
   }
 
-  Space& space_;
+  FlashReader& reader_;
   const Geometry& geometry_;
   uint64_t salt_;
   uint64_t first_frame_;
@@ -199,9 +198,9 @@ class BlockScan {
   std::deque<FoundUnit*> perhaps_torn_;  // In the order of their pages.
 };
 
-Task<Result<>> scan_block(Space& space, const Anchor& anchor, JournalBlock entry,
+Task<Result<>> scan_block(FlashReader& reader, const Anchor& anchor, JournalBlock entry,
                           JournalScan& found) {
-  BlockScan scan(space, anchor, entry, found);
+  BlockScan scan(reader, anchor, entry, found);
   co_return co_await scan.run();
 }
 
@@ -213,15 +212,15 @@ uint32_t claimed_journal_length(ByteView page) {
   return seal ? seal->length : 0;
 }
 
-Task<Result<JournalScan>> scan_journal(Space& space, const Anchor& anchor) {
+Task<Result<JournalScan>> scan_journal(FlashReader& reader, const Anchor& anchor) {
   constexpr size_t kBlocksAtOnce = 64;
-  const uint32_t pages = space.geometry.usable_pages(space.geometry.fastest_mode());
+  const uint32_t pages = reader.geometry().usable_pages(reader.geometry().fastest_mode());
   JournalScan found;
   std::deque<Task<Result<>>> scans;
   for (const JournalBlock& entry : anchor.journal.blocks) {
-    if (!space.blocks.contains(entry.block) || entry.first_page > pages)
+    if (!reader.blocks().contains(entry.block) || entry.first_page > pages)
       co_return damaged("anchor");
-    scans.push_back(scan_block(space, anchor, entry, found));
+    scans.push_back(scan_block(reader, anchor, entry, found));
     if (scans.size() < kBlocksAtOnce) continue;
     CO_TRY(co_await scans.front());
     scans.pop_front();

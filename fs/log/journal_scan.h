@@ -8,7 +8,7 @@
 
 #include "fs/format/anchor.h"
 #include "fs/format/recap.h"
-#include "fs/space/space.h"
+#include "fs/space/flash_reader.h"
 
 namespace barefs::fs {
 
@@ -40,7 +40,7 @@ struct JournalScan {
 };
 
 // Reads each page once, unless the controller hides failures and the page makes no sense.
-Task<Result<JournalScan>> scan_journal(Space& space, const Anchor& anchor);
+Task<Result<JournalScan>> scan_journal(FlashReader& reader, const Anchor& anchor);
 
 // The length that a frame or a recap at the front of `page` claims, or 0. Nothing is verified.
 uint32_t claimed_journal_length(ByteView page);

@@ -11,19 +11,21 @@ constexpr Nanos kLongestWithoutRecap = std::chrono::milliseconds(500);
 
 }  // namespace
 
-RecapWriter::RecapWriter(Space& space, const AnchorLog& anchors, JournalBlocks& blocks, Signal& due)
-    : space_(space),
+RecapWriter::RecapWriter(FlashQueue& flash, const Topology& topology, const AnchorLog& anchors,
+                         JournalBlocks& blocks, Signal& due)
+    : flash_(flash),
+      topology_(topology),
       anchors_(anchors),
       blocks_(blocks),
       due_(due),
-      timer_(space.loop, [&due] { due.notify_all(); }),
-      writes_(space.loop) {
-  if (journal_has_paired_pages(space.geometry)) pairs_.emplace(space.geometry);
+      timer_(flash_.loop(), [&due] { due.notify_all(); }),
+      writes_(flash_.loop()) {
+  if (journal_has_paired_pages(topology_.geometry)) pairs_.emplace(topology_.geometry);
 }
 
 void RecapWriter::add(const FrameRecords& frame, BlockId home, std::vector<BlockId> unit_homes) {
   waiting_.push_back({frame.sequence, frame.position, frame.encode(), home, std::move(unit_homes),
-                      space_.loop.now() + kLongestWithoutRecap});
+                      flash_.loop().now() + kLongestWithoutRecap});
   idle_bytes_ += waiting_.back().records.size();
   end_position_ = frame.position + frame.changes.size();
 }
@@ -51,12 +53,12 @@ bool RecapWriter::advance() {
   const uint64_t bytes =
       std::max<uint64_t>(kRecapHeaderBytes + oldest->records.size(),
                          std::min(kRecapHeaderBytes + idle_bytes_, full_bytes()));
-  const auto pages = static_cast<uint32_t>(divide_up(bytes, space_.geometry.page_bytes));
+  const auto pages = static_cast<uint32_t>(divide_up(bytes, topology_.geometry.page_bytes));
   JournalLanes lanes = lanes_for(*oldest, pages, true);
   if (lanes.empty()) {
     if (blocks_.open_lane_apart_from(oldest->home)) return false;
     apart_from_frame_ = std::max(apart_from_frame_, oldest->sequence + 1);
-    space_.changed.notify_all();               // A checkpoint is due.
+
     lanes = lanes_for(*oldest, pages, false);  // That still covers the loss of a page.
     if (lanes.empty()) return give_up();
   }
@@ -67,7 +69,7 @@ bool RecapWriter::advance() {
   for (JournalLane* lane : lanes) {
     const uint32_t end = run_in(*lane, pages).end;
     if (lane->busy || !lane->may_program_up_to(end)) continue;
-    const std::pair cost(end - lane->next_page, space_.flash.load(lane->chip));
+    const std::pair cost(end - lane->next_page, flash_.load(lane->chip));
     if (best == nullptr || cost <= best_cost) std::tie(best, best_cost) = std::tie(lane, cost);
   }
   if (best == nullptr) return false;
@@ -77,13 +79,13 @@ bool RecapWriter::advance() {
 
 // Where a page needs its neighbour programmed before it is safe, the neighbour may as well be used.
 uint64_t RecapWriter::full_bytes() const {
-  const Geometry& geometry = space_.geometry;
+  const Geometry& geometry = topology_.geometry;
   const bool comes_in_pairs = pairs_ && geometry.pairing_distance == 1;
   return uint64_t{geometry.page_bytes} * (comes_in_pairs ? 2 : 1);
 }
 
 bool RecapWriter::is_due(const Waiting& oldest) {
-  if (oldest.position < wanted_ || space_.loop.now() >= oldest.deadline ||
+  if (oldest.position < wanted_ || flash_.loop().now() >= oldest.deadline ||
       kRecapHeaderBytes + idle_bytes_ >= full_bytes()) {
     return true;
   }
@@ -94,15 +96,15 @@ bool RecapWriter::is_due(const Waiting& oldest) {
 // A recap must lie in pages that no later program can harm.
 SafeRun RecapWriter::run_in(const JournalLane& lane, uint32_t pages) const {
   if (pairs_) return pairs_->safe_run(lane.next_page, {&pages, 1}, 1);
-  if (blocks_.room_in(lane) < pages * space_.geometry.page_bytes) return {};
-  const CellMode mode = space_.geometry.fastest_mode();
-  return {{lane.next_page}, space_.geometry.pages_to_secure(mode, lane.next_page + pages)};
+  if (blocks_.room_in(lane) < pages * topology_.geometry.page_bytes) return {};
+  const CellMode mode = topology_.geometry.fastest_mode();
+  return {{lane.next_page}, topology_.geometry.pages_to_secure(mode, lane.next_page + pages)};
 }
 
 JournalLanes RecapWriter::lanes_for(const Waiting& frame, uint32_t pages, bool apart) const {
   JournalLanes lanes;
   for (JournalLane* lane : blocks_.lanes_for_recaps()) {
-    if (apart && !space_.domains.are_apart(lane->block, frame.home)) continue;
+    if (apart && !topology_.domains.are_apart(lane->block, frame.home)) continue;
     // A busy lane is worth the wait. If it fills up, its successor is ordered.
     if (lane->busy || !run_in(*lane, pages).starts.empty()) lanes.push_back(lane);
   }
@@ -112,11 +114,12 @@ JournalLanes RecapWriter::lanes_for(const Waiting& frame, uint32_t pages, bool a
 // The oldest frame, and as many more as fit and would gain by a copy in this block.
 RecapWriter::Frames RecapWriter::frames_for(std::list<Waiting>::iterator oldest, BlockId block,
                                             uint32_t pages) {
-  const bool is_apart = space_.domains.are_apart(block, oldest->home);
-  size_t room = size_t{pages} * space_.geometry.page_bytes - kRecapHeaderBytes;
+  const bool is_apart = topology_.domains.are_apart(block, oldest->home);
+  size_t room = size_t{pages} * topology_.geometry.page_bytes - kRecapHeaderBytes;
   Frames frames;
   for (auto frame = oldest; frame != waiting_.end(); ++frame) {
-    if (frame->in_flight || (is_apart && !space_.domains.are_apart(block, frame->home))) continue;
+    if (frame->in_flight || (is_apart && !topology_.domains.are_apart(block, frame->home)))
+      continue;
     if (frame->records.size() > room) break;
     if (!is_apart) apart_from_frame_ = std::max(apart_from_frame_, frame->sequence + 1);
     room -= frame->records.size();
@@ -130,13 +133,13 @@ RecapWriter::Frames RecapWriter::frames_for(std::list<Waiting>::iterator oldest,
 // last such frame is recapped again, and waits in the place of the first.
 void RecapWriter::retire(const Frames& frames, BlockId block) {
   const auto fails_with_recap = [&](BlockId unit) {
-    return !space_.domains.are_apart(unit, block);
+    return !topology_.domains.are_apart(unit, block);
   };
   Waiting* again = nullptr;
   for (const auto frame : frames) {
     idle_bytes_ -= frame->records.size();
     if (std::ranges::any_of(frame->unit_homes, fails_with_recap) &&
-        space_.domains.are_apart(frame->home, block)) {
+        topology_.domains.are_apart(frame->home, block)) {
       if (again == nullptr) {
         again = &*frame;
         continue;
@@ -159,7 +162,7 @@ Task<> RecapWriter::write(Frames frames, JournalLane& lane, uint32_t pages) {
     idle_bytes_ -= frame->records.size();
     records.emplace_back(frame->records);
   }
-  const size_t page_bytes = space_.geometry.page_bytes;
+  const size_t page_bytes = topology_.geometry.page_bytes;
   const SafeRun run = run_in(lane, pages);
   const Buffer padded = Buffer::zeroed((run.end - lane.next_page) * page_bytes);
   encode_recap(records, anchors_.current().journal.salt,

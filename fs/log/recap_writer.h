@@ -16,7 +16,8 @@ namespace barefs::fs {
 class RecapWriter {
  public:
   // `due` is notified when the passing of time, or the end of a program, has made work.
-  RecapWriter(Space& space, const AnchorLog& anchors, JournalBlocks& blocks, Signal& due);
+  RecapWriter(FlashQueue& flash, const Topology& topology, const AnchorLog& anchors,
+              JournalBlocks& blocks, Signal& due);
 
   // Takes the next frame, which is durable and lies in the block `home`. Its detached units lie in
   // `unit_homes`.
@@ -56,7 +57,8 @@ class RecapWriter {
   void retire(const Frames& frames, BlockId block);
   Task<> write(Frames frames, JournalLane& lane, uint32_t pages);
 
-  Space& space_;
+  FlashQueue& flash_;
+  const Topology& topology_;
   const AnchorLog& anchors_;
   JournalBlocks& blocks_;
   Signal& due_;

@@ -31,7 +31,7 @@ ScanExtent scan_extent_for(const Extent& extent, uint32_t size) {
           .encoding = extent.kind == ExtentKind::zstd ? ScanExtent::Encoding::zstd
                                                       : ScanExtent::Encoding::raw,
           .unit_checksums = extent.unit_checksums,
-          .frame_checksum = extent.frame_checksum,
+          .cluster_checksum = extent.cluster_checksum,
           .skipped_bytes = extent.skipped_units * kUnitBytes,
           .scanned_bytes = size};
 }
@@ -40,12 +40,13 @@ class FileScan {
  public:
   FileScan(Volume& volume, ScanSink& sink, ScanOptions options)
       : store_(volume.store()),
+        reader_(volume.core().reader),
         data_(volume.data_path()),
         sink_(sink),
         options_(std::move(options)),
         boards_(options_.on_host || !load_kernel(sink.kernel())
                     ? nullptr
-                    : store_.space().flash.device().scanner()) {}
+                    : volume.core().flash.device().scanner()) {}
 
   // Every window is awaited, even after a failure: its blocks are held while the boards read them.
   Task<Result<ScanTraffic>> run(InodeId file) {
@@ -53,7 +54,7 @@ class FileScan {
     uint64_t next_unit = 0;
     for (bool more = true; more && outcome;) {
       Result<FileWindow> window =
-          co_await open_window(store_, data_.buffer, file, next_unit, extents_in_window());
+          co_await open_window(store_, reader_, data_.buffer, file, next_unit, extents_in_window());
       if (!window) {
         outcome = fail(window.error());
         break;
@@ -81,7 +82,7 @@ class FileScan {
 
   [[nodiscard]] size_t extents_in_window() const {
     if (boards_ == nullptr) return kExtentsInHostWindow;
-    return std::clamp(kExtentsPerChipInWindow * store_.space().geometry.chip_count(),
+    return std::clamp(kExtentsPerChipInWindow * reader_.geometry().chip_count(),
                       kFewestExtentsInBoardWindow, kMostExtentsInBoardWindow);
   }
 
@@ -164,6 +165,7 @@ class FileScan {
   }
 
   Store& store_;
+  FlashReader& reader_;
   DataPath& data_;
   ScanSink& sink_;
   ScanOptions options_;

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <functional>
 
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "rawflash/scan/kernel.h"
 
 namespace barefs::fs {

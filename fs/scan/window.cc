@@ -66,8 +66,8 @@ class WindowBuilder {
 
 }  // namespace
 
-Task<Result<FileWindow>> open_window(Store& store, WriteBuffer& buffer, InodeId file,
-                                     uint64_t first_unit, size_t most_extents) {
+Task<Result<FileWindow>> open_window(Store& store, FlashReader& reader, WriteBuffer& buffer,
+                                     InodeId file, uint64_t first_unit, size_t most_extents) {
   const auto look_up = [&](Transaction& tx) -> Result<MappedStretch> {
     MappedStretch found;
     TRY_ASSIGN(found.inode, load_regular_file(tx, file));
@@ -86,12 +86,11 @@ Task<Result<FileWindow>> open_window(Store& store, WriteBuffer& buffer, InodeId 
   }
   window.ends_file = window.end_byte == mapped.inode.size;
 
-  BlockTable& blocks = store.space().blocks;
   WindowBuilder builder(window, buffer.find(file), first_unit);
   for (const Extent& extent : mapped.extents) {
     if (extent.on_flash()) {
-      if (!blocks.contains(extent.at.block)) co_return damaged("address", extent.at);
-      window.pins.push_back(blocks.pin(extent.at.block));
+      if (!reader.blocks().contains(extent.at.block)) co_return damaged("address", extent.at);
+      window.pins.push_back(reader.pin(extent.at.block));
     }
     builder.add(extent);
   }

@@ -24,7 +24,7 @@ struct FileWindow {
 };
 
 // From `first_unit` on, as far as `most_extents` reach.
-Task<Result<FileWindow>> open_window(Store& store, WriteBuffer& buffer, InodeId file,
-                                     uint64_t first_unit, size_t most_extents);
+Task<Result<FileWindow>> open_window(Store& store, FlashReader& reader, WriteBuffer& buffer,
+                                     InodeId file, uint64_t first_unit, size_t most_extents);
 
 }  // namespace barefs::fs

@@ -9,14 +9,33 @@
 
 namespace barefs::fs {
 
-Allocator::Allocator(FlashQueue& flash, const Geometry& geometry, const Layout& layout,
-                     const FailureDomains& domains, BlockTable& blocks, Health& health)
+Allocator::Allocator(FlashQueue& flash, Topology& topology, BlockTable& blocks, Health& health)
     : flash_(flash),
-      geometry_(geometry),
-      layout_(layout),
-      domains_(domains),
+      topology_(topology),
       blocks_(blocks),
-      health_(health) {}
+      health_(health),
+      budget_changed_(flash.loop(), {&blocks.changed()}) {}
+
+void Allocator::grow_to(uint32_t boards) {
+  topology_.geometry.boards = boards;
+  topology_.layout = Layout::of(geometry_);
+  blocks_.grow_to(geometry_.block_count());
+  free_by_chip_.resize(geometry_.chip_count());
+  review_domains();
+}
+
+void Allocator::review_domains() {
+  std::vector<bool> in_use(geometry_.chip_count(), true);
+  for (const BlockId block : blocks_.excluded_blocks() > 0 ? blocks_.ids() : BlockIds()) {
+    if (blocks_[block].record.excluded) in_use[number_of(geometry_.chip_of(block))] = false;
+  }
+  topology_.domains = FailureDomains(geometry_, in_use);
+  free_by_side_ = {};
+  for (uint32_t chip = 0; chip < free_by_chip_.size(); ++chip) {
+    free_by_side_.at(domains_.side_of(ChipId{chip})) +=
+        static_cast<uint32_t>(free_by_chip_[chip].size());
+  }
+}
 
 Task<Result<BlockId>> Allocator::allocate(BlockRequest request) {
   while (const std::optional<BlockId> block = choose(request)) {
@@ -63,7 +82,6 @@ void Allocator::exclude(BlockId block) {
 
 void Allocator::give_up_chip(ChipId chip) {
   // The pool is still empty if a mount has not taken over yet. Its blocks are then retired later.
-  free_by_chip_.resize(geometry_.chip_count());
   const std::vector<BlockId>& pool = free_by_chip_[number_of(chip)];
   while (!pool.empty()) take(pool.back(), Role::retired);
   if (set_aside_ && geometry_.chip_of(*set_aside_) == chip) exclude(*set_aside_);
@@ -81,17 +99,15 @@ void Allocator::release(BlockId block) {
     if (record.bad) flash_.device().mark_bad(geometry_.address_of(block));
     return blocks_.set_role(block, Role::retired);
   }
-  const std::optional<CandidateWish> wanted = wanted_candidate();
+  const std::optional<AnchorBlockRequest> wanted = wanted_candidate();
   if (wanted && fulfils(block, *wanted)) {
     set_aside_ = block;
     return blocks_.set_role(block, Role::anchor);
   }
-  free_by_chip_.resize(geometry_.chip_count());
   std::vector<BlockId>& pool = free_by_chip_[number_of(geometry_.chip_of(block))];
   const auto place = std::ranges::partition_point(
       pool, [&](BlockId other) { return wear_of(other) >= record.erase_count; });
   pool.insert(place, block);
-  ++free_blocks_;
   ++free_by_side_.at(domains_.side_of(block));
   blocks_.set_role(block, Role::free);
 }
@@ -106,24 +122,23 @@ void Allocator::take(BlockId block, Role role) {
   const auto found = std::find(pool.rbegin(), pool.rend(), block);
   CHECK(found != pool.rend());
   pool.erase(std::next(found).base());
-  --free_blocks_;
   --free_by_side_.at(domains_.side_of(block));
   blocks_.set_role(block, role);
 }
 
-bool Allocator::fulfils(BlockId block, const CandidateWish& wish) const {
+bool Allocator::fulfils(BlockId block, const AnchorBlockRequest& wish) const {
   return is_anchor_candidate(geometry_, block) && wear_of(block) <= wish.most_wear &&
          (!wish.side || domains_.is_on(*wish.side, geometry_.chip_of(block)));
 }
 
-void Allocator::want_candidate(std::optional<CandidateWish> wish) {
+void Allocator::want_candidate(std::optional<AnchorBlockRequest> wish) {
   wanted_ = wish;
   if (set_aside_ && wish && !fulfils(*set_aside_, *wish)) {
     release(*std::exchange(set_aside_, std::nullopt));
   }
 }
 
-std::optional<BlockId> Allocator::take_candidate(const CandidateWish& wish) {
+std::optional<BlockId> Allocator::take_candidate(const AnchorBlockRequest& wish) {
   if (set_aside_ && fulfils(*set_aside_, wish)) return std::exchange(set_aside_, std::nullopt);
   std::optional<BlockId> best;
   for (uint32_t index = 0; index < anchor_candidates_per_board(geometry_); ++index) {
@@ -158,9 +173,7 @@ std::optional<BlockId> Allocator::free_unfilled_block() const {
 std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
   if (const std::optional<BlockId> unfilled = free_unfilled_block()) return unfilled;
 
-  constexpr uint32_t kSyncChipCost = 4 * BlockRequest::kSharedChip;
-  constexpr uint32_t kShortSideCost = BlockRequest::kWrongChip / 10;
-  const std::optional<Side> spared = side_with_at_most(floor_for(Claim::user));
+  const std::optional<Side> spared = side_with_at_most(budget().floor(Claim::user));
   const auto mean = static_cast<uint32_t>(blocks_.mean_wear());
   const uint32_t ample_wear = mean + blocks_.wear_tolerance();
 
@@ -168,21 +181,22 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
   uint64_t best_cost = UINT64_MAX;
   const uint32_t chips = geometry_.chip_count();
   const uint32_t first_turn = next_turn_;
-  for (uint32_t step = 0; step < chips && free_blocks_ > 0; ++step) {
+  for (uint32_t step = 0; step < chips && free_blocks() > 0; ++step) {
     // Turns go round the boards first, then the buses, then the chips of a bus.
     const uint32_t turn = (first_turn + step) % chips;
     const ChipId chip{turn % geometry_.boards * geometry_.chips_per_board() +
                       turn / geometry_.boards};
-    if (number_of(chip) >= free_by_chip_.size() || free_by_chip_[number_of(chip)].empty()) continue;
+    if (free_by_chip_[number_of(chip)].empty()) continue;
 
     const BlockId block = best_on_chip(chip, request.long_lived);
     const uint32_t wear = wear_of(block);
+    ChipFigures figures = request.figures_of(chip);
+    figures.own_blocks += static_cast<uint32_t>(erasing_.count(chip));
+    figures.queued_erases = flash_.load(chip) / FlashQueue::kEraseLoad;
+    figures.serves_syncs = flash_.serves_syncs(chip);
+    figures.is_on_short_side = domains_.side_of(chip) == spared;
     const uint64_t cost =
-        uint64_t{request.long_lived ? ample_wear - std::min(wear, ample_wear) : wear} +
-        request.chip_cost(chip) + (domains_.side_of(chip) == spared ? kShortSideCost : 0) +
-        erasing_.count(chip) * BlockRequest::kSharedChip +
-        (flash_.serves_syncs(chip) ? kSyncChipCost : 0) +
-        flash_.load(chip) / FlashQueue::kEraseLoad;
+        chip_cost(figures) + (request.long_lived ? ample_wear - std::min(wear, ample_wear) : wear);
     if (cost < best_cost) {
       best = block;
       best_cost = cost;
@@ -193,57 +207,40 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
 }
 
 std::optional<Side> Allocator::short_side() const {
-  return side_with_at_most(floor_for(Claim::user) / 2);
+  return side_with_at_most(budget().floor(Claim::user) / 2);
 }
 
 // Nothing if the other side could not give a block without ending up with fewer.
 std::optional<Side> Allocator::side_with_at_most(uint32_t blocks) const {
   const Side side = free_by_side_[1] < free_by_side_[0] ? 1 : 0;
   const uint32_t free = free_by_side_.at(side);
-  const bool is_short = free <= blocks && free_blocks_ - free > free + 1;
+  const bool is_short = free <= blocks && free_blocks() - free > free + 1;
   return domains_.has_sides() && is_short ? std::optional(side) : std::nullopt;
 }
 
-void Allocator::recount_sides() {
-  free_by_side_ = {};
-  for (uint32_t chip = 0; chip < free_by_chip_.size(); ++chip) {
-    free_by_side_.at(domains_.side_of(ChipId{chip})) +=
-        static_cast<uint32_t>(free_by_chip_[chip].size());
-  }
-}
-
-uint32_t Allocator::floor_for(Claim claim) const {
-  if (claim == Claim::system) return 0;
-  constexpr uint32_t kForTheJournal = 3;  // Two for frames, and one for their recaps.
-  const uint32_t for_cleaner = 2 + std::min(kMostVictims, blocks_.size() / 256);
-  return checkpoint_reserve_ + kForTheJournal + (claim == Claim::user ? for_cleaner : 0);
-}
-
-bool Allocator::allows(Claim claim) const {
-  return cleaner_stalled_ || free_blocks_ > floor_for(claim);
-}
-
-uint64_t Allocator::spare_bytes() const {
+BlockBudget Allocator::budget() const {
   const uint32_t good = blocks_.good_blocks();
-  const uint64_t room =
-      uint64_t{good - std::min(good, layout_.working_blocks)} * geometry_.block_bytes();
-  return room - std::min(room, blocks_.live_bytes() + blocks_.index_bytes());
+  const uint64_t used =
+      topology_.layout.working_blocks +
+      divide_up(blocks_.live_bytes() + blocks_.index_bytes(), geometry_.block_bytes());
+  return {.total = blocks_.size(),
+          .free = free_blocks(),
+          .spare = static_cast<uint32_t>(good - std::min<uint64_t>(good, used)),
+          .checkpoint_reserve = checkpoint_reserve_,
+          .cleaner_is_stalled = cleaner_stalled_};
 }
 
-// Open blocks are half empty on average, and that room is lost to the cleaner. So stripes narrow as
-// the volume fills.
+void Allocator::set_checkpoint_reserve(uint32_t blocks) {
+  if (std::exchange(checkpoint_reserve_, blocks) != blocks) budget_changed_.notify_all();
+}
+
+void Allocator::set_cleaner_stalled(bool stalled) {
+  if (std::exchange(cleaner_stalled_, stalled) != stalled) budget_changed_.notify_all();
+}
+
 uint32_t Allocator::stripe_width() const {
-  if (layout_.one_data_lane) return 1;
-  const uint64_t dies = uint64_t{geometry_.chip_count()} * flash_.stripe_per_chip();
-  uint64_t width =
-      std::min<uint64_t>({dies, geometry_.tags, spare_bytes() / geometry_.block_bytes() / 10});
-  if (geometry_.open_block_limit != 0) {
-    constexpr uint32_t kOtherOpenBlocks = 6;  // Two each for anchors, the journal and the index.
-    width = std::min<uint64_t>(width, (geometry_.open_block_limit - kOtherOpenBlocks) / 3);
-  }
-  // A page that holds several units needs one lane for whole pages and one for the rest.
-  const uint32_t least = geometry_.page_bytes > kUnitBytes ? 2 : 1;
-  return std::max(static_cast<uint32_t>(width), least);
+  return fs::stripe_width(topology_, geometry_.chip_count() * flash_.stripe_per_chip(),
+                          budget().spare);
 }
 
 }  // namespace barefs::fs

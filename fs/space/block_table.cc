@@ -6,8 +6,10 @@
 
 namespace barefs::fs {
 
-BlockTable::BlockTable(Signal& changed, Recorder recorder)
-    : changed_(changed), recorder_(std::move(recorder)) {}
+BlockTable::BlockTable(EventLoop& loop, uint32_t count, Recorder recorder)
+    : changed_(loop), recorder_(std::move(recorder)) {
+  grow_to(count);
+}
 
 void BlockTable::grow_to(uint32_t count) {
   CHECK(count >= size());
@@ -89,6 +91,9 @@ double BlockTable::mean_wear() const {
   return static_cast<double>(good_erases_) / std::max(good_blocks_, 1U);
 }
 
+// The most worn block should stay within 1.2 times the mean, and a twelfth leaves room for the
+// blocks that are in use meanwhile. On young flash that would be next to nothing, hence the least
+// of 12.
 uint32_t BlockTable::wear_tolerance() const {
   return std::max(12U, static_cast<uint32_t>(mean_wear() / 12));
 }

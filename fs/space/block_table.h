@@ -14,7 +14,7 @@ namespace barefs::fs {
 
 enum class Role : uint8_t {
   free,      // Holds nothing that any recovery needs. It is erased when it is taken.
-  open,      // A head appends to it.
+  open,      // A write point appends to it.
   closed,    // Written, and the cleaner's to pick.
   cleaning,  // Picked.
   journal,   // The anchor lists it.
@@ -35,6 +35,23 @@ struct Block {
   [[nodiscard]] bool needs_rescue() const { return weak || !record.writable(); }
 };
 
+// Consecutive blocks, for a loop.
+struct BlockIds {
+  struct Iterator {
+    BlockId operator*() const { return BlockId{number}; }
+    void operator++() { ++number; }
+    bool operator==(const Iterator&) const = default;
+
+    uint32_t number = 0;
+  };
+
+  [[nodiscard]] Iterator begin() const { return {first}; }
+  [[nodiscard]] Iterator end() const { return {first + count}; }
+
+  uint32_t first = 0;
+  uint32_t count = 0;
+};
+
 class BlockTable {
   struct Unpin {
     BlockId block{};
@@ -48,13 +65,16 @@ class BlockTable {
   // Stores a record that amend() has changed.
   using Recorder = std::function<void(BlockId, const BlockRecord&)>;
 
-  // `changed` is notified of whatever may give the cleaner work.
-  BlockTable(Signal& changed, Recorder recorder);
+  BlockTable(EventLoop& loop, uint32_t count, Recorder recorder = nullptr);
+
+  // Notified when a block changes its role, comes to need a rescue, or loses its last pin.
+  [[nodiscard]] Signal& changed() { return changed_; }
 
   // Adds unused blocks at the end.
   void grow_to(uint32_t count);
 
   [[nodiscard]] uint32_t size() const { return static_cast<uint32_t>(blocks_.size()); }
+  [[nodiscard]] BlockIds ids() const { return {0, size()}; }
   [[nodiscard]] bool contains(BlockId block) const { return number_of(block) < size(); }
   const Block& operator[](BlockId block) const { return blocks_.at(number_of(block)); }
 
@@ -91,7 +111,7 @@ class BlockTable {
   void unpin(BlockId block);
   void review(BlockId block);
 
-  Signal& changed_;
+  Signal changed_;
   Recorder recorder_;
   std::vector<Block> blocks_;
   std::set<BlockId> endangered_;

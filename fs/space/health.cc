@@ -14,7 +14,7 @@ void Health::turn_read_only(const std::string& reason) {
   if (reason_) return;
   reason_ = reason;
   if (!mounted_read_only_) log(Severity::error, "the volume is now read-only: {}", reason);
-  changed_.notify_all();
+  turned_read_only_.notify_all();
 }
 
 void Health::suspect(BlockId block) {

@@ -13,9 +13,9 @@ namespace barefs::fs {
 
 class Health {
  public:
-  Health(EventLoop& loop, const FlashDevice& device, Signal& changed, bool mounted_read_only)
+  Health(EventLoop& loop, const FlashDevice& device, bool mounted_read_only)
       : device_(device),
-        changed_(changed),
+        turned_read_only_(loop),
         suspected_(loop),
         mounted_read_only_(mounted_read_only) {}
 
@@ -24,9 +24,11 @@ class Health {
 
   // The first reason stays.
   void turn_read_only(const std::string& reason);
+  [[nodiscard]] Signal& turned_read_only() { return turned_read_only_; }
 
   // For FlashStatus::device_failed. Returns the error to pass on.
   Failure report_device_failure();
+  Result<> check_device() { return device_failed_ ? report_device_failure() : Result<>(); }
 
   [[nodiscard]] const std::optional<std::string>& reason() const { return reason_; }
   [[nodiscard]] bool device_failed() const { return device_failed_; }
@@ -47,7 +49,7 @@ class Health {
 
  private:
   const FlashDevice& device_;
-  Signal& changed_;
+  Signal turned_read_only_;
   Signal suspected_;
   std::set<BlockId> suspects_;
   uint64_t checksum_errors_ = 0;

@@ -24,12 +24,12 @@ void NodeCopies::clear() {
   }
 }
 
-NodeCopies::AtRisk NodeCopies::at_risk(const FailureDomains& domains) const {
+NodeCopies::AtRisk NodeCopies::at_risk() const {
   AtRisk found;
   for (const auto& [pair, count] : nodes_) {
     const auto [one, other] = pair;
     const bool is_failing = blocks_[one].needs_rescue() || blocks_[other].needs_rescue();
-    if (!is_failing && domains.are_apart(one, other)) continue;
+    if (!is_failing && domains_.are_apart(one, other)) continue;
     found.nodes += count;
     found.blocks.insert(blocks_[one].needs_rescue() ? one : other);
   }

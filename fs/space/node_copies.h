@@ -8,8 +8,8 @@
 #include <utility>
 
 #include "fs/format/node.h"
+#include "fs/policy/failure_domains.h"
 #include "fs/space/block_table.h"
-#include "fs/space/failure_domains.h"
 
 namespace barefs::fs {
 
@@ -22,17 +22,19 @@ class NodeCopies {
     std::set<BlockId> blocks;
   };
 
-  explicit NodeCopies(BlockTable& blocks) : blocks_(blocks) {}
+  NodeCopies(BlockTable& blocks, const FailureDomains& domains)
+      : blocks_(blocks), domains_(domains) {}
 
   // These keep the blocks' index bytes too.
   void add(const NodeRef& ref);
   void remove(const NodeRef& ref);
   void clear();
 
-  [[nodiscard]] AtRisk at_risk(const FailureDomains& domains) const;
+  [[nodiscard]] AtRisk at_risk() const;
 
  private:
   BlockTable& blocks_;
+  const FailureDomains& domains_;
   std::map<std::pair<BlockId, BlockId>, uint32_t> nodes_;
 };
 

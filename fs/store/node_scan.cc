@@ -16,7 +16,7 @@ class BlockSearch {
  public:
   BlockSearch(FlashQueue& flash, const NodeScan& scan, BlockId block)
       : flash_(flash), geometry_(flash.geometry()), scan_(scan), block_(block) {
-    // A head leaves the first page of such a block empty.
+    // A write point leaves the first page of such a block empty.
     if (is_anchor_candidate(geometry_, block)) offset_ = geometry_.page_bytes;
   }
 

@@ -10,6 +10,7 @@
 #include "fs/index/node_cache.h"
 #include "fs/index/tree_walk.h"
 #include "fs/log/journal_scan.h"
+#include "fs/policy/capacity.h"
 #include "fs/store/node_scan.h"
 
 namespace barefs::fs {
@@ -58,8 +59,8 @@ Task<Bytes> read_item(NodeCache& nodes, NodeRef ref, Key key) {
   co_return Bytes();
 }
 
-Task<FoundCheckpoint> read_last_attempt(Space& space, const NewestRoots& newest) {
-  NodeCache nodes(space, kMiB);
+Task<FoundCheckpoint> read_last_attempt(FlashReader& reader, const NewestRoots& newest) {
+  NodeCache nodes(reader, kMiB);
   FoundCheckpoint best;
   const auto rank = [](const FoundCheckpoint& one) {
     return one.record ? one.record->anchor_sequence : 0;
@@ -74,14 +75,14 @@ Task<FoundCheckpoint> read_last_attempt(Space& space, const NewestRoots& newest)
     const Bytes super = co_await read_item(nodes, found.root, volume_key(KeyType::superblock));
     Decoder in(super);
     found.super = Superblock::decode(in);
-    if (!in.ok() || !found.super->check_usable_on(space.geometry)) found.super.reset();
+    if (!in.ok() || !found.super->check_usable_on(reader.geometry())) found.super.reset();
     if (rank(found) >= rank(best)) best = std::move(found);
   }
   co_return best;
 }
 
-Task<bool> is_tree_whole(Space& space, NodeRef root) {
-  NodeCache nodes(space, kMiB);
+Task<bool> is_tree_whole(FlashReader& reader, NodeRef root) {
+  NodeCache nodes(reader, kMiB);
   std::vector<NodeRef> all;
   const std::function<void(const Subtree&)> collect = [&all](const Subtree& tree) {
     all.push_back(tree.ref);
@@ -114,20 +115,21 @@ Task<bool> may_hold_frames(FlashQueue& flash, BlockId block, uint64_t salt) {
 }
 
 // The blocks that hold frames of the anchor's journal, from its start on.
-Task<Result<std::vector<JournalBlock>>> find_journal_blocks(Space& space, Anchor anchor) {
+Task<Result<std::vector<JournalBlock>>> find_journal_blocks(FlashQueue& flash, FlashReader& reader,
+                                                            Anchor anchor) {
   constexpr size_t kBlocksAtOnce = 256;
   anchor.journal.blocks.clear();
   std::deque<Task<bool>> looks;
-  for (uint32_t done = 0; done < space.blocks.size(); ++done, looks.pop_front()) {
-    while (looks.size() < kBlocksAtOnce && done + looks.size() < space.blocks.size()) {
-      looks.push_back(may_hold_frames(
-          space.flash, BlockId{done + static_cast<uint32_t>(looks.size())}, anchor.journal.salt));
+  for (uint32_t done = 0; done < reader.blocks().size(); ++done, looks.pop_front()) {
+    while (looks.size() < kBlocksAtOnce && done + looks.size() < reader.blocks().size()) {
+      looks.push_back(may_hold_frames(flash, BlockId{done + static_cast<uint32_t>(looks.size())},
+                                      anchor.journal.salt));
     }
     const bool may_hold = co_await looks.front();
     if (may_hold) anchor.journal.blocks.push_back({BlockId{done}, 0});
   }
   anchor.super.features.set_split_frames(false);  // Detached units are of no interest here.
-  CO_TRY_ASSIGN(const JournalScan scan, co_await scan_journal(space, anchor));
+  CO_TRY_ASSIGN(const JournalScan scan, co_await scan_journal(reader, anchor));
   std::vector<JournalBlock> blocks;
   for (const auto& [block, newest] : scan.newest_in_block) {
     if (newest >= anchor.journal.frame) blocks.push_back({block, 0});
@@ -167,7 +169,9 @@ void point_at(const FoundCheckpoint& checkpoint, Anchor& anchor) {
 
 Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, StateSearch search) {
   const Anchor& known = search.known;
-  Space space(flash, flash.geometry().boards, true, nullptr);
+  Health health(flash.loop(), flash.device(), true);
+  BlockTable blocks(flash.loop(), flash.geometry().block_count());
+  FlashReader reader(flash, blocks, health);
   NewestRoots newest;
   const auto visit = [&](const Node& node, const NodeRef& ref) {
     const NodeHeader& header = node.header();
@@ -176,9 +180,9 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
       newest.offer(header, ref);
     }
   };
-  const NodeScan scan{space.blocks.size(), false, visit, std::move(search.progress)};
+  const NodeScan scan{reader.blocks().size(), false, visit, std::move(search.progress)};
   CO_TRY(co_await scan_for_nodes(flash, scan));
-  FoundCheckpoint checkpoint = co_await read_last_attempt(space, newest);
+  FoundCheckpoint checkpoint = co_await read_last_attempt(reader, newest);
 
   // Nodes without a root are a checkpoint that was cut, and the journal of the one before has all
   // that it had. Otherwise their root is lost, and a repair has to salvage them.
@@ -196,18 +200,19 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
   if (checkpoint.generation > 0) point_at(checkpoint, anchor);
   bool is_newer = anchor.generation > known.generation + (known.generation == 0 ? 0 : 1);
   if (has_journal) {
-    CO_TRY_ASSIGN(std::vector<JournalBlock> blocks, co_await find_journal_blocks(space, anchor));
-    const size_t found = blocks.size();
-    is_newer = add_journal_blocks(std::move(blocks), anchor.journal.blocks) || is_newer;
+    CO_TRY_ASSIGN(std::vector<JournalBlock> listed,
+                  co_await find_journal_blocks(flash, reader, anchor));
+    const size_t found = listed.size();
+    is_newer = add_journal_blocks(std::move(listed), anchor.journal.blocks) || is_newer;
     // The older list's other blocks may hold file data by now, or else just detached units.
-    if (anchor.generation > known.generation && !journal_has_paired_pages(space.geometry)) {
+    if (anchor.generation > known.generation && !journal_has_paired_pages(reader.geometry())) {
       anchor.journal.blocks.resize(std::min(found, kMaxJournalBlocks));
     }
   }
   // The checkpoint right after the known one may never have been published. But if it was, it may
   // have freed blocks of the known tree.
   if (!is_newer && anchor.generation > known.generation) {
-    const bool is_whole = co_await is_tree_whole(space, known.root);
+    const bool is_whole = co_await is_tree_whole(reader, known.root);
     is_newer = !is_whole;
   }
   if (!is_newer) co_return std::nullopt;
@@ -215,7 +220,8 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
   constexpr uint64_t kPastLostAnchors = uint64_t{1} << 32;
   anchor.sequence += kPastLostAnchors;
   anchor.clean = false;
-  anchor.super.features.set_split_frames(has_journal && journal_has_paired_pages(space.geometry));
+  anchor.super.features.set_split_frames(has_journal &&
+                                         journal_has_paired_pages(reader.geometry()));
   anchor.pool.clear();
   co_return std::optional(std::move(rebuilt));
 }

@@ -2,22 +2,10 @@
 
 #include <algorithm>
 
+#include "base/check.h"
 #include "base/log.h"
 
 namespace barefs::fs {
-namespace {
-
-// No mount appends to them, but they would count against the next one's limit of open blocks.
-Task<> close_open_blocks(Space& space) {
-  for (uint32_t number = 0; number < space.blocks.size(); ++number) {
-    const Role role = space.blocks[BlockId{number}].role;
-    if (role == Role::open || role == Role::journal || role == Role::anchor) {
-      co_await space.flash.close(BlockId{number});
-    }
-  }
-}
-
-}  // namespace
 
 Bytes superblock_item(Superblock super) {
   super.features.set_split_frames(false);  // That describes an anchor's journal.
@@ -31,18 +19,25 @@ void store_superblock(Transaction& tx, const Superblock& super) {
   tx.put(volume_key(KeyType::superblock), superblock_item(super));
 }
 
-Store::Store(FlashQueue& flash, const MountOptions& options, const Anchor& anchor, bool has_tree)
-    : options_(options),
-      space_(flash, anchor.super.shape.boards, options.read_only,
-             [this](BlockId block, const BlockRecord& record) { record_block(block, record); }),
-      index_(space_, options.node_cache_bytes,
-             has_tree ? std::optional(anchor.root) : std::nullopt),
-      anchors_(space_, anchor),
-      journal_(space_, anchors_),
-      checkpointer_(space_, options_, index_, anchors_, journal_),
-      health_log_(space_.loop, space_.health,
-                  [this](Key key, ByteView value) { record_item(key, value); }),
-      activity_(space_.loop) {}
+Store::Store(EventLoop& loop, const MountOptions& options, const Geometry& geometry,
+             BlockTable& blocks, Allocator& allocator, Health& health, Index& index,
+             AnchorLog& anchors, ChangeStream& changes, Journal& journal,
+             Checkpointer& checkpointer)
+    : loop_(loop),
+      options_(options),
+      geometry_(geometry),
+      blocks_(blocks),
+      allocator_(allocator),
+      health_(health),
+      index_(index),
+      anchors_(anchors),
+      changes_(changes),
+      journal_(journal),
+      checkpointer_(checkpointer),
+      activity_(loop, {&changes.grew()}),
+      may_admit_(loop, {&allocator_.budget_changed(), &checkpointer.progressed(),
+                        &journal.caught_up(), &health.turned_read_only()}),
+      reclaiming_ended_(loop) {}
 
 Task<Result<>> Store::for_each(KeyRange range, std::function<Result<>(const Item&)> visit) {
   constexpr size_t kItemsPerStep = 2048;
@@ -69,14 +64,14 @@ Task<Result<>> Store::for_each(KeyRange range, std::function<Result<>(const Item
 bool Store::must_wait(Access access) const {
   if (access == Access::read || access == Access::intent) return false;
   if (checkpointer_.is_overdue() || journal_.is_backlogged()) return true;
-  return access == Access::change && !space_.allocator.allows(Claim::user);
+  return access == Access::change && !allocator_.budget().admits(Claim::user);
 }
 
 Task<Result<>> Store::admit(Access access) {
   while (true) {
-    if (access == Access::change || options_.read_only) CO_TRY(space_.health.check_writable());
+    if (access == Access::change || options_.read_only) CO_TRY(health_.check_writable());
     if (!must_wait(access)) co_return {};
-    co_await space_.changed.wait();
+    co_await may_admit_.wait();
   }
 }
 
@@ -87,30 +82,10 @@ Result<> Store::commit(Transaction& transaction, Access access) {
   }
   const Bytes changes = transaction.commit();
   if (changes.empty()) return {};
-  note_changes(changes);
+  changes_.append(changes);
+  checkpointer_.review();
   if (access == Access::change) last_change_ = journal_.position();
   return {};
-}
-
-void Store::record_block(BlockId block, const BlockRecord& record) {
-  record_item(volume_key(KeyType::block, number_of(block)), record.encode());
-  if (record.bad && !record.lost && !reserve_checks_deferred_) check_reserve();
-}
-
-// A transaction of one change that depends on nothing in the index, and so never waits.
-void Store::record_item(Key key, ByteView value) {
-  index_.set(key, value);
-  Bytes changes;
-  encode_change(key, value, changes);
-  note_changes(changes);
-}
-
-Task<Result<>> Store::make_redundant(uint64_t position) {
-  CO_TRY_ASSIGN(const bool is_redundant, co_await journal_.make_redundant(position));
-  while (!is_redundant && anchors_.current().journal.position < position) {
-    CO_TRY(co_await checkpointer_.take());
-  }
-  co_return {};
 }
 
 Task<Result<>> Store::change_superblock(std::function<void(Superblock&)> edit) {
@@ -125,16 +100,16 @@ Task<Result<>> Store::change_superblock(std::function<void(Superblock&)> edit) {
 }
 
 Reserve Store::reserve() const {
-  return Reserve::of(space_.geometry, space_.blocks.good_blocks(), super().usable_bytes);
+  return Reserve::of(geometry_, blocks_.good_blocks(), super().usable_bytes);
 }
 
 void Store::check_reserve() {
   const Reserve now = reserve();
   if (now.spent) {
-    space_.health.turn_read_only(
+    health_.turn_read_only(
         fmt::format("the flash is worn out: {} blocks are bad, and the reserve for them is spent; "
                     "copy the files elsewhere",
-                    space_.blocks.bad_blocks()));
+                    blocks_.bad_blocks()));
   } else if (now.is_low() && !options_.read_only && !std::exchange(warned_of_reserve_, true)) {
     log(Severity::warning, "{}", now.describe());
   }
@@ -142,51 +117,22 @@ void Store::check_reserve() {
 
 void Store::shrink_to(uint64_t usable_bytes) {
   anchors_.limit_capacity(usable_bytes);
-  record_item(volume_key(KeyType::superblock), superblock_item(super()));
+  const Task<Result<>> stored = run<void>(Access::replay, [this](Transaction& tx) {
+    store_superblock(tx, super());
+    return Result<>();
+  });
+  CHECK(stored.done());  // It reads nothing, and so never waits.
   checkpointer_.request();
 }
 
 Result<> Store::check_contents_fit() const {
   const uint64_t usable = super().usable_bytes;
-  if (totals_.charged_bytes <= usable || space_.blocks.excluded_blocks() == 0) return {};
+  if (totals_.charged_bytes <= usable || blocks_.excluded_blocks() == 0) return {};
   return fail(ENOSPC,
               "the files take {}, but the flash that is left holds {}; they can be read and "
               "deleted, and writes work again once {} is deleted",
               format_size(totals_.charged_bytes), format_size(usable),
               format_size(totals_.charged_bytes - usable));
-}
-
-void Store::note_changes(ByteView changes) {
-  journal_.append(changes);
-  const uint32_t reserve = checkpointer_.blocks_needed();
-  if (reserve != space_.allocator.checkpoint_reserve() ||
-      (!checkpointer_.is_pending() && checkpointer_.is_due())) {
-    space_.allocator.set_checkpoint_reserve(reserve);
-    space_.changed.notify_all();
-  }
-  activity_.notify_all();
-}
-
-Task<Result<>> Store::start() {
-  CO_TRY(co_await checkpointer_.take());
-  for (uint32_t number = 0; number < space_.blocks.size(); ++number) {
-    const Block& block = space_.blocks[BlockId{number}];
-    if (block.role == Role::closed && block.unused()) space_.allocator.release(BlockId{number});
-  }
-  CO_TRY(co_await journal_.start(totals_.applied_intent));
-  checkpointer_.start();
-  co_return {};
-}
-
-Task<Result<>> Store::stop() {
-  health_log_.save_counts();
-  Result<> outcome = co_await checkpointer_.take_last();
-  // The wear of the blocks that the checkpoint took.
-  if (outcome) outcome = co_await journal_.flush(journal_.position());
-  co_await journal_.stop();
-  co_await space_.flash.drain();
-  co_await close_open_blocks(space_);
-  co_return outcome;
 }
 
 uint64_t Store::available_bytes() const {
@@ -196,20 +142,18 @@ uint64_t Store::available_bytes() const {
 
 // The journal, its recaps and both copies of the index take their blocks without asking.
 bool Store::has_blocks_for(uint64_t value_bytes) const {
-  const uint64_t blocks = 3 * value_bytes / journal_block_bytes(space_.geometry) +
-                          2 * value_bytes / space_.geometry.block_bytes();
-  const Allocator& allocator = space_.allocator;
-  const uint32_t free = std::max(allocator.free_blocks(), allocator.floor_for(Claim::user) + 1);
-  return blocks <= free - allocator.floor_for(Claim::cleaner);
+  const uint64_t blocks =
+      3 * value_bytes / journal_block_bytes(geometry_) + 2 * value_bytes / geometry_.block_bytes();
+  return allocator_.budget().has_room_for_transaction(blocks);
 }
 
 void Store::set_reclaiming(bool reclaiming) {
   reclaiming_ = reclaiming;
-  if (!reclaiming) space_.changed.notify_all();
+  if (!reclaiming) reclaiming_ended_.notify_all();
 }
 
 Task<> Store::reclaimed() {
-  while (reclaiming_) co_await space_.changed.wait();
+  while (reclaiming_) co_await reclaiming_ended_.wait();
 }
 
 }  // namespace barefs::fs

@@ -15,10 +15,8 @@
 #include "base/try.h"
 #include "fs/log/anchor_log.h"
 #include "fs/log/journal.h"
-#include "fs/options.h"
-#include "fs/space/space.h"
+#include "fs/policy/options.h"
 #include "fs/store/checkpointer.h"
-#include "fs/store/health_log.h"
 #include "fs/store/transaction.h"
 
 namespace barefs::fs {
@@ -43,8 +41,9 @@ enum class Access : uint8_t {
 
 class Store {
  public:
-  // Empty but for the anchor's tree: recover() or mkfs fills in the rest.
-  Store(FlashQueue& flash, const MountOptions& options, const Anchor& anchor, bool has_tree);
+  Store(EventLoop& loop, const MountOptions& options, const Geometry& geometry, BlockTable& blocks,
+        Allocator& allocator, Health& health, Index& index, AnchorLog& anchors,
+        ChangeStream& changes, Journal& journal, Checkpointer& checkpointer);
 
   template <class T = void>
   Task<Result<T>> run(Access access, std::function<Result<T>(Transaction&)> body);
@@ -55,15 +54,15 @@ class Store {
   // Ends when an access of this kind need not wait, or with the reason why it is refused.
   Task<Result<>> admit(Access access);
 
-  // After recovery or formatting: takes a checkpoint, and starts a new journal from it.
-  Task<Result<>> start();
+  // The end of the change stream, and a wait until a power cut can take nothing before a position.
+  [[nodiscard]] uint64_t position() const { return changes_.end(); }
+  Task<Result<>> flush(uint64_t position) { return journal_.flush(position); }
 
-  // Takes the last checkpoint, and ends when nothing is in flight.
-  Task<Result<>> stop();
+  // False on a read-only mount, whose changes stay in memory.
+  [[nodiscard]] bool is_journalled() const { return journal_.started(); }
 
-  // Ends when a recovery would find the stream up to `position` even after the loss of a failure
-  // domain.
-  Task<Result<>> make_redundant(uint64_t position);
+  // EROFS, with the reason, once new changes are refused.
+  Result<> check_writable() const { return health_.check_writable(); }
 
   // Changes the superblock, and ends when that is safe. The anchor decides; the index gets its copy
   // first, so a repair never finds blocks on a board that the copy lacks.
@@ -71,10 +70,8 @@ class Store {
 
   [[nodiscard]] Reserve reserve() const;
 
-  // Warns if the reserve is low, and turns the volume read-only if it is spent. That happens
-  // whenever a block goes bad, unless someone else has undertaken to call it.
+  // Warns if the reserve for bad blocks is low, and turns the volume read-only if it is spent.
   void check_reserve();
-  void defer_reserve_checks(bool deferred) { reserve_checks_deferred_ = deferred; }
 
   // Lowers the usable bytes at once, even below what is in use.
   void shrink_to(uint64_t usable_bytes);
@@ -101,42 +98,40 @@ class Store {
   // While deleted files are being reclaimed, a lack of space is not final.
   void set_reclaiming(bool reclaiming);
   [[nodiscard]] bool reclaiming() const { return reclaiming_; }
+  [[nodiscard]] Signal& reclaiming_ended() { return reclaiming_ended_; }
   Task<> reclaimed();
 
   [[nodiscard]] const MountOptions& options() const { return options_; }
   [[nodiscard]] const Superblock& super() const { return anchors_.current().super; }
   [[nodiscard]] const Totals& totals() const { return totals_; }
   void set_totals(const Totals& totals) { totals_ = totals; }
-  [[nodiscard]] Timestamp now() const { return Timestamp::from(space_.loop.calendar_time()); }
-
-  [[nodiscard]] Space& space() { return space_; }
-  [[nodiscard]] Index& index() { return index_; }
-  [[nodiscard]] AnchorLog& anchors() { return anchors_; }
-  [[nodiscard]] Journal& journal() { return journal_; }
-  [[nodiscard]] Checkpointer& checkpointer() { return checkpointer_; }
-  [[nodiscard]] HealthLog& health_log() { return health_log_; }
+  [[nodiscard]] EventLoop& loop() const { return loop_; }
+  [[nodiscard]] Timestamp now() const { return Timestamp::from(loop_.calendar_time()); }
 
  private:
   [[nodiscard]] bool must_wait(Access access) const;
   Result<> commit(Transaction& transaction, Access access);
-  void record_block(BlockId block, const BlockRecord& record);
-  void record_item(Key key, ByteView value);
-  void note_changes(ByteView changes);
 
+  EventLoop& loop_;
   MountOptions options_;
-  Space space_;
-  Index index_;
-  AnchorLog anchors_;
-  Journal journal_;
-  Checkpointer checkpointer_;
-  HealthLog health_log_;
+  const Geometry& geometry_;
+  BlockTable& blocks_;
+  Allocator& allocator_;
+  Health& health_;
+  Index& index_;
+  AnchorLog& anchors_;
+  ChangeStream& changes_;
+  Journal& journal_;
+  Checkpointer& checkpointer_;
   Totals totals_;
   uint64_t promised_bytes_ = 0;
   uint64_t last_change_ = 0;
   bool reclaiming_ = false;
-  bool reserve_checks_deferred_ = false;
+
   bool warned_of_reserve_ = false;
   Signal activity_;
+  Signal may_admit_;
+  Signal reclaiming_ended_;
 };
 
 // The index holds a copy of the superblock, from which a repair can rebuild the anchors.
@@ -145,21 +140,21 @@ void store_superblock(Transaction& tx, const Superblock& super);
 
 template <class T>
 Task<Result<T>> Store::run(Access access, std::function<Result<T>(Transaction&)> body) {
-  Trail trail;
+  NodeLoads loads;
   while (true) {
     if (access != Access::read && access != Access::replay) CO_TRY(co_await admit(access));
     {
-      Transaction transaction(index_, space_.blocks, totals_, trail);
+      Transaction transaction(index_, blocks_, totals_, loads);
       Result<T> result = body(transaction);
-      if (!trail.missing) {
+      if (!loads.missing) {
         if (!result || access == Access::read) co_return result;
         const Result<> committed = commit(transaction, access);
         if (committed) co_return result;
         if (!reclaiming_) co_return fail(committed.error());
       }
     }
-    if (trail.missing) {
-      CO_TRY(co_await index_.load_missing(trail));
+    if (loads.missing) {
+      CO_TRY(co_await index_.load_missing(loads));
     } else {
       co_await reclaimed();
     }

@@ -6,8 +6,8 @@
 
 namespace barefs::fs {
 
-Transaction::Transaction(Index& index, BlockTable& blocks, Totals& totals, Trail& trail)
-    : index_(index), blocks_(blocks), committed_totals_(totals), trail_(trail), totals_(totals) {}
+Transaction::Transaction(Index& index, BlockTable& blocks, Totals& totals, NodeLoads& loads)
+    : index_(index), blocks_(blocks), committed_totals_(totals), loads_(loads), totals_(totals) {}
 
 Transaction::~Transaction() {
   for (; !undo_.empty(); undo_.pop_back()) index_.restore(undo_.back().first, undo_.back().second);

@@ -16,7 +16,7 @@ namespace barefs::fs {
 
 class Transaction {
  public:
-  Transaction(Index& index, BlockTable& blocks, Totals& totals, Trail& trail);
+  Transaction(Index& index, BlockTable& blocks, Totals& totals, NodeLoads& loads);
   Transaction(const Transaction&) = delete;
   Transaction& operator=(const Transaction&) = delete;
   Transaction(Transaction&&) = delete;
@@ -26,11 +26,11 @@ class Transaction {
   ~Transaction();
 
   // As Index's. Their errors must be passed on: one of them asks for the next attempt.
-  Result<ByteView> get(Key key) { return index_.get(key, trail_); }
-  Result<> scan(KeyRange range, Index::Visitor visit) { return index_.scan(range, trail_, visit); }
+  Result<ByteView> get(Key key) { return index_.get(key, loads_); }
+  Result<> scan(KeyRange range, Index::Visitor visit) { return index_.scan(range, loads_, visit); }
 
   // For an operation that goes through many keys in order.
-  void read_ahead(uint32_t leaves) { trail_.leaves_ahead = leaves; }
+  void read_ahead(uint32_t leaves) { loads_.leaves_ahead = leaves; }
 
   void put(Key key, ByteView value);
   void erase(Key key) { put(key, {}); }
@@ -50,7 +50,7 @@ class Transaction {
   Index& index_;
   BlockTable& blocks_;
   Totals& committed_totals_;
-  Trail& trail_;
+  NodeLoads& loads_;
   Totals totals_;
   absl::InlinedVector<std::pair<BlockId, BlockRecord>, 4> records_;
   absl::InlinedVector<std::pair<Key, std::optional<Memtable::Value>>, 8> undo_;

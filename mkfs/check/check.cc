@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "fs/scrub/paths.h"
+#include "fs/maintain/scrub/paths.h"
 #include "fs/store/inode_items.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "mkfs/check/steps.h"
 
 namespace barefs::mkfs {
@@ -50,11 +50,11 @@ Task<> note_lost_syncs(Draft& draft) {
 
 // A repair gives such chips up for good, as a mount does, so their data must be counted first.
 Task<bool> note_dead_chips(Draft& draft) {
-  fs::LossWatch watch(draft.store());
+  fs::LossWatch watch = fs::watch_for_losses(draft.core());
   const std::vector<ChipId> dead = co_await watch.find_newly_dead_chips();
   if (dead.empty()) co_return false;
   draft.findings().add({Problem::dead_part, Gravity::note,
-                        fs::describe_chips(draft.store().space().geometry, dead) +
+                        fs::describe_chips(draft.core().topology.geometry, dead) +
                             " does not answer; a repair or a writable mount gives it up for good"});
   co_return true;
 }
@@ -86,9 +86,9 @@ Task<Result<std::unique_ptr<Draft>>> inspect(FlashQueue& flash, Findings& findin
   co_await note_lost_syncs(*draft);
   note_wear(*draft);
   for (const auto& [file, units] : findings.damaged()) {
-    draft->store().health_log().note_damage(file, units);
+    draft->core().health_log.note_damage(file, units);
   }
-  draft->store().health_log().take_newly_damaged();  // The findings name them.
+  draft->core().health_log.take_newly_damaged();  // The findings name them.
   CO_TRY(co_await fill_in_paths(draft->store(), report.findings));
 
   report.inodes = draft->store().totals().inodes;
@@ -107,12 +107,12 @@ bool calls_for_repair(const CheckReport& report, Repair repair) {
 Task<Result<>> write_draft(std::unique_ptr<FlashQueue> flash, Draft& draft) {
   FlashQueue& queue = *flash;
   fs::Recovered recovered = draft.release();
-  fs::Volume volume(std::move(flash), std::move(recovered.store));
+  fs::Volume volume(std::move(flash), std::move(recovered.core));
   const uint64_t checkpoints = volume.stats().checkpoints;
   Result<> outcome = co_await volume.start(std::move(recovered.units));
   if (outcome) outcome = co_await volume.unmount();
   if (outcome && volume.stats().checkpoints == checkpoints) {
-    outcome = volume.store().space().health.check_writable();
+    outcome = volume.core().health.check_writable();
   }
   co_await queue.drain();
   if (outcome) co_return {};

@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "fs/data/extent_map.h"
-#include "fs/scrub/data_sweep.h"
+#include "fs/maintain/scrub/data_sweep.h"
 #include "mkfs/check/moved_data.h"
 #include "mkfs/check/steps.h"
 
@@ -17,7 +17,7 @@ Result<> mark_as_lost(Transaction& tx, const fs::DamagedRange& damage) {
 }
 
 Task<Result<std::vector<fs::DamagedRange>>> sweep_data(Draft& draft) {
-  fs::DataSweep sweep(draft.store());
+  fs::DataSweep sweep(draft.store(), draft.core().reader);
   while (!sweep.done()) {
     CO_TRY(co_await sweep.step());
     draft.findings().progress("reading file data", sweep.bytes_checked(),

@@ -11,10 +11,10 @@ namespace {
 
 Task<Result<TreeSurvey>> survey_index(FlashQueue& flash, const fs::Anchor& anchor,
                                       Findings& findings, bool list_leaves) {
-  fs::Space space(flash, anchor.super.shape.boards, true, nullptr);
+  fs::Core scratch(flash, {.read_only = true}, anchor, true);
   const SurveyOptions options{
       list_leaves, [&findings](uint64_t nodes) { findings.progress("reading the index", nodes); }};
-  co_return co_await survey_tree(space, anchor.root, options);
+  co_return co_await survey_tree(scratch.reader, anchor.root, options);
 }
 
 void report_nodes(const TreeSurvey& survey, Findings& findings) {
@@ -100,13 +100,13 @@ Task<Result<>> Draft::have_rewritten(std::vector<Key> keys) {
 
 // A recovery leaves out of its count what it finds implausible, and a checkpoint would not.
 Task<Result<>> Draft::recount_index_bytes() {
-  fs::NodeCopies& copies = store().space().node_copies;
+  fs::NodeCopies& copies = core().node_copies;
   copies.clear();
   const std::function<void(const fs::Subtree&)> count = [&copies](const fs::Subtree& tree) {
     copies.add(tree.ref);
   };
-  const fs::Subtree root{store().index().root().value()};
-  co_return co_await fs::walk_tree(store().index().cache(), root, count);
+  const fs::Subtree root{core().index.root().value()};
+  co_return co_await fs::walk_tree(core().index.cache(), root, count);
 }
 
 Task<Result<>> Draft::for_each(std::string_view stage, fs::KeyRange range,
@@ -123,26 +123,26 @@ Task<Result<>> Draft::for_each(std::string_view stage, fs::KeyRange range,
 }
 
 void Draft::apply() {
-  for (const auto& [key, value] : std::exchange(pending_, {})) store().index().set(key, value);
+  for (const auto& [key, value] : std::exchange(pending_, {})) core().index.set(key, value);
 }
 
 Task<Result<>> Draft::amend(std::function<Result<>(Transaction&)> body) {
-  for (fs::Trail trail;;) {
+  for (fs::NodeLoads loads;;) {
     {
       fs::Totals totals = store().totals();
-      Transaction transaction(store().index(), blocks(), totals, trail);
+      Transaction transaction(core().index, blocks(), totals, loads);
       const Result<> result = body(transaction);
-      if (!trail.missing) {
+      if (!loads.missing) {
         if (result) transaction.commit();
         store().set_totals(totals);
         co_return result;
       }
     }
-    CO_TRY(co_await store().index().load_missing(trail));
+    CO_TRY(co_await core().index.load_missing(loads));
   }
 }
 
-// Store::start() frees the closed blocks that are unused, once its checkpoint is safe.
+// Core::start() frees the closed blocks that are unused, once its checkpoint is safe.
 void Draft::protect(BlockId block) const {
   if (blocks()[block].role == fs::Role::free) blocks().set_role(block, fs::Role::closed);
 }

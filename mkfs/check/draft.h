@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "fs/format/inode.h"
-#include "fs/store/recovery.h"
+#include "fs/volume/recovery.h"
 #include "mkfs/check/findings.h"
 
 namespace barefs::mkfs {
@@ -31,8 +31,9 @@ class Draft {
   Draft(fs::Recovered recovered, Findings& findings)
       : recovered_(std::move(recovered)), findings_(findings) {}
 
-  [[nodiscard]] fs::Store& store() const { return *recovered_.store; }
-  [[nodiscard]] fs::BlockTable& blocks() const { return store().space().blocks; }
+  [[nodiscard]] fs::Core& core() const { return *recovered_.core; }
+  [[nodiscard]] fs::Store& store() const { return core().store; }
+  [[nodiscard]] fs::BlockTable& blocks() const { return core().blocks; }
   [[nodiscard]] Findings& findings() const { return findings_; }
 
   // Store::for_each(), with progress. Afterwards, applies what was put meanwhile.

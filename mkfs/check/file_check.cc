@@ -152,12 +152,12 @@ bool FileCheck::take_extent(const Item& item) {
 
 // The usable bytes would be no bound, since a loss may shrink them below what the files hold.
 uint64_t FileCheck::most_units() const {
-  return draft_.store().space().geometry.raw_bytes() / fs::kUnitBytes;
+  return draft_.core().topology.geometry.raw_bytes() / fs::kUnitBytes;
 }
 
 bool FileCheck::has_valid_address(const fs::Extent& extent) const {
   return draft_.blocks().contains(extent.at.block) &&
-         extent.at.fits(draft_.store().space().geometry, extent.stored_bytes) &&
+         extent.at.fits(draft_.core().topology.geometry, extent.stored_bytes) &&
          draft_.blocks()[extent.at.block].role != fs::Role::anchor;
 }
 

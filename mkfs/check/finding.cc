@@ -5,7 +5,7 @@
 #include <array>
 
 #include "base/printable.h"
-#include "fs/scrub/paths.h"
+#include "fs/maintain/scrub/paths.h"
 
 namespace barefs::mkfs {
 

@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "fs/format/key.h"
-#include "fs/scrub/damaged_range.h"
+#include "fs/maintain/scrub/damaged_range.h"
 
 namespace barefs::mkfs {
 

@@ -6,7 +6,7 @@
 
 #include <vector>
 
-#include "fs/scrub/damaged_range.h"
+#include "fs/maintain/scrub/damaged_range.h"
 #include "mkfs/check/draft.h"
 
 namespace barefs::mkfs {

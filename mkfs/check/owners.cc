@@ -58,11 +58,11 @@ bool has_owner(const OwnerWindow& window, InodeId file, const fs::Extent& extent
   return false;
 }
 
-// All parts of a compressed frame share one record.
+// All parts of a compressed cluster share one record.
 fs::Extent as_written(fs::Extent extent) {
   if (extent.kind == fs::ExtentKind::zstd && extent.skipped_units <= extent.units.first) {
     extent.units.first -= extent.skipped_units;
-    extent.units.end = extent.units.first + extent.frame_units;
+    extent.units.end = extent.units.first + extent.cluster_units;
   }
   return extent;
 }
@@ -73,7 +73,7 @@ Result<bool> give_owner(Transaction& tx, InodeId file, const fs::Extent& extent)
   if (const Result<fs::Owner> owner = fs::Owner::decode(value)) {
     OwnerWindow record;
     record.owners.push_back({place_of(extent.at), *owner});
-    if (has_owner(record, file, extent)) return true;  // Given to another part of its frame.
+    if (has_owner(record, file, extent)) return true;  // Given to another part of its cluster.
     TRY_ASSIGN(const std::vector<fs::Extent> others, find_extents(tx, owner->inode, owner->units));
     for (const fs::Extent& other : others) {
       if (!other.on_flash() || !has_owner(record, owner->inode, other)) continue;

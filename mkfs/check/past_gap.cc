@@ -7,7 +7,7 @@
 
 #include "fs/data/extent_map.h"
 #include "fs/data/extent_writer.h"
-#include "fs/scrub/data_sweep.h"
+#include "fs/maintain/scrub/data_sweep.h"
 #include "fs/store/inode_items.h"
 #include "mkfs/check/steps.h"
 
@@ -92,7 +92,7 @@ Task<Result<std::vector<fs::Extent>>> extents_in(Draft& draft, InodeId file, fs:
 Task<Result<std::vector<fs::Extent>>> damaged_parts_of(Draft& draft, fs::Extent extent) {
   std::vector<fs::Extent> parts;
   if (!extent.on_flash() && extent.kind != fs::ExtentKind::lost) co_return parts;
-  co_return co_await find_damaged_parts(draft.store().space(), extent);
+  co_return co_await find_damaged_parts(draft.core().reader, extent);
 }
 
 // Whether a mount shows this unit, as data or as a hole.

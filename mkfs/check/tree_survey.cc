@@ -3,14 +3,15 @@
 #include <deque>
 
 #include "base/try.h"
-#include "fs/scrub/node_check.h"
+#include "fs/maintain/scrub/node_check.h"
 
 namespace barefs::mkfs {
 namespace {
 
 class Surveyor {
  public:
-  Surveyor(fs::Space& space, const SurveyOptions& options) : space_(space), options_(options) {}
+  Surveyor(fs::FlashReader& reader, const SurveyOptions& options)
+      : reader_(reader), options_(options) {}
 
   // Subtree::check() bounds the depth, and keeps any node from being visited twice.
   Task<Result<>> visit(const fs::Subtree& tree, const fs::CheckedNode& checked) {
@@ -27,7 +28,7 @@ class Surveyor {
     std::deque<Task<Result<fs::CheckedNode>>> reads;
     for (size_t index = 0; index < count; ++index) {
       while (reads.size() < kNodesAtOnce && index + reads.size() < count) {
-        reads.push_back(fs::check_node(space_, tree.child(node, index + reads.size())));
+        reads.push_back(fs::check_node(reader_, tree.child(node, index + reads.size())));
       }
       CO_TRY_ASSIGN(const fs::CheckedNode below, co_await reads.front());
       reads.pop_front();
@@ -45,7 +46,7 @@ class Surveyor {
     if (checked.sound_copies == 1) {
       const fs::Location bad = ref.copies[ref.copies[0] == checked.sound_at ? 1 : 0];
       survey.lone.push_back({first, bad});
-      if (!space_.blocks.contains(bad.block) || !bad.fits(space_.geometry, ref.size)) {
+      if (!reader_.holds(bad, ref.size)) {
         survey.whole = false;
       }
       ref.copies.fill(checked.sound_at);
@@ -56,17 +57,17 @@ class Surveyor {
     if (options_.progress) options_.progress(survey.nodes);
   }
 
-  fs::Space& space_;
+  fs::FlashReader& reader_;
   const SurveyOptions& options_;
 };
 
 }  // namespace
 
-Task<Result<TreeSurvey>> survey_tree(fs::Space& space, fs::NodeRef root,
+Task<Result<TreeSurvey>> survey_tree(fs::FlashReader& reader, fs::NodeRef root,
                                      const SurveyOptions& options) {
   const fs::Subtree tree{root};
-  CO_TRY_ASSIGN(const fs::CheckedNode checked, co_await fs::check_node(space, tree));
-  Surveyor surveyor(space, options);
+  CO_TRY_ASSIGN(const fs::CheckedNode checked, co_await fs::check_node(reader, tree));
+  Surveyor surveyor(reader, options);
   CO_TRY(co_await surveyor.visit(tree, checked));
   co_return std::move(surveyor.survey);
 }

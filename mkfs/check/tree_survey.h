@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "fs/index/subtree.h"
-#include "fs/space/space.h"
+#include "fs/space/flash_reader.h"
 
 namespace barefs::mkfs {
 
@@ -42,7 +42,7 @@ struct SurveyOptions {
 };
 
 // Fails only if the device does.
-Task<Result<TreeSurvey>> survey_tree(fs::Space& space, fs::NodeRef root,
+Task<Result<TreeSurvey>> survey_tree(fs::FlashReader& reader, fs::NodeRef root,
                                      const SurveyOptions& options);
 
 }  // namespace barefs::mkfs

@@ -29,8 +29,8 @@ struct ScanExtent {
   // raw: the low half of the XXH3 of each unit, the last one padded with zeros.
   std::vector<uint32_t> unit_checksums;
 
-  // zstd: the XXH3 of the stored frame.
-  Checksum frame_checksum = 0;
+  // zstd: the XXH3 of the stored cluster.
+  Checksum cluster_checksum = 0;
 
   // The part of the data, once decompressed, that the kernel sees.
   uint32_t skipped_bytes = 0;

@@ -1,7 +1,7 @@
 #include <algorithm>
 
 #include "base/random.h"
-#include "fs/balance/hot_spots.h"
+#include "fs/maintain/balance/hot_spots.h"
 #include "tests/rig/rig.h"
 
 namespace barefs::fs {
@@ -57,7 +57,7 @@ class Readers {
              {.balance = balance, .data_memory_bytes = 512 * kKiB}) {
     std::vector<bool> avoided(16, on_one_bus);
     avoided[0] = avoided[8] = false;
-    rig_->store().space().steering.set_hot(avoided, Nanos::max());
+    rig_->core().avoided.set_hot(avoided, Nanos::max());
     file_ = rig_.create("a");
     rig_.write(file_, 0, content_);
     rig_.remount();

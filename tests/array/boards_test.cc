@@ -2,8 +2,8 @@
 
 #include "base/random.h"
 #include "device-emu/damage.h"
-#include "fs/array/evacuate.h"
-#include "fs/array/grow.h"
+#include "fs/volume/evacuate.h"
+#include "fs/volume/grow.h"
 #include "mkfs/check/check.h"
 #include "tests/rig/rig.h"
 
@@ -17,7 +17,7 @@ emu::Profile small_boards(uint32_t boards) {
   return emu::tiny_profile({.blocks_per_chip = 32, .boards = boards});
 }
 
-// Data on the heads, compressed data, data in the sync log, and inline data.
+// Data on the write points, compressed data, data in the sync log, and inline data.
 struct Belongings {
   explicit Belongings(size_t bulk_bytes)
       : files{{"bulk", noise(bulk_bytes, 1)},
@@ -43,11 +43,11 @@ struct Belongings {
 };
 
 uint64_t live_bytes_on(Rig& rig, uint32_t board) {
-  const Space& space = rig->store().space();
+  const Core& core = rig->core();
   uint64_t bytes = 0;
-  for (uint32_t index = 0; index < space.geometry.blocks_per_board(); ++index) {
-    const BlockId block{board * space.geometry.blocks_per_board() + index};
-    bytes += space.blocks[block].record.live_bytes;
+  for (uint32_t index = 0; index < core.topology.geometry.blocks_per_board(); ++index) {
+    const BlockId block{board * core.topology.geometry.blocks_per_board() + index};
+    bytes += core.blocks[block].record.live_bytes;
   }
   return bytes;
 }
@@ -216,7 +216,7 @@ TEST(Evacuate, IsRefusedIfTheRestCannotHoldTheData) {
   ASSERT_EQ(error_code(refused), ENOSPC);
   EXPECT_THAT(refused.error().message, HasSubstr("delete"));
   EXPECT_EQ(rig->super().usable_bytes, usable);
-  EXPECT_EQ(rig->store().space().blocks.good_blocks(), rig.flash.geometry().block_count());
+  EXPECT_EQ(rig->core().blocks.good_blocks(), rig.flash.geometry().block_count());
 }
 
 TEST(Evacuate, IsRefusedForTheLastBoardAndForOneThatIsNotThere) {

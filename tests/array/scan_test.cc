@@ -91,7 +91,7 @@ TEST(Scan, DamageIsAnErrorAndNeverACount) {
     const InodeId file = rig.create("a");
     rig.write(file, 0, prose(kMiB, 1));
     rig.remount();
-    const BlockTable& blocks = rig->store().space().blocks;
+    const BlockTable& blocks = rig->core().blocks;
     BlockId block{};
     while (blocks[block].record.live_bytes < 16 * kKiB) block = BlockId{number_of(block) + 1};
     must(emu::rot_page(rig.flash, block, 2));

@@ -63,7 +63,7 @@ std::vector<ScanExtent> place_text(PoweredArray& array) {
                           .offset_bytes = 4090,
                           .stored_bytes = static_cast<uint32_t>(frame.size()),
                           .encoding = ScanExtent::Encoding::zstd,
-                          .frame_checksum = checksum_of(frame),
+                          .cluster_checksum = checksum_of(frame),
                           .skipped_bytes = 9002,
                           .scanned_bytes = 90'000 - 9002};
   place(array, second, frame);

@@ -1,7 +1,7 @@
 // What striping gains and what finishing costs, in virtual time, through the real zoned driver.
 #include <gtest/gtest.h>
 
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "ftl/disk.h"
 #include "ftl/formatter.h"
 #include "mkfs/format.h"

@@ -1,5 +1,5 @@
 // The file system on each driver that has a model.
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 
 #include "base/random.h"
 #include "mkfs/format.h"

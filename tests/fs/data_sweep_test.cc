@@ -1,4 +1,4 @@
-#include "fs/scrub/data_sweep.h"
+#include "fs/maintain/scrub/data_sweep.h"
 
 #include "tests/rig/rig.h"
 
@@ -16,7 +16,7 @@ TEST(DataSweep, AReadThatFailsUnreportedIsNotYetDamage) {
   rig.sync(file);
 
   rig.emulator().faults().young_bit_errors = 3.5;  // One read in fifteen has more than six.
-  DataSweep sweep(rig->store());
+  DataSweep sweep(rig->store(), rig->core().reader);
   while (!sweep.done()) must(rig.run(sweep.step()));
   EXPECT_TRUE(sweep.damage().empty());
 }

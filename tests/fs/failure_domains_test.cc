@@ -1,10 +1,10 @@
-#include "fs/space/failure_domains.h"
+#include "fs/policy/failure_domains.h"
 
 #include <gtest/gtest.h>
 
 #include "device-emu/tiny_profile.h"
-#include "fs/health/loss_watch.h"
-#include "fs/space/capacity.h"
+#include "fs/maintain/health/loss_watch.h"
+#include "fs/policy/capacity.h"
 
 namespace barefs::fs {
 namespace {

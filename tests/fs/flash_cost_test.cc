@@ -64,7 +64,7 @@ TEST(FlashCost, ChangesThatOutrunCheckpointsLeaveARecoveryTwoMemtablesAtMost) {
   uint64_t most = 0;
   for (int file = 0; file < 10'000; ++file) {
     rig.create(std::to_string(file));
-    most = std::max(most, rig->store().index().unmerged_bytes());
+    most = std::max(most, rig->core().index.unmerged_bytes());
   }
   EXPECT_GE(most, 2 * kMemtableBytes) << "the checkpoints kept up";
   EXPECT_LE(most, 2 * kMemtableBytes + 4 * kKiB);
@@ -79,7 +79,7 @@ TEST(FlashCost, OnSmallPagesASyncTakesThreeAndItsDataFillsWholeBlocks) {
     rig.sync(file);
   }
   EXPECT_LE(rig.traffic().pages_programmed - before, 3 * 320 + 24);  // With recaps.
-  const BlockTable& blocks = rig->store().space().blocks;
+  const BlockTable& blocks = rig->core().blocks;
   uint32_t with_data = 0;
   for (uint32_t block = 0; block < blocks.size(); ++block) {
     if (blocks[BlockId{block}].record.holds_data()) ++with_data;

@@ -19,7 +19,7 @@ TEST(Format, AnExtentHasTheBytesThatTheManualShows) {
 TEST(Format, TheSlicesOfAnExtentAddUpToItsFootprint) {
   const Extent raw = raw_extent(10, noise(5 * kUnitBytes + 7, 1), {});
   const Extent frame{
-      .kind = ExtentKind::zstd, .units = {10, 16}, .stored_bytes = 1001, .frame_units = 6};
+      .kind = ExtentKind::zstd, .units = {10, 16}, .stored_bytes = 1001, .cluster_units = 6};
   for (const Extent& extent : {raw, frame}) {
     for (uint64_t cut = 11; cut < 16; ++cut) {
       const Extent back = extent.slice({cut, 16});

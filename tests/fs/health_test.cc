@@ -2,8 +2,8 @@
 #include <gmock/gmock.h>
 
 #include "device-emu/damage.h"
-#include "fs/array/grow.h"
 #include "fs/data/extent_map.h"
+#include "fs/volume/grow.h"
 #include "mkfs/check/check.h"
 #include "tests/rig/rig.h"
 #include "tests/support/captured_log.h"
@@ -81,7 +81,7 @@ TEST_P(PartDies, UnderAWriterThatNeverNoticesAndThenTheNextMayDie) {
   rig.cut_power();
   must(emu::kill_part(rig.flash, PartPath{1}));
   rig.mount();
-  EXPECT_TRUE(is_ok(rig->store().space().health.check_writable()));
+  EXPECT_TRUE(is_ok(rig->core().health.check_writable()));
   EXPECT_EQ(count_unreadable(rig, 500, 500), 0U);
 }
 
@@ -131,7 +131,7 @@ TEST(Health, ACutWhileABoardIsGivenUpLeavesNoneOfItInUse) {
       rig.loop().run_until([&rig] { return !rig.emulator().powered(); });
     }
     rig.mount();
-    EXPECT_EQ(rig->store().space().blocks.excluded_blocks(), 1200U) << cut;
+    EXPECT_EQ(rig->core().blocks.excluded_blocks(), 1200U) << cut;
     EXPECT_EQ(health_of(rig).state, HealthState::warning) << cut;
     rig.unmount();
   }

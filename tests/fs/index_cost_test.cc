@@ -172,11 +172,11 @@ uint64_t items_visited_by(const Pattern& pattern, uint64_t count, Originals orig
   must(rig.run(rig->sync()));
   if (originals == Originals::on_flash) rig.remount();
 
-  const uint64_t before = rig->store().index().items_visited();
+  const uint64_t before = rig->core().index.items_visited();
   pattern.work(population);
   rig.run(rig->space());
   must(rig.run(rig->sync()));
-  return rig->store().index().items_visited() - before;
+  return rig->core().index.items_visited() - before;
 }
 
 class IndexCost : public testing::TestWithParam<Pattern> {};

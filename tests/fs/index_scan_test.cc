@@ -51,7 +51,7 @@ TEST(IndexScan, SeesWhatASetDoesThroughDeletionsUndoingsAndCheckpoints) {
               std::vector(model.lower_bound(from), model.upper_bound(last)))
         << "step " << step;
     if (random.chance(0.01) && (!checkpoint || checkpoint->done())) {
-      checkpoint = store.checkpointer().take();
+      checkpoint = rig->core().checkpointer.take();
     }
     rig.idle(std::chrono::milliseconds(1));
   }

@@ -1,6 +1,6 @@
 // What an inode keeps through changes of its names, and when it goes.
 #include "fs/data/extent_map.h"
-#include "fs/fuse/kernel_inodes.h"
+#include "fs/posix/orphans.h"
 #include "tests/rig/rig.h"
 
 namespace barefs::fs {
@@ -14,7 +14,7 @@ bool inode_lives(Rig& rig, InodeId id) {
 TEST(InodeLife, ADeletedFileOutlivesAForgetThatALookupOvertook) {
   Rig rig;
   bool is_held = true;
-  KernelInodes held(rig.volume(), [&](InodeId) { return is_held; });
+  Orphans held(rig.volume(), [&](InodeId) { return is_held; });
   const InodeId file = rig.create("a");
   held.note_orphaned(must(rig.run(rig->names().unlink(kRootInode, "a"))).value());
   held.note_forgotten(file);
@@ -26,7 +26,7 @@ TEST(InodeLife, ADeletedFileOutlivesAForgetThatALookupOvertook) {
 
 TEST(InodeLife, AFullVolumeFindsTheSpaceOfADeletedFileWhoseForgetIsStillQueued) {
   Rig rig;
-  KernelInodes held(rig.volume(), [](InodeId) { return false; });
+  Orphans held(rig.volume(), [](InodeId) { return false; });
   const InodeId deleted = rig.create("deleted");
   const InodeId unnamed = must(rig.run(rig->names().create_unnamed({.mode = S_IFREG}))).id;
   held.note_unnamed(unnamed);

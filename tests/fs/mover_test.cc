@@ -10,8 +10,8 @@ Extent first_extent_in(Rig& rig, InodeId file, UnitRange units) {
   return must(rig.run(rig->store().run<std::vector<Extent>>(Access::read, find))).front();
 }
 
-// The overwrite lands behind the compressed frame. For one of the units, that is just where the
-// unit would lie if the frame were raw.
+// The overwrite lands behind the compressed cluster. For one of the units, that is just where the
+// unit would lie if the cluster were raw.
 TEST(Mover, KeepsARawOverwriteThatLandsWhereACompressedUnitWouldLie) {
   constexpr uint64_t kUnits = 4;
   bool has_coincided = false;

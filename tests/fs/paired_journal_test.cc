@@ -46,14 +46,14 @@ SyncCost cost_of_syncs(Rig& rig, size_t bytes, uint32_t count, Nanos pause = 0ns
 
 // The programmed pages of the journal's blocks that hold `unit`.
 std::vector<Location> journal_pages_with(Rig& rig, ByteView unit) {
-  const Space& space = rig->store().space();
+  const Core& core = rig->core();
   std::vector<Location> found;
-  for (const JournalBlock& entry : rig->store().anchors().current().journal.blocks) {
+  for (const JournalBlock& entry : rig->core().anchors.current().journal.blocks) {
     for (uint32_t page = 0; page < rig.flash.record(entry.block).programmed; ++page) {
-      Bytes bytes(space.geometry.page_bytes);
+      Bytes bytes(core.topology.geometry.page_bytes);
       must(rig.flash.read_page(entry.block, page, bytes));
       if (text_of(bytes).find(text_of(unit)) == std::string_view::npos) continue;
-      found.push_back({entry.block, CellMode::native, page * space.geometry.page_bytes});
+      found.push_back({entry.block, CellMode::native, page * core.topology.geometry.page_bytes});
     }
   }
   return found;
@@ -160,7 +160,7 @@ TEST(Recaps, KeepALostUnitOfTheLastSyncFromPassingForATornTail) {
   rig.write(file, 0, synced);
   rig.sync(file);
   rig.idle(std::chrono::seconds(1));
-  const std::vector<JournalBlock> journal = rig->store().anchors().current().journal.blocks;
+  const std::vector<JournalBlock> journal = rig->core().anchors.current().journal.blocks;
   rig.cut_power();
 
   const emu::MemoryStore whole = rig.flash;
@@ -178,8 +178,8 @@ TEST(Recaps, KeepALostUnitOfTheLastSyncFromPassingForATornTail) {
 
 TEST(BorrowedLanes, AreGivenBackAsTheVolumeFillsUp) {
   Rig rig(board_as_built(6, "256M", {"pages_per_block=128"}));
-  JournalBlocks& blocks = rig->store().journal().blocks();
-  const Layout& layout = rig->store().space().layout;
+  JournalBlocks& blocks = rig->core().journal_blocks;
+  const Layout& layout = rig->core().topology.layout;
   EXPECT_EQ(blocks.lanes().size(), 10 + layout.journal_batch);
 
   const InodeId file = rig.create("ballast");

@@ -15,14 +15,14 @@ Memtable every_nth_item(uint64_t step, uint64_t seed) {
 
 TEST(TreeMerge, ALostLeafFailsItAndLeavesNoWriteWaiting) {
   Rig rig;
-  Space& space = rig->store().space();
-  NodeCache cache(space, 64 * kMiB);
-  const Head::Policy policy{.claim = Claim::system, .width = [] { return 1U; }};
-  Head first(space, policy);
-  Head second(space, policy);
+  NodeCache cache(rig->core().reader, 64 * kMiB);
+  const auto owned = std::array{rig->core().make_write_point(Stream::index_0),
+                                rig->core().make_write_point(Stream::index_1)};
+  WritePoint& first = *owned[0];
+  WritePoint& second = *owned[1];
   const Memtable all = every_nth_item(1, 1);
   const MergeOrder building{.changes = &all, .generation = 1};
-  const MergedTree tree = must(rig.run(merge_tree(space, cache, {&first, &second}, building)));
+  const MergedTree tree = must(rig.run(merge_tree(rig.loop(), cache, {&first, &second}, building)));
 
   const NodePtr root = cache.hold(tree.root.checksum);
   ASSERT_EQ(root->header().level, 2);
@@ -31,9 +31,9 @@ TEST(TreeMerge, ALostLeafFailsItAndLeavesNoWriteWaiting) {
 
   const Memtable some = every_nth_item(12, 2);
   const MergeOrder changing{.root = tree.root, .changes = &some, .generation = 2};
-  EXPECT_EQ(error_code(rig.run(merge_tree(space, cache, {&first, &second}, changing))), EIO);
-  for (Head* head : {&first, &second}) {
-    EXPECT_TRUE(is_ok(rig.run(head->write(Buffer::zeroed(kUnitBytes), {}))));
+  EXPECT_EQ(error_code(rig.run(merge_tree(rig.loop(), cache, {&first, &second}, changing))), EIO);
+  for (WritePoint* write_point : {&first, &second}) {
+    EXPECT_TRUE(is_ok(rig.run(write_point->write(Buffer::zeroed(kUnitBytes), {}))));
   }
   rig.idle(std::chrono::seconds(1));
 }

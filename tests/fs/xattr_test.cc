@@ -54,16 +54,15 @@ TEST(Xattrs, ALongOneLeavesTheReserveOfSmallBlocksAlone) {
   Rig rig(emu::tiny_profile({.pages_per_block = 8}));
   const InodeId file = rig.create("a");
   const Bytes longest = noise(kMaxXattrValueBytes, 1);
-  Space& space = rig->store().space();
+  Core& core = rig->core();
   std::vector<BlockId> taken;
-  for (uint32_t number = 0;
-       space.allocator.free_blocks() > space.allocator.floor_for(Claim::user) + 1; ++number) {
-    if (space.blocks[BlockId{number}].role != Role::free) continue;
-    space.allocator.take(taken.emplace_back(BlockId{number}), Role::retired);
+  for (uint32_t number = 0; core.allocator.budget().headroom(Claim::user) > 1; ++number) {
+    if (core.blocks[BlockId{number}].role != Role::free) continue;
+    core.allocator.take(taken.emplace_back(BlockId{number}), Role::retired);
   }
   EXPECT_EQ(error_code(put_attribute(rig, file, "user.x", longest)), ENOSPC);
   EXPECT_TRUE(is_ok(put_attribute(rig, file, "user.x", {1})));
-  for (const BlockId block : taken) space.allocator.release(block);
+  for (const BlockId block : taken) core.allocator.release(block);
   EXPECT_TRUE(is_ok(put_attribute(rig, file, "user.x", longest)));
 }
 

@@ -15,7 +15,7 @@
 #include "base/process.h"
 #include "base/random.h"
 #include "device-emu/profile.h"
-#include "fs/space/capacity.h"
+#include "fs/policy/capacity.h"
 #include "ftl/export/disk_file.h"
 #include "ftl/export/kernel_fs.h"
 #include "tests/support/results.h"

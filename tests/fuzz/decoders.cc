@@ -157,7 +157,7 @@ std::vector<FuzzedDecoder> volume_decoders() {
                        .stored_bytes = 2 * fs::kUnitBytes,
                        .unit_checksums = {1, 2}};
   const fs::Extent packed{
-      .kind = fs::ExtentKind::zstd, .units = {0, 2}, .stored_bytes = 99, .frame_units = 3};
+      .kind = fs::ExtentKind::zstd, .units = {0, 2}, .stored_bytes = 99, .cluster_units = 3};
   const fs::Anchor anchor{.super = {.shape = fs::Shape::of(emu::tiny_profile().geometry)},
                           .root = {.size = 99}};
   const std::array items{fs::Item{kFuzzedKey, inode_bytes}};

@@ -46,7 +46,7 @@ Specimen::Specimen() : flash_(emu::tiny_profile({.page_bytes = 2048, .blocks_per
     CHECK(boot.mount({}));
     add_one_of_everything(boot, "old");
     add_one_of_everything(boot, "older");
-    CHECK(boot.run(boot.volume->store().checkpointer().take()));
+    CHECK(boot.run(boot.volume->core().checkpointer.take()));
     add_one_of_everything(boot, "new");
     boot.emulator.cut_power();
   }
@@ -56,8 +56,8 @@ Specimen::Specimen() : flash_(emu::tiny_profile({.page_bytes = 2048, .blocks_per
 void Specimen::find_records() {
   sim::Boot boot(flash_);
   CHECK(boot.mount({.read_only = true}));
-  fs::Store& store = boot.volume->store();
-  const fs::Anchor& anchor = store.anchors().current();
+  fs::Core& core = boot.volume->core();
+  const fs::Anchor& anchor = core.anchors.current();
   const Geometry& geometry = flash_.geometry();
 
   std::vector<fs::Location> anchor_copies;
@@ -80,7 +80,7 @@ void Specimen::find_records() {
   const std::function<void(const fs::Subtree&)> add_node = [this](const fs::Subtree& tree) {
     add_record(fs::Magic::node, 0, {tree.ref.copies.begin(), tree.ref.copies.end()});
   };
-  CHECK(boot.run(fs::walk_tree(store.index().cache(), {anchor.root}, add_node)));
+  CHECK(boot.run(fs::walk_tree(core.index.cache(), {anchor.root}, add_node)));
 }
 
 void Specimen::add_record(fs::Magic magic, uint64_t salt, std::vector<fs::Location> copies) {

@@ -131,7 +131,7 @@ TEST_F(Check, ANewerFormatIsRefusedByNameAndLeftUntouched) {
   for (const auto& [name, edit] : edits) {
     reset();
     rig.mount();
-    must(rig.run(rig->store().anchors().publish(edit)));
+    must(rig.run(rig->core().anchors.publish(edit)));
     rig.power_on();
     const auto refused =
         rig.run(check(rig.loop(), rig.emulator().device(), {.repair = Repair::all}));

@@ -85,8 +85,7 @@ class CutWhileCleaning : public testing::Test {
     fresh.remount();
     Random random(1);
     const auto journal_frames = [&fresh] {
-      return fresh->store().journal().mark().frame -
-             fresh->store().anchors().current().journal.frame;
+      return fresh->core().journal.mark().frame - fresh->core().anchors.current().journal.frame;
     };
     while (fresh->stats().cleaner.bytes_moved < 8 * kMiB || journal_frames() < 30) {
       fresh.write(hot, random.below(hot_bytes / kPieceBytes) * kPieceBytes,
@@ -252,7 +251,7 @@ TEST_F(CutWhileCleaning, AReadThatFailsOnceBehindTheControllersBackIsTriedAgain)
   ForgetfulController device(rig.emulator().device());
   const auto volume = must(rig.run(fs::Volume::mount(rig.loop(), device, {.read_only = true})));
   EXPECT_EQ(volume->stats().read_only_reason, std::nullopt);
-  EXPECT_EQ(volume->store().anchors().current().sequence, anchor.sequence);
+  EXPECT_EQ(volume->core().anchors.current().sequence, anchor.sequence);
   EXPECT_TRUE(is_ok(rig.run(volume->names().lookup(fs::kRootInode, "last"))));
 }
 
@@ -264,7 +263,7 @@ TEST(TornAnchor, WithEverySpareBlockBadLosesNothingAtASecondCut) {
   rig.remount();
   for (uint32_t n = 0; n < 300; ++n) rig.write(rig.find(std::to_string(n)), 0, fs::noise(600, n));
   must(rig.run(rig->sync()));
-  must(rig.run(rig->store().checkpointer().take()));
+  must(rig.run(rig->core().checkpointer.take()));
   rig.cut_power();
 
   rig.power_on();
@@ -304,7 +303,7 @@ TEST(ForgedAnchor, InAFileIsNeverBelieved) {
     emu::Profile profile = emu::tiny_profile({.blocks_per_chip = 24, .buses = 4});
     profile.geometry.has_slc_mode = has_slc_mode;
     fs::Rig rig(profile);
-    fs::Anchor forged = rig->store().anchors().current();
+    fs::Anchor forged = rig->core().anchors.current();
     forged.sequence += 1'000'000;
     ++forged.super.volume_id;
     Bytes unit = forged.encode();

@@ -170,7 +170,7 @@ TEST_F(Rot, AnyLostNodeLeavesTheOtherFilesAndNoWrongByte) {
 TEST_F(Rot, TheLeavesBelowALostRootAreFoundAgain) {
   // Flash loses whole pages, and leaves may share one with the root.
   rig.mount();
-  must(rig.run(rig->store().anchors().publish([](fs::Anchor& anchor) { ++anchor.root.checksum; })));
+  must(rig.run(rig->core().anchors.publish([](fs::Anchor& anchor) { ++anchor.root.checksum; })));
   rig.cut_power();
   expect_repair(Problem::index);
   expect_all_files_whole();
@@ -195,7 +195,7 @@ TEST_F(Rot, AnOldAnchorDoesNotPassForTheNewest) {
 TEST_F(Rot, ABrokenJournalLosesOnlyTheFrameThatWasHit) {
   rig.mount();
   for (int i = 0; i < 4; ++i) rig.sync(rig.create(fmt::format("late{}", i)));
-  const fs::JournalBlock journal = rig->store().anchors().current().journal.blocks.front();
+  const fs::JournalBlock journal = rig->core().anchors.current().journal.blocks.front();
   rig.cut_power();
   must(emu::rot_page(rig.flash, journal.block, rig.flash.record(journal.block).programmed - 2));
   expect_repair(Problem::journal);

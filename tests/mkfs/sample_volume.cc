@@ -93,7 +93,7 @@ CheckReport SampleVolume::check_volume(CheckOptions options) {
 void SampleVolume::tamper(const std::function<Result<>(fs::Transaction&)>& edit) {
   rig.mount();
   must(rig.run(rig->store().run<void>(fs::Access::background, edit)));
-  must(rig.run(rig->store().checkpointer().take()));
+  must(rig.run(rig->core().checkpointer.take()));
   rig.cut_power();
 }
 
@@ -140,7 +140,7 @@ std::vector<fs::Subtree> SampleVolume::nodes() {
   const std::function<void(const fs::Subtree&)> visit = [&](const auto& tree) {
     all.push_back(tree);
   };
-  fs::Index& index = rig->store().index();
+  fs::Index& index = rig->core().index;
   must(rig.run(fs::walk_tree(index.cache(), {index.root().value()}, visit)));
   return all;
 }

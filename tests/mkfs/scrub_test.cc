@@ -1,4 +1,4 @@
-#include "fs/scrub/scrub.h"
+#include "fs/volume/scrub.h"
 
 #include "device-emu/damage.h"
 #include "tests/mkfs/sample_volume.h"
@@ -30,13 +30,13 @@ TEST_F(Scrub, MendsIndexCopiesAndAnchors) {
   rig.mount();
   const std::vector<fs::Subtree> all = nodes();
   for (const fs::Subtree& node : all) rot(node.ref.copies[1]);
-  const fs::FoundAnchors found = must(rig.run(fs::find_anchors(rig->store().space().flash)));
+  const fs::FoundAnchors found = must(rig.run(fs::find_anchors(rig->core().flash)));
   rot({found.needed.front()});
 
   const fs::ScrubReport report = scrub();
   EXPECT_GT(report.blocks_rewritten, 0U);
   EXPECT_EQ(report.blocks_left_weak, 0U);
-  EXPECT_EQ(must(rig.run(fs::find_anchors(rig->store().space().flash))).copies, 2U);
+  EXPECT_EQ(must(rig.run(fs::find_anchors(rig->core().flash))).copies, 2U);
   rig.cut_power();
   EXPECT_EQ(check_volume().describe(), "");
 }
@@ -93,7 +93,7 @@ TEST_F(Scrub, SeesNoDamageWhereWritersAndTheCleanerMoveThings) {
   int scrubs = 0;
   for (uint64_t i = 0; i < 500; ++i) {
     rig.write(churn, (i * 37 % 100) * 100'000, fs::noise(100'000, i));
-    if (i % 10 == 0) rig->store().checkpointer().request();
+    if (i % 10 == 0) rig->core().checkpointer.request();
     if (!running->done()) continue;
     const fs::ScrubReport report = must(running->take());
     EXPECT_EQ(report.lone_nodes + report.lost_nodes + report.damaged.size(), 0U);

@@ -8,7 +8,7 @@
 #include "device-emu/emulator.h"
 #include "device-emu/store/memory_store.h"
 #include "device-emu/tiny_profile.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "mkfs/format.h"
 #include "tests/support/results.h"
 
@@ -66,7 +66,7 @@ class Rig {
   Volume* operator->() { return volume_.get(); }
   [[nodiscard]] EventLoop& loop() { return *loop_; }
   [[nodiscard]] emu::Emulator& emulator() { return *emulator_; }
-  [[nodiscard]] const FlashTraffic& traffic() { return volume_->store().space().flash.traffic(); }
+  [[nodiscard]] const FlashTraffic& traffic() { return volume_->core().flash.traffic(); }
 
   emu::MemoryStore flash;
   MountOptions options;

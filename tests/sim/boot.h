@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "device-emu/emulator.h"
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 
 namespace barefs::sim {
 

@@ -47,7 +47,7 @@ Client::Client(fs::Volume& volume, Home home, Model& model, const Habits& habits
       habits_(habits),
       random_(seed),
       done_(done),
-      background_syncs_(volume.store().space().loop) {}
+      background_syncs_(volume.core().flash.loop()) {}
 
 Task<Result<>> Client::populate() {
   constexpr uint64_t kPieceBytes = 32 * kKiB;
@@ -94,7 +94,7 @@ Task<Result<>> Client::take(Action action, const std::string& name) {
     }
     case Action::sync_in_background: background_syncs_.spawn(sync_in_background(file)); break;
     default:
-      co_await volume_.store().space().loop.sleep_for(
+      co_await volume_.core().flash.loop().sleep_for(
           std::chrono::microseconds(1 << random_.below(17)));
   }
   co_return {};
@@ -161,7 +161,7 @@ Task<Result<>> Client::set_attribute(FileId file) {
 Task<Result<>> Client::sync(FileId file) {
   const Step covered = model_.last_done;
   CO_TRY(co_await volume_.data().sync(home_.inodes.at(file)));
-  model_.settle(covered, file, volume_.store().space().loop.now());
+  model_.settle(covered, file, volume_.core().flash.loop().now());
   co_return {};
 }
 
@@ -172,7 +172,7 @@ Task<> Client::sync_in_background(FileId file) {
 
 Task<Result<>> Client::sync_volume() {
   CO_TRY(co_await volume_.sync());
-  model_.settle_all(model_.last_done, volume_.store().space().loop.now());
+  model_.settle_all(model_.last_done, volume_.core().flash.loop().now());
   co_return {};
 }
 

@@ -5,7 +5,7 @@
 #include <map>
 #include <string>
 
-#include "fs/volume.h"
+#include "fs/volume/volume.h"
 #include "tests/sim/model.h"
 
 namespace barefs::sim {

@@ -21,13 +21,14 @@ std::vector<uint64_t> path_to(const Geometry& geometry, BlockId block, Loss::Kin
 }
 
 // One loss for each part of this kind that is in use, if there are several.
-void add_parts(const fs::Space& space, Loss::Kind kind, std::vector<Loss>& losses) {
+void add_parts(const fs::Core& core, Loss::Kind kind, std::vector<Loss>& losses) {
   std::set<std::vector<uint64_t>> paths;
   std::vector<Loss> parts;
-  for (uint32_t chip = 0; chip < space.geometry.chip_count(); ++chip) {
-    const BlockId block = fs::block_on(space.geometry, ChipId{chip}, 0);
-    if (space.blocks[block].record.lost) continue;
-    if (paths.insert(path_to(space.geometry, block, kind)).second) parts.push_back({kind, block});
+  for (uint32_t chip = 0; chip < core.topology.geometry.chip_count(); ++chip) {
+    const BlockId block = fs::block_on(core.topology.geometry, ChipId{chip}, 0);
+    if (core.blocks[block].record.lost) continue;
+    if (paths.insert(path_to(core.topology.geometry, block, kind)).second)
+      parts.push_back({kind, block});
   }
   if (parts.size() > 1) losses.insert(losses.end(), parts.begin(), parts.end());
 }
@@ -63,11 +64,11 @@ Result<Targets> Targets::of(const emu::MemoryStore& flash) {
   emu::MemoryStore copy = flash;
   Boot boot(copy, {.timed = false});
   TRY(boot.mount({.read_only = true}));
-  const fs::Space& space = boot.volume->store().space();
+  const fs::Core& core = boot.volume->core();
   Targets targets;
-  for (uint32_t number = 0; number < space.blocks.size(); ++number) {
+  for (uint32_t number = 0; number < core.blocks.size(); ++number) {
     const BlockId id{number};
-    const fs::Block& block = space.blocks[id];
+    const fs::Block& block = core.blocks[id];
     const emu::BlockRecord& cells = flash.record(id);
     if (cells.programmed == 0 || cells.dead) continue;
     targets.blocks.push_back({Loss::Kind::block, id});
@@ -81,7 +82,7 @@ Result<Targets> Targets::of(const emu::MemoryStore& flash) {
   }
   for (const Loss::Kind kind :
        {Loss::Kind::chip, Loss::Kind::bus, Loss::Kind::board, Loss::Kind::swapped_board}) {
-    add_parts(space, kind, targets.parts);
+    add_parts(core, kind, targets.parts);
   }
   return targets;
 }

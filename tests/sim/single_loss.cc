@@ -1,7 +1,7 @@
 #include "tests/sim/single_loss.h"
 
 #include "fs/data/extent_map.h"
-#include "fs/scrub/scrub.h"
+#include "fs/volume/scrub.h"
 #include "mkfs/check/check.h"
 #include "tests/sim/boot.h"
 #include "tests/sim/home.h"
@@ -71,7 +71,7 @@ class SingleLoss {
     emu::MemoryStore copy = flash_;
     Boot boot(copy, {.timed = false});
     TRY(boot.mount({.read_only = true}));
-    const std::string reason = boot.volume->store().space().health.reason().value_or("");
+    const std::string reason = boot.volume->core().health.reason().value_or("");
     outcome_.had_gap = reason.find("damaged journal") != std::string::npos && !is_exact_;
     if (!reason.empty() && !outcome_.had_gap && !boot.volume->store().reserve().spent) {
       return fail(EROFS, "the volume is read-only: {}", reason);
@@ -151,8 +151,8 @@ class SingleLoss {
       return fail(EIO, "only a writable mount has lost unit {} of inode {}", lost.second,
                   number_of(lost.first));
     }
-    if (volume.store().reserve().spent || !has_room_to_go_on(volume.store())) return {};
-    TRY(volume.store().space().health.check_writable());
+    if (volume.store().reserve().spent || !has_room_to_go_on(volume.core())) return {};
+    TRY(volume.core().health.check_writable());
 
     for (Home& home : homes) {
       for (const auto& [file, units] : std::exchange(home.found.lost, {})) {
@@ -181,10 +181,10 @@ class SingleLoss {
   }
 
   // The clients expect room for their files, whose sizes may double.
-  static bool has_room_to_go_on(fs::Store& store) {
+  static bool has_room_to_go_on(fs::Core& core) {
+    const fs::Store& store = core.store;
     constexpr uint64_t kRoomForClients = 400 * kKiB;
-    return store.space().blocks.excluded_blocks() == 0 ||
-           store.available_bytes() >= kRoomForClients;
+    return core.blocks.excluded_blocks() == 0 || store.available_bytes() >= kRoomForClients;
   }
 
   emu::MemoryStore& flash_;

@@ -21,7 +21,7 @@ fs::MountOptions any_options(uint64_t seed) {
 
 // Only a spent reserve may turn a volume read-only. Returns whether it has.
 Result<bool> is_worn_out(fs::Volume& volume) {
-  const std::optional<std::string>& reason = volume.store().space().health.reason();
+  const std::optional<std::string>& reason = volume.core().health.reason();
   if (!reason) return false;
   if (reason->find("reserve") != std::string::npos) return true;
   return fail(EROFS, "the volume is read-only: {}", *reason);
@@ -163,7 +163,7 @@ Result<> World::work(Boot& boot, std::vector<Home> homes, const SessionPlan& pla
 
 Result<> World::rest(Boot& boot, Nanos duration) {
   constexpr Nanos kLastSecond = std::chrono::seconds(1);
-  const fs::Journal& journal = boot.volume->store().journal();
+  const fs::Journal& journal = boot.volume->core().journal;
   TRY(boot.pause(duration - kLastSecond));
   const uint64_t frame = journal.mark().frame;
   TRY(boot.pause(kLastSecond));

@@ -5,7 +5,7 @@
 namespace barefs::fs {
 namespace {
 
-constexpr size_t kFrameBytes = size_t{kFrameUnits} * kUnitBytes;
+constexpr size_t kFrameBytes = size_t{kClusterUnits} * kUnitBytes;
 
 TEST(Compression, NoiseWithAHeaderOnEachSectorIsNotTried) {
   for (const size_t size : {4 * kKiB, 8 * kKiB, 16 * kKiB, 64 * kKiB}) {
@@ -21,12 +21,12 @@ TEST(Compression, OnlyThePartsThatShrinkBecomeFrames) {
   for (const Bytes& more : {noise(2 * kFrameBytes, 2), prose(5000, 3)}) {
     content.insert(content.end(), more.begin(), more.end());
   }
-  const std::vector<Stretch> stretches = compress_units(1, Buffer::copy_of(content));
+  const std::vector<UnitRun> stretches = compress_units(1, Buffer::copy_of(content));
 
   std::vector<std::tuple<uint64_t, size_t, bool>> found;
   found.reserve(stretches.size());
-  for (const Stretch& stretch : stretches) {
-    found.emplace_back(stretch.first_unit, stretch.content.size(), stretch.frame.has_value());
+  for (const UnitRun& stretch : stretches) {
+    found.emplace_back(stretch.first_unit, stretch.content.size(), stretch.cluster.has_value());
   }
   const decltype(found) expected{{1, 3 * kUnitBytes, true},
                                  {4, kFrameBytes, true},

@@ -15,7 +15,7 @@ constexpr emu::TinyShape kWearShape{
     .page_bytes = 2048, .pages_per_block = 16, .blocks_per_chip = 48};
 
 const BlockRecord& account_of(Rig& rig, uint32_t block) {
-  return rig->store().space().blocks[BlockId{block}].record;
+  return rig->core().blocks[BlockId{block}].record;
 }
 
 std::vector<uint32_t> bad_blocks_of(Rig& rig) {
@@ -28,7 +28,7 @@ std::vector<uint32_t> bad_blocks_of(Rig& rig) {
 
 WearReport true_wear(Rig& rig) {
   WearReport wear;
-  const auto good_blocks = static_cast<double>(rig->store().space().blocks.good_blocks());
+  const auto good_blocks = static_cast<double>(rig->core().blocks.good_blocks());
   for (uint32_t block = 0; block < rig.flash.geometry().block_count(); ++block) {
     const uint32_t erases = rig.flash.record(BlockId{block}).erases;
     wear.max = std::max(wear.max, erases);
@@ -137,7 +137,7 @@ TEST(BadBlocks, NoneIsMarkedBeforeARecoveryHasWrittenItsAnchor) {
   const QuietLog quiet;
   constexpr BlockId kFree{100};
   Rig rig;
-  rig->store().space().allocator.report_bad(kFree);
+  rig->core().allocator.report_bad(kFree);
   must(rig.run(rig->sync()));
   rig.cut_power();
 

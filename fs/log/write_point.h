@@ -1,0 +1,114 @@
+// A write point: it appends one stream of data to its lanes, which are open blocks on many chips.
+// It answers a write only when no power cut can harm the bytes, and writes them again elsewhere if
+// a program fails. Which lanes it has and uses is decided in fs/policy/placement.h.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "base/mutex.h"
+#include "base/task_group.h"
+#include "fs/format/location.h"
+#include "fs/log/batch.h"
+#include "fs/log/lane.h"
+#include "fs/space/allocator.h"
+#include "fs/space/avoided_chips.h"
+
+namespace barefs::fs {
+
+// Where a part of a write came to lie.
+struct Placement {
+  uint32_t offset = 0;  // In the data that was written.
+  uint32_t size = 0;
+  Location at;
+  BlockTable::Pin pin;
+};
+
+class WritePoint {
+ public:
+  WritePoint(FlashQueue& flash, const Topology& topology, BlockTable& blocks, Allocator& allocator,
+             Health& health, const AvoidedChips& avoided, Stream stream);
+
+  // Ends when all of the data is safe from a power cut.
+  Task<Result<std::vector<Placement>>> write(Buffer data, Packing packing,
+                                             Batch::Member member = {}, Claim claim = Claim::user);
+
+  // Gives the blocks that no write has used since `time` to the cleaner. Returns how many.
+  size_t close_lanes_idle_since(Nanos time);
+
+  // Likewise the blocks that are failing, weak or excluded.
+  void close_endangered_lanes();
+
+  // Likewise the blocks on chips that this stream should keep off.
+  void close_misplaced_lanes();
+
+  [[nodiscard]] uint64_t blocks_taken() const { return blocks_taken_; }
+
+  // Ends when no block is being opened or closed.
+  Task<> settle() { return lane_changes_.join(); }
+
+ private:
+  // A lane that takes whole pages stays aligned; mixing in other writes would cost padding.
+  enum class Use : uint8_t { none, aligned, packed };
+
+  struct OpenLane {
+    std::shared_ptr<Lane> lane;
+    Use use = Use::none;
+    uint64_t last_write = 0;
+    uint32_t padding_bytes = 0;  // Between writes, to align them.
+  };
+
+  struct Piece {
+    std::shared_ptr<Lane> lane;
+    Placement placement;
+  };
+
+  struct Choice {
+    OpenLane* open = nullptr;
+    uint32_t cost = UINT32_MAX;
+  };
+
+  Task<Result<std::vector<Placement>>> write_until_safe(Buffer data, Packing packing,
+                                                        Batch::Member member, Claim claim);
+  Task<Result<std::vector<Piece>>> place(Buffer data, Packing packing, Claim claim);
+  Task<Result<OpenLane*>> lane_for(Use use, Claim claim);
+
+  std::optional<Piece> append(OpenLane& open, const Buffer& data, Packing packing);
+  Choice choose(Use use, bool allow_conversion);
+  [[nodiscard]] bool may_convert_to(Use use) const;
+  [[nodiscard]] bool holds_index() const { return stream_ >= Stream::index_0; }
+  [[nodiscard]] uint32_t width() const;
+  [[nodiscard]] bool may_use(ChipId chip) const;
+  [[nodiscard]] bool may_open(Claim claim) const;
+  void widen_stripe(size_t written_bytes, Claim claim);
+  Task<> open_lane();
+  size_t close_lanes_if(const std::function<bool(const Lane&)>& condition);
+  Task<> close_lane(std::shared_ptr<Lane> lane);
+  void watch_exposed_lanes();
+  void pad_neglected_lanes();
+
+  FlashQueue& flash_;
+  const Topology& topology_;
+  BlockTable& blocks_;
+  Allocator& allocator_;
+  Health& health_;
+  const AvoidedChips& avoided_;
+  Stream stream_;
+  Signal progress_;
+  Mutex queue_;
+  std::vector<OpenLane> lanes_;
+  uint32_t opening_ = 0;
+  uint32_t closing_ = 0;
+  uint64_t blocks_taken_ = 0;
+  uint64_t writes_ = 0;
+  uint64_t backlog_bytes_ = 0;  // Of the writes that are not safe yet.
+  uint64_t bytes_since_widening_ = 0;
+  std::optional<Error> failure_;
+  Timer pad_timer_;
+  TaskGroup lane_changes_;
+};
+
+}  // namespace barefs::fs

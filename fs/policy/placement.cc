@@ -1,0 +1,94 @@
+#include "fs/policy/placement.h"
+
+#include <algorithm>
+
+#include "fs/format/extent.h"
+
+namespace barefs::fs {
+namespace {
+
+// On MLC the end of every burst of writes to a lane must be padded, by up to six pages of 8 KiB. So
+// a burst stays on one lane until it has queued as much as that padding could cost.
+constexpr uint32_t kBurstBytes = 48 * kKiB;
+
+}  // namespace
+
+uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_blocks) {
+  if (topology.layout.one_data_lane) return 1;
+  const Geometry& geometry = topology.geometry;
+  // Open blocks are half empty on average, and that room is lost to the cleaner. At one lane for
+  // ten spare blocks, four write points at full width hold back a fifth of its room.
+  uint32_t width = std::min({dies, geometry.tags, spare_blocks / 10});
+  if (geometry.open_block_limit != 0) {
+    constexpr uint32_t kOtherOpenBlocks = 6;  // Two each for anchors, the journal and the index.
+    constexpr uint32_t kWritePoints = 3;      // Such a device has no write point for brief data.
+    width = std::min(width, (geometry.open_block_limit - kOtherOpenBlocks) / kWritePoints);
+  }
+  // A page that holds several units needs one lane for whole pages and one for the rest.
+  return std::max(width, geometry.page_bytes > kUnitBytes ? 2U : 1U);
+}
+
+// While half of the blocks are free, the room that lanes hold back costs nothing. After that most
+// open only for a backlog, and none that would bring writers close to their floor.
+uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget& budget,
+                      const Layout& layout) {
+  constexpr uint32_t kLanesForAnyLoad = 8;  // One for each bus of a board.
+  if (budget.free > budget.total / 2) return width;
+  if (budget.headroom(Claim::user) <= layout.journal_batch)
+    return std::min(width, kLanesForAnyLoad);
+  const auto for_backlog = static_cast<uint32_t>(backlog_bytes / kBurstBytes);
+  return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
+}
+
+// Two bursts keep a chip busy while the loop queues the next. But a new lane fills its queue with
+// one run of a file, and read-ahead must span a run on every chip, so wide stripes queue less.
+uint32_t deepest_queue_bytes(uint32_t width) {
+  constexpr uint32_t kLongestStripeBytes = 6 * kMiB;  // Read-ahead reaches 8 MiB by default.
+  return std::clamp(kLongestStripeBytes / width, kBurstBytes, 2 * kBurstBytes);
+}
+
+// The two penalties only rank: each is above the load of any chip whose lane still takes writes.
+uint32_t lane_cost(const LaneFigures& lane) {
+  constexpr uint32_t kHotChipCost = 500;
+  constexpr uint32_t kSyncChipCost = 1000;
+  const uint32_t busy = kIdleLaneCost + lane.chip_load;
+  if (lane.chip_serves_syncs) return busy + kSyncChipCost;
+  if (lane.chip_is_hot) return busy + kHotChipCost;
+  return lane.is_exposed && lane.queued_bytes < kBurstBytes ? 0 : busy;
+}
+
+// A kind never loses its last lane. It loses others while it has more, or while it rests.
+bool may_take_over_lane(uint32_t mine, uint32_t theirs, uint64_t writes_since_theirs) {
+  // An unaligned extent is three writes, of which one is whole pages. After eight, neither kind is
+  // merely between two extents.
+  constexpr uint64_t kRestingAfterWrites = 8;
+  return theirs >= 2 && (theirs > mine + 1 || writes_since_theirs >= kRestingAfterWrites);
+}
+
+uint32_t start_in_lane(Packing packing, uint32_t lane_end, uint64_t size, uint32_t page_bytes) {
+  const uint32_t aligned = round_up(lane_end, page_bytes);
+  const bool saves_a_page = lane_end % page_bytes + size > round_up(size, page_bytes);
+  const bool is_cheap = saves_a_page && aligned - lane_end <= packing.most_padding;
+  return packing.page_aligned || is_cheap ? aligned : lane_end;
+}
+
+// Padding looks like garbage, so a cleaner that wrote it again would pick the same data for ever.
+// It mounts up only where whole pages and odd sizes share a lane. The cleaner takes no victim with
+// less than a 64th of garbage, so that much padding is harmless.
+bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes) {
+  const Geometry& geometry = topology.geometry;
+  const bool shares_lanes = geometry.page_bytes <= kUnitBytes || topology.layout.one_data_lane;
+  return !shares_lanes || padding_bytes < geometry.block_bytes() / 64;
+}
+
+// The costs are in erases of extra wear that are worth avoiding the thing. Sharing a chip is worth
+// a little more than the 12 erases by which the wear of blocks may differ anyway. The others only
+// rank.
+uint64_t chip_cost(const ChipFigures& chip) {
+  constexpr uint64_t kSharedChipCost = 16;
+  return chip.own_blocks * kSharedChipCost + chip.queued_erases +
+         (chip.serves_syncs ? 4 * kSharedChipCost : 0) + (chip.is_hot ? 1'000 : 0) +
+         (chip.is_on_short_side ? 10'000 : 0) + (chip.is_forbidden ? 100'000 : 0);
+}
+
+}  // namespace barefs::fs

@@ -1,0 +1,84 @@
+// Where writes go: how wide a stripe is, which block is opened, which open block takes a write, and
+// where in that block the write begins. These rules decide only speed and write amplification; any
+// answer that they give is safe.
+//
+// A *write point* appends one stream of data. It stripes the stream over several open blocks, its
+// *lanes*, so that their chips program at the same time.
+#pragma once
+
+#include <cstdint>
+
+#include "fs/policy/reserves.h"
+#include "fs/policy/topology.h"
+
+namespace barefs::fs {
+
+// Data that dies at different times goes to different blocks, so that blocks empty by themselves.
+// Where there are fewer write points than streams of file data, the numbers wrap round.
+enum class Stream : uint8_t {
+  hot,      // Overwrites, which are likely to be overwritten again.
+  cold,     // First writes.
+  moved,    // What the cleaner moves, which has outlived one block already.
+  brief,    // What is overwritten again and again within moments.
+  index_0,  // The copy of the index on side 0.
+  index_1,
+};
+
+// How a write may be laid out in its block.
+struct Packing {
+  bool page_aligned = false;
+  uint32_t split_bytes = 0;   // It may be split at multiples of this; 0 keeps it whole.
+  uint32_t most_padding = 0;  // That may go before it, if it then lies on fewer pages.
+};
+
+// The most lanes that a write point of file data may have. `dies` can each program a page at once.
+uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_blocks);
+
+// How many of those `width` it should have now, with `backlog_bytes` of writes that are not yet
+// safe.
+uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget& budget,
+                      const Layout& layout);
+
+// A file is read in parallel only if it lies on many chips. A slow writer never builds the backlog
+// that opens more lanes, so first writes open one more after this many bytes, whatever the load. It
+// is the largest read that FUSE sends.
+inline constexpr uint64_t kBytesPerNewLane = 256 * kKiB;
+
+// A lane with this much queued takes no more: the write waits for whichever lane drains first.
+uint32_t deepest_queue_bytes(uint32_t width);
+
+struct LaneFigures {
+  uint32_t chip_load = 0;  // As FlashQueue counts it.
+  uint32_t queued_bytes = 0;
+  bool is_exposed = false;  // Its last bytes need more pages behind them, or padding, to be safe.
+  bool chip_serves_syncs = false;
+  bool chip_is_hot = false;
+};
+
+// A write goes to the lane that costs least. Above kIdleLaneCost, another lane is worth opening.
+uint32_t lane_cost(const LaneFigures& lane);
+inline constexpr uint32_t kIdleLaneCost = 1;
+
+// A lane takes either whole pages or odd sizes, since a mixture would need padding. This says
+// whether one kind of write, with `mine` lanes, may take one from the other kind, with `theirs`.
+bool may_take_over_lane(uint32_t mine, uint32_t theirs, uint64_t writes_since_theirs);
+
+// Where a write of `size` bytes begins, in a lane that ends at `lane_end`.
+uint32_t start_in_lane(Packing packing, uint32_t lane_end, uint64_t size, uint32_t page_bytes);
+
+// Whether the cleaner may go on aligning its writes, in a block that has this much padding.
+bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes);
+
+struct ChipFigures {
+  uint32_t own_blocks = 0;  // That the asker has open there, or that are being erased for anyone.
+  uint32_t queued_erases = 0;  // The chip's load, in the time of erases.
+  bool serves_syncs = false;
+  bool is_hot = false;
+  bool is_on_short_side = false;  // Its side needs its free blocks for its copy of the metadata.
+  bool is_forbidden = false;      // The asker should go there only if no other chip has a block.
+};
+
+// The allocator opens the block for which this, plus the block's wear in erases, is least.
+uint64_t chip_cost(const ChipFigures& chip);
+
+}  // namespace barefs::fs

@@ -1,0 +1,72 @@
+#include "fuse/volume/adapter.h"
+
+#include <sys/mount.h>
+
+#include "fuse/volume/request.h"
+
+namespace barefs::fs {
+
+void negotiate(void* /*connection*/, fuse_conn_info* link) {
+  // Left out on purpose: AUTO_INVAL_DATA, which costs a getattr before reads, and ATOMIC_O_TRUNC,
+  // so that every truncation is one kind of request.
+  unsigned wanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
+                    FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO | FUSE_CAP_CACHE_SYMLINKS |
+                    FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_IOCTL_DIR |
+                    FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK;
+#ifdef FUSE_CAP_HANDLE_KILLPRIV_V2
+  wanted |= FUSE_CAP_HANDLE_KILLPRIV_V2;
+#endif
+  link->want = wanted & link->capable;
+  link->max_write = Connection::kMaxTransferBytes;
+  link->max_background = kMaxBackgroundRequests;
+  link->congestion_threshold = link->max_background;
+}
+
+namespace {
+
+fuse_lowlevel_ops all_handlers() {
+  fuse_lowlevel_ops handlers{.init = negotiate};
+  add_name_handlers(handlers);
+  add_data_handlers(handlers);
+  add_attribute_handlers(handlers);
+  return handlers;
+}
+
+PosixOptions posix_options_of(unsigned long mount_flags) {
+  const auto has = [mount_flags](unsigned long flags) { return (mount_flags & flags) != 0; };
+  AtimePolicy atime = has(MS_STRICTATIME) ? AtimePolicy::strict : AtimePolicy::relative;
+  if (has(MS_NOATIME | MS_RDONLY)) atime = AtimePolicy::never;
+  return {.file_atime = atime,
+          .directory_atime = has(MS_NODIRATIME) ? AtimePolicy::never : atime,
+          .sync_directories = has(MS_SYNCHRONOUS | MS_DIRSYNC)};
+}
+
+}  // namespace
+
+Mount* Adapter::new_mount(EventLoop& loop, Volume& volume, unsigned long mount_flags) {
+  const auto expire = [this](InodeId id) { return connection_.expire_attributes(number_of(id)); };
+  return new Mount{volume, PosixFiles(volume, posix_options_of(mount_flags), expire),
+                   KernelCache(loop)};
+}
+
+Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags)
+    : mount_(new_mount(loop, volume, mount_flags)),
+      connection_(loop, std::move(device), all_handlers(), mount_.get(),
+                  [this] { return mount_->volume.sync(); }) {}
+
+Adapter::~Adapter() = default;
+
+void Adapter::follow_mount_flags(unsigned long mount_flags) {
+  mount_->files.set_options(posix_options_of(mount_flags));
+}
+
+void Adapter::resume_with(EventLoop& loop, Volume& volume, unsigned long mount_flags) {
+  const RequestLatencies so_far = mount_->latencies;
+  mount_.reset(new_mount(loop, volume, mount_flags));
+  mount_->latencies = so_far;
+  connection_.resume(mount_.get());
+}
+
+const RequestLatencies& Adapter::latencies() const { return mount_->latencies; }
+
+}  // namespace barefs::fs

@@ -1,0 +1,137 @@
+// The requests that read, write, sync and lay out file data. The kernel does locks and
+// copy_file_range by itself, and asks for no flush at close, when there is no handler for them.
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "base/try.h"
+#include "fuse/volume/request.h"
+
+namespace barefs::fs {
+namespace {
+
+Task<Result<>> on_open(Request request, InodeId id, OpenFlags flags) {
+  // Reads from the kernel's cache never come here, so opening such a file stands for them.
+  CO_TRY(co_await request.files().open(id, flags.bits, request.cache().may_be_cached(id)));
+  const fuse_file_info file = opened_file(flags);
+  fuse_reply_open(request.handle(), &file);
+  co_return {};
+}
+
+void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
+  Request(handle).files().close(InodeId{inode});
+  fuse_reply_err(handle, 0);
+}
+
+Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
+  const LatencyTimer timer(request.mount().latencies.read);
+  // O_DIRECT says too little: a mapping of such a file fills the cache too.
+  if (!flags.has_owner) request.cache().note_buffered_read(id);
+  CO_TRY_ASSIGN(std::vector<Buffer> pieces,
+                co_await request.volume().data().read(id, offset, size));
+  request.cache().set_cached(id, true);
+  co_await request.connection().reply_with_data(request.handle(), std::move(pieces));
+  if ((flags.bits & O_NOATIME) == 0) co_await request.files().note_access(id);
+  co_return {};
+}
+
+Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t size, uint64_t offset,
+                        OpenFlags flags) {
+  const LatencyTimer timer(request.mount().latencies.write);
+  const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
+  KernelCache& cache = request.cache();
+  const Nanos arrival = cache.now();
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  const ByteView bytes = bytes_of({data, size});
+  const Caller caller = request.caller();
+  const Caller* writer = flags.from_mapping ? nullptr : &caller;
+  Result<size_t> taken = co_await request.files().write(writer, found, offset, bytes, flags.bits);
+  cache.set_cached(id, true);
+  const bool is_direct = (flags.bits & O_DIRECT) != 0;
+  // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
+  if (taken && is_direct && (flags.bits & O_DSYNC) != 0)
+    CO_TRY(co_await request.volume().data().sync(id));
+  // The kernel would turn a short direct write into EIO.
+  if (taken && is_direct && *taken < size)
+    taken = fail(offset + size > kMaxFileBytes ? EFBIG : ENOSPC);
+  const auto reply = [request, &taken] {
+    if (taken) {
+      fuse_reply_write(request.handle(), *taken);
+    } else {
+      request.reply_with_error(taken.error());
+    }
+  };
+  const uint64_t refused_from = offset + taken.value_or(0);
+  if (is_direct && cache.may_have_raced(id, arrival)) {
+    co_await cache.drop_overwritten(request.connection(), id, offset, size, reply);
+  } else if (!is_direct && !flags.from_mapping && refused_from < offset + size) {
+    co_await cache.drop_refused(request.connection(), found, refused_from, offset + size, reply);
+  } else {
+    reply();
+  }
+  co_return {};
+}
+
+Task<Result<>> on_fsync(Request request, InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
+  const LatencyTimer timer(request.mount().latencies.sync);
+  co_return request.reply(co_await request.volume().data().sync(id));
+}
+
+Task<Result<>> on_fallocate(Request request, InodeId id, int mode, uint64_t offset, uint64_t length,
+                            OpenFlags /*flags*/) {
+  AllocateMode action = AllocateMode::reserve;
+  switch (mode & ~FALLOC_FL_KEEP_SIZE) {
+    case 0: break;
+    case FALLOC_FL_PUNCH_HOLE: action = AllocateMode::punch; break;
+    case FALLOC_FL_ZERO_RANGE: action = AllocateMode::zero; break;
+    default: co_return fail(EOPNOTSUPP);
+  }
+  const bool keep_size = (mode & FALLOC_FL_KEEP_SIZE) != 0;
+  const Caller caller = request.caller();
+  co_return request.reply(
+      co_await request.files().allocate(caller, id, action, offset, length, keep_size));
+}
+
+// The first data at or after `offset`, or `size`. A shared mapping may have written to what is
+// still a hole here, so the kernel is made to hand over what it holds of that hole.
+Task<Result<uint64_t>> end_of_hole(Request request, InodeId id, uint64_t offset, uint64_t size) {
+  Result<uint64_t> data = co_await request.volume().ranges().seek_data(id, offset);
+  if (data.value_or(size) > offset) {
+    co_await request.connection().write_back(number_of(id), offset, data.value_or(size) - offset);
+    data = co_await request.volume().ranges().seek_data(id, offset);
+  }
+  if (!data && data.error().code == ENXIO) co_return size;
+  co_return data;
+}
+
+Task<Result<>> on_lseek(Request request, InodeId id, uint64_t offset, int whence,
+                        OpenFlags /*flags*/) {
+  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  const uint64_t size = found.inode.size;
+  if (offset >= size) co_return fail(ENXIO);
+  if (whence == SEEK_DATA) {
+    CO_TRY_ASSIGN(offset, co_await end_of_hole(request, id, offset, size));
+    if (offset >= size) co_return fail(ENXIO);
+  }
+  while (whence == SEEK_HOLE && offset < size) {
+    CO_TRY_ASSIGN(offset, co_await request.volume().ranges().seek_hole(id, offset));
+    CO_TRY_ASSIGN(const uint64_t data, co_await end_of_hole(request, id, offset, size));
+    if (data > offset) break;
+  }
+  fuse_reply_lseek(request.handle(), static_cast<off_t>(offset));
+  co_return {};
+}
+
+}  // namespace
+
+void add_data_handlers(fuse_lowlevel_ops& handlers) {
+  handlers.open = serve<on_open>;
+  handlers.release = on_release;
+  handlers.read = serve<on_read>;
+  handlers.write = serve<on_write>;
+  handlers.fsync = serve<on_fsync>;
+  handlers.fsyncdir = serve<on_fsync>;
+  handlers.fallocate = serve<on_fallocate>;
+  handlers.lseek = serve<on_lseek>;
+}
+
+}  // namespace barefs::fs

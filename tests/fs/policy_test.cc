@@ -1,0 +1,177 @@
+// The pure policies, as tables from figures to decisions.
+#include <gtest/gtest.h>
+
+#include "device-emu/tiny_profile.h"
+#include "fs/policy/checkpoints.h"
+#include "fs/policy/placement.h"
+#include "fs/policy/victims.h"
+
+namespace barefs::fs {
+namespace {
+
+// Its floors are 13 for the cleaner, and 19 for writers.
+BlockBudget budget_with(uint32_t free) {
+  return {.total = 1024, .free = free, .spare = 200, .checkpoint_reserve = 10};
+}
+
+TEST(Reserves, EachTakerStopsAtItsOwnFloor) {
+  struct Row {
+    uint32_t free;
+    bool writer, sync_of_two_blocks, journal_loan, journal_share, recap;
+    uint32_t victims, victims_while_one_is_released;
+  };
+  for (const Row& row :
+       {Row{100, true, true, true, true, true, 8, 8}, Row{22, true, true, true, true, true, 8, 8},
+        Row{21, true, false, true, true, true, 8, 8}, Row{20, true, false, true, true, true, 7, 7},
+        Row{19, false, false, false, true, true, 6, 6},
+        Row{14, false, false, false, true, true, 1, 1},
+        Row{13, false, false, false, false, true, 1, 0},
+        Row{11, false, false, false, false, false, 1, 0},
+        Row{0, false, false, false, false, false, 1, 0}}) {
+    SCOPED_TRACE(row.free);
+    const BlockBudget budget = budget_with(row.free);
+    EXPECT_EQ(budget.admits(Claim::user), row.writer);
+    EXPECT_EQ(budget.has_room_for_sync(2), row.sync_of_two_blocks);
+    EXPECT_EQ(budget.has_room_for_journal(true), row.journal_loan);
+    EXPECT_EQ(budget.has_room_for_journal(false), row.journal_share);
+    EXPECT_EQ(budget.has_room_for_recap(), row.recap);
+    EXPECT_EQ(budget.victims_affordable(0), row.victims);
+    EXPECT_EQ(budget.victims_affordable(1), row.victims_while_one_is_released);
+    EXPECT_EQ(budget.has_room(Claim::system), row.free > 0);
+  }
+}
+
+TEST(Reserves, NobodyWaitsForACleanerThatHasNothingToClean) {
+  BlockBudget budget = budget_with(5);
+  budget.cleaner_is_stalled = true;
+  EXPECT_TRUE(budget.admits(Claim::user));
+  EXPECT_FALSE(budget.has_room(Claim::user));
+}
+
+TEST(Reserves, ALargeTransactionLeavesTheCheckpointItsBlocks) {
+  for (const auto& [free, most] : {std::pair(100U, 87U), {20U, 7U}, {5U, 7U}}) {
+    EXPECT_TRUE(budget_with(free).has_room_for_transaction(most)) << free;
+    EXPECT_FALSE(budget_with(free).has_room_for_transaction(most + 1)) << free;
+  }
+}
+
+TEST(Reserves, ACheckpointNeedsBlocksForBothCopiesAndItsLanes) {
+  struct Row {
+    uint64_t bytes, taken;
+    uint32_t blocks;
+  };
+  for (const Row& row : {Row{0, 0, 4}, Row{400, 0, 4}, Row{500, 0, 6}, Row{8000, 0, 22},
+                         Row{8000, 5, 17}, Row{8000, 100, 4}}) {
+    EXPECT_EQ(blocks_for_checkpoint(row.bytes, 1000, 2, row.taken), row.blocks) << row.bytes;
+  }
+}
+
+TEST(Checkpoints, PayWhenTheJournalsBlocksCostTheCleanerMore) {
+  struct Row {
+    uint32_t free;
+    uint64_t held, cost;
+    bool pays;
+  };
+  for (const Row& row : {Row{100, 20, 1, false}, Row{100, 21, 1, true}, Row{100, 50, 100, false},
+                         Row{100, 51, 100, true}, Row{19, 3, 6, false}, Row{19, 4, 6, true},
+                         Row{12, 2, 100, true}, Row{12, 1, 1, false}}) {
+    EXPECT_EQ(checkpoint_pays(budget_with(row.free), row.held, row.cost), row.pays)
+        << row.free << " free, " << row.held << " held";
+  }
+}
+
+Topology topology_of(const emu::TinyShape& shape) {
+  const Geometry geometry = emu::tiny_profile(shape).geometry;
+  return {geometry, Layout::of(geometry)};
+}
+
+TEST(Placement, StripesNarrowWithTheSpareBlocksAndTheDevicesLimit) {
+  struct Row {
+    uint32_t page_bytes, open_block_limit, spare, width;
+  };
+  for (const Row& row : {Row{8192, 0, 1000, 64}, Row{8192, 0, 200, 20}, Row{8192, 0, 0, 2},
+                         Row{4096, 0, 0, 1}, Row{4096, 18, 1000, 4}, Row{8192, 13, 1000, 1}}) {
+    const Topology topology =
+        topology_of({.page_bytes = row.page_bytes, .open_block_limit = row.open_block_limit});
+    EXPECT_EQ(stripe_width(topology, 64, row.spare), row.width) << row.spare;
+  }
+}
+
+TEST(Placement, OnceBlocksAreDearLanesOpenOnlyForABacklog) {
+  struct Row {
+    uint32_t free;
+    uint64_t backlog_kib;
+    uint32_t lanes;
+  };
+  for (const Row& row : {Row{513, 0, 64}, Row{512, 0, 16}, Row{512, 1920, 40}, Row{512, 9999, 64},
+                         Row{24, 9999, 64}, Row{23, 9999, 8}}) {
+    EXPECT_EQ(lanes_wanted(64, row.backlog_kib * kKiB, budget_with(row.free), {.journal_batch = 4}),
+              row.lanes)
+        << row.free;
+  }
+}
+
+TEST(Placement, LanesRankFromAnOpenBurstToAChipThatServesSyncs) {
+  const std::vector<LaneFigures> best_first{
+      {.chip_load = 30, .is_exposed = true},
+      {},
+      {.chip_load = 30, .queued_bytes = 48 * kKiB, .is_exposed = true},
+      {.chip_is_hot = true},
+      {.is_exposed = true, .chip_serves_syncs = true}};
+  for (size_t i = 1; i < best_first.size(); ++i) {
+    EXPECT_LT(lane_cost(best_first[i - 1]), lane_cost(best_first[i])) << i;
+  }
+}
+
+TEST(Placement, ChipsRankFromAnIdleOneToAForbiddenOne) {
+  const std::vector<ChipFigures> best_first{{},
+                                            {.queued_erases = 2},
+                                            {.own_blocks = 1},
+                                            {.serves_syncs = true},
+                                            {.is_hot = true},
+                                            {.is_on_short_side = true},
+                                            {.is_forbidden = true}};
+  for (size_t i = 1; i < best_first.size(); ++i) {
+    EXPECT_LT(chip_cost(best_first[i - 1]), chip_cost(best_first[i])) << i;
+  }
+}
+
+TEST(Placement, AWriteIsPaddedOnlyIfItMustBeOrThatCheaplySavesAPage) {
+  struct Row {
+    Packing packing;
+    uint32_t lane_end, size, start;
+  };
+  for (const Row& row :
+       {Row{{.page_aligned = true}, 100, 8192, 8192}, Row{{}, 8000, 4000, 8000},
+        Row{{.most_padding = 192}, 8000, 4000, 8192}, Row{{.most_padding = 191}, 8000, 4000, 8000},
+        Row{{.most_padding = 8192}, 4000, 4000, 4000}}) {
+    EXPECT_EQ(start_in_lane(row.packing, row.lane_end, row.size, 8192), row.start) << row.lane_end;
+  }
+}
+
+TEST(Placement, AKindOfWriteKeepsItsLastLane) {
+  EXPECT_FALSE(may_take_over_lane(0, 1, 1000));
+  EXPECT_TRUE(may_take_over_lane(0, 2, 0));
+  EXPECT_FALSE(may_take_over_lane(4, 4, 7));
+  EXPECT_TRUE(may_take_over_lane(4, 4, 8));
+}
+
+TEST(Placement, TheCleanerStopsAligningWhereLanesAreShared) {
+  const Topology small_pages = topology_of({.page_bytes = 4096});
+  const uint32_t limit = small_pages.geometry.block_bytes() / 64;
+  EXPECT_TRUE(cleaner_may_align(small_pages, limit - 1));
+  EXPECT_FALSE(cleaner_may_align(small_pages, limit));
+  EXPECT_TRUE(cleaner_may_align(topology_of({.page_bytes = 8192}), 100 * limit));
+}
+
+TEST(Victims, RankByGarbageThenByAgeAndLastOfAllThoseThatCanWait) {
+  const std::vector<VictimFigures> best_first{{1000, 100, 0},       {1000, 500, 100},
+                                              {1000, 500, 10},      {1000, 1000, 100},
+                                              {1000, 100, 0, true}, {1000, 500, 0, true}};
+  for (size_t i = 1; i < best_first.size(); ++i) {
+    EXPECT_GT(victim_score(best_first[i - 1]), victim_score(best_first[i])) << i;
+  }
+}
+
+}  // namespace
+}  // namespace barefs::fs

@@ -1,5 +1,5 @@
 // The kernel's requests to the stack "ideal". Where an answer decides which requests the kernel
-// sends later, it is the answer that barefs gives in fs/fuse/.
+// sends later, it is the answer that barefs gives in fuse/volume/.
 #include <fcntl.h>
 
 #include <climits>

@@ -1,0 +1,243 @@
+// barefs-tune [SCENARIO...]: the workloads by which the core's heuristics are judged.
+//
+// They run without FUSE on the virtual clock, so each takes seconds and gives the same figures
+// every time. A comment that cites a scenario gives what changes when its rule is taken out or its
+// constant is changed; do that, build, and run the scenario to see it again.
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <map>
+
+#include "base/random.h"
+#include "bench/targets/simulated_volume.h"
+#include "tests/support/results.h"
+
+namespace barefs {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr uint64_t kPage = 16 * kKiB;  // Of a database.
+
+class Trial {
+ public:
+  explicit Trial(const char* profile, const char* size = "2G")
+      : profile_(must(emu::make_profile({.profile = profile, .size = size}))), volume_(profile_) {
+    must(volume_.format());
+    must(volume_.mount(true));
+  }
+
+  fs::InodeId create(uint64_t bytes = 0) {
+    const fs::InodeId file =
+        must(volume_.create(fs::kRootInode, std::to_string(++files_), S_IFREG | 0644));
+    must(volume_.write(file, 0, bytes));
+    must(volume_.sync(file));
+    return file;
+  }
+
+  // Whole database pages, as a share of what users may store.
+  [[nodiscard]] uint64_t share(uint64_t percent) const {
+    return volume_.stats().space.usable_bytes / 100 * percent / kPage * kPage;
+  }
+
+  Task<> write(fs::InodeId file, uint64_t offset, uint64_t size, bool syncs = false) {
+    const Nanos began = volume_.now();
+    must(co_await volume_.volume().data().write(file, offset, volume_.filler().first(size)));
+    if (syncs) {
+      co_await volume_.loop().sleep_for(kTripThroughTheKernel);
+      must(co_await volume_.volume().data().sync(file));
+      syncing_ += volume_.now() - began;
+      ++syncs_;
+    }
+    longest_ = std::max(longest_, volume_.now() - began);
+    bytes_ += size;
+  }
+
+  Task<> read(fs::InodeId file, uint64_t offset, uint64_t size) {
+    must(co_await volume_.volume().data().read(file, offset, size));
+    bytes_ += size;
+  }
+
+  Task<> pause(Nanos duration) { return volume_.loop().sleep_for(duration); }
+  uint64_t below(uint64_t bound) { return random_.below(bound); }
+
+  // Runs `step` for each number up to `count`.
+  void run(uint64_t count, const std::function<Task<>(uint64_t)>& step) {
+    for (uint64_t number = 0; number < count; ++number) volume_.loop().run(step(number));
+  }
+
+  // The same, and prints what it took.
+  void measure(std::string_view name, uint64_t count, const std::function<Task<>(uint64_t)>& step) {
+    const fs::VolumeStats before = volume_.stats();
+    const Nanos began = volume_.now();
+    bytes_ = syncs_ = 0;
+    syncing_ = longest_ = Nanos(0);
+    run(count, step);
+    must(volume_.sync_all());
+    const FlashTraffic now = volume_.stats().flash;
+    const auto per_byte = [this](uint64_t pages) {
+      return static_cast<double>(pages * profile_.geometry.page_bytes) /
+             static_cast<double>(bytes_);
+    };
+    const auto micros = [](Nanos time) { return static_cast<double>(time.count()) / 1e3; };
+    fmt::print(
+        "{:<14}{:7.1f} MB/s  programmed {:5.2f}x  read {:5.2f}x  sync {:6.0f} us  longest {:6.1f} "
+        "ms\n",
+        name, static_cast<double>(bytes_) / micros(volume_.now() - began),
+        per_byte(now.pages_programmed - before.flash.pages_programmed),
+        per_byte(now.pages_read - before.flash.pages_read),
+        micros(syncing_) / static_cast<double>(std::max<uint64_t>(syncs_, 1)),
+        micros(longest_) / 1e3);
+  }
+
+  // Half as many steps again come first, to reach the steady state.
+  void measure_steady(std::string_view name, uint64_t count,
+                      const std::function<Task<>(uint64_t)>& step) {
+    run(count * 3 / 2, step);
+    measure(name, count, step);
+  }
+
+  void measure_reading(std::string_view name, fs::InodeId file, uint64_t bytes) {
+    constexpr uint64_t kRequest = 128 * kKiB;
+    must(volume_.unmount());
+    must(volume_.mount(true));
+    measure(name, bytes / kRequest, [&](uint64_t i) { return read(file, i * kRequest, kRequest); });
+  }
+
+ private:
+  static constexpr Nanos kTripThroughTheKernel = 20us;
+
+  emu::Profile profile_;
+  bench::SimulatedVolume volume_;
+  Random random_{1};
+  uint64_t files_ = 0;
+  uint64_t bytes_ = 0;
+  uint64_t syncs_ = 0;
+  Nanos syncing_{0};
+  Nanos longest_{0};
+};
+
+// Random overwrites on a volume that is 85% full. `hot_percent` of them go to a tenth of the file.
+void overwrite(std::string_view name, uint64_t hot_percent) {
+  Trial trial("minflash");
+  const uint64_t pages = trial.share(85) / kPage;
+  const fs::InodeId file = trial.create(pages * kPage);
+  trial.measure_steady(name, pages, [&](uint64_t) {
+    const uint64_t page = trial.below(trial.below(100) < hot_percent ? pages / 10 : pages);
+    return trial.write(file, page * kPage, kPage);
+  });
+}
+
+// A large file is written again in order, beside as much data that stays.
+void rewrite(std::string_view name) {
+  Trial trial("minflash");
+  trial.create(trial.share(45));
+  const uint64_t pages = trial.share(45) / kPage;
+  const fs::InodeId file = trial.create(pages * kPage);
+  trial.measure_steady(name, 2 * pages,
+                       [&](uint64_t i) { return trial.write(file, i % pages * kPage, kPage); });
+}
+
+// As InnoDB does: each commit syncs its log, and batches of pages go to a ring and then to the
+// table.
+void database(std::string_view name) {
+  constexpr uint64_t kRingPages = 128;
+  constexpr uint64_t kBatch = 16;
+  Trial trial("minflash-mlc");
+  const uint64_t pages = trial.share(80) / kPage;
+  const fs::InodeId table = trial.create(pages * kPage);
+  const fs::InodeId ring = trial.create(kRingPages * kPage);
+  const fs::InodeId log = trial.create(32 * kMiB);
+  uint64_t commits = 0;
+  const auto commit_some = [&]() -> Task<> {
+    for (uint64_t i = 0; i < kBatch / 2; ++i) {
+      co_await trial.write(log, ++commits / 8 * 4096 % (32 * kMiB), 4096, true);
+    }
+  };
+  trial.measure_steady(name, pages / kBatch / 3, [&](uint64_t batch) -> Task<> {
+    const Task<> committing = commit_some();
+    for (const fs::InodeId file : {ring, table}) {
+      for (uint64_t i = 0; i < kBatch; ++i) {
+        const uint64_t page = file == ring ? (batch * kBatch + i) % kRingPages : trial.below(pages);
+        co_await trial.write(file, page * kPage, kPage, i + 1 == kBatch);
+      }
+    }
+    co_await committing;
+  });
+}
+
+// 4 KiB appends, each synced. With `bulk_bytes`, so much is written beside each.
+void syncs(std::string_view name, const char* profile, uint64_t bulk_bytes) {
+  Trial trial(profile);
+  const fs::InodeId log = trial.create();
+  const fs::InodeId bulk = trial.create();
+  trial.measure(name, 5000, [&](uint64_t i) -> Task<> {
+    co_await trial.write(bulk, i * bulk_bytes, bulk_bytes);
+    co_await trial.write(log, i * 4096, 4096, true);
+  });
+}
+
+// Synced overwrites of 4 KiB on one SLC chip with small pages, three quarters full.
+void small_chip(std::string_view name) {
+  Trial trial("small-slc", "128M");
+  const uint64_t units = trial.share(75) / 4096;
+  const fs::InodeId file = trial.create(units * 4096);
+  trial.measure_steady(name, units, [&](uint64_t) {
+    return trial.write(file, trial.below(units) * 4096, 4096, true);
+  });
+}
+
+// A file is written in pieces, with a pause after each, and then read in order.
+void stream(std::string_view name, uint64_t piece, Nanos pause, bool syncs_each) {
+  constexpr uint64_t kFileBytes = 256 * kMiB;
+  Trial trial("minflash");
+  const fs::InodeId file = trial.create();
+  trial.measure(name, kFileBytes / piece + 1, [&](uint64_t i) -> Task<> {
+    co_await trial.write(file, i * piece, piece, syncs_each);
+    co_await trial.pause(pause);
+  });
+  trial.measure_reading("  read back", file, kFileBytes);
+}
+
+// Random overwrites in bursts of 32 MiB, a second apart, on a volume that is 80% full.
+void bursts(std::string_view name) {
+  constexpr uint64_t kBurst = 2048;
+  Trial trial("minflash");
+  const uint64_t pages = trial.share(80) / kPage;
+  const fs::InodeId file = trial.create(pages * kPage);
+  const auto step = [&](uint64_t) { return trial.write(file, trial.below(pages) * kPage, kPage); };
+  trial.run(pages, step);
+  for (int burst = 0; burst < 3; ++burst) {
+    trial.run(1, [&](uint64_t) { return trial.pause(1s); });
+    trial.measure(name, kBurst, step);
+  }
+}
+
+const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
+    {"uniform", [](auto name) { overwrite(name, 0); }},
+    {"skewed", [](auto name) { overwrite(name, 90); }},
+    {"rewrite", rewrite},
+    {"database", database},
+    {"bursts", bursts},
+    {"syncs", [](auto name) { syncs(name, "minflash-mlc", 0); }},
+    {"syncs-in-bulk", [](auto name) { syncs(name, "minflash", 64 * kKiB); }},
+    {"small-chip", small_chip},
+    {"fast-writer", [](auto name) { stream(name, 128 * kKiB, 0us, false); }},
+    {"slow-writer", [](auto name) { stream(name, 64 * kKiB, 3s, false); }},
+    {"large-syncs", [](auto name) { stream(name, 100 * kKiB, 0us, true); }},
+};
+
+}  // namespace
+}  // namespace barefs
+
+int main(int argc, char** argv) {
+  const std::vector<std::string_view> wanted(argv + 1, argv + argc);
+  for (const std::string_view name : wanted) {
+    if (barefs::kScenarios.contains(name)) continue;
+    fmt::print(stderr, "there is no scenario '{}'; run with no argument to see them all\n", name);
+    return 2;
+  }
+  for (const auto& [name, scenario] : barefs::kScenarios) {
+    if (wanted.empty() || std::ranges::count(wanted, name) > 0) scenario(name);
+  }
+}

@@ -80,7 +80,7 @@ Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusCha
   }
   if (wanted.permissions) {
     const uint32_t permissions = *wanted.permissions;
-    CO_TRY_ASSIGN(const Bytes stored, co_await stored_acl(id, kAccessAclName));
+    CO_TRY_ASSIGN(const Bytes stored, co_await stored_xattr(id, kAccessAclName));
     if (!stored.empty()) {
       CO_TRY_ASSIGN(Acl acl, Acl::decode(stored));
       acl.set_permissions(permissions);
@@ -105,8 +105,8 @@ Task<Result<>> PosixFiles::open(InodeId id, int flags, bool counts_as_read) {
 Task<Result<size_t>> PosixFiles::write(const Caller* writer, Attributes file, uint64_t offset,
                                        ByteView bytes, int flags) {
   CO_TRY(check_may_write(file.inode, flags, offset));
-  if (writer != nullptr && has_set_id(file.inode))
-    CO_TRY(co_await drop_set_id_for_write(*writer, file));
+  if (writer != nullptr && (has_set_id(file.inode) || is_append_only(file.inode)))
+    CO_TRY(co_await drop_privileges(*writer, file));
   orphans_.make_room(bytes.size());
   co_return co_await volume_.data().write(file.id, offset, bytes);
 }
@@ -116,7 +116,7 @@ Task<Result<>> PosixFiles::allocate(Caller caller, InodeId id, AllocateMode mode
   const Rule rule = mode == AllocateMode::reserve ? check_may_add_to : check_may_alter;
   CO_TRY_ASSIGN(const Inode inode, co_await get_if(id, rule));
   const Attributes file{id, inode};
-  CO_TRY(co_await drop_set_id_for_write(caller, file));
+  CO_TRY(co_await drop_privileges(caller, file));
   orphans_.make_room(length);
   co_return co_await volume_.ranges().allocate(id, mode, offset, length, keep_size);
 }
@@ -126,13 +126,17 @@ Task<SpaceReport> PosixFiles::space() {
   return volume_.space();
 }
 
-Task<Result<>> PosixFiles::drop_set_id_for_write(Caller caller, Attributes file) {
-  if (!without_set_id(file.inode, caller, file.inode.gid) || caller.is_capable(CAP_FSETID))
-    co_return {};
-  const StatusChange dropping{.drops_set_id = true};
-  CO_TRY(co_await change(caller, file.id, dropping));
-  expire_(file.id);
-  co_return {};
+// Drops whatever privileges the kernel's requests ahead of a write have left the file.
+Task<Result<>> PosixFiles::drop_privileges(Caller caller, Attributes file) {
+  if (without_set_id(file.inode, caller, file.inode.gid) && !caller.is_capable(CAP_FSETID)) {
+    const StatusChange dropping{.drops_set_id = true};
+    CO_TRY(co_await change(caller, file.id, dropping));
+    expire_(file.id);
+  }
+  if (!is_append_only(file.inode)) co_return {};
+  CO_TRY_ASSIGN(const Bytes capabilities, co_await stored_xattr(file.id, kCapabilitiesName));
+  if (capabilities.empty()) co_return {};
+  co_return co_await volume_.xattrs().remove(file.id, std::string(kCapabilitiesName));
 }
 
 Task<Result<>> PosixFiles::set_flags(InodeId id, uint32_t flags) {
@@ -175,8 +179,13 @@ Task<Result<>> PosixFiles::remove_xattr(Caller caller, InodeId id, std::string n
                                         SystemCall call) {
   CO_TRY(check_xattr_name(name));
   CO_TRY_ASSIGN(const Attributes found, co_await volume_.inodes().get(id));
-  CO_TRY(name == kCapabilitiesName ? check_may_drop_capabilities(found.inode, caller, call)
-                                   : check_may_alter(found.inode));
+  if (name == kCapabilitiesName) {
+    // The kernel asks for this ahead of a chown or a write, which must change nothing if it is then
+    // refused. Whether an append-only file takes a write shows only when the write arrives.
+    if (call == SystemCall::chown) CO_TRY(check_chown_may_drop_set_id(found.inode, caller));
+    if (call == SystemCall::write && is_append_only(found.inode)) co_return {};
+  }
+  CO_TRY(check_may_alter(found.inode));
   Result<> removed = co_await volume_.xattrs().remove(id, name);
   if (!removed && removed.error().code == ENODATA && is_acl_name(name)) co_return {};
   co_return removed;
@@ -201,7 +210,7 @@ Task<Result<>> PosixFiles::sync_if_asked(InodeId directory) {
 }
 
 // Empty if there is none.
-Task<Result<Bytes>> PosixFiles::stored_acl(InodeId id, std::string_view name) {
+Task<Result<Bytes>> PosixFiles::stored_xattr(InodeId id, std::string_view name) {
   Result<Bytes> value = co_await volume_.xattrs().get(id, std::string(name));
   if (!value && value.error().code == ENODATA) co_return Bytes();
   co_return value;
@@ -209,7 +218,7 @@ Task<Result<Bytes>> PosixFiles::stored_acl(InodeId id, std::string_view name) {
 
 Task<Result<NewInode>> PosixFiles::as_child_of(InodeId directory, Caller caller, NewInode child) {
   CO_TRY_ASSIGN(const Inode parent, co_await get_if(directory, check_may_add_to));
-  CO_TRY_ASSIGN(const Bytes default_acl, co_await stored_acl(directory, kDefaultAclName));
+  CO_TRY_ASSIGN(const Bytes default_acl, co_await stored_xattr(directory, kDefaultAclName));
   CO_TRY(inherit(child, caller, parent, default_acl));
   co_return child;
 }

@@ -83,9 +83,9 @@ class PosixFiles {
 
   Task<Result<Inode>> get_if(InodeId id, Rule rule);
   Task<Result<Attributes>> find_removable(InodeId directory, std::string name);
-  Task<Result<>> drop_set_id_for_write(Caller caller, Attributes file);
+  Task<Result<>> drop_privileges(Caller caller, Attributes file);
   Task<Result<>> sync_if_asked(InodeId directory);
-  Task<Result<Bytes>> stored_acl(InodeId id, std::string_view name);
+  Task<Result<Bytes>> stored_xattr(InodeId id, std::string_view name);
   Task<Result<NewInode>> as_child_of(InodeId directory, Caller caller, NewInode child);
 
   Volume& volume_;

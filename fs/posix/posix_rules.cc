@@ -87,13 +87,6 @@ Result<> check_chown_may_drop_set_id(const Inode& file, const Caller& caller) {
   return check_may_alter(file);
 }
 
-Result<> check_may_drop_capabilities(const Inode& file, const Caller& caller, SystemCall call) {
-  if (call == SystemCall::chown) TRY(check_chown_may_drop_set_id(file, caller));
-  const bool may_append = call == SystemCall::write && (caller.is_capable(CAP_FSETID) ||
-                                                        !without_set_id(file, caller, file.gid));
-  return may_append ? check_may_add_to(file) : check_may_alter(file);
-}
-
 bool is_access_time_due(AtimePolicy policy, const Inode& inode, Timestamp now) {
   constexpr int64_t kDaySeconds = 86'400;
   if (policy == AtimePolicy::never || (inode.flags & FS_NOATIME_FL) != 0) return false;

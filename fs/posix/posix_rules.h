@@ -42,6 +42,8 @@ Result<> check_new_flags(const Inode& inode, uint32_t flags);
 Result<> check_xattr_name(std::string_view name);
 bool may_list_xattr(const Caller& caller, std::string_view name);
 
+inline bool is_append_only(const Inode& inode) { return (inode.flags & FS_APPEND_FL) != 0; }
+
 inline bool has_set_id(const Inode& inode) {
   return !inode.is_directory() && (inode.mode & (S_ISUID | S_ISGID)) != 0;
 }
@@ -56,10 +58,6 @@ bool may_drop_set_id_ahead(const Inode& file, const Caller& caller, SystemCall c
 
 // A chown that drops set-id bits changes the mode, and so takes the right to.
 Result<> check_chown_may_drop_set_id(const Inode& file, const Caller& caller);
-
-// For the removal of a file's capabilities, which the kernel asks for ahead of a write or a chown.
-// It is refused if that call would be, or the call would fail with the file changed.
-Result<> check_may_drop_capabilities(const Inode& file, const Caller& caller, SystemCall call);
 
 bool is_access_time_due(AtimePolicy policy, const Inode& inode, Timestamp now);
 

@@ -8,6 +8,7 @@
 
 #include <cstdint>
 
+#include "base/units.h"
 #include "fs/policy/reserves.h"
 #include "fs/policy/topology.h"
 

@@ -26,7 +26,11 @@ Task<> KernelCache::drop_refused(Connection& connection, Attributes file, uint64
                                  uint64_t end, std::function<void()> reply) {
   constexpr Nanos kLongestWait = std::chrono::milliseconds(50);  // Several scheduling periods.
   Timer deadline(loop_, reply);
-  deadline.arm(now() + (offset < file.inode.size ? kLongestWait : Nanos(0)));
+  if (offset < file.inode.size) {
+    deadline.arm(now() + kLongestWait);
+  } else {
+    reply();
+  }
   co_await connection.write_back(number_of(file.id), offset, end - offset);
   if (deadline.armed()) reply();
 }

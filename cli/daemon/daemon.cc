@@ -26,7 +26,8 @@ namespace barefs::cli {
 namespace {
 
 // What a daemon needs besides what it has when it begins. A lack that only showed later would leave
-// a dead mount. The descriptors are 8 that stay open, 4 for the mount, 2 for a helper, and clients.
+// a dead mount. The descriptors are 10 that stay open, 4 for the mount, 2 for a helper, and
+// clients.
 constexpr unsigned kDaemonDescriptors = 20;
 
 // One each to compress, to copy replies, to drop cached pages, to sync the image and to mount.

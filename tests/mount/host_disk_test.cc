@@ -154,7 +154,7 @@ TEST_F(HostDisk, ThatIsFullIsNamedByEachCommandThatWrites) {
                               {"mkfs", scratch("b.img")},
                               {"emu", "create", scratch("b.img")},
                               {"ftl", "format", "--size", "1G", scratch("b.img")},
-                              {"mkfs", "-f", "-d", BAREFS_SOURCE "/docs", image()},
+                              {"mkfs", "-f", "-d", std::string(BAREFS_SOURCE) + "/docs", image()},
                               {"ftl", "format", "-f", image()}}) {
     fill_disk();
     expect_failure(command, kHostDiskIsFull);

@@ -13,15 +13,13 @@ namespace barefs {
 namespace {
 
 // Where an option is applied. Everywhere else it must be refused, and so must a user's remount.
-enum Applies : unsigned {
-  kToNone = 0,
-  kToRootsMount = 1,
-  kToUsersMount = 2,
-  kToRemount = 4,
-  kToMounts = kToRootsMount | kToUsersMount,
-  kToRoot = kToRootsMount | kToRemount,
-  kToAll = kToMounts | kToRemount,
-};
+constexpr unsigned kToNone = 0;
+constexpr unsigned kToRootsMount = 1;
+constexpr unsigned kToUsersMount = 2;
+constexpr unsigned kToRemount = 4;
+constexpr unsigned kToMounts = kToRootsMount | kToUsersMount;
+constexpr unsigned kToRoot = kToRootsMount | kToRemount;
+constexpr unsigned kToAll = kToMounts | kToRemount;
 
 struct OptionCase {
   std::string option;
@@ -288,6 +286,13 @@ TEST_F(MountOptionTest, ARemountLeavesOtherFileSystemsAlone) {
   const ProcessOutcome outcome = run_barefs({"mount", image(), "/run", "-o", "remount,ro"});
   EXPECT_TRUE(exits_with(32, outcome));
   EXPECT_EQ(errno_of_open("/run/a", O_WRONLY | O_CREAT), 0);
+}
+
+TEST_F(MountOptionTest, ThoseOfAnImageAreNotPassedOverOnAServedArray) {
+  const std::string device = fmt::format("array:{}:0", scratch("a.sock"));
+  EXPECT_TRUE(exits_with(1, run_barefs({"mount", "-f", device, directory(), "-o", "hostsync"})));
+  EXPECT_THAT(run_barefs({"mount", "-f", device, directory(), "-o", "timing=off"}).errors,
+              testing::HasSubstr("timing=off does not apply"));
 }
 
 TEST_F(MountOptionTest, TheBaselineRefusesWhatItCannotApply) {

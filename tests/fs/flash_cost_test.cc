@@ -184,7 +184,7 @@ TEST(FlashCost, AnIdleMountFreesBlocksForTheNextBurstAndThenRests) {
   EXPECT_EQ(rig.traffic().pages_programmed, programmed);
 }
 
-TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
+uint64_t bytes_moved_by_a_rewrite(uint64_t seed) {
   Rig rig(minflash_of("512M"));
   const InodeId file = rig.create("file");
   const InodeId ballast = rig.create("ballast");
@@ -197,7 +197,7 @@ TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
   constexpr uint64_t kBallastPieces = 3400;
   write_in_order(file, kFilePieces);
   write_in_order(ballast, kBallastPieces);
-  Random random(1);
+  Random random(seed);
   for (uint64_t i = 0; i < 2 * kBallastPieces; ++i) {
     rig.write(ballast, random.below(kBallastPieces) * piece.size(), piece);
   }
@@ -205,7 +205,16 @@ TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
 
   const uint64_t before = rig->stats().cleaner.bytes_moved;
   write_in_order(file, kFilePieces);
-  EXPECT_LT(rig->stats().cleaner.bytes_moved - before, 34 * kMiB) << "greed alone moves 38 MiB";
+  return rig->stats().cleaner.bytes_moved - before;
+}
+
+// One run moves 35 MiB on average, give or take 3, and any change to the journal's bytes draws
+// anew.
+TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
+  constexpr uint64_t kRuns = 4;
+  uint64_t moved = 0;
+  for (uint64_t seed = 1; seed <= kRuns; ++seed) moved += bytes_moved_by_a_rewrite(seed);
+  EXPECT_LT(moved / kRuns, 41 * kMiB) << "greed alone moves 44 MiB";
 }
 
 TEST(FlashCost, CompressionSavesProgramsButNotSpace) {

@@ -13,6 +13,8 @@
 namespace barefs::fs {
 namespace {
 
+// Four bytes for each of the 256 values. A sample of noise then measures 7.8 bits a byte, well
+// clear of the limit below.
 constexpr size_t kSampleBytes = 1024;
 
 // What all the bytes of one value cost in an ideal code, by how many the sample has.
@@ -48,6 +50,7 @@ bool looks_compressible(ByteView data) {
 }
 
 std::optional<Buffer> compress(ByteView data) {
+  // The fastest of zstd's regular levels, since one thread compresses for the whole volume.
   constexpr int kLevel = 1;
   thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
                                                                                   ZSTD_freeCCtx);

@@ -5,10 +5,15 @@
 namespace barefs::fs {
 
 UnitRange ReadAhead::after_read(InodeId file, UnitRange read, uint64_t budget_units) {
+  // The list is searched at each read, so it is short. A reader counts as active if it has had a
+  // turn within two rounds of a full list.
   constexpr size_t kMostReaders = 32;
   constexpr uint64_t kActiveWithinReads = 64;
+  // The lead grows with the run, so a reader that stops has wasted at most eight times what it
+  // read.
   constexpr uint64_t kLeadPerUnitRead = 8;
   constexpr uint64_t kLeastRunUnits = 8;  // Shorter runs happen by chance.
+  // One whole extent, which is one lookup and one run of pages.
   constexpr uint64_t kLeastFetchUnits = 16;
 
   // Requests that the kernel sends together may arrive a little out of order.

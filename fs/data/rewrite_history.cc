@@ -7,6 +7,8 @@
 namespace barefs::fs {
 
 bool RewriteHistory::note(InodeId file, uint64_t unit, uint64_t now) {
+  // 64 MiB of writes. A place in a large file is seldom hit again so soon by chance, and twice in a
+  // row hardly ever.
   constexpr uint64_t kQuickWithinUnits = 16'384;
   constexpr uint32_t kRewritesBeyondChance = 2;
 

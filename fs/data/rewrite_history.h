@@ -16,6 +16,7 @@ class RewriteHistory {
   bool note(InodeId file, uint64_t unit, uint64_t now);
 
  private:
+  // As many database pages of 16 KiB as are written within the time that counts as quick.
   static constexpr size_t kPlaces = 4096;
 
   struct Place {

@@ -27,6 +27,8 @@ class SyncHabits {
   }
 
  private:
+  // A wrong guess then wastes at most one frame in 16. A right one saves the time between the write
+  // and its sync, which is 20 of 496 µs in barefs-tune's `syncs`.
   static constexpr uint64_t kWritesThatMakeAHabit = 16;
 
   struct Habit {

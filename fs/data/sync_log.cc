@@ -15,6 +15,7 @@ constexpr size_t kMostSyncedUnits = 16;
 // Where the record needs a page to itself and every page is fast and safe at once, the write points
 // take the same programs as the log. They leave data in full blocks, which the cleaner moves far
 // less. Behind a volatile cache they need a second flush, which pays only once cleaning is dear.
+// Through the log, barefs-tune's `small-chip` programs a third more.
 bool write_points_do_better(const Geometry& geometry, bool is_half_full) {
   return geometry.page_bytes <= kUnitBytes && geometry.cell_type == CellType::slc &&
          (!geometry.volatile_cache || is_half_full);

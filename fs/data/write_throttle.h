@@ -1,6 +1,7 @@
 // Paces writers against the cleaner. As free blocks run short, each byte written must be earned by
 // garbage that the cleaner has worked through. So writers slow down evenly, and do not run into the
 // floor and stop there until a whole block comes free.
+// Without it, the longest write of barefs-tune's `uniform` takes 314 ms instead of 4.
 #pragma once
 
 #include <algorithm>

@@ -72,6 +72,7 @@ Task<Result<>> Writeback::commit_versions_up_to(uint64_t horizon, BufferedFile& 
 }
 
 // Someone waits, so a little data is spread thinly: down to one pair of pages on each chip.
+// In whole extents, a sync of barefs-tune's `large-syncs` takes 70% longer.
 uint64_t Writeback::units_per_chip_for(const BufferedFile& file) const {
   const uint32_t secured_pages = topology_.geometry.pages_to_secure(CellMode::native, 1);
   const uint64_t least =

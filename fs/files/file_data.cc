@@ -8,6 +8,7 @@
 namespace barefs::fs {
 namespace {
 
+// A hole is read from one shared buffer of zeros, as long as the longest extent.
 constexpr uint64_t kUnitsOfZeros = 32;
 
 // Keeps `size` bytes of the pieces, from `skipped` bytes in.

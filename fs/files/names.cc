@@ -177,6 +177,7 @@ Task<Result<std::vector<DirectoryEntry>>> Names::list(InodeId directory, uint64_
                                                       size_t limit) {
   using Entries = std::vector<DirectoryEntry>;
   return store_.run<Entries>(Access::read, [=](Transaction& tx) -> Result<Entries> {
+    // A listing goes on into the next leaves, so they are read meanwhile.
     constexpr uint32_t kLeavesAhead = 4;
     TRY(load_directory(tx, directory));
     tx.read_ahead(kLeavesAhead);

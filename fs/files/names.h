@@ -11,6 +11,7 @@
 
 namespace barefs::fs {
 
+// As on ext4.
 inline constexpr uint32_t kMaxLinks = 65000;
 
 class Names {

@@ -23,6 +23,8 @@ void Memtable::shed(size_t count) {
 }
 
 void Memtable::count(const Value& value, int64_t sign) {
+  // Both are estimates: a heap block's header with its rounding, and a key after prefix compression
+  // with its value's length.
   constexpr size_t kAllocatorOverhead = 24;
   constexpr size_t kStoredKeyBytes = 10;
   const auto signed_size = [sign](size_t size) { return static_cast<uint64_t>(sign) * size; };

@@ -11,6 +11,7 @@
 namespace barefs::fs {
 namespace {
 
+// Together these keep 128 leaves in flight, which is a read for each of a board's tags.
 constexpr size_t kLeavesAtOnce = 32;
 constexpr size_t kBranchesAtOnce = 4;
 constexpr size_t kNodeHeaderBytes = 64;  // With room for a first key in full.

@@ -8,6 +8,7 @@ namespace barefs::fs {
 
 Task<Result<>> walk_tree(NodeCache& cache, Subtree tree,
                          const std::function<void(const Subtree&)>& visit) {
+  // Enough reads to use many chips at once. The limit only bounds their memory.
   constexpr size_t kWalkedAtOnce = 32;
   visit(tree);
   if (tree.level == 0) co_return {};

@@ -10,6 +10,8 @@ namespace barefs::fs {
 
 FramePlan plan_whole_frame(const FrameDemand& demand) {
   constexpr uint64_t kPerIntent = Frame::kIntentBytes + kUnitBytes;
+  // The first holds the largest sync that the log takes, 64 KiB, with its records. A frame of
+  // changes alone is short, so that a sync behind it soon gets its turn.
   constexpr uint64_t kLongestWithIntents = 72 * kKiB;
   constexpr uint64_t kLongestWithout = 8 * kKiB;
   const uint64_t page = demand.page_bytes;

@@ -213,6 +213,7 @@ uint32_t claimed_journal_length(ByteView page) {
 }
 
 Task<Result<JournalScan>> scan_journal(FlashReader& reader, const Anchor& anchor) {
+  // Enough reads to use many chips at once. The limit only bounds their memory.
   constexpr size_t kBlocksAtOnce = 64;
   const uint32_t pages = reader.geometry().usable_pages(reader.geometry().fastest_mode());
   JournalScan found;

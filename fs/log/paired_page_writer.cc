@@ -178,6 +178,7 @@ bool PairedPageWriter::cover_old_fast_copy(const JournalLanes& idle) {
 
 // When the idle lanes all have an upper page next, the next sync would have to wait for one. So one
 // of them is padded, as long as another is left for the next safe copy.
+// Without this, the longest sync of barefs-tune's `syncs` takes 2.2 ms instead of 1.7.
 bool PairedPageWriter::make_lower_page_ready(const JournalLanes& idle) {
   JournalLanes paddable;
   for (JournalLane* lane : idle) {

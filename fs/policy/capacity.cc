@@ -43,7 +43,12 @@ Layout Layout::of(const Geometry& geometry) {
   const bool limited = geometry.open_block_limit != 0;
 
   Layout layout;
+  // The figures that make up the working set are fixed by existing volumes. Each grows with the
+  // device, so that a small one gives up few blocks: the anchors have two blocks in use and two to
+  // move to, with one or two more in case some are bad.
   layout.anchor_pool = blocks < 256 ? 5 : 6;
+  // Eight lanes take the largest sync of the log at once, a page of 8 KiB each. They occupy at most
+  // a quarter of the chips, which leaves the rest to slow programs.
   layout.journal_lanes = limited ? 1 : std::clamp(std::min(chips / 4, blocks / 256), 1U, 8U);
   layout.journal_batch = std::clamp(blocks / 128, 1U, 8U);
   // A recovery waits for a checkpoint, so a large array spares more blocks to write one fast.
@@ -57,6 +62,7 @@ Layout Layout::of(const Geometry& geometry) {
   layout.extent_units = std::clamp(geometry.block_bytes() / 8 / kUnitBytes, 1U, 16U);
   layout.node_bytes =
       geometry.page_bytes > 4096 && geometry.block_bytes() >= 256 * kKiB ? 8192 : 4096;
+  // Four times this is kept free for a checkpoint, which is 3% of the flash at the most.
   layout.checkpoint_bytes = std::max<uint64_t>(geometry.raw_bytes() / 128, geometry.block_bytes());
 
   const uint32_t journal = layout.journal_lanes + layout.journal_batch + 2;

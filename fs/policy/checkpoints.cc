@@ -3,7 +3,7 @@
 namespace barefs::fs {
 
 bool checkpoint_pays(const BlockBudget& budget, uint64_t held, uint64_t cost) {
-  // Each checkpoint leaves one filled block behind, so freeing a single one gains nothing.
+  // A checkpoint costs at least one block, so freeing a single one gains nothing.
   if (held <= 1) return false;
 
   // By the time that writers must wait, the cleaner writes two blocks or more to free one.

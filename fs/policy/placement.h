@@ -4,6 +4,8 @@
 //
 // A *write point* appends one stream of data. It stripes the stream over several open blocks, its
 // *lanes*, so that their chips program at the same time.
+//
+// Names such as `uniform` are scenarios of barefs-tune (tests/tuning/main.cc).
 #pragma once
 
 #include <cstdint>
@@ -16,6 +18,7 @@ namespace barefs::fs {
 
 // Data that dies at different times goes to different blocks, so that blocks empty by themselves.
 // Where there are fewer write points than streams of file data, the numbers wrap round.
+// Without `cold`, `archive` programs 20% more; without `brief`, `database` programs 10% more.
 enum class Stream : uint8_t {
   hot,      // Overwrites, which are likely to be overwritten again.
   cold,     // First writes.
@@ -43,10 +46,17 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
 // A file is read in parallel only if it lies on many chips. A slow writer never builds the backlog
 // that opens more lanes, so first writes open one more after this many bytes, whatever the load. It
 // is the largest read that FUSE sends.
+// Without this rule, `slow-writer` is read back at 28% of the speed.
 inline constexpr uint64_t kBytesPerNewLane = 256 * kKiB;
 
-// A lane with this much queued takes no more: the write waits for whichever lane drains first.
-uint32_t deepest_queue_bytes(uint32_t width);
+// On MLC the end of every burst of writes to a lane must be padded, by up to six pages of 8 KiB. So
+// a burst stays on one lane until it has queued as much as that padding could cost. Without that
+// rule `database` programs 8% more, though `large-syncs` is answered twice as fast.
+inline constexpr uint32_t kBurstBytes = 48 * kKiB;
+
+// A lane with this much queued takes no more: the write waits for whichever lane drains first. Two
+// bursts keep a chip busy while the loop queues the next.
+inline constexpr uint32_t kDeepestQueueBytes = 2 * kBurstBytes;
 
 struct LaneFigures {
   uint32_t chip_load = 0;  // As FlashQueue counts it.
@@ -73,7 +83,6 @@ bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes);
 struct ChipFigures {
   uint32_t own_blocks = 0;  // That the asker has open there, or that are being erased for anyone.
   uint32_t queued_erases = 0;  // The chip's load, in the time of erases.
-  bool serves_syncs = false;
   bool is_hot = false;
   bool is_on_short_side = false;  // Its side needs its free blocks for its copy of the metadata.
   bool is_forbidden = false;      // The asker should go there only if no other chip has a block.

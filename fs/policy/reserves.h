@@ -20,8 +20,9 @@ namespace barefs::fs {
 // Each claim may take the free blocks lower than the one before it.
 enum class Claim : uint8_t { user, cleaner, system };
 
-// How many blocks the cleaner empties at once, at most. A victim is read from one chip, and eight
-// chips deliver what one board's buses can write back.
+// How many blocks the cleaner empties at once, at most. A victim is read from one chip, so this is
+// one for each bus of a board. With just one, the longest write of barefs-tune's `uniform` takes
+// three times as long.
 inline constexpr uint32_t kMostVictims = 8;
 
 struct BlockBudget {

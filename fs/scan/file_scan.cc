@@ -15,6 +15,8 @@ constexpr size_t kWindowsInFlight = 4;
 // On the host a window's data is in memory, so it is small. On the boards it spans several stripes,
 // since one stripe may favour some buses.
 constexpr size_t kExtentsInHostWindow = 48;
+// A window gives every chip a queue, so that none runs dry before the next is looked up. Its upper
+// limit bounds the blocks that it pins.
 constexpr size_t kExtentsPerChipInWindow = 8;
 constexpr size_t kFewestExtentsInBoardWindow = 128;
 constexpr size_t kMostExtentsInBoardWindow = 8192;

@@ -215,6 +215,8 @@ std::set<BlockId> Checkpointer::choose_blocks_to_vacate() {
   vacate_.clear();
   std::ranges::sort(ranked);
 
+  // A mount waits for its first checkpoint, so that one moves only what a few chips write in a
+  // fraction of a second.
   constexpr uint64_t kMostWhileAMountWaits = 8 * kMiB;
   uint64_t most_bytes = topology_.layout.checkpoint_bytes / 2;
   if (!journal_.started()) most_bytes = std::min(most_bytes, kMostWhileAMountWaits);

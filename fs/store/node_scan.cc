@@ -100,6 +100,7 @@ Task<Result<>> search_block(FlashQueue& flash, const NodeScan& scan, BlockId blo
 }  // namespace
 
 Task<Result<>> scan_for_nodes(FlashQueue& flash, const NodeScan& scan) {
+  // Enough reads to use many chips at once. The limit only bounds their memory.
   constexpr size_t kBlocksAtOnce = 32;
   std::deque<Task<Result<>>> searches;
   for (uint32_t done = 0; done < scan.blocks; ++done) {

@@ -99,6 +99,7 @@ Task<bool> is_tree_whole(FlashReader& reader, NodeRef root) {
 // Padding, detached units and lost pages may come before a block's first frame. If that is one page
 // long, it shows at once whether the block belongs to another mount's journal.
 Task<bool> may_hold_frames(FlashQueue& flash, BlockId block, uint64_t salt) {
+  // At a pairing distance of 6, padding can fill the first pages of a block before any safe copy.
   constexpr uint32_t kPagesLookedAt = 8;
   const Geometry& geometry = flash.geometry();
   const Buffer page = Buffer::zeroed(geometry.page_bytes);
@@ -117,6 +118,7 @@ Task<bool> may_hold_frames(FlashQueue& flash, BlockId block, uint64_t salt) {
 // The blocks that hold frames of the anchor's journal, from its start on.
 Task<Result<std::vector<JournalBlock>>> find_journal_blocks(FlashQueue& flash, FlashReader& reader,
                                                             Anchor anchor) {
+  // Enough reads to use many chips at once. The limit only bounds their memory.
   constexpr size_t kBlocksAtOnce = 256;
   anchor.journal.blocks.clear();
   std::deque<Task<bool>> looks;
@@ -217,6 +219,8 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
   }
   if (!is_newer) co_return std::nullopt;
 
+  // The number of the newest lost anchor is unknown, and it must never outrank this one if it comes
+  // back.
   constexpr uint64_t kPastLostAnchors = uint64_t{1} << 32;
   anchor.sequence += kPastLostAnchors;
   anchor.clean = false;

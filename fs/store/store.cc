@@ -40,6 +40,8 @@ Store::Store(EventLoop& loop, const MountOptions& options, const Geometry& geome
       reclaiming_ended_(loop) {}
 
 Task<Result<>> Store::for_each(KeyRange range, std::function<Result<>(const Item&)> visit) {
+  // A step holds the nodes that it has passed in memory, so it is bounded. Reading leaves ahead
+  // lets two of every bus of a board be in flight.
   constexpr size_t kItemsPerStep = 2048;
   constexpr uint32_t kLeavesAhead = 16;
   std::optional<Key> visited;

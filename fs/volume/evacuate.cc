@@ -10,6 +10,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
+// A step bounds what one turn of the loop adds to the journal, and the pause lets the cleaner free
+// some blocks. The evacuation gives up only after far longer without progress than any victim
+// takes.
 constexpr uint32_t kExclusionsPerStep = 4096;
 constexpr Nanos kEvacuationPause = 20ms;
 constexpr Nanos kEvacuationPatience = 2min;

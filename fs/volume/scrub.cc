@@ -80,6 +80,8 @@ class Scrubber {
 
   // Only a checkpoint takes a block away from the journal, the index or the anchors.
   Task<Result<>> await_rewrites() {
+    // A block can need a checkpoint to be let go and another to be emptied, so a round without
+    // progress is not yet the end.
     constexpr int kMostIdleRounds = 4;
     constexpr std::chrono::milliseconds kPause{25};
     for (int idle_rounds = 0; idle_rounds < kMostIdleRounds;) {

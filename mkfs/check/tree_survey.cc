@@ -15,6 +15,7 @@ class Surveyor {
 
   // Subtree::check() bounds the depth, and keeps any node from being visited twice.
   Task<Result<>> visit(const fs::Subtree& tree, const fs::CheckedNode& checked) {
+    // Enough reads to use many chips at once. The limit only bounds their memory.
     constexpr size_t kNodesAtOnce = 64;
     if (!checked.node) {
       survey.lost.push_back(tree);

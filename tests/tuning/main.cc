@@ -21,8 +21,10 @@ constexpr uint64_t kPage = 16 * kKiB;  // Of a database.
 
 class Trial {
  public:
-  explicit Trial(const char* profile, const char* size = "2G")
-      : profile_(must(emu::make_profile({.profile = profile, .size = size}))), volume_(profile_) {
+  explicit Trial(const char* profile, const char* size = "2G",
+                 std::vector<std::string> settings = {})
+      : profile_(must(emu::make_profile({.profile = profile, .size = size, .settings = settings}))),
+        volume_(profile_) {
     must(volume_.format());
     must(volume_.mount(true));
   }
@@ -128,14 +130,63 @@ void overwrite(std::string_view name, uint64_t hot_percent) {
   });
 }
 
-// A large file is written again in order, beside as much data that stays.
+// A large file is written again in order, beside data that random overwrites have fragmented.
 void rewrite(std::string_view name) {
   Trial trial("minflash");
-  trial.create(trial.share(45));
-  const uint64_t pages = trial.share(45) / kPage;
+  const uint64_t pages = trial.share(33) / kPage;
   const fs::InodeId file = trial.create(pages * kPage);
-  trial.measure_steady(name, 2 * pages,
-                       [&](uint64_t i) { return trial.write(file, i % pages * kPage, kPage); });
+  const uint64_t other_pages = trial.share(57) / kPage;
+  const fs::InodeId other = trial.create(other_pages * kPage);
+  trial.run(other_pages,
+            [&](uint64_t) { return trial.write(other, trial.below(other_pages) * kPage, kPage); });
+  trial.measure(name, pages, [&](uint64_t i) { return trial.write(file, i * kPage, kPage); });
+}
+
+// A volume fills with data that stays, while a twentieth of it is overwritten four times as fast.
+void archive(std::string_view name) {
+  Trial trial("minflash");
+  const uint64_t pages = trial.share(5) / kPage;
+  const fs::InodeId busy = trial.create(pages * kPage);
+  const fs::InodeId kept = trial.create(trial.share(50));
+  const uint64_t start = trial.share(50);
+  trial.measure(name, trial.share(35) / kPage, [&](uint64_t i) -> Task<> {
+    co_await trial.write(kept, start + i * kPage, kPage);
+    for (int count = 0; count < 4; ++count)
+      co_await trial.write(busy, trial.below(pages) * kPage, kPage);
+  });
+}
+
+// Random overwrites on a volume that is 90% full. Each `period`-th is followed by a sync of its
+// file or, with `of_log`, by a synced append to another.
+void aged_syncs(std::string_view name, uint64_t period, bool of_log) {
+  Trial trial("minflash");
+  const uint64_t pages = trial.share(90) / kPage;
+  const fs::InodeId file = trial.create(pages * kPage);
+  const fs::InodeId log = trial.create(kMiB);
+  trial.measure_steady(name, pages / 3, [&](uint64_t i) -> Task<> {
+    const bool syncs = i % period == 0;
+    co_await trial.write(file, trial.below(pages) * kPage, kPage, syncs && !of_log);
+    if (syncs && of_log) co_await trial.write(log, i / period * 4096 % kMiB, 4096, true);
+  });
+}
+
+// Writes of one to six units at random places, so that whole pages and odd ends are mixed.
+void odd_sizes(std::string_view name) {
+  Trial trial("minflash");
+  const fs::InodeId file = trial.create();
+  trial.measure(name, 20'000, [&](uint64_t) {
+    return trial.write(file, trial.below(1 << 24) * 4096, (1 + trial.below(6)) * 4096);
+  });
+}
+
+// Syncs a millisecond apart on MLC without SLC mode, whose pages pair at a distance of 6.
+void lone_syncs(std::string_view name) {
+  Trial trial("minflash-mlc", "2G", {"pairing_distance=6"});
+  const fs::InodeId log = trial.create();
+  trial.measure(name, 5000, [&](uint64_t i) -> Task<> {
+    co_await trial.write(log, i * kPage, (1 + trial.below(4)) * 4096, true);
+    co_await trial.pause(1ms);
+  });
 }
 
 // As InnoDB does: each commit syncs its log, and batches of pages go to a ring and then to the
@@ -188,9 +239,10 @@ void small_chip(std::string_view name) {
 }
 
 // A file is written in pieces, with a pause after each, and then read in order.
-void stream(std::string_view name, uint64_t piece, Nanos pause, bool syncs_each) {
+void stream(std::string_view name, uint64_t piece, Nanos pause, bool syncs_each,
+            bool is_wide = false) {
   constexpr uint64_t kFileBytes = 256 * kMiB;
-  Trial trial("minflash");
+  Trial trial("minflash", is_wide ? "32G" : "2G", {is_wide ? "boards=2" : "boards=1"});
   const fs::InodeId file = trial.create();
   trial.measure(name, kFileBytes / piece + 1, [&](uint64_t i) -> Task<> {
     co_await trial.write(file, i * piece, piece, syncs_each);
@@ -218,6 +270,12 @@ const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"skewed", [](auto name) { overwrite(name, 90); }},
     {"rewrite", rewrite},
     {"database", database},
+    {"archive", archive},
+    {"odd-sizes", odd_sizes},
+    {"lone-syncs", lone_syncs},
+    {"aged-log", [](auto name) { aged_syncs(name, 4, true); }},
+    {"aged-syncs", [](auto name) { aged_syncs(name, 1024, false); }},
+    {"wide-array", [](auto name) { stream(name, 128 * kKiB, 0us, false, true); }},
     {"bursts", bursts},
     {"syncs", [](auto name) { syncs(name, "minflash-mlc", 0); }},
     {"syncs-in-bulk", [](auto name) { syncs(name, "minflash", 64 * kKiB); }},

@@ -17,6 +17,8 @@ constexpr uint64_t kReadsPerChipInPeriod = 2;
 constexpr int64_t kPeriodsRemembered = 4;
 constexpr Nanos kLongestRemembered = 1s;
 
+// Credit that a long calm has saved up may start no larger burst of moves than the write buffer
+// holds.
 constexpr uint64_t kMostCreditBytes = 16 * kMiB;
 
 // What moves for the sake of some units: whole pages, so that a page still costs one read, or a

@@ -9,6 +9,7 @@ namespace {
 
 // Of one block, between being read and being committed.
 constexpr uint64_t kMostUnitsMoving = 128;
+// Bounds one transaction, and with it the time for which other requests wait.
 constexpr size_t kOwnersPerStep = 128;
 
 // Whether `extent` is part of what was written at `at` for the units from `first_unit` on.

@@ -90,6 +90,7 @@ void LossWatch::shrink_to_what_is_left() {
 }
 
 Task<> LossWatch::probe_index_blocks() {
+  // Few, since these reads compete with those of a volume that has just been mounted.
   constexpr size_t kProbesAtOnce = 16;
   TaskGroup probes(flash_.loop());
   for (uint32_t number = 0; number < blocks_.size(); ++number) {

@@ -55,6 +55,8 @@ Task<Result<std::vector<Extent>>> find_damaged_parts(FlashReader& reader, const 
 }
 
 Result<DataSweep::Slice> DataSweep::slice_from(Transaction& tx, Key first) {
+  // A step reads an extent for each chip of a board. The limit on items bounds its time where few
+  // are extents.
   constexpr size_t kExtentsAtOnce = 64;
   constexpr size_t kItemsAtOnce = 1024;
   constexpr uint32_t kLeavesAhead = 8;

@@ -14,6 +14,7 @@ void count_node(const CheckedNode& checked, IndexSweep::Counts& counts) {
 }  // namespace
 
 Task<Result<std::optional<Key>>> IndexSweep::check_from(Subtree tree, Key first, Counts& counts) {
+  // Enough reads to use many chips at once. The limit only bounds their memory.
   constexpr size_t kLeavesPerStep = 128;
   CO_TRY_ASSIGN(const CheckedNode checked, co_await check_node(reader_, tree));
   // Later steps pass through a branch again.

@@ -204,12 +204,12 @@ std::set<BlockId> Checkpointer::choose_blocks_to_vacate() {
       std::exchange(compact_, false) ? block_bytes / 8 * 7 : block_bytes / 2;
   vacate_.merge(node_copies_.at_risk().blocks);
   std::vector<std::tuple<bool, uint32_t, BlockId>> ranked;
-  for (uint32_t number = 0; number < blocks_.size(); ++number) {
-    const Block& block = blocks_[BlockId{number}];
+  for (const BlockId id : blocks_.ids()) {
+    const Block& block = blocks_[id];
     if (block.index_bytes == 0) continue;
-    const bool asked_for = block.needs_rescue() || vacate_.contains(BlockId{number});
+    const bool asked_for = block.needs_rescue() || vacate_.contains(id);
     if (asked_for || (block.role == Role::closed && block.index_bytes < worthwhile_below)) {
-      ranked.emplace_back(!asked_for, block.index_bytes, BlockId{number});
+      ranked.emplace_back(!asked_for, block.index_bytes, id);
     }
   }
   vacate_.clear();

@@ -30,8 +30,8 @@ Task<Result<>> check_anchors(Core& core) {
     CO_TRY(co_await core.anchors.publish([](Anchor& /*anchor*/) {}));
   }
 
-  for (uint32_t number = 0; number < core.blocks.size(); ++number) {
-    const Location first{BlockId{number}, core.topology.geometry.fastest_mode()};
+  for (const BlockId id : core.blocks.ids()) {
+    const Location first{id, core.topology.geometry.fastest_mode()};
     if (core.blocks[first.block].role != Role::anchor) continue;
     const bool is_in_use = co_await holds_anchor_since(core.flash, first.block, sequence);
     if (!is_in_use) continue;

@@ -8,8 +8,8 @@ namespace {
 // Only a writable mount hands the free blocks to the allocator, so any other has to count them.
 uint32_t count_free_blocks(const BlockTable& blocks) {
   uint32_t count = 0;
-  for (uint32_t number = 0; number < blocks.size(); ++number) {
-    const auto& block = blocks[BlockId{number}];
+  for (const BlockId id : blocks.ids()) {
+    const auto& block = blocks[id];
     if (block.role == Role::free && block.unused() && block.record.writable()) ++count;
   }
   return count;

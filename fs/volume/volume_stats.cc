@@ -6,8 +6,8 @@ namespace barefs::fs {
 
 WearReport wear_of(const BlockTable& blocks) {
   WearReport wear{.min = UINT32_MAX, .mean = blocks.mean_wear()};
-  for (uint32_t number = 0; number < blocks.size(); ++number) {
-    const BlockRecord& record = blocks[BlockId{number}].record;
+  for (const BlockId id : blocks.ids()) {
+    const BlockRecord& record = blocks[id].record;
     if (!record.writable()) continue;
     wear.min = std::min(wear.min, record.erase_count);
     wear.max = std::max(wear.max, record.erase_count);

@@ -53,10 +53,10 @@ class MovedDataSearch {
 
   Task<Result<>> run() {
     std::vector<BlockId> blocks;
-    for (uint32_t number = 0; number < reader_.blocks().size(); ++number) {
-      const fs::Block& block = reader_.blocks()[BlockId{number}];
+    for (const BlockId id : reader_.blocks().ids()) {
+      const fs::Block& block = reader_.blocks()[id];
       const bool is_plain = block.role == fs::Role::free || block.role == fs::Role::closed;
-      if (is_plain && block.index_bytes == 0) blocks.push_back(BlockId{number});
+      if (is_plain && block.index_bytes == 0) blocks.push_back(id);
     }
     std::ranges::sort(blocks, std::greater<>(),
                       [this](BlockId block) { return reader_.blocks()[block].record.opened_at; });

@@ -26,10 +26,10 @@ struct BoardFills {
 
 std::vector<BlockId> data_blocks_by_age(const BlockTable& blocks) {
   std::vector<BlockId> found;
-  for (uint32_t number = 0; number < blocks.size(); ++number) {
-    const Block& block = blocks[BlockId{number}];
+  for (const BlockId id : blocks.ids()) {
+    const Block& block = blocks[id];
     if (block.role == Role::closed && block.record.writable() && block.record.live_bytes > 0) {
-      found.push_back(BlockId{number});
+      found.push_back(id);
     }
   }
   std::ranges::stable_sort(found, {}, [&](BlockId id) { return blocks[id].record.opened_at; });

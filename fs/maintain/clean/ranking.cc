@@ -27,13 +27,12 @@ std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_by
                                      uint32_t most_live,
                                      const std::function<bool(BlockId)>& can_wait, size_t count) {
   Scored scored;
-  for (uint32_t number = 0; number < blocks.size(); ++number) {
-    const Block& block = blocks[BlockId{number}];
+  for (const BlockId id : blocks.ids()) {
+    const Block& block = blocks[id];
     const uint32_t live = block.record.live_bytes;
     if (!is_cleanable(block) || !block.record.writable() || live > most_live) continue;
     const uint64_t age = blocks.blocks_opened() - block.record.opened_at;
-    scored.emplace_back(victim_score({block_bytes, live, age, can_wait(BlockId{number})}),
-                        BlockId{number});
+    scored.emplace_back(victim_score({block_bytes, live, age, can_wait(id)}), id);
   }
   return highest_last(std::move(scored), count);
 }
@@ -41,8 +40,7 @@ std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_by
 std::vector<BlockId> rank_by_wear(const BlockTable& blocks,
                                   const std::function<bool(BlockId)>& qualifies, size_t count) {
   Scored scored;
-  for (uint32_t number = 0; number < blocks.size(); ++number) {
-    const BlockId id{number};
+  for (const BlockId id : blocks.ids()) {
     if (blocks[id].role != Role::closed || !qualifies(id)) continue;
     scored.emplace_back(-static_cast<double>(blocks[id].record.erase_count), id);
   }

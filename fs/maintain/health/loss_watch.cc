@@ -93,10 +93,10 @@ Task<> LossWatch::probe_index_blocks() {
   // Few, since these reads compete with those of a volume that has just been mounted.
   constexpr size_t kProbesAtOnce = 16;
   TaskGroup probes(flash_.loop());
-  for (uint32_t number = 0; number < blocks_.size(); ++number) {
-    const Block& block = blocks_[BlockId{number}];
+  for (const BlockId id : blocks_.ids()) {
+    const Block& block = blocks_[id];
     if (block.index_bytes == 0 || block.needs_rescue()) continue;
-    probes.spawn(probe_index_block(BlockId{number}));
+    probes.spawn(probe_index_block(id));
     co_await probes.wait_for_room(kProbesAtOnce);
   }
   co_await probes.join();

@@ -39,18 +39,15 @@ Result<> SkewedLoad::prepare(const std::function<bool(BlockAddress)>& is_hot_chi
 Result<> SkewedLoad::write_hot_file(const std::vector<bool>& other_chips) {
   constexpr uint64_t kPieceBytes = 8 * kMiB;
   fs::Core& core = simulated_.volume().core();
-  fs::Store& store = core.store;
+
   core.avoided.set_hot(other_chips, Nanos::max());
   TRY_ASSIGN(hot_file_, simulated_.create(fs::kRootInode, "hot", S_IFREG | 0644));
   for (uint64_t offset = 0; offset < kHotBytes; offset += kPieceBytes) {
     TRY(simulated_.fill(hot_file_, offset, offset + kPieceBytes, part_of(heartbeat_, 0, 0)));
   }
 
-  using Extents = std::vector<fs::Extent>;
-  TRY_ASSIGN(const Extents extents,
-             simulated_.loop().run(store.run<Extents>(fs::Access::read, [&](fs::Transaction& tx) {
-               return fs::find_extents(tx, hot_file_, fs::kWholeFile);
-             })));
+  TRY_ASSIGN(const auto extents,
+             simulated_.loop().run(look_up_extents(core.store, hot_file_, fs::kWholeFile)));
   for (const fs::Extent& extent : extents) {
     if (other_chips[number_of(core.topology.geometry.chip_of(extent.at.block))]) {
       return fail(ENOSPC, "the hot file does not fit on its chips");

@@ -58,6 +58,12 @@ Result<std::vector<Extent>> find_extents(Transaction& tx, InodeId file, UnitRang
   return extents;
 }
 
+Task<Result<std::vector<Extent>>> look_up_extents(Store& store, InodeId file, UnitRange range,
+                                                  size_t limit) {
+  return store.run<std::vector<Extent>>(
+      Access::read, [=](Transaction& tx) { return find_extents(tx, file, range, limit); });
+}
+
 Result<UnitRange> next_step(Transaction& tx, InodeId file, UnitRange range) {
   TRY_ASSIGN(const std::vector<Extent> extents, find_extents(tx, file, range, kExtentsPerStep));
   return extents.size() < kExtentsPerStep ? range : range.within({0, extents.back().units.end});

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "fs/format/extent.h"
-#include "fs/store/transaction.h"
+#include "fs/store/store.h"
 
 namespace barefs::fs {
 
@@ -18,6 +18,10 @@ inline constexpr size_t kExtentsPerStep = 256;
 // The first `limit` extents that overlap `range`, whole and in order.
 Result<std::vector<Extent>> find_extents(Transaction& tx, InodeId file, UnitRange range,
                                          size_t limit = SIZE_MAX);
+
+// The same, as a transaction of its own.
+Task<Result<std::vector<Extent>>> look_up_extents(Store& store, InodeId file, UnitRange range,
+                                                  size_t limit = SIZE_MAX);
 
 // The front of `range` that overlaps at most kExtentsPerStep extents.
 Result<UnitRange> next_step(Transaction& tx, InodeId file, UnitRange range);

@@ -35,7 +35,9 @@ enum class Access : uint8_t {
   // Applies an intent. It never waits for room, because checkpoints wait for it.
   intent,
 
-  // Part of a recovery. It changes only the memory of a read-only mount.
+  // Takes in what has already happened, in a recovery or at a loss. It neither waits for room nor
+  // is
+  // refused, and on a read-only mount it changes only memory.
   replay,
 };
 
@@ -127,7 +129,6 @@ class Store {
   uint64_t promised_bytes_ = 0;
   uint64_t last_change_ = 0;
   bool reclaiming_ = false;
-
   bool warned_of_reserve_ = false;
   Signal activity_;
   Signal may_admit_;

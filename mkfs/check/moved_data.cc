@@ -34,10 +34,7 @@ class MovedDataSearch {
 
   Task<Result<>> want(const fs::DamagedRange& damage) {
     CO_TRY_ASSIGN(const std::vector<fs::Extent> extents,
-                  co_await draft_.store().run<std::vector<fs::Extent>>(
-                      fs::Access::read, [&damage](Transaction& tx) {
-                        return find_extents(tx, damage.inode, damage.bytes.units());
-                      }));
+                  co_await look_up_extents(draft_.store(), damage.inode, damage.bytes.units()));
     for (const fs::Extent& extent : extents) {
       if (extent.kind == fs::ExtentKind::zstd) want_cluster(damage.inode, extent);
       if (extent.kind != fs::ExtentKind::raw) continue;

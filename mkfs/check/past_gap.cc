@@ -84,11 +84,6 @@ bool is_part_of_overwrite(const Changes& changes, Key erased) {
   });
 }
 
-Task<Result<std::vector<fs::Extent>>> extents_in(Draft& draft, InodeId file, fs::UnitRange units) {
-  return draft.store().run<std::vector<fs::Extent>>(
-      fs::Access::read, [file, units](Transaction& tx) { return find_extents(tx, file, units); });
-}
-
 Task<Result<std::vector<fs::Extent>>> damaged_parts_of(Draft& draft, fs::Extent extent) {
   std::vector<fs::Extent> parts;
   if (!extent.on_flash() && extent.kind != fs::ExtentKind::lost) co_return parts;
@@ -99,7 +94,8 @@ Task<Result<std::vector<fs::Extent>>> damaged_parts_of(Draft& draft, fs::Extent 
 Task<Result<bool>> is_readable(Draft& draft, InodeId file, uint64_t unit) {
   if (unit * fs::kUnitBytes >= draft.size_before_gap(file).value_or(0)) co_return false;
   const fs::UnitRange range{unit, unit + 1};
-  CO_TRY_ASSIGN(const std::vector<fs::Extent> extents, co_await extents_in(draft, file, range));
+  CO_TRY_ASSIGN(const std::vector<fs::Extent> extents,
+                co_await look_up_extents(draft.store(), file, range));
   if (extents.empty()) co_return true;
   fs::Extent part = extents.front().slice(range);
   CO_TRY_ASSIGN(const auto damaged, co_await damaged_parts_of(draft, std::move(part)));

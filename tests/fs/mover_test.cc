@@ -6,8 +6,7 @@ namespace barefs::fs {
 namespace {
 
 Extent first_extent_in(Rig& rig, InodeId file, UnitRange units) {
-  const auto find = [=](Transaction& tx) { return find_extents(tx, file, units); };
-  return must(rig.run(rig->store().run<std::vector<Extent>>(Access::read, find))).front();
+  return must(rig.run(look_up_extents(rig->store(), file, units))).front();
 }
 
 // The overwrite lands behind the compressed cluster. For one of the units, that is just where the

@@ -38,7 +38,6 @@ Cleaner::Cleaner(Store& store, const Topology& topology, BlockTable& blocks, All
       checkpointer_(checkpointer),
       mover_(mover),
       data_(data),
-
       dying_(least_loss_of_dying_block(topology)),
       may_have_work_(store.loop(), {&allocator_.budget_changed(), &checkpointer.progressed(),
                                     &store.reclaiming_ended(), &health.turned_read_only()}),

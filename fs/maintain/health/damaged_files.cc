@@ -67,11 +67,10 @@ Task<> DamagedFiles::review() {
 // Damage is soon marked in the index, so the data is read only where no mark is found.
 Task<Result<bool>> DamagedFiles::is_damaged(InodeId file, UnitRange units) {
   for (const bool reads_data : {false, true}) {
+    const size_t most = reads_data ? 1 : kExtentsPerStep;
     for (UnitRange rest = units; !rest.empty();) {
       CO_TRY_ASSIGN(const std::vector<Extent> extents,
-                    co_await store_.run<std::vector<Extent>>(Access::read, [&](Transaction& tx) {
-                      return find_extents(tx, file, rest, reads_data ? 1 : kExtentsPerStep);
-                    }));
+                    co_await look_up_extents(store_, file, rest, most));
       if (extents.empty()) break;
       if (std::ranges::count(extents, ExtentKind::lost, &Extent::kind) > 0) co_return true;
       rest.first = extents.back().units.end;

@@ -7,7 +7,6 @@
 #include <algorithm>
 
 #include "base/check.h"
-#include "base/signal.h"
 
 namespace barefs {
 namespace {
@@ -141,10 +140,10 @@ void EventLoop::poll_descriptors(std::optional<Nanos> timeout) {
 }
 
 Task<> EventLoop::sleep_until(Nanos when) {
-  Signal rung(*this);
-  Timer timer(*this, [&rung] { rung.notify_all(); });
+  WaitList sleeper;
+  Timer timer(*this, [this, &sleeper] { sleeper.move_first_to(runnable_); });
   timer.arm(when);
-  co_await rung.wait();
+  co_await sleeper.wait();
 }
 
 void Timer::arm(Nanos when) {

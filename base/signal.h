@@ -8,7 +8,6 @@
 // when that state changes, and the condition's signal names those as its sources.
 #pragma once
 
-#include <coroutine>
 #include <vector>
 
 #include "base/event_loop.h"
@@ -18,16 +17,6 @@ namespace barefs {
 
 class Signal {
  public:
-  class [[nodiscard]] Awaiter : public std::suspend_always {
-   public:
-    explicit Awaiter(WaitList& list) : list_(list) {}
-    void await_suspend(std::coroutine_handle<> coroutine) { list_.push(waiter_, coroutine); }
-
-   private:
-    WaitList& list_;
-    Waiter waiter_;
-  };
-
   // notify_all() on any of the sources is passed on to this signal. They must outlive it.
   explicit Signal(EventLoop& loop, std::vector<Signal*> sources = {})
       : loop_(loop), sources_(std::move(sources)) {
@@ -37,7 +26,7 @@ class Signal {
     for (Signal* source : sources_) std::erase(source->followers_, this);
   }
 
-  Awaiter wait() { return Awaiter(waiting_); }
+  WaitList::Awaiter wait() { return waiting_.wait(); }
 
   void notify_one() {
     if (!waiting_.empty()) waiting_.move_first_to(loop_.runnable());

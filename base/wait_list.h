@@ -31,6 +31,19 @@ class Waiter {
 
 class WaitList {
  public:
+  class [[nodiscard]] Awaiter : public std::suspend_always {
+   public:
+    explicit Awaiter(WaitList& list) : list_(list) {}
+    void await_suspend(std::coroutine_handle<> coroutine) { list_.push(waiter_, coroutine); }
+
+   private:
+    WaitList& list_;
+    Waiter waiter_;
+  };
+
+  // Suspends the caller, at the end of this list.
+  Awaiter wait() { return Awaiter(*this); }
+
   [[nodiscard]] bool empty() const { return ring_.next_ == &ring_; }
 
   void push(Waiter& waiter, std::coroutine_handle<> coroutine) {

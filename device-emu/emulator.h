@@ -18,6 +18,7 @@
 #include <vector>
 
 #include "base/event_loop.h"
+#include "device-emu/model/options.h"
 #include "device-emu/store/store.h"
 #include "rawflash/flash_device.h"
 
@@ -25,14 +26,6 @@ namespace barefs::emu {
 
 class Host;
 struct Hardware;
-
-struct EmulatorOptions {
-  // If false, every operation completes at the loop's next turn.
-  bool timed = true;
-
-  // Shows the host's page cache as a volatile cache, which a flush writes out.
-  bool hostsync = false;
-};
 
 // The share of the time since power-on that each part was busy, from 0 to 1.
 struct Utilisation {

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <variant>
 
-#include "device-emu/profile.h"
+#include "device-emu/profile_fields.h"
 
 namespace barefs::emu {
 

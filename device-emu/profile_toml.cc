@@ -11,6 +11,15 @@
 namespace barefs::emu {
 namespace {
 
+struct StockProfile {
+  std::string_view name;
+  std::string_view text;
+};
+
+constexpr StockProfile kStockProfiles[] = {
+#include "stock_profiles.inc"
+};
+
 std::optional<KeyValue> plain_value(const toml::node& node) {
   if (const auto* truth = node.as_boolean()) return KeyValue(truth->get());
   if (const auto* whole = node.as_integer()) return KeyValue(whole->get());
@@ -103,6 +112,20 @@ Result<> apply_toml(Profile& profile, std::string_view text, std::string_view so
 }
 
 }  // namespace
+
+std::vector<std::string_view> stock_profile_names() {
+  std::vector<std::string_view> names;
+  for (const StockProfile& stock : kStockProfiles) names.push_back(stock.name);
+  return names;
+}
+
+Result<std::string_view> stock_profile_text(std::string_view name) {
+  for (const StockProfile& stock : kStockProfiles) {
+    if (stock.name == lower_case(name)) return stock.text;
+  }
+  return fail(ENOENT, "there is no profile '{}'; the stock ones are {}", name,
+              fmt::join(stock_profile_names(), ", "));
+}
 
 Result<Profile> parse_profile(std::string_view text, std::string_view source) {
   Profile profile;

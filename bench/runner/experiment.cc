@@ -55,7 +55,7 @@ class Runner {
   // All come first, so that one that does not fit is found before any run.
   void plan_datasets(const std::vector<Batch>& batches, std::vector<Step>& steps) {
     for (const Batch& batch : batches) {
-      if (space_.images_to_prepare(batch, experiment_) == 0 && !has_bound(experiment_)) continue;
+      if (space_.images_to_prepare(batch, experiment_) == 0 && !experiment_.has_bound()) continue;
       const std::string label = "making " + batch.dataset->name;
       const bool is_new = steps.empty() || steps.back().label != label;
       steps.push_back({label, label + std::to_string(steps.size()),
@@ -104,7 +104,7 @@ class Runner {
     }
     const uint64_t bytes = tree_bytes(path);
     TRY(check_batch_fits(batch, bytes, space_.usable_bytes));
-    return has_bound(experiment_) ? check_bound_fits(batch, bytes, 0) : Result<>();
+    return experiment_.has_bound() ? check_bound_fits(batch, bytes, 0) : Result<>();
   }
 
   Result<> prepare(const Batch& batch, const Stack& stack, uint32_t repeat,
@@ -243,10 +243,6 @@ std::unique_ptr<IoGroups> free_baseline_reads(const Experiment& experiment, Resu
 }
 
 }  // namespace
-
-bool has_bound(const Experiment& experiment) {
-  return std::ranges::any_of(experiment.stacks, &Stack::is_bound);
-}
 
 std::vector<Case> cases_of(const std::vector<Workload>& workloads,
                            const std::vector<State>& states) {

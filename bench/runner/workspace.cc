@@ -106,7 +106,7 @@ Result<> check_disks_and_memory(const Workspace& space, const Experiment& experi
           ? bytes_to_cache(space, experiment, batches)
           : put_aside_bytes(batches, stacks_with_images(experiment), space.raw_bytes);
   const uint64_t in_use = image_in_use_bytes(batches, space.raw_bytes);
-  if (has_bound(experiment)) {
+  if (experiment.has_bound()) {
     const uint64_t in_memory = (is_in_memory(space.cache) ? put_aside : 0) +
                                (is_in_memory(space.in_use.path()) ? in_use : 0);
     for (const Batch& batch : batches) {
@@ -192,7 +192,7 @@ Result<Workspace> Workspace::open(const Experiment& experiment, const std::vecto
   TRY(check_rights(experiment.stacks));
   uint64_t bound_bytes = 0;
   for (const Batch& batch : batches) {
-    if (!has_bound(experiment)) break;
+    if (!experiment.has_bound()) break;
     TRY(check_bound_fits(batch, batch.dataset->estimated_bytes, 0));
     bound_bytes = std::max(bound_bytes, bound_memory_bytes(batch, batch.dataset->estimated_bytes));
   }

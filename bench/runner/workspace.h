@@ -7,7 +7,7 @@
 
 #include "base/temporary_directory.h"
 #include "bench/host_files.h"
-#include "bench/runner/experiment.h"
+#include "bench/runner/plan.h"
 #include "bench/runner/stack.h"
 
 namespace barefs::bench {

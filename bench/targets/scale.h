@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "bench/results.h"
-#include "bench/runner/experiment.h"
+#include "bench/runner/plan.h"
 
 namespace barefs::bench {
 

@@ -2,28 +2,11 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
-#include <string>
 #include <vector>
 
-#include "bench/workload.h"
-#include "bench/workloads/ycsb/server_program.h"
+#include "bench/workloads/choice.h"
 
 namespace barefs::bench {
-
-struct WorkloadChoice {
-  std::vector<std::string> suites;  // "ycsb", "fio", "files".
-  std::vector<std::string> names;   // Of stock workloads. None: all, unless files are given.
-  std::vector<std::string> ycsb_files;
-  std::vector<std::string> ycsb_settings;  // Each is KEY=VALUE, and overrides the workloads' own.
-  std::vector<uint32_t> ycsb_clients;      // None: the workload's threadcount, or else 1 and 8.
-  uint64_t ycsb_warm_up = 0;               // Updates while an image is prepared.
-  ServerChoice server;
-  std::vector<std::string> fio_files;
-  std::optional<Nanos> time_limit;  // For each run.
-  bool quick = false;               // Fewer workloads, on less data.
-  uint64_t raw_flash_bytes = 0;     // Small flash gets smaller files.
-};
 
 // Fails if a name is unknown, a file is wrong, or a program that a workload needs is missing.
 Result<std::vector<Workload>> choose_workloads(const WorkloadChoice& choice);

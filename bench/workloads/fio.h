@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "bench/workloads/catalogue.h"
+#include "bench/workloads/choice.h"
 
 namespace barefs::bench {
 

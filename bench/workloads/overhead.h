@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "bench/workloads/catalogue.h"
+#include "bench/workloads/choice.h"
 
 namespace barefs::bench {
 

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "device-emu/model/timeline.h"
-#include "device-emu/profile.h"
+#include "device-emu/profile_fields.h"
 
 namespace barefs::emu {
 

@@ -6,8 +6,8 @@
 #include <unordered_map>
 
 #include "base/worker_pool.h"
-#include "device-emu/emulator.h"
 #include "device-emu/model/controller.h"
+#include "device-emu/model/options.h"
 
 namespace barefs::emu {
 

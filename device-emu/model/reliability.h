@@ -5,7 +5,7 @@
 #include <cstdint>
 
 #include "base/random.h"
-#include "device-emu/profile.h"
+#include "device-emu/profile_fields.h"
 #include "device-emu/store/store.h"
 
 namespace barefs::emu {

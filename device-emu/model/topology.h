@@ -8,12 +8,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "device-emu/profile.h"
+#include "device-emu/profile_fields.h"
 
 namespace barefs::emu {
-
-// Refuses a graph in which some node cannot be reached.
-Result<> check_connected(const FabricProfile& fabric);
 
 // A shortest path, with both of its ends.
 std::vector<uint32_t> path_between(const FabricProfile& fabric, uint32_t host, uint32_t board);

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "ftl/format/records.h"
-
 namespace barefs::ftl {
 namespace {
 

@@ -16,6 +16,10 @@ enum class Slot : uint32_t { none = UINT32_MAX };
 constexpr uint32_t number_of(Slot slot) { return static_cast<uint32_t>(slot); }
 using barefs::number_of;
 
+// One slot of a summary holds this many entries: (4,096 - 32) / 16, after its own 32 bytes. The
+// number is part of the format, because it decides where a summary begins.
+inline constexpr uint32_t kSummaryEntries = 254;
+
 // One program: the slots [first, end) of a block, of which `usable` may be filled.
 struct Burst {
   uint32_t first = 0;

@@ -100,9 +100,6 @@ struct SummaryPart {
   bool operator==(const SummaryPart&) const = default;
 };
 
-// Part of the format: it decides where a summary begins.
-inline constexpr uint32_t kSummaryEntries = 254;
-
 void encode_summary_part(const SummaryPart& part, Place place, ByteSpan into);
 
 // The entries are those of `first` and the slots after it.

@@ -2,19 +2,13 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "base/process.h"
+#include "bench/workloads/choice.h"
 
 namespace barefs::bench {
-
-// What the user asked for.
-struct ServerChoice {
-  std::optional<std::string> path;   // By default, the installed mariadbd.
-  std::vector<std::string> options;  // "--name=value" or "name=value".
-};
 
 struct ServerProgram {
   enum class Kind { mariadb, mysql };

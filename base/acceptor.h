@@ -8,10 +8,11 @@
 
 #include "base/event_loop.h"
 #include "base/file_descriptor.h"
+#include "base/immovable.h"
 
 namespace barefs {
 
-class Acceptor {
+class Acceptor : Immovable {
  public:
   struct Server {
     // Is given each connection, which does not block.
@@ -25,10 +26,6 @@ class Acceptor {
   };
 
   Acceptor(EventLoop& loop, FileDescriptor listener, Server server);
-  Acceptor(const Acceptor&) = delete;
-  Acceptor& operator=(const Acceptor&) = delete;
-  Acceptor(Acceptor&&) = delete;
-  Acceptor& operator=(Acceptor&&) = delete;
   ~Acceptor();
 
  private:

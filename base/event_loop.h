@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "base/file_descriptor.h"
+#include "base/immovable.h"
 #include "base/task.h"
 #include "base/units.h"
 #include "base/wait_list.h"
@@ -102,14 +103,10 @@ class EventLoop {
 };
 
 // Calls back once each time it is armed. Destroying it cancels it.
-class Timer {
+class Timer : Immovable {
  public:
   Timer(EventLoop& loop, std::function<void()> callback)
       : loop_(loop), callback_(std::move(callback)) {}
-  Timer(const Timer&) = delete;
-  Timer& operator=(const Timer&) = delete;
-  Timer(Timer&&) = delete;
-  Timer& operator=(Timer&&) = delete;
   ~Timer() { cancel(); }
 
   // Replaces any earlier time. A time in the past fires at the loop's next turn.

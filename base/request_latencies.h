@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <numeric>
 
+#include "base/immovable.h"
 #include "base/units.h"
 
 namespace barefs {
@@ -41,13 +42,9 @@ struct RequestLatencies {
 };
 
 // Counts its own lifetime.
-class LatencyTimer {
+class LatencyTimer : Immovable {
  public:
   explicit LatencyTimer(LatencyCounts& counts) : counts_(counts) {}
-  LatencyTimer(const LatencyTimer&) = delete;
-  LatencyTimer& operator=(const LatencyTimer&) = delete;
-  LatencyTimer(LatencyTimer&&) = delete;
-  LatencyTimer& operator=(LatencyTimer&&) = delete;
   ~LatencyTimer() { counts_.add(std::chrono::steady_clock::now() - start_); }
 
  private:

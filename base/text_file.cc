@@ -75,9 +75,8 @@ Result<> write_text_file(const std::string& path, std::string_view text) {
   TRY_ASSIGN(const FileDescriptor file, FileDescriptor::open(draft, O_WRONLY | O_CREAT | O_TRUNC));
   Result<> written = file.write_at(0, bytes_of(text));
   if (written && std::rename(draft.c_str(), path.c_str()) != 0) written = fail_errno("rename");
-  if (written) return {};
-  ::unlink(draft.c_str());
-  return fail(written.error().code, "{}: {}", path, written.error().describe());
+  if (!written) ::unlink(draft.c_str());
+  return with_context(path, written);
 }
 
 }  // namespace barefs

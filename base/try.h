@@ -6,6 +6,17 @@
 
 #include "base/result.h"
 
+namespace barefs {
+
+// Passes a result on. An error keeps its code, and its message becomes "<what>: <the cause>".
+template <class T>
+Result<T> with_context(std::string_view what, Result<T> result) {
+  if (result) return result;
+  return fail(result.error().code, "{}: {}", what, result.error().describe());
+}
+
+}  // namespace barefs
+
 #define BAREFS_PASTE_EXPANDED(a, b) a##b
 #define BAREFS_PASTE(a, b) BAREFS_PASTE_EXPANDED(a, b)
 #define BAREFS_UNIQUE_NAME BAREFS_PASTE(try_result_, __COUNTER__)

@@ -4,15 +4,12 @@
 
 #include <coroutine>
 
+#include "base/immovable.h"
+
 namespace barefs {
 
-class Waiter {
+class Waiter : Immovable {
  public:
-  Waiter() = default;
-  Waiter(const Waiter&) = delete;
-  Waiter& operator=(const Waiter&) = delete;
-  Waiter(Waiter&&) = delete;
-  Waiter& operator=(Waiter&&) = delete;
   ~Waiter() { leave(); }
 
  private:

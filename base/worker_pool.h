@@ -10,18 +10,15 @@
 #include <vector>
 
 #include "base/event_loop.h"
+#include "base/immovable.h"
 #include "base/task.h"
 
 namespace barefs {
 
-class WorkerPool {
+class WorkerPool : Immovable {
  public:
   // On the virtual clock there are no threads and work runs in place, so that runs replay.
   WorkerPool(EventLoop& loop, unsigned threads);
-  WorkerPool(const WorkerPool&) = delete;
-  WorkerPool& operator=(const WorkerPool&) = delete;
-  WorkerPool(WorkerPool&&) = delete;
-  WorkerPool& operator=(WorkerPool&&) = delete;
   ~WorkerPool();
 
   // Runs `work` on a worker, in the order of the calls, and ends after it. Cancelling the task

@@ -1,7 +1,6 @@
 #include "bench/measurement.h"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
 
 namespace barefs::bench {

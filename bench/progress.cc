@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <map>
 
+#include "base/immovable.h"
 #include "base/printable.h"
 #include "base/terminal.h"
 #include "base/try.h"
@@ -27,11 +28,8 @@ std::string rough_time(double seconds) {
 }
 
 // Writes are unchecked: a terminal that has gone away must not stop the cleaning up.
-class ProgressBar {
+class ProgressBar : Immovable {
  public:
-  ProgressBar() = default;
-  ProgressBar(const ProgressBar&) = delete;
-  ProgressBar& operator=(const ProgressBar&) = delete;
   ~ProgressBar() {
     if (on_terminal_) std::fputs(kClearLine, stderr);
   }
@@ -130,7 +128,7 @@ Result<> run_steps(const std::vector<Step>& steps) {
     TRY(heartbeat(0));
     if (const Result<> outcome = step.action(heartbeat); !outcome) {
       TRY(heartbeat(1));
-      return fail(outcome.error().code, "{}: {}", step.label, outcome.error().describe());
+      return with_context(step.label, outcome);
     }
     taken_seconds.back() = steady_seconds() - start;
   }

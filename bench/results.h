@@ -95,6 +95,15 @@ struct CaseResults {
 struct TargetRow {
   enum class Bound { at_least, at_most };
 
+  static TargetRow at_least(double limit, const char* unit, std::string measure, double value,
+                            std::string detail = {}) {
+    return {std::move(measure), value, Bound::at_least, limit, unit, std::move(detail)};
+  }
+  static TargetRow at_most(double limit, const char* unit, std::string measure, double value,
+                           std::string detail = {}) {
+    return {std::move(measure), value, Bound::at_most, limit, unit, std::move(detail)};
+  }
+
   [[nodiscard]] bool is_met() const {
     return value && (bound == Bound::at_least ? *value >= limit : *value <= limit);
   }

@@ -18,6 +18,7 @@
 #include <vector>
 
 #include "base/event_loop.h"
+#include "base/immovable.h"
 #include "device-emu/model/options.h"
 #include "device-emu/store/store.h"
 #include "rawflash/flash_device.h"
@@ -34,16 +35,12 @@ struct Utilisation {
   std::vector<double> chips;  // By ChipId.
 };
 
-class Emulator {
+class Emulator : Immovable {
  public:
   static constexpr uint32_t kMaxHosts = 256;
 
   // The loop and the store must outlive the emulator.
   Emulator(EventLoop& loop, Store& store, EmulatorOptions options = {});
-  Emulator(const Emulator&) = delete;
-  Emulator& operator=(const Emulator&) = delete;
-  Emulator(Emulator&&) = delete;
-  Emulator& operator=(Emulator&&) = delete;
   ~Emulator();
 
   // The array as one host sees it. Host i sits at board i, or past the last board at a router

@@ -1,7 +1,5 @@
 #include "device-emu/host.h"
 
-#include <algorithm>
-
 #include "base/check.h"
 #include "device-emu/model/hardware.h"
 

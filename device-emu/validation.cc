@@ -36,6 +36,10 @@ void add_cosmos_rows(std::vector<PublishedRow>& rows) {
     std::array<double, 3> latency_us;
     std::array<const char*, 3> fitted_by;
   };
+  const auto add = [&](const char* profile, const std::string& what, const RawWorkload& workload,
+                       Figure figure, double published, const char* fitted_by) {
+    rows.push_back({profile, what, 1, workload, figure, published, 0.1, fitted_by});
+  };
   constexpr std::array<uint32_t, 3> kDepths{1, 8, 64};
   constexpr std::array<Series, 4> kSeries{{
       {"cosmos-slc", false, {239.9, 269.8, 972.2}, {"decode", "firmware", "host_command"}},
@@ -45,46 +49,25 @@ void add_cosmos_rows(std::vector<PublishedRow>& rows) {
   }};
   for (const Series& series : kSeries) {
     for (size_t i = 0; i < kDepths.size(); ++i) {
-      rows.push_back(
-          {series.profile,
-           fmt::format("{} 16 KB, {} in flight", series.writes ? "Write" : "Read", kDepths.at(i)),
-           1,
-           {.writes = series.writes, .depth = kDepths.at(i)},
-           Figure::mean_latency_us,
-           series.latency_us.at(i),
-           0.1,
-           series.fitted_by.at(i)});
+      add(series.profile,
+          fmt::format("{} 16 KB, {} in flight", series.writes ? "Write" : "Read", kDepths.at(i)),
+          {.writes = series.writes, .depth = kDepths.at(i)}, Figure::mean_latency_us,
+          series.latency_us.at(i), series.fitted_by.at(i));
     }
   }
-  rows.push_back({"cosmos-mlc",
-                  "Read 128 KB, 16 in flight",
-                  1,
-                  {.depth = 16, .request_pages = 8},
-                  Figure::mb_per_s,
-                  1275,
-                  0.1,
-                  "host_read"});
-  rows.push_back({"cosmos-mlc",
-                  "Write 128 KB, 16 in flight",
-                  1,
-                  {.writes = true, .depth = 16, .request_pages = 8},
-                  Figure::mb_per_s,
-                  625,
-                  0.1,
-                  ""});
+  add("cosmos-mlc", "Read 128 KB, 16 in flight", {.depth = 16, .request_pages = 8},
+      Figure::mb_per_s, 1275, "host_read");
+  add("cosmos-mlc", "Write 128 KB, 16 in flight", {.writes = true, .depth = 16, .request_pages = 8},
+      Figure::mb_per_s, 625, "");
 }
 
 void add_bluedbm_rows(std::vector<PublishedRow>& rows) {
-  rows.push_back({"bluedbm",
-                  "Sequential read, 1 node",
-                  1,
-                  {.depth = 128},
-                  Figure::mb_per_s,
-                  80,
-                  0.05,
-                  "turnaround"});
-  rows.push_back(
-      {"bluedbm", "Sequential read, 4 nodes", 4, {.depth = 128}, Figure::mb_per_s, 310, 0.05, ""});
+  const auto add = [&](const char* what, uint32_t boards, double published, const char* fitted_by) {
+    const RawWorkload reads{.depth = 128};
+    rows.push_back({"bluedbm", what, boards, reads, Figure::mb_per_s, published, 0.05, fitted_by});
+  };
+  add("Sequential read, 1 node", 1, 80, "turnaround");
+  add("Sequential read, 4 nodes", 4, 310, "");
 }
 
 }  // namespace

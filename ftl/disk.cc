@@ -117,7 +117,6 @@ DiskStats Disk::stats() const {
   for (Unit table = volume.map.first_discard_bitmap(); table < volume.map.size(); ++table) {
     if (volume.map.slot_of(table) != Slot::none) stats.mapped_bytes -= kUnitBytes;
   }
-  stats.data_bytes_per_block = volume.layout.native().data_slots() * kUnitBytes;
   stats.closed_blocks = blocks.count(BlockState::closed);
   stats.bad_blocks = blocks.count(BlockState::bad);
   stats.held_back_blocks =

@@ -13,6 +13,7 @@
 #include <optional>
 
 #include "base/bytes.h"
+#include "base/immovable.h"
 #include "base/result.h"
 #include "base/task.h"
 #include "ftl/settings.h"
@@ -23,7 +24,6 @@ namespace barefs::ftl {
 struct DiskStats {
   FormatSettings settings;
   uint64_t mapped_bytes = 0;
-  uint32_t data_bytes_per_block = 0;  // Without its header and summary.
 
   uint32_t closed_blocks = 0;
   uint32_t held_back_blocks = 0;  // Open, free, or being cleaned.
@@ -41,7 +41,7 @@ struct DiskStats {
   uint64_t flushes = 0;
 };
 
-class Disk {
+class Disk : Immovable {
  public:
   // Recovers from a power cut, if there was one. ENODATA if the flash holds no FTL.
   static Task<Result<std::unique_ptr<Disk>>> mount(FlashQueue& flash, MountSettings settings = {});
@@ -51,10 +51,6 @@ class Disk {
 
   struct Parts;
   explicit Disk(std::unique_ptr<Parts> parts);
-  Disk(const Disk&) = delete;
-  Disk& operator=(const Disk&) = delete;
-  Disk(Disk&&) = delete;
-  Disk& operator=(Disk&&) = delete;
   ~Disk();
 
   [[nodiscard]] uint64_t size_bytes() const;

@@ -13,8 +13,7 @@ namespace {
 constexpr uint32_t kBlocksPerReserveBlock = 100;
 
 uint32_t bad_blocks_in(const Survey& found) {
-  return static_cast<uint32_t>(std::count_if(found.blocks.begin(), found.blocks.end(),
-                                             [](const Sighting& block) { return block.bad; }));
+  return static_cast<uint32_t>(std::ranges::count(found.blocks, true, &Sighting::bad));
 }
 
 // Any other block is erased when it is first used, and until then its header keeps its wear.

@@ -14,6 +14,7 @@
 
 #include "base/buffer.h"
 #include "base/event_loop.h"
+#include "base/immovable.h"
 #include "base/signal.h"
 #include "base/task.h"
 #include "rawflash/flash_device.h"
@@ -59,14 +60,10 @@ struct ReadTimes {
   ReadTimes& operator+=(const ReadTimes& more);
 };
 
-class FlashQueue {
+class FlashQueue : Immovable {
  public:
   // With `verify`, each program is read back, and a difference counts as a failed program.
   FlashQueue(EventLoop& loop, FlashDevice& device, bool verify = false);
-  FlashQueue(const FlashQueue&) = delete;
-  FlashQueue& operator=(const FlashQueue&) = delete;
-  FlashQueue(FlashQueue&&) = delete;
-  FlashQueue& operator=(FlashQueue&&) = delete;
 
   // The device may still hold the queue's buffers: drain() first, or run the loop no further
   // until the device is destroyed.

@@ -61,41 +61,26 @@ Result<BalanceRun> run_balance_case(const BalanceCase& one, const BalanceRun* of
   return run;
 }
 
-TargetRow extra_pages_row(const std::string& subject, const BalanceRun& off, const BalanceRun& on,
-                          double limit) {
-  return {.measure = subject + "more pages programmed",
-          .value = 100 * (on.pages_programmed / off.pages_programmed - 1),
-          .bound = TargetRow::Bound::at_most,
-          .limit = limit,
-          .unit = "%"};
-}
-
 std::vector<TargetRow> balance_targets(const BalanceCase& one, const BalanceRun& off,
                                        const BalanceRun& on) {
   const std::string subject = fmt::format("balance=on, {}: ", one.name);
   if (one.mix.hot_writes > 0) return {};
-  if (one.mix.hot_reads == 0) {
-    return {{.measure = subject + "throughput lost",
-             .value = 100 * (1 - on.per_second / off.per_second),
-             .bound = TargetRow::Bound::at_most,
-             .limit = 2,
-             .unit = "%"},
-            extra_pages_row(subject, off, on, 2)};
+  const double speedup = on.per_second / off.per_second;
+  const bool is_uniform = one.mix.hot_reads == 0;
+  const TargetRow extra_pages =
+      TargetRow::at_most(is_uniform ? 2 : 34, "%", subject + "more pages programmed",
+                         100 * (on.pages_programmed / off.pages_programmed - 1));
+  if (is_uniform) {
+    return {TargetRow::at_most(2, "%", subject + "throughput lost", 100 * (1 - speedup)),
+            extra_pages};
   }
-  return {{.measure = subject + "saturated throughput",
-           .value = on.per_second / off.per_second,
-           .limit = 1.53,
-           .unit = "x"},
-          {.measure = subject + "mean latency",
-           .value = on.latency_us.back() / off.latency_us.back(),
-           .bound = TargetRow::Bound::at_most,
-           .limit = 0.2,
-           .unit = "x",
-           .detail = fmt::format("{} requests at {} a second, {}× what balance=off sustains",
-                                 format_figure(kOfferedRequests),
-                                 format_figure(kOfferedLoads.back() * off.per_second),
-                                 kOfferedLoads.back())},
-          extra_pages_row(subject, off, on, 34)};
+  const std::string offered = fmt::format(
+      "{} requests at {} a second, {}× what balance=off sustains", format_figure(kOfferedRequests),
+      format_figure(kOfferedLoads.back() * off.per_second), kOfferedLoads.back());
+  return {TargetRow::at_least(1.53, "x", subject + "saturated throughput", speedup),
+          TargetRow::at_most(0.2, "x", subject + "mean latency",
+                             on.latency_us.back() / off.latency_us.back(), offered),
+          extra_pages};
 }
 
 Study empty_balance_study() {

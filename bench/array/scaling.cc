@@ -62,11 +62,8 @@ Result<Study> scaling_of(const ScaledHardware& hardware, const Heartbeat& heartb
 }
 
 TargetRow read_gain_row(std::string measure, double four_boards, double one_board) {
-  return {.measure = std::move(measure),
-          .value = four_boards / one_board,
-          .limit = 3.5,
-          .unit = "x",
-          .detail = fmt::format("{:.0f} against {:.0f} MB/s", four_boards, one_board)};
+  return TargetRow::at_least(3.5, "x", std::move(measure), four_boards / one_board,
+                             fmt::format("{:.0f} against {:.0f} MB/s", four_boards, one_board));
 }
 
 }  // namespace
@@ -87,13 +84,10 @@ Result<> measure_growth(Results& results, const Heartbeat& heartbeat) {
   TRY_ASSIGN(const double read_after, array.read(part_of(heartbeat, 0.8, 1)));
   const uint64_t space_after = simulated.stats().space.usable_bytes;
 
-  results.targets.push_back(
-      {.measure = "bluedbm, grown from one board to four: space",
-       .value = static_cast<double>(space_after) / static_cast<double>(space_before),
-       .limit = 3.9,
-       .unit = "x",
-       .detail =
-           fmt::format("{} against {}", format_size(space_after), format_size(space_before))});
+  results.targets.push_back(TargetRow::at_least(
+      3.9, "x", "bluedbm, grown from one board to four: space",
+      static_cast<double>(space_after) / static_cast<double>(space_before),
+      fmt::format("{} against {}", format_size(space_after), format_size(space_before))));
   results.targets.push_back(read_gain_row(
       "bluedbm, grown from one board to four: reading the old data", read_after, read_before));
   return {};

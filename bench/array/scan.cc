@@ -52,21 +52,11 @@ std::vector<TargetRow> scan_targets(const Study::Row& row) {
     return fmt::format("{} against {} MB/s", format_figure(on_boards), format_figure(other));
   };
   const std::string subject = fmt::format("Scan on {} minflash boards: ", row.label);
-  return {{.measure = subject + "of their combined bandwidth",
-           .value = 100 * on_boards / raw,
-           .limit = 90,
-           .unit = "%",
-           .detail = against(raw)},
-          {.measure = subject + "against the host's",
-           .value = on_boards / on_host,
-           .limit = 4,
-           .unit = "x",
-           .detail = against(on_host)},
-          {.measure = subject + "bytes that reach the host",
-           .value = row.figures.at(3),
-           .bound = TargetRow::Bound::at_most,
-           .limit = 2,
-           .unit = "%"}};
+  return {TargetRow::at_least(90, "%", subject + "of their combined bandwidth",
+                              100 * on_boards / raw, against(raw)),
+          TargetRow::at_least(4, "x", subject + "against the host's", on_boards / on_host,
+                              against(on_host)),
+          TargetRow::at_most(2, "%", subject + "bytes that reach the host", row.figures.at(3))};
 }
 
 }  // namespace

@@ -9,36 +9,36 @@
 
 namespace barefs::bench {
 
-bool is_traffic_withheld(const Results& results, const CaseResults& one, size_t stack) {
-  return stack > 0 && !results.stacks[stack].is_bound && one.workload.timed_flash &&
-         spread_of(metric_named("pages_read_per_operation"), one.runs[0]) &&
-         !did_equal_work(one, 0, stack);
+std::vector<std::string> stacks_with_unequal_work(const Results& results, const CaseResults& one) {
+  std::vector<std::string> names;
+  for (size_t i = 1; one.workload.timed_flash && i < results.stacks.size(); ++i) {
+    if (!results.stacks[i].is_bound &&
+        spread_of(metric_named("pages_read_per_operation"), one.runs[0]) &&
+        !did_equal_work(one, 0, i)) {
+      names.push_back(results.stacks[i].name);
+    }
+  }
+  return names;
 }
 
 bool any_work_is_unequal(const Results& results) {
-  for (const CaseResults& one : results.cases) {
-    for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
-      if (is_traffic_withheld(results, one, stack)) return true;
-    }
-  }
-  return false;
+  return std::ranges::any_of(results.cases, [&results](const CaseResults& one) {
+    return !stacks_with_unequal_work(results, one).empty();
+  });
 }
 
 std::vector<std::string> caveats_of(const Results& results, const CaseResults& one) {
   if (!one.workload.timed_flash) return {};
   std::vector<std::string> unsteady;
-  std::vector<std::string> unequal;
   for (size_t i = 0; i < results.stacks.size(); ++i) {
-    const Stack& stack = results.stacks[i];
-    if (missed_steady_cleaning(one.runs[i])) unsteady.push_back(stack.name);
-    if (is_traffic_withheld(results, one, i)) unequal.push_back(stack.name);
+    if (missed_steady_cleaning(one.runs[i])) unsteady.push_back(results.stacks[i].name);
   }
   std::vector<std::string> caveats;
   if (!unsteady.empty()) {
     caveats.push_back(
         fmt::format("A run never reached steady cleaning on: {}.", fmt::join(unsteady, ", ")));
   }
-  if (!unequal.empty()) {
+  if (const auto unequal = stacks_with_unequal_work(results, one); !unequal.empty()) {
     caveats.push_back(fmt::format("Flash traffic is not compared with {}, since {}",
                                   fmt::join(unequal, ", "), kUnequalWorkReason));
   }

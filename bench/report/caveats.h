@@ -12,11 +12,11 @@ inline constexpr const char* kUnequalWorkReason =
     "a time limit ended the runs after different numbers of operations. Run without one "
     "(--seconds 0).";
 
-// Whether the first stack and this one, which is no bound, did different numbers of operations in a
+// The names of the stacks, bounds aside, that did another number of operations than the first, in a
 // case that has flash traffic to compare.
-bool is_traffic_withheld(const Results& results, const CaseResults& one, size_t stack);
+std::vector<std::string> stacks_with_unequal_work(const Results& results, const CaseResults& one);
 
-// Whether that holds for any case and stack.
+// Whether any case has such a stack.
 bool any_work_is_unequal(const Results& results);
 
 // Sentences that say which stacks never reached steady cleaning, and where traffic is not compared.

@@ -114,9 +114,7 @@ Chart timeline_chart(const Results& results, const CaseResults& one) {
 
 // Bars side by side invite a comparison, so they are drawn only where it is sound.
 bool can_compare_traffic(const Results& results, const CaseResults& one) {
-  for (size_t stack = 1; stack < results.stacks.size(); ++stack) {
-    if (is_traffic_withheld(results, one, stack)) return false;
-  }
+  if (!stacks_with_unequal_work(results, one).empty()) return false;
   return spread_of(metric_named("pages_read_per_operation"), one.runs.at(0)).has_value();
 }
 

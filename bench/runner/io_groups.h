@@ -10,22 +10,18 @@
 #include <string>
 #include <thread>
 
+#include "base/immovable.h"
 #include "base/result.h"
 
 namespace barefs::bench {
 
 // While it lives, this process and the programs that it starts are in new groups below the one that
 // it was in. It then moves them back, and removes the groups.
-class IoGroups {
+class IoGroups : Immovable {
  public:
   // Fails, with the way out, if the reads have to stay in the root group.
   static Result<std::unique_ptr<IoGroups>> enter();
 
-  IoGroups() = default;
-  IoGroups(const IoGroups&) = delete;
-  IoGroups& operator=(const IoGroups&) = delete;
-  IoGroups(IoGroups&&) = delete;
-  IoGroups& operator=(IoGroups&&) = delete;
   ~IoGroups();
 
   // Version 2 of control groups cannot part the threads of a process, so there all share one group.

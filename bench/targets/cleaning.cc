@@ -39,13 +39,10 @@ class OverwriteTrial {
     const uint64_t programmed =
         (volume_.stats().flash.pages_programmed - before) * shape_.page_bytes;
     const uint64_t written = writes * kOverwriteBytes;
-    return TargetRow{
-        "Write amplification: uniform 8 KiB overwrites, 75% of the raw size",
+    return TargetRow::at_most(
+        2.8, "", "Write amplification: uniform 8 KiB overwrites, 75% of the raw size",
         static_cast<double>(programmed) / static_cast<double>(written),
-        TargetRow::Bound::at_most,
-        2.8,
-        "",
-        fmt::format("{} programmed for {} written", format_size(programmed), format_size(written))};
+        fmt::format("{} programmed for {} written", format_size(programmed), format_size(written)));
   }
 
   // Goes on from the state that write_amplification() leaves. The first write after a mount counts.
@@ -56,14 +53,10 @@ class OverwriteTrial {
     TRY(volume_.mount(true));
     TRY_ASSIGN(const Latency latency,
                overwrite(slots_ / 4, kWritesPerSync, part_of(heartbeat, 0.2, 1)));
-    return TargetRow{
-        "Longest write or sync, 95% full, in virtual time",
-        latency.max_us / 1e3,
-        TargetRow::Bound::at_most,
-        100,
-        " ms",
+    return TargetRow::at_most(
+        100, " ms", "Longest write or sync, 95% full, in virtual time", latency.max_us / 1e3,
         fmt::format("{} random 8 KiB writes, a sync after every eighth; 99.9% within {} ms",
-                    slots_ / 4, format_figure(latency.p999_us / 1e3))};
+                    slots_ / 4, format_figure(latency.p999_us / 1e3)));
   }
 
  private:

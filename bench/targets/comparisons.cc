@@ -77,19 +77,15 @@ Result<double> barefs_throughput(const Results& results, std::string_view worklo
 TargetRow latency_target(const char* measure, double operations_per_s, double raw_us,
                          double limit) {
   const double taken_us = 1e6 / operations_per_s;
-  return {
-      measure, taken_us / raw_us,
-      kAtMost, limit,
-      "x",     fmt::format("{} µs against {} µs", format_figure(taken_us), format_figure(raw_us))};
+  return TargetRow::at_most(
+      limit, "x", measure, taken_us / raw_us,
+      fmt::format("{} µs against {} µs", format_figure(taken_us), format_figure(raw_us)));
 }
 
 TargetRow bandwidth_target(const char* measure, double mb_per_s, double raw, double limit) {
-  return {measure,
-          100 * mb_per_s / raw,
-          kAtLeast,
-          limit,
-          "%",
-          fmt::format("{} MB/s against {} MB/s", format_figure(mb_per_s), format_figure(raw))};
+  return TargetRow::at_least(
+      limit, "%", measure, 100 * mb_per_s / raw,
+      fmt::format("{} MB/s against {} MB/s", format_figure(mb_per_s), format_figure(raw)));
 }
 
 }  // namespace

@@ -151,20 +151,16 @@ class GrowingBoard {
 std::vector<TargetRow> growth_rows(const std::string& subject, const BoardCosts& tenth,
                                    const BoardCosts& whole) {
   const auto row = [&](const char* what, double BoardCosts::*cost, double limit, const char* unit) {
-    return TargetRow{fmt::format("{}: {}", subject, what),
-                     whole.*cost,
-                     TargetRow::Bound::at_most,
-                     limit,
-                     unit,
-                     fmt::format("with a tenth: {}{}", format_figure(tenth.*cost), unit)};
+    return TargetRow::at_most(limit, unit, fmt::format("{}: {}", subject, what), whole.*cost,
+                              fmt::format("with a tenth: {}{}", format_figure(tenth.*cost), unit));
   };
   return {row("memory", &BoardCosts::memory_mib, kMostMemoryMib, " MiB"),
           row("mount", &BoardCosts::mount_seconds, kMostMountSeconds, " s"),
           row("mount after a power cut", &BoardCosts::recovery_seconds, kMostRecoverySeconds, " s"),
-          {subject + ": a cold read, against a tenth", whole.read_us / tenth.read_us,
-           TargetRow::Bound::at_most, kMostSlowdown, "x",
-           fmt::format("{} µs against {} µs", format_figure(whole.read_us),
-                       format_figure(tenth.read_us))}};
+          TargetRow::at_most(kMostSlowdown, "x", subject + ": a cold read, against a tenth",
+                             whole.read_us / tenth.read_us,
+                             fmt::format("{} µs against {} µs", format_figure(whole.read_us),
+                                         format_figure(tenth.read_us)))};
 }
 
 Result<std::vector<TargetRow>> grow_the_files(const emu::Profile& profile, Scale scale,

@@ -3,9 +3,7 @@
 #include <absl/strings/str_replace.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <array>
-#include <cmath>
 #include <filesystem>
 
 #include "base/temporary_directory.h"
@@ -60,22 +58,20 @@ struct JobFile {
   static Result<JobFile> of(const FioJob& job) {
     TRY_ASSIGN(TemporaryDirectory directory, TemporaryDirectory::create_in("/tmp"));
     JobFile file{std::move(directory)};
-    const std::string stem = file.path("input");
+    const std::string stem = file.scratch / "input";
     for (size_t i = 0; i < job.inputs.size(); ++i) {
       const std::string link = stem + std::to_string(i);
       if (::symlink(job.inputs[i].c_str(), link.c_str()) != 0) return fail_errno(link);
     }
-    TRY(write_text_file(file.path("job"),
+    TRY(write_text_file(file.scratch / "job",
                         absl::StrReplaceAll(job.text, {{std::string(kFioInputMark), stem}})));
     return file;
   }
 
-  [[nodiscard]] std::string path(const char* name) const { return scratch.path() + "/" + name; }
-
   // With threads for jobs, no process outlives the one that we start.
   Result<Process> start_fio(Arguments options, const std::string& working_directory) const {
     options.insert(options.begin(), {"fio", "--thread"});
-    options.push_back(path("job"));
+    options.push_back(scratch / "job");
     return Process::start(options, working_directory);
   }
 
@@ -91,7 +87,7 @@ Result<> run_fio_job(const FioJob& chosen, FioJobs counted, std::optional<Nanos>
       "--lat_percentiles=1",
       "--randrepeat=0",
       fmt::format("--randseed={}", trial.seed % 1'000'000'007),
-      "--write_iops_log=" + job.path("rate"),
+      "--write_iops_log=" + job.scratch / "rate",
       fmt::format("--log_avg_msec={}", Recorder::kTick / std::chrono::milliseconds(1))};
   if (limit) options.push_back(fmt::format("--runtime={:.0f}ms", seconds_of(*limit) * 1e3));
   return trial.measure([&]() -> Result<Measurement> {
@@ -100,7 +96,7 @@ Result<> run_fio_job(const FioJob& chosen, FioJobs counted, std::optional<Nanos>
                await_program("fio", fio, trial.heartbeat, guessed_seconds));
     std::string rate_log;
     for (int thread = 1; thread == 1 || counted == FioJobs::all; ++thread) {
-      const auto log = read_text_file(fmt::format("{}_iops.{}.log", job.path("rate"), thread));
+      const auto log = read_text_file(fmt::format("{}_iops.{}.log", job.scratch / "rate", thread));
       if (!log) break;
       rate_log += *log;
     }
@@ -211,9 +207,7 @@ Result<Workload> fio_workload_from_file(const std::string& path, const WorkloadC
   TRY_ASSIGN(const FioJob job, read_fio_job(path));
   TRY_ASSIGN(const JobFile file, JobFile::of(job));
   TRY_ASSIGN(Process fio, file.start_fio({"--parse-only"}, file.scratch.path()));
-  if (const auto parsed = output_if_successful("fio", fio.wait()); !parsed) {
-    return fail(parsed.error().code, "{}: {}", path, parsed.error().describe());
-  }
+  TRY(with_context(path, output_if_successful("fio", fio.wait())));
   const std::string name = path.substr(path.rfind('/') + 1);
   const Dataset dataset{.name = "the files of " + name,
                         .recipe = recipe_of_job(job),

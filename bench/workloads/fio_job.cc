@@ -37,12 +37,6 @@ struct FioSection {
   [[nodiscard]] bool is_global() const { return name.starts_with("global"); }
 };
 
-template <class T>
-Result<T> at_place(const std::string& place, Result<T> result) {
-  if (result) return result;
-  return fail(result.error().code, "{}: {}", place, result.error().describe());
-}
-
 // As fio finds an included file: from the working directory, or else beside the file that names it.
 Result<std::string> locate_fio_input(const std::string& name, const std::string& named_in) {
   const std::filesystem::path beside = std::filesystem::path(named_in).parent_path() / name;
@@ -88,7 +82,7 @@ class FioJobParser {
       const std::string place = fmt::format("{}, line {}", path, ++number);
       line.resize(std::min(line.find_first_of(";#"), line.size()));
       absl::StripAsciiWhitespace(&line);
-      if (!line.empty()) TRY(at_place(place, add_line(line, place, path, depth)));
+      if (!line.empty()) TRY(with_context(place, add_line(line, place, path, depth)));
     }
     return {};
   }
@@ -147,12 +141,12 @@ class FioJobWriter {
   explicit FioJobWriter(std::string path) : path_(std::move(path)) {}
 
   Result<> add_section(const FioSection& section) {
-    TRY(at_place(section.place, check_fio_option("name", section.name)));
+    TRY(with_context(section.place, check_fio_option("name", section.name)));
     job.text += fmt::format("[{}]\n", section.name);
     std::map<std::string, FioOption> own = globals_;
     auto& in_force = section.is_global() ? globals_ : own;
     for (const FioOption& option : section.options) {
-      TRY(at_place(option.place, add_option(option)));
+      TRY(with_context(option.place, add_option(option)));
       in_force[option.key] = option;
     }
     if (section.is_global()) return {};
@@ -160,8 +154,8 @@ class FioJobWriter {
     const auto value_of = [&own](const char* key) { return own[key].value.value_or(""); };
     for (const std::string& name : {section.name, value_of("name")}) {
       if (name.empty() && !section.name.empty()) continue;
-      TRY(at_place(own["filename_format"].place,
-                   check_fio_name_format(value_of("filename_format"), name)));
+      TRY(with_context(own["filename_format"].place,
+                       check_fio_name_format(value_of("filename_format"), name)));
     }
     if (!value_of("read_iolog").empty() && !value_of("directory").empty()) {
       return fail(EINVAL, "{}: fio does not find an iolog's files in a directory; remove it",
@@ -171,7 +165,8 @@ class FioJobWriter {
     if (!absl::SimpleAtoi(value_of("replay_scale"), &replay.scale)) replay.scale = 1;
     for (const std::string& name : split_fio_names(value_of("read_iolog"))) {
       TRY_ASSIGN(const std::string log, locate_fio_input(name, path_));
-      TRY(at_place(own["read_iolog"].place, add_files_of_iolog(log, replay, job.replayed_files)));
+      TRY(with_context(own["read_iolog"].place,
+                       add_files_of_iolog(log, replay, job.replayed_files)));
     }
     return {};
   }

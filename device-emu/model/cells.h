@@ -7,6 +7,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "base/immovable.h"
 #include "device-emu/model/operation.h"
 #include "device-emu/model/power_cut.h"
 #include "device-emu/model/timeline.h"
@@ -14,13 +15,9 @@
 
 namespace barefs::emu {
 
-class Cells {
+class Cells : Immovable {
  public:
   Cells(Store& store, Timeline& timeline);
-  Cells(const Cells&) = delete;
-  Cells& operator=(const Cells&) = delete;
-  Cells(Cells&&) = delete;
-  Cells& operator=(Cells&&) = delete;
   ~Cells();
 
   // Fills in the outcome, and is the only time that the operation's buffers are touched. A chip

@@ -6,7 +6,6 @@
 // are short enough to slip between the words of data, and take only the time of their hops.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <map>
 #include <memory>

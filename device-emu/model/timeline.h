@@ -24,18 +24,14 @@ class Event {
 
 class Timeline {
  public:
-  class [[nodiscard]] Sleep {
-   public:
-    Sleep(Timeline& timeline, Nanos until, bool skip)
-        : timeline_(timeline), until_(until), skip_(skip) {}
-    [[nodiscard]] bool await_ready() const { return skip_; }
-    void await_suspend(std::coroutine_handle<> sleeper) { timeline_.add(until_, nullptr, sleeper); }
+  struct [[nodiscard]] Sleep {
+    [[nodiscard]] bool await_ready() const { return skip; }
+    void await_suspend(std::coroutine_handle<> sleeper) { timeline.add(until, nullptr, sleeper); }
     void await_resume() const {}
 
-   private:
-    Timeline& timeline_;
-    Nanos until_;
-    bool skip_;
+    Timeline& timeline;
+    Nanos until;
+    bool skip;
   };
 
   // `delivery_delay` is how long a completion takes to reach its client.

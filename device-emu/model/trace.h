@@ -4,26 +4,21 @@
 
 #include <cstdint>
 #include <cstdio>
-#include <memory>
 #include <set>
 #include <string>
 #include <string_view>
 
+#include "base/immovable.h"
 #include "base/result.h"
 #include "base/units.h"
 #include "rawflash/geometry.h"
 
 namespace barefs::emu {
 
-class Trace {
+class Trace : Immovable {
  public:
   enum class Lane : uint8_t { bus, chip };
 
-  Trace() = default;
-  Trace(const Trace&) = delete;
-  Trace& operator=(const Trace&) = delete;
-  Trace(Trace&&) = delete;
-  Trace& operator=(Trace&&) = delete;
   ~Trace();
 
   Result<> start(const std::string& path, const Geometry& geometry);

@@ -10,20 +10,17 @@
 #include <vector>
 
 #include "base/acceptor.h"
+#include "base/immovable.h"
 #include "device-emu/emulator.h"
 #include "device-emu/serve/session.h"
 
 namespace barefs::emu {
 
-class Server {
+class Server : Immovable {
  public:
   // The loop's clock must be real. Once the server is destroyed, the loop must not run again until
   // the emulator has gone too.
   Server(EventLoop& loop, Emulator& emulator);
-  Server(const Server&) = delete;
-  Server& operator=(const Server&) = delete;
-  Server(Server&&) = delete;
-  Server& operator=(Server&&) = delete;
   ~Server();
 
   // Replaces a socket that a dead server has left, and nothing else.

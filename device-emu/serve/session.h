@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "base/immovable.h"
 #include "device-emu/host.h"
 #include "rawflash/drivers/array/outbox.h"
 
@@ -22,16 +23,12 @@ struct Partition {
   uint32_t first_block = 0;
 };
 
-class Session {
+class Session : Immovable {
  public:
   // Calls `on_end` once the host has gone and its last operation has left the array. It must not
   // destroy the session there and then.
   Session(EventLoop& loop, Host& host, FileDescriptor socket, drivers::array::Attach attach,
           Partition partition, drivers::array::SharedPages pages, std::function<void()> on_end);
-  Session(const Session&) = delete;
-  Session& operator=(const Session&) = delete;
-  Session(Session&&) = delete;
-  Session& operator=(Session&&) = delete;
   ~Session();
 
   [[nodiscard]] const drivers::array::Attach& attach() const { return attach_; }

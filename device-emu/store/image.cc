@@ -45,7 +45,7 @@ Result<> naming(const std::string& path, Result<> outcome) {
                 "another disk",
                 path);
   }
-  return fail(code, "{}: {}", path, outcome.error().describe());
+  return with_context(path, outcome);
 }
 
 // Opens the file that `name` leads to. Errors call it `path`.

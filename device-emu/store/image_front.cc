@@ -68,9 +68,7 @@ Failure truncated_image(const std::string& path, uint64_t length, uint64_t neede
 Result<ImageFront> read_image_front(const FileDescriptor& file, uint64_t length,
                                     const std::string& path) {
   Bytes bytes(std::min(length, ImageLayout::kBoardsOffset));
-  if (const Result<> read = file.read_at(0, bytes); !read) {
-    return fail(read.error().code, "{}: {}", path, read.error().describe());
-  }
+  TRY(with_context(path, file.read_at(0, bytes)));
   ImageFront front;
   TRY_ASSIGN(front.header, find_header(bytes, length, path, front.was_mended));
   const uint64_t profile_end = ImageLayout::kProfileOffset + front.header.profile_bytes;

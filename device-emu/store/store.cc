@@ -1,7 +1,5 @@
 #include "device-emu/store/store.h"
 
-#include <algorithm>
-
 #include "base/try.h"
 
 namespace barefs::emu {

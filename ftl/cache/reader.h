@@ -5,7 +5,6 @@
 
 #include <list>
 #include <memory>
-#include <vector>
 
 #include "base/task_group.h"
 #include "ftl/cache/data_cache.h"

@@ -1,7 +1,5 @@
 #include "ftl/mount/block_scan.h"
 
-#include <algorithm>
-
 namespace barefs::ftl {
 
 Task<std::optional<SummaryPart>> read_summary(Volume& volume, BlockId block, CellMode mode) {

@@ -1,6 +1,5 @@
 #include "ftl/state/unit_map.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "base/check.h"

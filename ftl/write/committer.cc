@@ -170,11 +170,7 @@ Task<Result<>> Committer::await_programs(Scope scope) {
   const auto is_behind = [now](const Lane* lane) {
     return lane->oldest_ticket().value_or(now) < now;
   };
-  const auto any_is_behind = [&] {
-    const std::vector<Lane*> lanes = lanes_in(scope);
-    return std::any_of(lanes.begin(), lanes.end(), is_behind);
-  };
-  while (any_is_behind()) co_await volume_.changed.wait();
+  while (std::ranges::any_of(lanes_in(scope), is_behind)) co_await volume_.changed.wait();
   const FlashOutcome flushed = co_await volume_.flash.barrier();
   if (!flushed.ok()) volume_.stop({EIO, "the flash device cannot flush its cache"});
   co_return volume_.writable();

@@ -1,7 +1,5 @@
 #include "ftl/write/journal.h"
 
-#include <algorithm>
-
 namespace barefs::ftl {
 namespace {
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "base/immovable.h"
 #include "base/result.h"
 #include "rawflash/drivers/driver.h"
 #include "rawflash/drivers/io_threads.h"
@@ -21,7 +22,7 @@ struct ReadOutcome {
 // A fault of a block is a status, and a fault of the device is an error. Calls come from several
 // threads, but a call that changes a block never overlaps another on that block, except mark_bad().
 // Buffers hold whole pages, are aligned for direct I/O, and may be scribbled on.
-class BlockingFlash {
+class BlockingFlash : Immovable {
  public:
   struct Traits {
     Geometry geometry;
@@ -33,11 +34,6 @@ class BlockingFlash {
     IoThreadsStarter start_threads = start_io_threads;
   };
 
-  BlockingFlash() = default;
-  BlockingFlash(const BlockingFlash&) = delete;
-  BlockingFlash& operator=(const BlockingFlash&) = delete;
-  BlockingFlash(BlockingFlash&&) = delete;
-  BlockingFlash& operator=(BlockingFlash&&) = delete;
   virtual ~BlockingFlash() = default;
 
   virtual Result<ReadOutcome> read(BlockId block, uint32_t page, ByteSpan into) = 0;

@@ -6,17 +6,12 @@
 #include <memory>
 
 #include "base/event_loop.h"
+#include "base/immovable.h"
 
 namespace barefs::drivers {
 
-class IoThreads {
+class IoThreads : Immovable {
  public:
-  IoThreads() = default;
-  IoThreads(const IoThreads&) = delete;
-  IoThreads& operator=(const IoThreads&) = delete;
-  IoThreads(IoThreads&&) = delete;
-  IoThreads& operator=(IoThreads&&) = delete;
-
   // Waits a limited time for the work that is left. No `then` is called any more.
   virtual ~IoThreads() = default;
 

@@ -7,11 +7,12 @@
 #include <string>
 
 #include "base/bytes.h"
+#include "base/immovable.h"
 #include "base/result.h"
 
 namespace barefs::drivers {
 
-class MtdNode {
+class MtdNode : Immovable {
  public:
   struct Flips {
     uint32_t in_worst_step = 0;
@@ -24,11 +25,6 @@ class MtdNode {
     uint32_t failed = 0;
   };
 
-  MtdNode() = default;
-  MtdNode(const MtdNode&) = delete;
-  MtdNode& operator=(const MtdNode&) = delete;
-  MtdNode(MtdNode&&) = delete;
-  MtdNode& operator=(MtdNode&&) = delete;
   virtual ~MtdNode() = default;
 
   // Whether the kernel has MEMREAD, which came with Linux 6.1.

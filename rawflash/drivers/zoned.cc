@@ -306,15 +306,12 @@ Result<BlockingFlash::Traits> zoned_traits(const std::vector<Zone>& zones,
 Result<std::unique_ptr<FlashDevice>> open_zoned(EventLoop& loop, const std::string& name,
                                                 std::shared_ptr<ZonedDisk> disk,
                                                 DriverOptions options, ZonedOptions zoned) {
-  const auto refuse = [&name](const Error& error) {
-    return fail(error.code, "{} cannot be used: {}", name, error.describe());
-  };
-  const Result<std::vector<Zone>> zones = list_usable_zones(*disk);
-  if (!zones) return refuse(zones.error());
-  Result<BlockingFlash::Traits> traits = zoned_traits(*zones, disk->limits(), std::move(zoned));
-  if (!traits) return refuse(traits.error());
-  auto flash = std::make_shared<ZonedFlash>(std::move(disk), *zones, traits->geometry);
-  return drive_from_threads(loop, name, std::move(flash), std::move(*traits), options);
+  const std::string refusal = name + " cannot be used";
+  TRY_ASSIGN(const std::vector<Zone> zones, with_context(refusal, list_usable_zones(*disk)));
+  TRY_ASSIGN(BlockingFlash::Traits traits,
+             with_context(refusal, zoned_traits(zones, disk->limits(), std::move(zoned))));
+  auto flash = std::make_shared<ZonedFlash>(std::move(disk), zones, traits.geometry);
+  return drive_from_threads(loop, name, std::move(flash), std::move(traits), options);
 }
 
 }  // namespace barefs::drivers

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "base/bytes.h"
+#include "base/immovable.h"
 #include "base/result.h"
 
 namespace barefs::drivers {
@@ -29,7 +30,7 @@ struct Zone {
   bool held_open = false;  // A program has opened it explicitly, so the drive will not close it.
 };
 
-class ZonedDisk {
+class ZonedDisk : Immovable {
  public:
   struct Limits {
     uint32_t write_unit_bytes = 0;
@@ -40,11 +41,6 @@ class ZonedDisk {
     bool rotational = false;
   };
 
-  ZonedDisk() = default;
-  ZonedDisk(const ZonedDisk&) = delete;
-  ZonedDisk& operator=(const ZonedDisk&) = delete;
-  ZonedDisk(ZonedDisk&&) = delete;
-  ZonedDisk& operator=(ZonedDisk&&) = delete;
   virtual ~ZonedDisk() = default;
 
   [[nodiscard]] virtual Limits limits() const = 0;

@@ -1,6 +1,5 @@
 #include "rawflash/scan/word_counter.h"
 
-#include <algorithm>
 #include <cstring>
 
 #include "base/check.h"

@@ -188,10 +188,10 @@ Result<std::vector<Workload>> ycsb_workloads_from_files(const WorkloadChoice& ch
   std::vector<Workload> workloads;
   for (const WorkloadFiles& files : groups) {
     const std::string paths = fmt::to_string(fmt::join(files.paths, " + "));
-    const Result<YcsbSpec> spec = spec_with_overrides(files.properties, choice);
-    if (!spec) return fail(spec.error().code, "{}: {}", paths, spec.error().describe());
-    warn_of_unknown_properties(*spec);
-    add_for_each_client_count(ycsb_label(files.name(), paths, *spec, server), *spec, server, choice,
+    TRY_ASSIGN(const YcsbSpec spec,
+               with_context(paths, spec_with_overrides(files.properties, choice)));
+    warn_of_unknown_properties(spec);
+    add_for_each_client_count(ycsb_label(files.name(), paths, spec, server), spec, server, choice,
                               workloads);
   }
   return workloads;

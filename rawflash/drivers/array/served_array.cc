@@ -121,12 +121,9 @@ Result<std::unique_ptr<FlashDevice>> open_served_array(EventLoop& loop, const st
   TRY_ASSIGN(const uint32_t partition, parse_bounded("the PARTITION of array:SOCKET:PARTITION",
                                                      name.substr(colon + 1), 0, UINT32_MAX));
   const std::string path = name.substr(kArrayPrefix.size(), colon - kArrayPrefix.size());
-  Result<Attachment> attachment = attach_to(path, {partition, read_only});
-  if (!attachment) {
-    return fail(attachment.error().code, "{}: {}", name, attachment.error().describe());
-  }
+  TRY_ASSIGN(Attachment attachment, with_context(name, attach_to(path, {partition, read_only})));
   return std::unique_ptr<FlashDevice>(std::make_unique<ServedArray>(
-      loop, name, std::move(*attachment), DriverOptions{.read_only = read_only}));
+      loop, name, std::move(attachment), DriverOptions{.read_only = read_only}));
 }
 
 }  // namespace barefs::drivers

@@ -148,16 +148,13 @@ class ConnectalDriver final : public Driver {
 Result<std::unique_ptr<FlashDevice>> open_connectal(EventLoop& loop, const std::string& name,
                                                     ConnectalHost& host, const Bitstream& bitstream,
                                                     DriverOptions options) {
-  const auto refuse = [&name](const Error& error) {
-    return fail(error.code, "{}: {}", name, error.describe());
-  };
-  if (const Result<> valid = bitstream.geometry().validate(); !valid) return refuse(valid.error());
+  TRY(with_context(name, bitstream.geometry().validate()));
   if (bitstream.first_node + bitstream.nodes > Bitstream::kMaxNodes) {
     return fail(EINVAL, "{}: node ids end at {}", name, Bitstream::kMaxNodes - 1);
   }
-  Result<BoardConnection> board = connect_to_board(host, bitstream, options.timeout);
-  if (!board) return refuse(board.error());
-  return std::make_unique<ConnectalDriver>(loop, name, bitstream, std::move(*board), options);
+  TRY_ASSIGN(BoardConnection board,
+             with_context(name, connect_to_board(host, bitstream, options.timeout)));
+  return std::make_unique<ConnectalDriver>(loop, name, bitstream, std::move(board), options);
 }
 
 }  // namespace barefs::drivers

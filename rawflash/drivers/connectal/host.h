@@ -9,6 +9,7 @@
 #include <string>
 
 #include "base/file_descriptor.h"
+#include "base/immovable.h"
 #include "base/result.h"
 
 namespace barefs::drivers {
@@ -19,13 +20,8 @@ enum class ConnectalVersion : uint8_t {
   current,
 };
 
-class PortalRegisters {
+class PortalRegisters : Immovable {
  public:
-  PortalRegisters() = default;
-  PortalRegisters(const PortalRegisters&) = delete;
-  PortalRegisters& operator=(const PortalRegisters&) = delete;
-  PortalRegisters(PortalRegisters&&) = delete;
-  PortalRegisters& operator=(PortalRegisters&&) = delete;
   virtual ~PortalRegisters() = default;
 
   virtual uint32_t load(uint32_t word) = 0;
@@ -39,13 +35,8 @@ class PortalRegisters {
   virtual Result<> send_memory(int memory_fd, uint32_t id) = 0;
 };
 
-class ConnectalHost {
+class ConnectalHost : Immovable {
  public:
-  ConnectalHost() = default;
-  ConnectalHost(const ConnectalHost&) = delete;
-  ConnectalHost& operator=(const ConnectalHost&) = delete;
-  ConnectalHost(ConnectalHost&&) = delete;
-  ConnectalHost& operator=(ConnectalHost&&) = delete;
   virtual ~ConnectalHost() = default;
 
   [[nodiscard]] virtual ConnectalVersion version() const = 0;

@@ -3,13 +3,13 @@
 #include <blkid/blkid.h>
 #include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 
 #include "base/try.h"
 #include "rawflash/drivers/device_name.h"
+#include "rawflash/drivers/device_node.h"
 
 namespace barefs::drivers {
 namespace {
@@ -69,8 +69,7 @@ bool starts_with_jffs2_node(ByteView page) {
 // A descriptor that is not valid, unless the name is a block device's.
 Result<FileDescriptor> open_if_block_device(const std::string& name, int flags) {
   const std::string path = DeviceName::parse(name).device;
-  struct stat status {};
-  if (::stat(path.c_str(), &status) != 0 || !S_ISBLK(status.st_mode)) return FileDescriptor();
+  if (!is_block_device(path)) return FileDescriptor();
   return FileDescriptor::open(path, flags);
 }
 

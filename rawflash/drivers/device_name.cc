@@ -38,6 +38,14 @@ Result<> DeviceName::apply(const std::vector<Setting>& known) const {
   return {};
 }
 
+Result<DriverOptions> DeviceName::configure(bool read_only, std::vector<Setting> known) const {
+  using std::chrono::seconds;
+  auto timeout_seconds = static_cast<uint32_t>(DriverOptions().timeout / seconds(1));
+  known.push_back({"timeout", &timeout_seconds, 1, 3600});
+  TRY(apply(known));
+  return DriverOptions{.read_only = read_only, .timeout = seconds(timeout_seconds)};
+}
+
 Result<uint32_t> parse_bounded(std::string_view what, std::string_view text, uint32_t least,
                                uint32_t most) {
   uint32_t value = 0;

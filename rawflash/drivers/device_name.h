@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "base/result.h"
+#include "rawflash/drivers/driver.h"
 
 namespace barefs::drivers {
 
@@ -26,6 +26,9 @@ struct DeviceName {
 
   // Refuses a key that is not known, and a value that is out of range.
   Result<> apply(const std::vector<Setting>& known) const;
+
+  // The same, for a driver's own settings together with "timeout", which every driver has.
+  Result<DriverOptions> configure(bool read_only, std::vector<Setting> known) const;
 
   std::string device;
   std::vector<std::pair<std::string, std::string>> settings;  // Keys are in lower case.

@@ -3,6 +3,7 @@
 #include <sys/file.h>
 
 #include <cstdlib>
+#include <filesystem>
 
 #include "base/text_file.h"
 #include "base/try.h"
@@ -17,6 +18,11 @@ Result<FileDescriptor> claim_node(const std::string& path, int flags, NodeLock l
   if (node && ::flock(node->get(), operation | LOCK_NB) == 0) return node;
   if (node && errno != EWOULDBLOCK) return fail_errno(path);
   return fail(EBUSY, "{} is mounted, or in use by another program; release it first", path);
+}
+
+bool is_block_device(const std::string& path) {
+  std::error_code ignored;
+  return std::filesystem::is_block_file(path, ignored);
 }
 
 Result<std::string> read_attribute(const std::string& folder, std::string_view name) {

@@ -21,6 +21,8 @@ enum class NodeLock : uint8_t {
 Result<FileDescriptor> claim_node(const std::string& path, int flags,
                                   NodeLock lock = NodeLock::exclusive);
 
+bool is_block_device(const std::string& path);
+
 // One attribute in a sysfs folder, without its line end.
 Result<std::string> read_attribute(const std::string& folder, std::string_view name);
 

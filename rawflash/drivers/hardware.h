@@ -1,5 +1,10 @@
 // Opens real flash by its name: /dev/mtdN, a zoned block device or connectal:N, each with the
 // settings that device_name.h describes.
+//
+// A new driver needs a file of its own in this folder, which the build finds by itself, and one row
+// in the table kDrivers in hardware.cc. The row names two functions: one that recognises the device
+// and one that opens it. If the device is reached through blocking system calls, implement
+// BlockingFlash, as mtd.cc does. Otherwise derive from Driver, as connectal/connectal.cc does.
 #pragma once
 
 #include <memory>

@@ -105,8 +105,12 @@ class MtdFlash final : public BlockingFlash {
 
 }  // namespace
 
-Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string& path,
-                                              uint32_t pairing_distance, DriverOptions options) {
+Result<std::unique_ptr<FlashDevice>> open_named_mtd(EventLoop& loop, const DeviceName& name,
+                                                    bool read_only) {
+  const std::string& path = name.device;
+  uint32_t pairing_distance = 0;
+  TRY_ASSIGN(const DriverOptions options,
+             name.configure(read_only, {{"pairing", &pairing_distance, 1, 64}}));
   TRY_ASSIGN(const unsigned index, mtd_index_of(path));
   TRY_ASSIGN(const MtdInfo info, read_mtd_info(index));
   TRY_ASSIGN(const Geometry geometry, mtd_geometry(path, info, pairing_distance));

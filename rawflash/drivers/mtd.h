@@ -7,17 +7,18 @@
 #include <string>
 
 #include "base/result.h"
-#include "rawflash/drivers/driver.h"
+#include "rawflash/drivers/device_name.h"
 #include "rawflash/drivers/mtd_info.h"
 #include "rawflash/drivers/mtd_node.h"
 
 namespace barefs::drivers {
 
-// `pairing_distance` is as in Geometry. MLC needs it, and SLC takes 0.
-Result<std::unique_ptr<FlashDevice>> open_mtd(EventLoop& loop, const std::string& path,
-                                              uint32_t pairing_distance, DriverOptions options);
+// Takes the setting "pairing", which is Geometry::pairing_distance. MLC needs it, and SLC refuses
+// it.
+Result<std::unique_ptr<FlashDevice>> open_named_mtd(EventLoop& loop, const DeviceName& name,
+                                                    bool read_only);
 
-// The part of open_mtd() that follows the checks and the locks.
+// The part of open_named_mtd() that follows the checks and the locks.
 Result<std::unique_ptr<FlashDevice>> drive_mtd(EventLoop& loop, const std::string& name,
                                                std::shared_ptr<MtdNode> node, const MtdInfo& info,
                                                const Geometry& geometry, DriverOptions options);

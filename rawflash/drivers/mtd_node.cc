@@ -98,13 +98,17 @@ Result<std::vector<FileDescriptor>> claim_containers(const std::string& path, un
 
 }  // namespace
 
+bool is_mtd_device(const std::string& path) {
+  struct stat status {};
+  return ::stat(path.c_str(), &status) == 0 && S_ISCHR(status.st_mode) &&
+         major(status.st_rdev) == MTD_CHAR_MAJOR;
+}
+
 // Each device has two minor numbers. The odd one is read-only, and would evade the lock.
 Result<unsigned> mtd_index_of(const std::string& path) {
   struct stat status {};
   if (::stat(path.c_str(), &status) != 0) return fail_errno(path);
-  if (!S_ISCHR(status.st_mode) || major(status.st_rdev) != MTD_CHAR_MAJOR) {
-    return fail(ENOTSUP, "{} is not an MTD device", path);
-  }
+  if (!is_mtd_device(path)) return fail(ENOTSUP, "{} is not an MTD device", path);
   const unsigned index = minor(status.st_rdev) / 2;
   if (minor(status.st_rdev) % 2 != 0) {
     return fail(EINVAL, "{} is the read-only twin of /dev/mtd{}; name that instead", path, index);

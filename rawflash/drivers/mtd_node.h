@@ -48,6 +48,8 @@ class MtdNode : Immovable {
   virtual Result<> mark_bad(uint64_t offset) = 0;
 };
 
+bool is_mtd_device(const std::string& path);
+
 // The N of the /dev/mtdN that `path` is.
 Result<unsigned> mtd_index_of(const std::string& path);
 

@@ -303,6 +303,15 @@ Result<BlockingFlash::Traits> zoned_traits(const std::vector<Zone>& zones,
 
 }  // namespace
 
+Result<std::unique_ptr<FlashDevice>> open_named_zoned(EventLoop& loop, const DeviceName& name,
+                                                      bool read_only) {
+  ZonedOptions zoned;
+  TRY_ASSIGN(const DriverOptions options,
+             name.configure(read_only, {{"stripe", &zoned.stripe, 1, 128}}));
+  TRY_ASSIGN(std::unique_ptr<ZonedDisk> disk, open_zoned_disk(name.device, read_only));
+  return open_zoned(loop, name.device, std::move(disk), options, std::move(zoned));
+}
+
 Result<std::unique_ptr<FlashDevice>> open_zoned(EventLoop& loop, const std::string& name,
                                                 std::shared_ptr<ZonedDisk> disk,
                                                 DriverOptions options, ZonedOptions zoned) {

@@ -13,7 +13,7 @@
 #include <string>
 
 #include "base/result.h"
-#include "rawflash/drivers/driver.h"
+#include "rawflash/drivers/device_name.h"
 #include "rawflash/drivers/io_threads.h"
 #include "rawflash/drivers/zoned_disk.h"
 
@@ -24,6 +24,10 @@ struct ZonedOptions {
   uint32_t stripe = 0;
   IoThreadsStarter start_threads = start_io_threads;
 };
+
+// Takes the setting "stripe", and refuses a block device that is not zoned.
+Result<std::unique_ptr<FlashDevice>> open_named_zoned(EventLoop& loop, const DeviceName& name,
+                                                      bool read_only);
 
 // Changes nothing on the disk until the client does.
 Result<std::unique_ptr<FlashDevice>> open_zoned(EventLoop& loop, const std::string& name,

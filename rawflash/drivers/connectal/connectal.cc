@@ -1,6 +1,7 @@
 #include "rawflash/drivers/connectal/connectal.h"
 
 #include <poll.h>
+#include <strings.h>
 
 #include <algorithm>
 #include <deque>
@@ -12,6 +13,8 @@ namespace barefs::drivers {
 namespace {
 
 using namespace std::chrono_literals;
+
+constexpr std::string_view kConnectalPrefix = "connectal:";
 
 // Several times an erase: a board that says nothing for this long has nothing left to do.
 constexpr Nanos kSilenceOfIdleBoard = 50ms;
@@ -143,7 +146,41 @@ class ConnectalDriver final : public Driver {
   Timer retry_;
 };
 
+// The board cuts off the upper bits of an address, so a count past its limit would alias blocks.
+std::vector<Setting> settings_of(Bitstream& bitstream, uint32_t& tile) {
+  constexpr uint32_t kLastNode = Bitstream::kMaxNodes - 1;
+  return {{"tile", &tile, 0, 15},
+          {"request", &bitstream.request_portal},
+          {"indication", &bitstream.indication_portal},
+          {"mmu_request", &bitstream.mmu_request_portal},
+          {"mmu_indication", &bitstream.mmu_indication_portal},
+          {"nodes", &bitstream.nodes, 1, Bitstream::kMaxNodes},
+          {"first_node", &bitstream.first_node, 0, kLastNode},
+          {"node", &bitstream.own_node, 0, kLastNode},
+          {"buses", &bitstream.buses, 1, 8},
+          {"chips", &bitstream.chips, 1, 8},
+          {"blocks", &bitstream.blocks_per_chip, 1, 8192},
+          {"pages", &bitstream.pages_per_block, 1, 256},
+          {"spare", &bitstream.spare_bytes, 0, Bitstream::kSpareBytes},
+          {"pairing", &bitstream.pairing_distance, 1, 64}};
+}
+
 }  // namespace
+
+bool names_connectal(const std::string& device) {
+  return ::strncasecmp(device.c_str(), kConnectalPrefix.data(), kConnectalPrefix.size()) == 0;
+}
+
+Result<std::unique_ptr<FlashDevice>> open_named_connectal(EventLoop& loop, const DeviceName& name,
+                                                          bool read_only) {
+  TRY_ASSIGN(
+      const uint32_t board,
+      parse_bounded("the N of connectal:N", name.device.substr(kConnectalPrefix.size()), 0, 255));
+  Bitstream bitstream;
+  uint32_t tile = kDefaultTile;
+  TRY_ASSIGN(const DriverOptions options, name.configure(read_only, settings_of(bitstream, tile)));
+  return open_connectal(loop, name.device, *pcie_host(board, tile), bitstream, options);
+}
 
 Result<std::unique_ptr<FlashDevice>> open_connectal(EventLoop& loop, const std::string& name,
                                                     ConnectalHost& host, const Bitstream& bitstream,

@@ -10,9 +10,15 @@
 #include "base/result.h"
 #include "rawflash/drivers/connectal/bitstream.h"
 #include "rawflash/drivers/connectal/host.h"
-#include "rawflash/drivers/driver.h"
+#include "rawflash/drivers/device_name.h"
 
 namespace barefs::drivers {
+
+bool names_connectal(const std::string& device);
+
+// Opens connectal:N, with settings that describe its bitstream.
+Result<std::unique_ptr<FlashDevice>> open_named_connectal(EventLoop& loop, const DeviceName& name,
+                                                          bool read_only);
 
 // `host` is needed only during the call.
 Result<std::unique_ptr<FlashDevice>> open_connectal(EventLoop& loop, const std::string& name,

@@ -162,9 +162,9 @@ Task<> BoardScanner::read_page(Operation& operation) {
   operation.age = hardware_.operations_submitted++;
   if (!hardware_.options.timed) co_return hardware_.cells.begin(operation);
   Controller& controller = hardware_.controllers[operation.address.board];
-  co_await controller.tags().take(host_);
+  co_await controller.tags().acquire(host_);
   co_await controller.read(operation);
-  controller.tags().give_back();
+  controller.tags().release();
 }
 
 }  // namespace barefs::emu

@@ -13,7 +13,7 @@ std::string misuse_message(BlockAddress address, std::string_view what) {
 
 }  // namespace
 
-// The writes of one program unit travel as one operation, in the request of the first.
+// The writes of one program unit execute as one operation, in the request of the first.
 struct Host::Request final : Event {
   Request(Host& owner, Tag own_tag) : host(owner), tag(own_tag) {}
 
@@ -24,7 +24,7 @@ struct Host::Request final : Event {
   bool in_flight = false;
   Operation operation;
   std::vector<Request*> rest_of_unit;
-  std::optional<Task<>> journey;
+  std::optional<Task<>> execution;
 };
 
 Host::Host(Hardware& hardware, uint32_t index)
@@ -161,10 +161,10 @@ void Host::launch(Request& request) {
     least_time = hardware_.controllers[operation.address.board].least_time(operation.verb);
   }
   hardware_.timeline.expect_delivery(arrival + least_time);
-  request.journey = travel(request, arrival);
+  request.execution = execute(request, arrival);
 }
 
-Task<> Host::travel(Request& request, Nanos arrival) {
+Task<> Host::execute(Request& request, Nanos arrival) {
   Operation& operation = request.operation;
   co_await hardware_.timeline.at(arrival);
   if (hardware_.options.timed && operation.verb != Verb::flush) {
@@ -172,7 +172,7 @@ Task<> Host::travel(Request& request, Nanos arrival) {
     Route& route = hardware_.fabric.route(index_, operation.address.board);
     co_await route.send_request(controller.tags());
     co_await controller.serve(operation, route);
-    controller.tags().give_back();
+    controller.tags().release();
   } else {
     co_await take_effect(operation);
   }
@@ -208,7 +208,7 @@ void Host::complete(Request& request) {
     completion.tag = done.tag;
     if (on_completion_ && !hardware_.timeline.halted()) on_completion_(completion);
   };
-  request.journey.reset();
+  request.execution.reset();
   release(request);
   for (Request* other : rest_of_unit) release(*other);
 }

@@ -56,7 +56,7 @@ class Host final : public FlashDevice {
   void check_page(PageAddress address, size_t buffer_bytes) const;
   void abandon_incomplete_unit(BlockId block);
   void launch(Request& request);
-  Task<> travel(Request& request, Nanos arrival);
+  Task<> execute(Request& request, Nanos arrival);
   Task<> take_effect(Operation& operation);
   void complete(Request& request);
 

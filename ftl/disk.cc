@@ -38,7 +38,7 @@ struct Disk::Parts {
 namespace {
 
 Task<Result<std::unique_ptr<Disk::Parts>>> load_parts(FlashQueue& flash, MountSettings settings) {
-  CO_TRY_ASSIGN(const Survey found, co_await survey(flash));
+  CO_TRY_ASSIGN(const HeaderScan found, co_await scan_headers(flash));
   if (found.too_new) co_return fail(*found.too_new);
   if (!found.newest) co_return fail(ENODATA, "the flash holds no FTL");
   CO_TRY_ASSIGN(Layout layout, Layout::of(flash.geometry()));
@@ -60,10 +60,10 @@ Task<Result<>> repair(Disk::Parts& parts) {
   parts.committer.trust_summaries(false);
   for (const Entry& entry : repairs.entries) parts.log.journal().add(Writer::cleaner, entry);
   CO_TRY(co_await parts.log.append_and_record(Writer::cleaner, std::move(repairs.rewrites)));
-  for (const BlockId block : repairs.tail) volume.blocks.condemn(block);
+  for (const BlockId block : repairs.tail) volume.blocks.mark_for_relocation(block);
   parts.cleaner.empty_only_failed_blocks(true);
   parts.background.spawn(parts.cleaner.run());
-  CO_TRY(co_await parts.committer.settle());
+  CO_TRY(co_await parts.committer.checkpoint());
 
   parts.cleaner.empty_only_failed_blocks(false);
   parts.background.spawn(parts.committer.run());
@@ -73,10 +73,10 @@ Task<Result<>> repair(Disk::Parts& parts) {
       co_await volume.changed.wait();
     }
   }
-  CO_TRY(co_await parts.committer.settle());
+  CO_TRY(co_await parts.committer.checkpoint());
   parts.committer.trust_summaries(true);
   volume.marks.abandoned = parts.first_sequence;
-  co_return co_await parts.committer.settle();
+  co_return co_await parts.committer.checkpoint();
 }
 
 }  // namespace
@@ -171,12 +171,12 @@ Task<Result<>> Disk::unmount() {
   CO_TRY(co_await parts_->buffer.flush());
   parts_->cleaner.empty_only_failed_blocks(true);
   while (!parts_->cleaner.is_idle() && !volume.stopped) co_await volume.changed.wait();
-  parts_->committer.wind_down();
+  parts_->committer.stop_automatic_checkpoints();
 
   uint64_t failures = 0;
   do {
     failures = volume.program_failures;
-    CO_TRY(co_await parts_->committer.settle());
+    CO_TRY(co_await parts_->committer.checkpoint());
     if (volume.map.has_stale_bitmaps()) CO_TRY(co_await parts_->committer.flush());
     co_await close_all_lanes(volume, parts_->log.lanes());
   } while (failures != volume.program_failures);

@@ -4,7 +4,7 @@
 
 #include "base/try.h"
 #include "ftl/mount/clean_mark.h"
-#include "ftl/mount/survey.h"
+#include "ftl/mount/header_scan.h"
 
 namespace barefs::ftl {
 namespace {
@@ -12,23 +12,23 @@ namespace {
 // One block in this many may go bad in use before the FTL turns read-only.
 constexpr uint32_t kBlocksPerReserveBlock = 100;
 
-uint32_t bad_blocks_in(const Survey& found) {
-  return static_cast<uint32_t>(std::ranges::count(found.blocks, true, &Sighting::bad));
+uint32_t bad_blocks_in(const HeaderScan& found) {
+  return static_cast<uint32_t>(std::ranges::count(found.blocks, true, &ScannedBlock::bad));
 }
 
 // Any other block is erased when it is first used, and until then its header keeps its wear.
-Task<> clear_block(Volume& volume, BlockId block, Sighting sighting) {
-  if (sighting.kind == Sighting::Kind::foreign && !sighting.bad) {
+Task<> clear_block(Volume& volume, BlockId block, ScannedBlock scanned) {
+  if (scanned.kind == ScannedBlock::Kind::foreign && !scanned.bad) {
     const FlashOutcome erased = co_await volume.flash.erase(block, CellMode::native);
     if (erased.status == FlashStatus::device_failed) {
       volume.stop({EIO, volume.flash.device().failure_cause()});
     } else if (!erased.ok()) {
-      sighting.bad = true;
+      scanned.bad = true;
       volume.flash.device().mark_bad(volume.flash.geometry().address_of(block));
     }
   }
-  volume.blocks.restore(block, {.erase_count = sighting.erase_count});
-  if (sighting.bad) {
+  volume.blocks.restore(block, {.erase_count = scanned.erase_count});
+  if (scanned.bad) {
     volume.blocks.retire(block);
   } else {
     volume.blocks.release(block);
@@ -38,12 +38,13 @@ Task<> clear_block(Volume& volume, BlockId block, Sighting sighting) {
 }  // namespace
 
 Task<Result<Contents>> probe(FlashQueue& flash) {
-  CO_TRY_ASSIGN(const Survey found, co_await survey(flash));
+  CO_TRY_ASSIGN(const HeaderScan found, co_await scan_headers(flash));
   Contents contents{.bad_blocks = bad_blocks_in(found)};
   if (found.newest) contents.ftl = found.newest->superblock.settings;
-  contents.has_other_data = std::any_of(
-      found.blocks.begin(), found.blocks.end(),
-      [](const Sighting& block) { return block.kind == Sighting::Kind::foreign && !block.bad; });
+  contents.has_other_data =
+      std::any_of(found.blocks.begin(), found.blocks.end(), [](const ScannedBlock& block) {
+        return block.kind == ScannedBlock::Kind::foreign && !block.bad;
+      });
   co_return contents;
 }
 
@@ -68,7 +69,7 @@ Result<uint32_t> most_units(const Geometry& geometry, uint32_t bad_blocks, bool 
 }
 
 Task<Result<>> format(FlashQueue& flash, FormatSettings settings, uint64_t key) {
-  CO_TRY_ASSIGN(const Survey found, co_await survey(flash));
+  CO_TRY_ASSIGN(const HeaderScan found, co_await scan_headers(flash));
   CO_TRY_ASSIGN(const uint32_t most,
                 most_units(flash.geometry(), bad_blocks_in(found), settings.slc_buffer));
   if (settings.units == 0 || settings.units > most) {

@@ -14,7 +14,7 @@ constexpr Nanos kReadsExpectedFor = 50ms;
 constexpr Nanos kSyncsExpectedFor = 10ms;
 
 // After this long, a request no longer lets later ones pass.
-constexpr Nanos kLongestPassedOver = 20ms;
+constexpr Nanos kStarvationLimit = 20ms;
 
 // Of every this many tags, one is kept for urgent operations.
 constexpr uint32_t kTagsPerUrgentTag = 16;
@@ -197,7 +197,7 @@ std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Die& die) const {
     if (queue.empty()) continue;
     const Request& first = *queue.front();
     if (chosen == nullptr ||
-        (first.number < oldest && loop_.now() - first.queued_at > kLongestPassedOver)) {
+        (first.number < oldest && loop_.now() - first.queued_at > kStarvationLimit)) {
       chosen = &queue;
     }
     oldest = std::min(oldest, first.number);

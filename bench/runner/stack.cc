@@ -185,9 +185,9 @@ Result<Usage> Mount::usage() const {
 }
 
 Result<Usage> Mount::usage_at_rest(const Heartbeat& heartbeat) const {
-  constexpr int kMostLooks = 100;
+  constexpr int kMostPolls = 100;
   TRY_ASSIGN(Usage latest, usage());
-  for (int look = 0; look < kMostLooks; ++look) {
+  for (int poll = 0; poll < kMostPolls; ++poll) {
     TRY(heartbeat(0));
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
     const Usage earlier = latest;

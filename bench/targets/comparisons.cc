@@ -14,9 +14,9 @@ constexpr auto kAtLeast = TargetRow::Bound::at_least;
 constexpr auto kAtMost = TargetRow::Bound::at_most;
 
 // barefs against its baselines, in one case.
-class Contest {
+class Comparison {
  public:
-  Contest(const Results& results, const CaseResults& one) : results_(results), case_(one) {}
+  Comparison(const Results& results, const CaseResults& one) : results_(results), case_(one) {}
 
   [[nodiscard]] size_t stack(const char* name) const {
     const std::optional<size_t> position = results_.stack_named(name);
@@ -96,21 +96,21 @@ std::vector<TargetRow> targets_against_baselines(const Results& results) {
   std::vector<TargetRow> rows;
   for (const CaseResults& one : results.cases) {
     if (!one.has_runs() || !one.workload.timed_flash) continue;
-    const Contest contest(results, one);
+    const Comparison comparison(results, one);
     const Metric& speed = throughput_of(one.workload);
     if (one.workload.name != "published" || one.state != State::aged) {
-      rows.push_back(
-          contest.row("throughput", speed, contest.better_baseline(speed, kAtLeast), kAtLeast, 1));
+      rows.push_back(comparison.row("throughput", speed,
+                                    comparison.better_baseline(speed, kAtLeast), kAtLeast, 1));
       continue;
     }
-    const size_t plain = contest.stack(kPlainFtl);
-    rows.push_back(contest.row("throughput", speed, plain, kAtLeast, 2.5));
+    const size_t plain = comparison.stack(kPlainFtl);
+    rows.push_back(comparison.row("throughput", speed, plain, kAtLeast, 2.5));
     if (const auto buffered = results.stack_named(kFtlWithSlcBuffer)) {
-      rows.push_back(contest.row("throughput", speed, *buffered, kAtLeast, 1.3));
+      rows.push_back(comparison.row("throughput", speed, *buffered, kAtLeast, 1.3));
     }
-    rows.push_back(contest.row("99th percentile", tail, plain, kAtMost, 0.5));
-    rows.push_back(
-        contest.row("erases", erases, contest.better_baseline(erases, kAtMost), kAtMost, 0.7));
+    rows.push_back(comparison.row("99th percentile", tail, plain, kAtMost, 0.5));
+    rows.push_back(comparison.row("erases", erases, comparison.better_baseline(erases, kAtMost),
+                                  kAtMost, 0.7));
   }
   return rows;
 }

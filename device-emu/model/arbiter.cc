@@ -50,13 +50,13 @@ void Arbiter::fire() {
   next.coroutine.resume();
 }
 
-bool Pool::try_take() {
+bool Semaphore::try_acquire() {
   if (free_ == 0) return false;
   --free_;
   return true;
 }
 
-void Pool::give_back(Nanos delay) {
+void Semaphore::release(Nanos delay) {
   if (delay == Nanos(0) && waiting_.empty()) {
     ++free_;
   } else {
@@ -64,7 +64,7 @@ void Pool::give_back(Nanos delay) {
   }
 }
 
-void Pool::fire() {
+void Semaphore::fire() {
   if (waiting_.empty()) {
     ++free_;
   } else {

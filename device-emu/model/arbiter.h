@@ -1,6 +1,6 @@
 // The two ways in which parts of the array are shared: an Arbiter grants one thing for a stated
-// time (a bus, a link, a processor), and a Pool lends things until they are returned (tags, tokens,
-// places in a queue).
+// time (a bus, a link, a processor), and a Semaphore lends things until they are returned (tags,
+// tokens, places in a queue).
 #pragma once
 
 #include <coroutine>
@@ -85,29 +85,29 @@ class Arbiter final : private Event {
   Nanos busy_{0};
 };
 
-class Pool final : private Event {
+class Semaphore final : private Event {
  public:
-  struct [[nodiscard]] Loan {
-    [[nodiscard]] bool await_ready() const { return pool.try_take(); }
+  struct [[nodiscard]] Acquisition {
+    [[nodiscard]] bool await_ready() const { return semaphore.try_acquire(); }
     void await_suspend(std::coroutine_handle<> waiter) {
-      pool.waiting_.push({.source = source}, {waiter});
+      semaphore.waiting_.push({.source = source}, {waiter});
     }
     void await_resume() const {}
 
-    Pool& pool;
+    Semaphore& semaphore;
     uint32_t source;
   };
 
-  Pool(Timeline& timeline, uint32_t size) : timeline_(timeline), free_(size) {}
+  Semaphore(Timeline& timeline, uint32_t size) : timeline_(timeline), free_(size) {}
 
   // Sources take turns, and each one's requests are served in order.
-  Loan take(uint32_t source = 0) { return {*this, source}; }
+  Acquisition acquire(uint32_t source = 0) { return {*this, source}; }
 
-  // The thing can be lent again after `delay`.
-  void give_back(Nanos delay = Nanos(0));
+  // The thing can be acquired again after `delay`.
+  void release(Nanos delay = Nanos(0));
 
  private:
-  bool try_take();
+  bool try_acquire();
   void fire() override;
 
   Timeline& timeline_;

@@ -35,8 +35,8 @@ Cells::~Cells() {
 
 void Cells::begin(Operation& operation) {
   operation.outcome = {};
-  if (operation.verb == Verb::read) return settle(operation, read(operation));
-  settle(operation, begin_change(operation));
+  if (operation.verb == Verb::read) return set_status(operation, read(operation));
+  set_status(operation, begin_change(operation));
   if (operation.verb != Verb::close && ++changes_ == cut_at_) cut_power();
 }
 
@@ -46,15 +46,15 @@ void Cells::finish(Operation& operation) {
     return;
   }
   switch (operation.verb) {
-    case Verb::program: return settle(operation, finish_program(operation));
-    case Verb::erase: return settle(operation, finish_erase(operation));
-    case Verb::close: return settle(operation, finish_close(operation.block));
+    case Verb::program: return set_status(operation, finish_program(operation));
+    case Verb::erase: return set_status(operation, finish_erase(operation));
+    case Verb::close: return set_status(operation, finish_close(operation.block));
     default:
       if (cache_) cache_->flush();
   }
 }
 
-void Cells::settle(Operation& operation, const Result<>& stored) {
+void Cells::set_status(Operation& operation, const Result<>& stored) {
   FlashStatus& status = operation.outcome.status;
   if (!stored) {
     fail_device(stored.error());
@@ -102,7 +102,7 @@ Result<> Cells::read(Operation& operation) {
   Operation::Outcome& outcome = operation.outcome;
   const uint32_t index = index_of(record.mode, page.number);
   outcome.is_slow = record.mode == CellMode::native && slc_indexes_[page.number] == kNotUsable;
-  Random random = chance_for(store_.profile().seed, Draw::read, block, record.erases,
+  Random random = random_for(store_.profile().seed, Draw::read, block, record.erases,
                              uint64_t{record.reads} << 32 | page.number);
   if (record.dead) {
     Random(random.next() + ++dead_reads_).fill(page.into);  // Other noise each time.
@@ -235,7 +235,7 @@ bool Cells::fails(const Operation& operation) const {
   if (record.dead) return true;
   const bool is_erase = operation.verb == Verb::erase;
   const double when_new = is_erase ? faults_.erase_fail_rate : faults_.program_fail_rate;
-  return chance_for(store_.profile().seed, is_erase ? Draw::erase : Draw::program, operation.block,
+  return random_for(store_.profile().seed, is_erase ? Draw::erase : Draw::program, operation.block,
                     record.erases, record.programmed)
       .chance(failure_chance(faults_, when_new, record.erases));
 }
@@ -299,14 +299,14 @@ void Cells::cut_power() {
 }
 
 Result<> Cells::tear_all() {
-  Random random = chance_for(store_.profile().seed, Draw::power_cut, BlockId{}, 0, changes_);
-  std::vector<BlockId> set_back;
+  Random random = random_for(store_.profile().seed, Draw::power_cut, BlockId{}, 0, changes_);
+  std::vector<BlockId> rolled_back;
   if (cache_) {
-    TRY_ASSIGN(set_back, cache_->lose(random));
+    TRY_ASSIGN(rolled_back, cache_->lose(random));
   }
   for (const Operation* operation : changing_) {
     const BlockId block = operation->block;
-    if (std::ranges::binary_search(set_back, block)) continue;  // It never got this far.
+    if (std::ranges::binary_search(rolled_back, block)) continue;  // It never got this far.
     if (operation->verb == Verb::program) TRY(tear_program(store_, block, random));
     if (operation->verb == Verb::erase) TRY(tear_erase(store_, block, operation->mode, random));
   }

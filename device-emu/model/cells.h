@@ -55,7 +55,7 @@ class Cells : Immovable {
   Result<> finish_erase(Operation& operation);
   Result<> finish_close(BlockId block);
   Result<> tear_all();
-  void settle(Operation& operation, const Result<>& stored);
+  void set_status(Operation& operation, const Result<>& stored);
 
   Store& store_;
   const Geometry& geometry_;

@@ -15,8 +15,8 @@ Controller::Controller(const Profile& profile, Timeline& timeline, Cells& cells,
       firmware_(timeline, profile.controller.tie_break),
       decompressor_(timeline),
       kernel_(timeline) {
-  const Chip chip{Pool(timeline, profile.controller.chip_queue), Pool(timeline, 1)};
-  const Bus bus{Pool(timeline, 1), Arbiter(timeline, profile.controller.tie_break),
+  const Chip chip{Semaphore(timeline, profile.controller.chip_queue), Semaphore(timeline, 1)};
+  const Bus bus{Semaphore(timeline, 1), Arbiter(timeline, profile.controller.tie_break),
                 Arbiter(timeline), std::vector(profile.geometry.chips, chip)};
   buses_ = std::vector(profile.geometry.buses, bus);
 }
@@ -106,20 +106,20 @@ Task<> Controller::erase_or_close(Operation& operation) {
 }
 
 Task<> Controller::join_queue(const Operation& operation) {
-  Pool& entrance = buses_[operation.address.bus].entrance;
+  Semaphore& entrance = buses_[operation.address.bus].entrance;
   Chip& chip = chip_of(operation);
-  co_await entrance.take();
-  co_await chip.queue.take();
-  entrance.give_back();
-  co_await chip.head.take();
+  co_await entrance.acquire();
+  co_await chip.queue.acquire();
+  entrance.release();
+  co_await chip.head.acquire();
   ++busy_chips_;
 }
 
 void Controller::leave_queue(const Operation& operation) {
   Chip& chip = chip_of(operation);
   --busy_chips_;
-  chip.head.give_back();
-  chip.queue.give_back();
+  chip.head.release();
+  chip.queue.release();
 }
 
 Task<> Controller::run_phase(const Operation& operation, Phase phase) {
@@ -127,7 +127,7 @@ Task<> Controller::run_phase(const Operation& operation, Phase phase) {
   const Claim claim{phase.priority, operation.address.chip, operation.age};
   const Nanos held = time_of(phase.cycles + phase.dead_cycles);
   co_await buses_[operation.address.bus].wires.turn(claim, held);
-  trace_.span(Trace::Lane::bus, operation.address, phase.name, timeline_.now(), held);
+  trace_.span(Trace::Track::bus, operation.address, phase.name, timeline_.now(), held);
   co_await timeline_.after(time_of(phase.cycles));
 }
 
@@ -139,7 +139,7 @@ Task<> Controller::wait_for_chip(const Operation& operation, std::string_view wh
   const Nanos duration = operation.outcome.is_slow ? slow : fast;
   const Nanos ready_at = timeline_.now() + duration;
   chip_of(operation).busy += duration;
-  trace_.span(Trace::Lane::chip, operation.address, what, timeline_.now(), duration);
+  trace_.span(Trace::Track::chip, operation.address, what, timeline_.now(), duration);
   co_await timeline_.after(fast);
   co_await run_phase(operation, poll);
   if (timeline_.now() >= ready_at) co_return;

@@ -24,7 +24,7 @@ class Controller {
   Controller(const Profile& profile, Timeline& timeline, Cells& cells, Trace& trace);
 
   // An operation holds one of these from its arrival until its answer has left.
-  Pool& tags() { return tags_; }
+  Semaphore& tags() { return tags_; }
 
   // Carries out an operation that has arrived by `route`, and sends the answer back by it.
   Task<> serve(Operation& operation, Route& route);
@@ -45,13 +45,13 @@ class Controller {
 
  private:
   struct Chip {
-    Pool queue;
-    Pool head;
+    Semaphore queue;
+    Semaphore head;
     Nanos busy{0};
   };
 
   struct Bus {
-    Pool entrance;
+    Semaphore entrance;
     Arbiter wires;
     Arbiter decoder;
     std::vector<Chip> chips;
@@ -84,7 +84,7 @@ class Controller {
   Cells& cells_;
   Trace& trace_;
   uint64_t page_cycles_;
-  Pool tags_;
+  Semaphore tags_;
   Arbiter firmware_;
   Arbiter decompressor_;
   Arbiter kernel_;

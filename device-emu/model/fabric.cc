@@ -19,17 +19,17 @@ Route::Route(Timeline& timeline, const Profile& profile, uint32_t host, Nanos la
       write_tokens_(timeline, profile.fabric.tokens),
       read_tokens_(timeline, profile.fabric.tokens) {}
 
-Task<> Route::send_request(Pool& controller_tags) {
-  co_await request_tokens_.take();
+Task<> Route::send_request(Semaphore& controller_tags) {
+  co_await request_tokens_.acquire();
   co_await timeline_.after(latency_);
-  co_await controller_tags.take(host_);
-  request_tokens_.give_back(latency_);
+  co_await controller_tags.acquire(host_);
+  request_tokens_.release(latency_);
 }
 
 Task<> Route::send_acknowledgement() {
-  co_await acknowledgement_tokens_.take();
+  co_await acknowledgement_tokens_.acquire();
   co_await timeline_.after(latency_);
-  acknowledgement_tokens_.give_back(latency_);
+  acknowledgement_tokens_.release(latency_);
 }
 
 Task<> Route::send_write_data(uint64_t bytes, bool opens_command) {
@@ -40,9 +40,9 @@ Task<> Route::send_read_data(uint64_t bytes, bool opens_command) {
   return carry(read_tokens_, to_host_, bytes, opens_command);
 }
 
-Task<> Route::carry(Pool& tokens, const std::vector<Stage>& stages, uint64_t bytes,
+Task<> Route::carry(Semaphore& tokens, const std::vector<Stage>& stages, uint64_t bytes,
                     bool opens_command) {
-  co_await tokens.take();
+  co_await tokens.acquire();
   Nanos tail = timeline_.now();
   for (const Stage& stage : stages) {
     const Nanos duration = time_at_rate(bytes, stage.mb_per_s);
@@ -53,7 +53,7 @@ Task<> Route::carry(Pool& tokens, const std::vector<Stage>& stages, uint64_t byt
     co_await timeline_.after(stage.latency);
   }
   co_await timeline_.after(tail - timeline_.now());
-  tokens.give_back(latency_);
+  tokens.release(latency_);
 }
 
 Route& Fabric::route(uint32_t host, uint32_t board) {

@@ -32,7 +32,7 @@ class Route {
 
   // Ends when the request has arrived and has one of the controller's tags. That is the renaming:
   // hosts choose their own tags freely, and take turns at the controller's.
-  Task<> send_request(Pool& controller_tags);
+  Task<> send_request(Semaphore& controller_tags);
   Task<> send_acknowledgement();
 
   // The first data of a command also pays for the command on the host's link.
@@ -40,7 +40,8 @@ class Route {
   Task<> send_read_data(uint64_t bytes, bool opens_command);
 
  private:
-  Task<> carry(Pool& tokens, const std::vector<Stage>& stages, uint64_t bytes, bool opens_command);
+  Task<> carry(Semaphore& tokens, const std::vector<Stage>& stages, uint64_t bytes,
+               bool opens_command);
 
   Timeline& timeline_;
   uint32_t host_;
@@ -48,10 +49,10 @@ class Route {
   Nanos command_time_;
   std::vector<Stage> to_board_;
   std::vector<Stage> to_host_;
-  Pool request_tokens_;
-  Pool acknowledgement_tokens_;
-  Pool write_tokens_;
-  Pool read_tokens_;
+  Semaphore request_tokens_;
+  Semaphore acknowledgement_tokens_;
+  Semaphore write_tokens_;
+  Semaphore read_tokens_;
 };
 
 class Fabric {

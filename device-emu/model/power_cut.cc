@@ -81,12 +81,12 @@ void VolatileCache::flush() {
 }
 
 Result<std::vector<BlockId>> VolatileCache::lose(Random& random) {
-  std::vector<BlockId> losers;
+  std::vector<BlockId> rolled_back;
   for (const auto& [block, unsafe] : blocks_) {
     TRY_ASSIGN(const bool lost, lose_from(block, unsafe, random));
-    if (lost) losers.push_back(block);
+    if (lost) rolled_back.push_back(block);
   }
-  return losers;
+  return rolled_back;
 }
 
 Result<bool> VolatileCache::lose_from(BlockId block, const Unsafe& unsafe, Random& random) {

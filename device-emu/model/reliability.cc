@@ -42,7 +42,7 @@ uint32_t worst_codeword(uint32_t errors, uint32_t codewords, Random& random) {
 
 }  // namespace
 
-Random chance_for(uint64_t seed, Draw draw, BlockId block, uint32_t erases, uint64_t step) {
+Random random_for(uint64_t seed, Draw draw, BlockId block, uint32_t erases, uint64_t step) {
   uint64_t state = Random(seed).next();
   for (const uint64_t part :
        {static_cast<uint64_t>(draw), uint64_t{erases} << 32 | number_of(block), step}) {
@@ -52,7 +52,7 @@ Random chance_for(uint64_t seed, Draw draw, BlockId block, uint32_t erases, uint
 }
 
 bool is_factory_bad(const Profile& profile, BlockId block) {
-  return chance_for(profile.seed, Draw::factory_bad, block)
+  return random_for(profile.seed, Draw::factory_bad, block)
       .chance(profile.faults.factory_bad_fraction);
 }
 

@@ -13,7 +13,7 @@ namespace barefs::emu {
 // Image files rely on these numbers.
 enum class Draw : uint8_t { factory_bad = 1, program = 2, erase = 3, read = 4, power_cut = 5 };
 
-Random chance_for(uint64_t seed, Draw draw, BlockId block, uint32_t erases = 0, uint64_t step = 0);
+Random random_for(uint64_t seed, Draw draw, BlockId block, uint32_t erases = 0, uint64_t step = 0);
 
 bool is_factory_bad(const Profile& profile, BlockId block);
 

@@ -28,7 +28,7 @@ Result<> Trace::start(const std::string& path, const Geometry& geometry) {
   file_ = std::fopen(path.c_str(), "we");
   if (file_ == nullptr) return fail_errno(path);
   path_ = path;
-  lanes_per_bus_ = geometry.chips + 1;
+  tracks_per_bus_ = geometry.chips + 1;
   is_first_ = true;
   named_.clear();
   std::fputs("[", file_);
@@ -43,17 +43,17 @@ Result<> Trace::stop() {
   return {};
 }
 
-void Trace::write_span(Lane lane, BlockAddress address, std::string_view what, Nanos start,
+void Trace::write_span(Track track, BlockAddress address, std::string_view what, Nanos start,
                        Nanos duration) {
   // Perfetto keeps process and thread 0 for the kernel.
   const uint32_t process = address.board + 1;
   const uint32_t thread =
-      1 + address.bus * lanes_per_bus_ + (lane == Lane::chip ? address.chip + 1 : 0);
+      1 + address.bus * tracks_per_bus_ + (track == Track::chip ? address.chip + 1 : 0);
   if (named_.emplace(process, 0).second) {
     write(naming_event("process_name", process, 0, fmt::format("board {}", address.board)));
   }
   if (named_.emplace(process, thread).second) {
-    const std::string chip = lane == Lane::chip ? fmt::format(" chip {}", address.chip) : "";
+    const std::string chip = track == Track::chip ? fmt::format(" chip {}", address.chip) : "";
     write(naming_event("thread_name", process, thread, fmt::format("bus {}{}", address.bus, chip)));
   }
   const nlohmann::json event{{"ph", "X"},

@@ -17,25 +17,25 @@ namespace barefs::emu {
 
 class Trace : Immovable {
  public:
-  enum class Lane : uint8_t { bus, chip };
+  enum class Track : uint8_t { bus, chip };
 
   ~Trace();
 
   Result<> start(const std::string& path, const Geometry& geometry);
   Result<> stop();
 
-  void span(Lane lane, BlockAddress address, std::string_view what, Nanos start, Nanos duration) {
-    if (file_ != nullptr) write_span(lane, address, what, start, duration);
+  void span(Track track, BlockAddress address, std::string_view what, Nanos start, Nanos duration) {
+    if (file_ != nullptr) write_span(track, address, what, start, duration);
   }
 
  private:
-  void write_span(Lane lane, BlockAddress address, std::string_view what, Nanos start,
+  void write_span(Track track, BlockAddress address, std::string_view what, Nanos start,
                   Nanos duration);
   void write(const std::string& event);
 
   std::FILE* file_ = nullptr;
   std::string path_;
-  uint32_t lanes_per_bus_ = 0;
+  uint32_t tracks_per_bus_ = 0;
   bool is_first_ = true;
   std::set<std::pair<uint32_t, uint32_t>> named_;
 };

@@ -16,7 +16,7 @@ namespace {
 namespace wire = drivers::array;
 
 // Past this many, the connection that has been silent longest is dropped.
-constexpr size_t kMostNewcomers = 128;
+constexpr size_t kMostUnattached = 128;
 
 Result<> clear_stale_socket(const std::string& path) {
   struct stat status {};
@@ -55,7 +55,7 @@ Server::Server(EventLoop& loop, Emulator& emulator)
       reaper_(loop, [this] { reap(); }) {}
 
 Server::~Server() {
-  for (const FileDescriptor& newcomer : newcomers_) loop_.unwatch(newcomer.get());
+  for (const FileDescriptor& connection : unattached_) loop_.unwatch(connection.get());
   if (!path_.empty()) ::unlink(path_.c_str());
 }
 
@@ -83,30 +83,30 @@ Result<> Server::listen(const std::string& path, uint32_t partitions) {
   acceptor_.emplace(
       loop_, std::move(listener),
       Acceptor::Server{.admit = [this](FileDescriptor socket) { welcome(std::move(socket)); },
-                       .make_room = [this] { return drop_oldest_newcomer(); },
+                       .make_room = [this] { return drop_oldest_unattached(); },
                        .refuse = refuse_for_lack_of_descriptors});
   return {};
 }
 
-bool Server::drop_oldest_newcomer() {
-  if (newcomers_.empty()) return false;
-  loop_.unwatch(newcomers_.front().get());
-  newcomers_.pop_front();
+bool Server::drop_oldest_unattached() {
+  if (unattached_.empty()) return false;
+  loop_.unwatch(unattached_.front().get());
+  unattached_.pop_front();
   return true;
 }
 
 void Server::welcome(FileDescriptor socket) {
   if (!peer_is_owner(socket)) return;
-  if (newcomers_.size() == kMostNewcomers) drop_oldest_newcomer();
-  const auto newcomer = newcomers_.insert(newcomers_.end(), std::move(socket));
-  loop_.watch(newcomer->get(), POLLIN, [this, newcomer] { greet(newcomer); });
+  if (unattached_.size() == kMostUnattached) drop_oldest_unattached();
+  const auto connection = unattached_.insert(unattached_.end(), std::move(socket));
+  loop_.watch(connection->get(), POLLIN, [this, connection] { greet(connection); });
 }
 
-void Server::greet(std::list<FileDescriptor>::iterator newcomer) {
-  const Result<Bytes> request = wire::receive_message(*newcomer);
+void Server::greet(std::list<FileDescriptor>::iterator connection) {
+  const Result<Bytes> request = wire::receive_message(*connection);
   if (!request && request.error().code == EAGAIN) return;
-  FileDescriptor socket = std::move(*newcomer);
-  newcomers_.erase(newcomer);
+  FileDescriptor socket = std::move(*connection);
+  unattached_.erase(connection);
   loop_.unwatch(socket.get());
   if (!request) return;
   if (const Result<> admitted = admit(socket, *request); !admitted) {
@@ -126,7 +126,7 @@ Result<> Server::admit(FileDescriptor& socket, ByteView request) {
   Host& host = emulator_.host(static_cast<uint32_t>(place - sessions_.begin()));
   const Partition partition = Partition::of(host.geometry(), attach.partition, partitions_);
   // Connections that say nothing may hold the descriptor that the shared pages need.
-  while (!require_descriptors(1) && drop_oldest_newcomer()) {
+  while (!require_descriptors(1) && drop_oldest_unattached()) {
   }
   TRY(require_descriptors(1));
   TRY_ASSIGN(wire::SharedPages pages, wire::SharedPages::create(partition.geometry));

@@ -28,8 +28,8 @@ class Server : Immovable {
 
  private:
   void welcome(FileDescriptor socket);
-  bool drop_oldest_newcomer();
-  void greet(std::list<FileDescriptor>::iterator newcomer);
+  bool drop_oldest_unattached();
+  void greet(std::list<FileDescriptor>::iterator connection);
   Result<> admit(FileDescriptor& socket, ByteView request);
   Result<> check_access(const drivers::array::Attach& attach) const;
   void reap();
@@ -39,7 +39,7 @@ class Server : Immovable {
   uint32_t partitions_ = 0;
   std::string path_;
   std::optional<Acceptor> acceptor_;
-  std::list<FileDescriptor> newcomers_;             // Connected, oldest first, and silent so far.
+  std::list<FileDescriptor> unattached_;            // Connected, oldest first, and silent so far.
   std::vector<std::unique_ptr<Session>> sessions_;  // By host; null where there is none.
   Timer reaper_;
 };

@@ -271,7 +271,7 @@ Result<std::unique_ptr<Store>> open_image(const std::string& path, Access access
   TRY_ASSIGN(Profile profile, profile_of(front, path));
   const uint64_t needed = ImageLayout(profile.geometry).file_bytes(front.header.boards);
   if (length < needed) return truncated_image(path, length, needed);
-  if (front.was_mended) {
+  if (front.was_repaired) {
     log(Severity::warning, "{} has a damaged image header, which was rebuilt{}", path,
         access == Access::read_only ? " in memory" : "");
     if (access != Access::read_only) TRY(write_front(file, path, front));

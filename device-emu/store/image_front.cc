@@ -11,7 +11,7 @@ namespace {
 
 // Tries each other value of each byte, and keeps the first that makes the bytes intact. Against a
 // checksum of 64 bits, the million or so tries cannot go wrong by chance.
-bool mend_one_byte(ByteSpan bytes, const std::function<bool()>& is_intact) {
+bool repair_one_byte(ByteSpan bytes, const std::function<bool()>& is_intact) {
   constexpr size_t kMostBytesTried = 8 * kKiB;
   if (bytes.size() > kMostBytesTried) return false;
   for (uint8_t& byte : bytes) {
@@ -43,14 +43,14 @@ std::optional<ImageHeader> rebuild_header(ByteView front, uint64_t length) {
                      .version = ImageHeader::kVersionWithDeadBlocks};
 }
 
-// Sets `was_mended` if the header is not as it was read.
+// Sets `was_repaired` if the header is not as it was read.
 Result<ImageHeader> find_header(ByteSpan front, uint64_t length, const std::string& path,
-                                bool& was_mended) {
+                                bool& was_repaired) {
   const ByteSpan stored = front.first(std::min(front.size(), ImageHeader::kBytes));
   Result<ImageHeader> header = decode_header(stored, path);
   if (header || stored.size() < ImageHeader::kBytes || is_sealed_header(stored)) return header;
-  was_mended = true;
-  if (mend_one_byte(stored, [stored] { return is_sealed_header(stored); })) {
+  was_repaired = true;
+  if (repair_one_byte(stored, [stored] { return is_sealed_header(stored); })) {
     return decode_header(stored, path);
   }
   if (header.error().code == ENOTSUP) return header;
@@ -70,7 +70,7 @@ Result<ImageFront> read_image_front(const FileDescriptor& file, uint64_t length,
   Bytes bytes(std::min(length, ImageLayout::kBoardsOffset));
   TRY(with_context(path, file.read_at(0, bytes)));
   ImageFront front;
-  TRY_ASSIGN(front.header, find_header(bytes, length, path, front.was_mended));
+  TRY_ASSIGN(front.header, find_header(bytes, length, path, front.was_repaired));
   const uint64_t profile_end = ImageLayout::kProfileOffset + front.header.profile_bytes;
   if (length < profile_end) return truncated_image(path, length, profile_end);
 
@@ -78,10 +78,10 @@ Result<ImageFront> read_image_front(const FileDescriptor& file, uint64_t length,
       ByteSpan(bytes).subspan(ImageLayout::kProfileOffset, front.header.profile_bytes);
   const auto is_intact = [&] { return checksum_of(text) == front.header.profile_checksum; };
   if (!is_intact()) {
-    if (!mend_one_byte(text, is_intact)) {
+    if (!repair_one_byte(text, is_intact)) {
       return fail(EUCLEAN, "{} has a damaged profile; restore the image from a copy", path);
     }
-    front.was_mended = true;
+    front.was_repaired = true;
   }
   front.profile_text = text_of(text);
   return front;

@@ -12,7 +12,7 @@ namespace barefs::emu {
 struct ImageFront {
   ImageHeader header;
   std::string profile_text;
-  bool was_mended = false;  // In memory only.
+  bool was_repaired = false;  // In memory only.
 };
 
 // `length` is the file's. Errors name `path`.

@@ -4,14 +4,14 @@
 
 namespace barefs::ftl {
 
-void arrange_in_frames(std::vector<Unit>& units, uint32_t frame_slots) {
+void arrange_in_page_groups(std::vector<Unit>& units, uint32_t group_slots) {
   std::sort(units.begin(), units.end());
   units.erase(std::unique(units.begin(), units.end()), units.end());
   std::vector<Unit> whole;
   std::vector<Unit> loose;
   for (size_t i = 0; i < units.size();) {
-    const size_t last = i + frame_slots - 1;
-    if (units[i] % frame_slots == 0 && last < units.size() && units[last] - units[i] == last - i) {
+    const size_t last = i + group_slots - 1;
+    if (units[i] % group_slots == 0 && last < units.size() && units[last] - units[i] == last - i) {
       while (i <= last) whole.push_back(units[i++]);
     } else {
       loose.push_back(units[i++]);
@@ -51,7 +51,7 @@ bool DataCache::is_full() const { return is_over_capacity(lines_.size() - clean_
 
 void DataCache::make_due() {
   fresh_.insert(fresh_.end(), due_.begin(), due_.end());
-  arrange_in_frames(fresh_, volume_.layout.frame_slots());
+  arrange_in_page_groups(fresh_, volume_.layout.group_slots());
   due_.assign(fresh_.begin(), fresh_.end());
   fresh_.clear();
 }
@@ -89,7 +89,7 @@ DataCache::Line& DataCache::add_clean_line(Unit unit) {
 }
 
 bool DataCache::is_over_capacity(size_t lines) const {
-  return lines * kUnitBytes + volume_.bytes_in_transit > capacity_bytes_;
+  return lines * kUnitBytes + volume_.bytes_in_flight > capacity_bytes_;
 }
 
 }  // namespace barefs::ftl

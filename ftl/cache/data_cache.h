@@ -12,13 +12,13 @@
 
 namespace barefs::ftl {
 
-// Sorts units so that those which make up whole aligned frames come first. Written in this order,
-// an aligned read of a frame's size costs one flash read.
-void arrange_in_frames(std::vector<Unit>& units, uint32_t frame_slots);
+// Sorts units so that those which make up whole aligned page groups come first. Written in this
+// order, an aligned read of a page group's size costs one flash read.
+void arrange_in_page_groups(std::vector<Unit>& units, uint32_t group_slots);
 
 class DataCache {
  public:
-  // What the volume has in transit counts against the capacity too.
+  // What the volume has in flight counts against the capacity too.
   DataCache(const Volume& volume, uint64_t capacity_bytes)
       : volume_(volume), capacity_bytes_(capacity_bytes) {}
 

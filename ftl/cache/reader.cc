@@ -35,7 +35,7 @@ Reader::Reader(Volume& volume, DataCache& cache, const Lanes& lanes, uint64_t me
 Task<Result<>> Reader::read(Unit first, ByteSpan into) {
   struct Miss {
     Unit unit;
-    uint32_t index_in_frame;
+    uint32_t index_in_group;
     UnitChecksum checksum;
     std::shared_ptr<Fetch> fetch;
   };
@@ -49,11 +49,11 @@ Task<Result<>> Reader::read(Unit first, ByteSpan into) {
     const Slot slot = volume_.map.slot_of(unit);
     const UnitChecksum checksum = volume_.map.checksum_of(unit);
     if (checksum == kLost) co_return fail(EIO, "sector {} has been lost", unit);
-    misses.push_back({unit, number_of(slot) % volume_.layout.frame_slots(), checksum,
+    misses.push_back({unit, number_of(slot) % volume_.layout.group_slots(), checksum,
                       fetch(slot, Priority::urgent)});
     // Nobody reads a stream twice, so caching it would only cost a copy.
     if (end - first >= kUnitsThatMakeAStream) {
-      misses.back().fetch->streamed |= 1U << misses.back().index_in_frame;
+      misses.back().fetch->streamed |= 1U << misses.back().index_in_group;
     }
   }
   read_ahead(first, end);
@@ -64,10 +64,10 @@ Task<Result<>> Reader::read(Unit first, ByteSpan into) {
   }
   units_awaited_ -= misses.size();
   for (const Miss& miss : misses) {
-    if (miss.fetch->checksums[miss.index_in_frame] != miss.checksum) {
+    if (miss.fetch->checksums[miss.index_in_group] != miss.checksum) {
       co_return fail(EIO, "sector {} is damaged", miss.unit);
     }
-    copy_bytes(miss.fetch->slot(miss.index_in_frame), part_for(miss.unit));
+    copy_bytes(miss.fetch->slot(miss.index_in_group), part_for(miss.unit));
   }
   co_return Result<>();
 }
@@ -82,29 +82,29 @@ bool Reader::read_from_memory(Unit unit, ByteSpan into) {
     std::fill(into.begin(), into.end(), 0);
     return true;
   }
-  const std::optional<Buffer> held = lanes_.held_data(slot);
+  const std::optional<Buffer> held = lanes_.buffered_data(slot);
   if (!held || volume_.map.checksum_of(unit) == kLost) return false;
   copy_bytes(held->view(), into);
   return true;
 }
 
 std::shared_ptr<Reader::Fetch> Reader::fetch(Slot slot, Priority priority) {
-  const Slot frame = volume_.layout.frame_of(slot);
-  if (const auto found = fetches_.find(frame); found != fetches_.end()) return found->second;
+  const Slot group = volume_.layout.group_of(slot);
+  if (const auto found = fetches_.find(group); found != fetches_.end()) return found->second;
   auto started = std::make_shared<Fetch>(volume_.flash.loop());
-  fetches_.emplace(frame, started);
-  tasks_.spawn(complete(frame, started, priority));
+  fetches_.emplace(group, started);
+  tasks_.spawn(complete(group, started, priority));
   return started;
 }
 
-Task<> Reader::complete(Slot frame, std::shared_ptr<Fetch> fetch, Priority priority) {
-  fetch->data = co_await volume_.read_frame(frame, priority);
-  fetches_.erase(frame);
-  for (uint32_t index = 0; index < volume_.layout.frame_slots(); ++index) {
+Task<> Reader::complete(Slot group, std::shared_ptr<Fetch> fetch, Priority priority) {
+  fetch->data = co_await volume_.read_group(group, priority);
+  fetches_.erase(group);
+  for (uint32_t index = 0; index < volume_.layout.group_slots(); ++index) {
     const ByteView data = fetch->slot(index);
     fetch->checksums.push_back(unit_checksum(data));
     if ((fetch->streamed >> index & 1) != 0) continue;
-    const Unit unit = volume_.map.unit_in(Slot{number_of(frame) + index});
+    const Unit unit = volume_.map.unit_in(Slot{number_of(group) + index});
     if (unit < volume_.superblock.settings.units &&
         volume_.map.checksum_of(unit) == fetch->checksums.back()) {
       cache_.offer(unit, data);
@@ -136,7 +136,7 @@ void Reader::read_ahead(Unit first, Unit end) {
   const Unit limit = end + std::min(ahead, volume_.superblock.settings.units - end);
   for (run.fetched_to = std::max(run.fetched_to, end); run.fetched_to < limit; ++run.fetched_to) {
     const Slot slot = volume_.map.slot_of(run.fetched_to);
-    if (slot != Slot::none && !cache_.contains(run.fetched_to) && !lanes_.held_data(slot)) {
+    if (slot != Slot::none && !cache_.contains(run.fetched_to) && !lanes_.buffered_data(slot)) {
       fetch(slot, Priority::ahead);
     }
   }

@@ -1,4 +1,4 @@
-// The host's reads. Each is checked, reads of one frame share it, and streams are read ahead.
+// The host's reads. Each is checked, reads of one page group share it, and streams are read ahead.
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
@@ -31,7 +31,7 @@ class Reader {
   // Whether the unit could be copied without the flash.
   bool read_from_memory(Unit unit, ByteSpan into);
   std::shared_ptr<Fetch> fetch(Slot slot, Priority priority);
-  Task<> complete(Slot frame, std::shared_ptr<Fetch> fetch, Priority priority);
+  Task<> complete(Slot group, std::shared_ptr<Fetch> fetch, Priority priority);
   void read_ahead(Unit first, Unit end);
 
   Volume& volume_;
@@ -40,7 +40,7 @@ class Reader {
   uint32_t most_units_ahead_;
   size_t units_awaited_ = 0;  // From the flash, by the reads that are under way.
   std::list<Run> runs_;       // Most recent first.
-  absl::flat_hash_map<Slot, std::shared_ptr<Fetch>> fetches_;  // By frame.
+  absl::flat_hash_map<Slot, std::shared_ptr<Fetch>> fetches_;  // By page group.
   TaskGroup tasks_;
 };
 

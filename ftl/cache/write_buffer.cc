@@ -41,7 +41,7 @@ Task<Result<>> WriteBuffer::write(Unit first, ByteView data) {
 Task<Result<>> WriteBuffer::flush() {
   cache_.make_due();
   ++flushes_packing_;
-  const Consignment due{take_due_, [this] { return cache_.due(); }};
+  const PendingUnits due{take_due_, [this] { return cache_.due(); }};
   const Result<> appended = co_await log_.append_and_record(Writer::host, Claim::host, due);
   --flushes_packing_;
   if (cache_.fresh() >= stripe_units_ || room_.has_waiters()) volume_.changed.notify_all();

@@ -52,15 +52,15 @@ void Cleaner::empty_only_failed_blocks(bool only) {
 
 std::optional<BlockId> Cleaner::next_victim() {
   const BlockTable& blocks = volume_.blocks;
-  std::optional<BlockId> condemned;
-  for (const BlockId block : blocks.condemned()) {
+  std::optional<BlockId> marked;
+  for (const BlockId block : blocks.to_relocate()) {
     if (blocks[block].state != BlockState::closed) continue;
     if (blocks[block].failed) return block;
-    if (!condemned || blocks[block].live < blocks[*condemned].live) condemned = block;
+    if (!marked || blocks[block].live < blocks[*marked].live) marked = block;
   }
   const Budget budget = volume_.budget();
   if (only_failed_ || !has_room_for_victim(budget)) return std::nullopt;
-  if (condemned) return condemned;
+  if (marked) return marked;
 
   if (log_.lanes().blocks_closed() >= next_wear_check_) {
     next_wear_check_ = log_.lanes().blocks_closed() + kBlocksPerWearCheck;
@@ -109,17 +109,17 @@ Task<> Cleaner::read_victim(BlockId block) {
   const BlockInfo& info = volume_.blocks[block];
   const Sequence opened = info.opened;
   const BlockLayout& layout = volume_.layout.in(info.mode);
-  const size_t frames_at_once =
-      divide_up(window_slots_, kReadsThatFillTheWindow * volume_.layout.frame_slots());
+  const size_t groups_at_once =
+      divide_up(window_slots_, kReadsThatFillTheWindow * volume_.layout.group_slots());
   uint32_t index = layout.step();
   while (index < layout.summary_start()) {
     while (!has_window_room()) co_await window_opened_.wait();
     if (info.state != BlockState::emptying || info.opened != opened) break;
     std::vector<Task<>> reads;
-    while (index < layout.summary_start() && reads.size() < frames_at_once) {
+    while (index < layout.summary_start() && reads.size() < groups_at_once) {
       Task<> read = read_live_units(volume_.layout.slot_at(block, index));
       if (!read.done()) reads.push_back(std::move(read));
-      index += volume_.layout.frame_slots();
+      index += volume_.layout.group_slots();
     }
     volume_.changed.notify_all();
     for (const Task<>& read : reads) co_await read;
@@ -129,24 +129,24 @@ Task<> Cleaner::read_victim(BlockId block) {
   volume_.changed.notify_all();
 }
 
-Task<> Cleaner::read_live_units(Slot frame) {
+Task<> Cleaner::read_live_units(Slot group) {
   std::vector<Move> moves;
-  for (uint32_t index = 0; index < volume_.layout.frame_slots(); ++index) {
-    const Slot slot{number_of(frame) + index};
+  for (uint32_t index = 0; index < volume_.layout.group_slots(); ++index) {
+    const Slot slot{number_of(group) + index};
     const Unit unit = volume_.map.unit_in(slot);
     if (unit == kPadding) continue;
-    const Buffer held = log_.lanes().held_data(slot).value_or(Buffer());
+    const Buffer held = log_.lanes().buffered_data(slot).value_or(Buffer());
     moves.push_back({slot, volume_.next_sequence, {unit, held, volume_.map.checksum_of(unit)}});
   }
   if (moves.empty()) co_return;
 
   if (moves.front().payload.data.empty()) {
-    slots_being_read_ += volume_.layout.frame_slots();
-    const Buffer data = co_await volume_.read_frame(frame, Priority::ahead);
-    slots_being_read_ -= volume_.layout.frame_slots();
+    slots_being_read_ += volume_.layout.group_slots();
+    const Buffer data = co_await volume_.read_group(group, Priority::ahead);
+    slots_being_read_ -= volume_.layout.group_slots();
     for (Move& move : moves) {
       Payload& payload = move.payload;
-      payload.data = slot_in(data, number_of(move.from) - number_of(frame));
+      payload.data = slot_in(data, number_of(move.from) - number_of(group));
       if (payload.checksum == kLost || payload.checksum == unit_checksum(payload.data.view()))
         continue;
       log(Severity::error, "sector {} cannot be read, and is lost", payload.unit);

@@ -36,7 +36,7 @@ class Cleaner {
     return moves_.size() + slots_being_read_ < window_slots_;
   }
   Task<> read_victim(BlockId block);
-  Task<> read_live_units(Slot frame);
+  Task<> read_live_units(Slot group);
   bool write_moves();
 
   Volume& volume_;

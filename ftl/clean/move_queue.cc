@@ -6,7 +6,7 @@ namespace barefs::ftl {
 
 void MoveQueue::push(std::vector<Move> moves) {
   resize(size_ + moves.size());
-  if (moves.size() == volume_.layout.frame_slots()) {
+  if (moves.size() == volume_.layout.group_slots()) {
     whole_.push_back(std::move(moves));
   } else {
     loose_.insert(loose_.end(), moves.begin(), moves.end());
@@ -14,7 +14,7 @@ void MoveQueue::push(std::vector<Move> moves) {
 }
 
 std::optional<Payload> MoveQueue::pop() {
-  if (index_in_frame_ == 0) start_frame();
+  if (index_in_group_ == 0) start_group();
   while (size_ > 0) {
     if (loose_.empty()) {
       loose_.assign(whole_.front().begin(), whole_.front().end());
@@ -24,21 +24,21 @@ std::optional<Payload> MoveQueue::pop() {
     loose_.pop_front();
     resize(size_ - 1);
     if (!is_current(move)) continue;
-    index_in_frame_ = (index_in_frame_ + 1) % volume_.layout.frame_slots();
+    index_in_group_ = (index_in_group_ + 1) % volume_.layout.group_slots();
     return std::move(move.payload);
   }
-  index_in_frame_ = 0;
+  index_in_group_ = 0;
   return std::nullopt;
 }
 
-// Puts a whole frame at the front, unless there are enough loose units to fill one.
-void MoveQueue::start_frame() {
-  while (loose_.size() < volume_.layout.frame_slots() && !whole_.empty()) {
-    const std::vector<Move> frame = std::move(whole_.front());
+// Puts a whole page group at the front, unless there are enough loose units to fill one.
+void MoveQueue::start_group() {
+  while (loose_.size() < volume_.layout.group_slots() && !whole_.empty()) {
+    const std::vector<Move> group = std::move(whole_.front());
     whole_.pop_front();
-    const bool intact = std::all_of(frame.begin(), frame.end(),
+    const bool intact = std::all_of(group.begin(), group.end(),
                                     [this](const Move& move) { return is_current(move); });
-    loose_.insert(intact ? loose_.begin() : loose_.end(), frame.begin(), frame.end());
+    loose_.insert(intact ? loose_.begin() : loose_.end(), group.begin(), group.end());
   }
 }
 
@@ -48,8 +48,8 @@ bool MoveQueue::is_current(const Move& move) const {
 }
 
 void MoveQueue::resize(size_t size) {
-  volume_.bytes_in_transit += size * kUnitBytes;
-  volume_.bytes_in_transit -= size_ * kUnitBytes;
+  volume_.bytes_in_flight += size * kUnitBytes;
+  volume_.bytes_in_flight -= size_ * kUnitBytes;
   size_ = size;
 }
 

@@ -1,5 +1,5 @@
-// Units that the cleaner has read and not yet written. Those that filled a frame together come out
-// together, so that cleaning does not make the host's aligned reads straddle pages.
+// Units that the cleaner has read and not yet written. Those that filled a page group together come
+// out together, so that cleaning does not make the host's aligned reads straddle pages.
 #pragma once
 
 #include <deque>
@@ -23,7 +23,7 @@ class MoveQueue {
   // May count moves that have become stale.
   [[nodiscard]] size_t size() const { return size_; }
 
-  // The live units of one frame.
+  // The live units of one page group.
   void push(std::vector<Move> moves);
 
   // The next unit that is still where it was read.
@@ -31,14 +31,14 @@ class MoveQueue {
 
  private:
   [[nodiscard]] bool is_current(const Move& move) const;
-  void start_frame();
+  void start_group();
   void resize(size_t size);
 
   Volume& volume_;
   std::deque<std::vector<Move>> whole_;
   std::deque<Move> loose_;
   size_t size_ = 0;
-  uint32_t index_in_frame_ = 0;
+  uint32_t index_in_group_ = 0;
 };
 
 }  // namespace barefs::ftl

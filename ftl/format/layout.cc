@@ -9,7 +9,7 @@ namespace {
 // Leaves numbers over for the tables' units and for marks such as Slot::none.
 constexpr uint64_t kMaxRawBytes = 15 * kTiB;
 
-uint32_t frame_slots_of(const Geometry& geometry) {
+uint32_t group_slots_of(const Geometry& geometry) {
   return std::max(1U, geometry.page_bytes / kUnitBytes);
 }
 
@@ -43,7 +43,7 @@ BlockLayout::BlockLayout(const Geometry& geometry, CellMode mode)
 
   const uint32_t after_header = slots_ - std::min(slots_, step_);
   const uint32_t summary =
-      round_up(divide_up(after_header, kSummaryEntries + 1), frame_slots_of(geometry));
+      round_up(divide_up(after_header, kSummaryEntries + 1), group_slots_of(geometry));
   summary_start_ = step_ + after_header - summary;
 
   const std::vector<uint32_t> needed = pages_until_safe(geometry, mode);
@@ -80,7 +80,7 @@ Burst BlockLayout::padding(uint32_t first, uint32_t end) const {
 
 Layout::Layout(const Geometry& geometry)
     : page_bytes_(geometry.page_bytes),
-      frame_slots_(frame_slots_of(geometry)),
+      group_slots_(group_slots_of(geometry)),
       native_(geometry, CellMode::native),
       slc_(geometry, geometry.fastest_mode()) {}
 

@@ -83,10 +83,12 @@ class Layout {
   }
   [[nodiscard]] const BlockLayout& native() const { return native_; }
 
-  // A frame is the least that can be read: one page, or the two that a slot takes.
-  [[nodiscard]] uint32_t frame_slots() const { return frame_slots_; }
-  [[nodiscard]] Slot frame_of(Slot slot) const {
-    return Slot{number_of(slot) - number_of(slot) % frame_slots_};
+  // A page group is the fewest whole pages that hold whole slots, and so the least that can be
+  // read.
+  // It is one page or, where pages are smaller than a slot, the two that one slot takes.
+  [[nodiscard]] uint32_t group_slots() const { return group_slots_; }
+  [[nodiscard]] Slot group_of(Slot slot) const {
+    return Slot{number_of(slot) - number_of(slot) % group_slots_};
   }
 
   [[nodiscard]] Slot slot_at(BlockId block, uint32_t index) const {
@@ -97,7 +99,7 @@ class Layout {
   }
   [[nodiscard]] uint32_t index_of(Slot slot) const { return number_of(slot) % native_.slots(); }
 
-  // `index` must start a frame.
+  // `index` must start a page group.
   [[nodiscard]] PageRun pages_at(BlockId block, CellMode mode, uint32_t index) const {
     return {block, mode, static_cast<uint32_t>(uint64_t{index} * kUnitBytes / page_bytes_)};
   }
@@ -106,7 +108,7 @@ class Layout {
   explicit Layout(const Geometry& geometry);
 
   uint32_t page_bytes_;
-  uint32_t frame_slots_;
+  uint32_t group_slots_;
   BlockLayout native_;
   BlockLayout slc_;
 };

@@ -31,21 +31,21 @@ Task<std::optional<SummaryPart>> read_summary(Volume& volume, BlockId block, Cel
 }
 
 Task<Buffer> read_slot(Volume& volume, Slot slot) {
-  const Slot frame = volume.layout.frame_of(slot);
-  const Buffer data = co_await volume.read_frame(frame, Priority::ahead);
-  co_return slot_in(data, number_of(slot) - number_of(frame));
+  const Slot group = volume.layout.group_of(slot);
+  const Buffer data = co_await volume.read_group(group, Priority::ahead);
+  co_return slot_in(data, number_of(slot) - number_of(group));
 }
 
 Task<BlockScan> scan_block(Volume& volume, BlockId block) {
   const BlockLayout& layout = volume.layout.in(volume.blocks[block].mode);
   BlockScan scan;
   scan.slots.resize(layout.slots());
-  Buffer frame;
+  Buffer group;
   for (uint32_t index = layout.step(); index < layout.slots(); ++index) {
     const Slot slot = volume.layout.slot_at(block, index);
-    const uint32_t index_in_frame = index % volume.layout.frame_slots();
-    if (index_in_frame == 0) frame = co_await volume.read_frame(slot, Priority::ahead);
-    const Buffer data = slot_in(frame, index_in_frame);
+    const uint32_t index_in_group = index % volume.layout.group_slots();
+    if (index_in_group == 0) group = co_await volume.read_group(slot, Priority::ahead);
+    const Buffer data = slot_in(group, index_in_group);
     const bool erased = all_bytes_are(0xff, data.view());
     scan.slots[index] = {unit_checksum(data.view()), erased};
     if (erased) continue;
@@ -53,9 +53,9 @@ Task<BlockScan> scan_block(Volume& volume, BlockId block) {
     if (auto record = decode_journal_record(data.view(), {volume.superblock.key, slot})) {
       scan.records.push_back(std::move(*record));
     }
-    scan.fragile.emplace(index, data);
+    scan.maybe_torn.emplace(index, data);
     const uint32_t last_chunk = index / layout.chunk() * layout.chunk();
-    std::erase_if(scan.fragile,
+    std::erase_if(scan.maybe_torn,
                   [&](const auto& kept) { return layout.safe_at(kept.first) <= last_chunk; });
   }
   co_return scan;

@@ -27,7 +27,7 @@ struct BlockScan {
 
   // The slots that were programmed last, or share cells with those. They may have been torn, and
   // never read so well again.
-  std::map<uint32_t, Buffer> fragile;
+  std::map<uint32_t, Buffer> maybe_torn;
 };
 
 Task<BlockScan> scan_block(Volume& volume, BlockId block);

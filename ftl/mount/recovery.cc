@@ -15,7 +15,7 @@ namespace {
 constexpr Sequence kSequenceGap = Sequence{1} << 24;
 
 // A journal record or a summary, as evidence about the tail.
-struct Witness {
+struct EntryList {
   Sequence sequence = 0;
   BlockId holder{};
   std::vector<Entry> entries;
@@ -23,26 +23,26 @@ struct Witness {
 
 class Recovery {
  public:
-  Recovery(Volume& volume, const Survey& survey)
+  Recovery(Volume& volume, const HeaderScan& headers)
       : volume_(volume),
-        survey_(survey),
+        headers_(headers),
         versions_(volume.map.size()),
-        needed_(survey.blocks.size()),
-        bad_(survey.blocks.size()),
-        marks_holder_(survey.newest_block) {
-    volume_.marks = survey.newest->marks;
+        needed_(headers.blocks.size()),
+        bad_(headers.blocks.size()),
+        marks_holder_(headers.newest_block) {
+    volume_.marks = headers.newest->marks;
   }
 
   Task<Result<Repairs>> run();
 
  private:
   Task<> visit(BlockId block);
-  Task<> sort_out_recent(BlockId block);
+  Task<> classify_recent(BlockId block);
   Task<> join_tail(BlockId block);
   Task<> read_records_in_trusted_blocks();
   void trust(const SummaryPart& summary);
-  void hear(JournalRecord record, BlockId holder);
-  Task<> weigh(bool durable);
+  void add_record(JournalRecord record, BlockId holder);
+  Task<> replay(bool durable);
   [[nodiscard]] bool concerns_tail(const Entry& entry) const;
   bool admit(const Entry& entry);
   void apply(const Entry& entry);
@@ -53,7 +53,7 @@ class Recovery {
   void set_block_states();
 
   Volume& volume_;
-  const Survey& survey_;
+  const HeaderScan& headers_;
   std::vector<Sequence> versions_;  // By unit: what an entry must exceed.
   std::vector<bool> needed_;        // By block: whether a second cut could make it matter.
   std::vector<bool> bad_;
@@ -62,24 +62,24 @@ class Recovery {
   std::map<BlockId, SummaryPart> recent_;  // Closed after the marks in the headers.
   std::map<BlockId, BlockScan> tail_;
   std::vector<Entry> trusted_records_;
-  std::vector<Witness> witnesses_;
+  std::vector<EntryList> entry_lists_;
   std::map<Unit, Sequence> bitmaps_applied_;
-  std::map<Unit, Sequence> doubtful_;  // Entries whose data is missing.
+  std::map<Unit, Sequence> missing_data_;  // Entries whose data is missing.
 };
 
 Task<Result<Repairs>> Recovery::run() {
   const std::function first_pass = [this](BlockId block) { return visit(block); };
   co_await for_each_block(volume_.flash, first_pass);
-  const std::function second_pass = [this](BlockId block) { return sort_out_recent(block); };
+  const std::function second_pass = [this](BlockId block) { return classify_recent(block); };
   co_await for_each_block(volume_.flash, second_pass);
   co_await read_records_in_trusted_blocks();
 
   // What was not known to be durable could still vanish, and then what it replaced counts again.
   // So a block is free only if it is dead both without that evidence and with it.
-  std::sort(witnesses_.begin(), witnesses_.end(),
-            [](const Witness& a, const Witness& b) { return a.sequence > b.sequence; });
-  co_await weigh(true);
-  co_await weigh(false);
+  std::sort(entry_lists_.begin(), entry_lists_.end(),
+            [](const EntryList& a, const EntryList& b) { return a.sequence > b.sequence; });
+  co_await replay(true);
+  co_await replay(false);
   Repairs repairs = co_await plan_repairs();
   CO_TRY(volume_.writable());
   set_block_states();
@@ -88,43 +88,43 @@ Task<Result<Repairs>> Recovery::run() {
 }
 
 Task<> Recovery::visit(BlockId block) {
-  const Sighting& sighting = survey_.blocks[number_of(block)];
-  BlockHeader header{.mode = sighting.mode, .erase_count = sighting.erase_count};
-  bad_[number_of(block)] = sighting.bad;
-  const bool is_ours = sighting.kind == Sighting::Kind::current;
+  const ScannedBlock& scanned = headers_.blocks[number_of(block)];
+  BlockHeader header{.mode = scanned.mode, .erase_count = scanned.erase_count};
+  bad_[number_of(block)] = scanned.bad;
+  const bool is_ours = scanned.kind == ScannedBlock::Kind::current;
 
   // A summary stands in for a header that has decayed.
   std::optional<SummaryPart> summary;
-  if (is_ours || sighting.kind == Sighting::Kind::foreign) {
+  if (is_ours || scanned.kind == ScannedBlock::Kind::foreign) {
     summary = co_await read_summary(volume_, block, header.mode);
   }
-  if (is_ours) header.opened = sighting.opened;
+  if (is_ours) header.opened = scanned.opened;
   if (summary && is_ours && summary->opened != header.opened) summary.reset();
   if (summary) header.opened = summary->opened;
   volume_.blocks.restore(block, header);
   highest_ = std::max({highest_, header.opened, summary ? summary->closed : 0});
 
-  if (summary && summary->closed < survey_.newest->marks.trusted) {
+  if (summary && summary->closed < headers_.newest->marks.trusted) {
     trust(*summary);
   } else if (summary) {
     recent_.emplace(block, std::move(*summary));
-  } else if (is_ours && header.opened >= survey_.newest->marks.abandoned) {
+  } else if (is_ours && header.opened >= headers_.newest->marks.abandoned) {
     co_await join_tail(block);
   }
 }
 
-Task<> Recovery::sort_out_recent(BlockId block) {
+Task<> Recovery::classify_recent(BlockId block) {
   const auto found = recent_.find(block);
   if (found == recent_.end()) co_return;
   const SummaryPart& summary = found->second;
   if (summary.closed < volume_.marks.trusted) co_return trust(summary);
-  witnesses_.push_back({summary.closed, block, summary.entries});
+  entry_lists_.push_back({summary.closed, block, summary.entries});
   co_await join_tail(block);
 }
 
 Task<> Recovery::join_tail(BlockId block) {
   BlockScan scan = co_await scan_block(volume_, block);
-  for (JournalRecord& record : scan.records) hear(std::move(record), block);
+  for (JournalRecord& record : scan.records) add_record(std::move(record), block);
   tail_.emplace(block, std::move(scan));
 }
 
@@ -143,7 +143,8 @@ Task<> Recovery::read_records_in_trusted_blocks() {
     for (auto [next, end] = wanted.equal_range(block); next != end; ++next) {
       const Place place{volume_.superblock.key, next->second};
       const Buffer data = co_await read_slot(volume_, place.slot);
-      if (auto record = decode_journal_record(data.view(), place)) hear(std::move(*record), block);
+      if (auto record = decode_journal_record(data.view(), place))
+        add_record(std::move(*record), block);
     }
   };
   co_await for_each_block(volume_.flash, read_wanted);
@@ -156,22 +157,22 @@ void Recovery::trust(const SummaryPart& summary) {
   }
 }
 
-void Recovery::hear(JournalRecord record, BlockId holder) {
+void Recovery::add_record(JournalRecord record, BlockId holder) {
   if (record.marks.durable > volume_.marks.durable) marks_holder_ = holder;
   volume_.marks.raise_to(record.marks);
   highest_ = std::max(highest_, record.sequence);
-  witnesses_.push_back({record.sequence, holder, std::move(record.entries)});
+  entry_lists_.push_back({record.sequence, holder, std::move(record.entries)});
 }
 
 // Applies the evidence that is known to be durable, or the rest. The newest comes first.
-Task<> Recovery::weigh(bool durable) {
+Task<> Recovery::replay(bool durable) {
   std::map<Slot, BlockId> holders;
-  for (const Witness& witness : witnesses_) {
-    if ((witness.sequence < volume_.marks.durable) != durable) continue;
-    for (const Entry& entry : witness.entries) {
+  for (const EntryList& list : entry_lists_) {
+    if ((list.sequence < volume_.marks.durable) != durable) continue;
+    for (const Entry& entry : list.entries) {
       if (!concerns_tail(entry) || !admit(entry)) continue;
       apply(entry);
-      holders.emplace(entry.slot, witness.holder);
+      holders.emplace(entry.slot, list.holder);
     }
   }
   co_await apply_bitmaps();
@@ -201,7 +202,7 @@ bool Recovery::admit(const Entry& entry) {
   const bool unchecked = entry.sequence < volume_.marks.durable || entry.checksum == kLost;
   if (found.checksum == entry.checksum || (unchecked && !found.erased)) return true;
   if (!found.erased || recent_.contains(block)) {
-    doubtful_[entry.unit] = std::max(doubtful_[entry.unit], entry.sequence);
+    missing_data_[entry.unit] = std::max(missing_data_[entry.unit], entry.sequence);
   }
   return false;
 }
@@ -251,8 +252,8 @@ void Recovery::apply_bitmap(Unit unit, const Bitmap& bitmap) {
 Task<Buffer> Recovery::current_data(Unit unit) {
   const Slot slot = volume_.map.slot_of(unit);
   if (const auto scan = tail_.find(volume_.layout.block_of(slot)); scan != tail_.end()) {
-    const auto kept = scan->second.fragile.find(volume_.layout.index_of(slot));
-    if (kept != scan->second.fragile.end()) co_return kept->second;
+    const auto kept = scan->second.maybe_torn.find(volume_.layout.index_of(slot));
+    if (kept != scan->second.maybe_torn.end()) co_return kept->second;
   }
   co_return co_await read_slot(volume_, slot);
 }
@@ -261,7 +262,7 @@ Task<Repairs> Recovery::plan_repairs() {
   const UnitMap& map = volume_.map;
   Repairs repairs;
   std::set<Unit> rewritten;
-  for (const auto& [unit, sequence] : doubtful_) {
+  for (const auto& [unit, sequence] : missing_data_) {
     if (sequence > versions_[unit]) rewritten.insert(unit);
   }
   for (const auto& [block, scan] : tail_) {
@@ -271,7 +272,7 @@ Task<Repairs> Recovery::plan_repairs() {
       const Unit unit = map.unit_in(slot);
       if (unit == kPadding) continue;
       repairs.entries.push_back({versions_[unit], slot, unit, map.checksum_of(unit)});
-      if (scan.fragile.contains(index) && versions_[unit] >= volume_.marks.durable) {
+      if (scan.maybe_torn.contains(index) && versions_[unit] >= volume_.marks.durable) {
         rewritten.insert(unit);
       }
     }
@@ -306,8 +307,8 @@ void Recovery::set_block_states() {
 
 }  // namespace
 
-Task<Result<Repairs>> recover(Volume& volume, const Survey& survey) {
-  Recovery recovery(volume, survey);
+Task<Result<Repairs>> recover(Volume& volume, const HeaderScan& headers) {
+  Recovery recovery(volume, headers);
   co_return co_await recovery.run();
 }
 

@@ -6,7 +6,7 @@
 
 #include <vector>
 
-#include "ftl/mount/survey.h"
+#include "ftl/mount/header_scan.h"
 #include "ftl/state/volume.h"
 
 namespace barefs::ftl {
@@ -19,6 +19,6 @@ struct Repairs {
 };
 
 // Needs a volume that is new.
-Task<Result<Repairs>> recover(Volume& volume, const Survey& survey);
+Task<Result<Repairs>> recover(Volume& volume, const HeaderScan& headers);
 
 }  // namespace barefs::ftl

@@ -53,16 +53,16 @@ void BlockTable::close(BlockId block) {
   move_to(block, (*this)[block].live == 0 ? BlockState::dead : BlockState::closed);
 }
 
-void BlockTable::condemn(BlockId block) {
+void BlockTable::mark_for_relocation(BlockId block) {
   const BlockState state = (*this)[block].state;
-  if (state == BlockState::open || state == BlockState::closed) condemned_.insert(block);
+  if (state == BlockState::open || state == BlockState::closed) to_relocate_.insert(block);
 }
 
 void BlockTable::fail(BlockId block) {
   BlockInfo& info = blocks_[number_of(block)];
   CHECK(info.state == BlockState::open);
   if (!std::exchange(info.failed, true)) ++failed_with_data_;
-  condemn(block);
+  mark_for_relocation(block);
 }
 
 void BlockTable::add_live(BlockId block) {
@@ -93,7 +93,7 @@ void BlockTable::move_to(BlockId block, BlockState state) {
   if (state == BlockState::free) pool.emplace(info.erase_count, block);
   if (state == BlockState::dead) {
     dead_.insert(block);
-    condemned_.erase(block);
+    to_relocate_.erase(block);
     if (info.failed) --failed_with_data_;
   }
 }

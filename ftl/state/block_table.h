@@ -56,7 +56,7 @@ class BlockTable {
   [[nodiscard]] const std::set<BlockId>& dead() const { return dead_; }
 
   // Blocks to empty whatever it costs, and how many of them have failed.
-  [[nodiscard]] const std::set<BlockId>& condemned() const { return condemned_; }
+  [[nodiscard]] const std::set<BlockId>& to_relocate() const { return to_relocate_; }
   [[nodiscard]] uint32_t failed_with_data() const { return failed_with_data_; }
 
   // For a mount: what the flash says of a block that is still in its first state.
@@ -70,7 +70,7 @@ class BlockTable {
   void release(BlockId block) { move_to(block, BlockState::free); }
   void retire(BlockId block) { move_to(block, BlockState::bad); }
 
-  void condemn(BlockId block);
+  void mark_for_relocation(BlockId block);
   void fail(BlockId block);
 
   void add_live(BlockId block);
@@ -84,7 +84,7 @@ class BlockTable {
   std::array<uint32_t, 6> counts_{};
   std::vector<std::set<std::pair<uint32_t, BlockId>>> free_;  // By chip, then by wear.
   std::set<BlockId> dead_;
-  std::set<BlockId> condemned_;
+  std::set<BlockId> to_relocate_;
   uint32_t failed_with_data_ = 0;
   uint64_t live_slots_ = 0;
 };

@@ -35,18 +35,18 @@ uint32_t Volume::spare_blocks() const {
   return static_cast<uint32_t>(good - std::min(good, needed));
 }
 
-Task<Buffer> Volume::read_frame(Slot frame, Priority priority) {
-  const BlockId block = layout.block_of(frame);
-  const PageRun pages = layout.pages_at(block, blocks[block].mode, layout.index_of(frame));
-  const Buffer data = Buffer::uninitialized(size_t{layout.frame_slots()} * kUnitBytes);
-  bytes_in_transit += data.size();
+Task<Buffer> Volume::read_group(Slot group, Priority priority) {
+  const BlockId block = layout.block_of(group);
+  const PageRun pages = layout.pages_at(block, blocks[block].mode, layout.index_of(group));
+  const Buffer data = Buffer::uninitialized(size_t{layout.group_slots()} * kUnitBytes);
+  bytes_in_flight += data.size();
   const FlashOutcome outcome = co_await flash.read(pages, data, priority);
-  bytes_in_transit -= data.size();
+  bytes_in_flight -= data.size();
   if (!outcome.ok()) std::fill(data.span().begin(), data.span().end(), 0);
   if (outcome.status == FlashStatus::device_failed) {
     stop({EIO, flash.device().failure_cause()});
   } else if (is_weak(flash.geometry(), outcome)) {
-    blocks.condemn(block);
+    blocks.mark_for_relocation(block);
     changed.notify_all();
   }
   co_return data;

@@ -23,8 +23,9 @@ struct Volume {
   // Good blocks that the live data does not need.
   [[nodiscard]] uint32_t spare_blocks() const;
 
-  // The frame that starts at a slot, or zeros if it is unreadable. A weak block gets condemned.
-  Task<Buffer> read_frame(Slot frame, Priority priority);
+  // The page group that starts at a slot, or zeros if it is unreadable. A weak block is marked for
+  // relocation.
+  Task<Buffer> read_group(Slot group, Priority priority);
 
   // Ends all writing, for good. The first cause is kept.
   void stop(Error cause);
@@ -38,8 +39,8 @@ struct Volume {
   Marks marks;
   Sequence next_sequence = 1;
   uint64_t program_failures = 0;
-  uint64_t bytes_in_transit = 0;  // Data in memory, outside the cache.
-  double cleaner_share = 0;       // Of the blocks that were closed lately.
+  uint64_t bytes_in_flight = 0;  // Data in memory, outside the cache.
+  double cleaner_share = 0;      // Of the blocks that were closed lately.
   std::optional<Error> stopped;
 
   // Raised when a lane has room, a program ends, or a block changes state.

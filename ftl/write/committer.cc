@@ -13,10 +13,10 @@ namespace {
 using namespace std::chrono_literals;
 
 // How long other writes get to cover exposed pages, when no flush waits, before padding does.
-constexpr Nanos kPatience = 10ms;
+constexpr Nanos kPaddingDelay = 10ms;
 
 // A mount after a cut reads every block that was closed since the last settling.
-constexpr uint32_t kLeastBlocksBetweenSettlings = 4;
+constexpr uint32_t kLeastBlocksBetweenCheckpoints = 4;
 
 }  // namespace
 
@@ -28,41 +28,30 @@ Task<Result<>> Committer::flush() {
          volume_.blocks.count(BlockState::free) <= volume_.budget().recovery_floor) {
     co_await volume_.changed.wait();
   }
-  // After a failure, a discard may be all that stands for a write that never reached the flash.
-  uint64_t failures = 0;
-  do {
-    failures = volume_.program_failures;
-    CO_TRY(co_await save_bitmaps());
-    CO_TRY(co_await commit(Scope::host));
-  } while (failures != volume_.program_failures);
+  CO_TRY(co_await commit_with_bitmaps(Scope::host));
   co_return Result<>();
 }
 
-Task<Result<>> Committer::settle() {
-  while (settling_) co_await volume_.changed.wait();
-  settling_ = true;
-  Result<> outcome = co_await settle_alone();
-  settling_ = false;
+Task<Result<>> Committer::checkpoint() {
+  while (checkpointing_) co_await volume_.changed.wait();
+  checkpointing_ = true;
+  Result<> outcome = co_await write_checkpoint();
+  checkpointing_ = false;
   volume_.changed.notify_all();
   co_return outcome;
 }
 
-Task<Result<>> Committer::settle_alone() {
+Task<Result<>> Committer::write_checkpoint() {
   const std::vector<BlockId> dead(volume_.blocks.dead().begin(), volume_.blocks.dead().end());
   for (const BlockId block : dead) log_.journal().forget_records_in(block);
-  blocks_settled_ = log_.lanes().blocks_closed();
+  blocks_at_checkpoint_ = log_.lanes().blocks_closed();
 
-  Sequence durable = 0;
-  uint64_t failures = 0;
-  do {
-    failures = volume_.program_failures;
-    CO_TRY(co_await save_bitmaps());
-    CO_TRY_ASSIGN(durable, co_await commit(Scope::all));
-  } while (failures != volume_.program_failures);
+  CO_TRY_ASSIGN(const Sequence durable, co_await commit_with_bitmaps(Scope::all));
   volume_.marks.durable = durable;
   if (trusts_summaries_) volume_.marks.trusted = durable;
 
   // A mount erases only what its marks prove dead, and must find the blocks that we count as free.
+  uint64_t failures = 0;
   do {
     failures = volume_.program_failures;
     CO_TRY(co_await log_.record_marks());
@@ -74,16 +63,16 @@ Task<Result<>> Committer::settle_alone() {
 
 Task<> Committer::run() {
   while (!volume_.stopped) {
-    while (!is_worth_settling()) co_await volume_.changed.wait();
+    while (!is_checkpoint_due()) co_await volume_.changed.wait();
     // If the cleaner now starts on another block, one commit will do for both.
     co_await volume_.flash.loop().yield();
-    if (!is_worth_settling()) continue;
-    if (const Result<> settled = co_await settle(); !settled) volume_.stop(settled.error());
+    if (!is_checkpoint_due()) continue;
+    if (const Result<> written = co_await checkpoint(); !written) volume_.stop(written.error());
   }
 }
 
-bool Committer::is_worth_settling() const {
-  if (settling_ || winding_down_) return false;
+bool Committer::is_checkpoint_due() const {
+  if (checkpointing_ || only_on_request_) return false;
   const BlockTable& blocks = volume_.blocks;
   const Budget budget = volume_.budget();
   const uint32_t dead = blocks.count(BlockState::dead);
@@ -93,8 +82,8 @@ bool Committer::is_worth_settling() const {
   if (dead >= budget.batch && blocks.count(BlockState::free) < budget.held_back) return true;
   if (dead > 0 && is_short && !more_to_come) return true;
   if (dead > 0 && failures_committed_ != volume_.program_failures) return true;
-  return log_.lanes().blocks_closed() - blocks_settled_ >=
-         std::max(kLeastBlocksBetweenSettlings, budget.lanes_of(Stream::host) / 2);
+  return log_.lanes().blocks_closed() - blocks_at_checkpoint_ >=
+         std::max(kLeastBlocksBetweenCheckpoints, budget.lanes_of(Stream::host) / 2);
 }
 
 void Committer::recycle(BlockId block) {
@@ -118,6 +107,17 @@ Task<Result<>> Committer::save_bitmaps() {
   saving_bitmaps_ = false;
   volume_.changed.notify_all();
   co_return outcome;
+}
+
+// After a failed program, a discard may be all that stands for a write that never reached the
+// flash. So the bitmaps are saved again until a commit has passed without a failure.
+Task<Result<Sequence>> Committer::commit_with_bitmaps(Scope scope) {
+  for (;;) {
+    const uint64_t failures = volume_.program_failures;
+    CO_TRY(co_await save_bitmaps());
+    CO_TRY_ASSIGN(const Sequence durable, co_await commit(scope));
+    if (failures == volume_.program_failures) co_return durable;
+  }
 }
 
 // Yields the sequence before which all slots in the scope are durable.
@@ -157,7 +157,7 @@ Task<> Committer::cover_exposed_slots(Scope scope) {
     }
   }
   if (safe_at.empty()) co_return;
-  if (scope == Scope::all) co_await volume_.flash.loop().sleep_for(kPatience);
+  if (scope == Scope::all) co_await volume_.flash.loop().sleep_for(kPaddingDelay);
   for (Lane* lane : lanes_in(scope)) {
     const auto target = safe_at.find(volume_.blocks[lane->block()].opened);
     if (target == safe_at.end()) continue;
@@ -168,7 +168,7 @@ Task<> Committer::cover_exposed_slots(Scope scope) {
 Task<Result<>> Committer::await_programs(Scope scope) {
   const Sequence now = volume_.next_sequence;
   const auto is_behind = [now](const Lane* lane) {
-    return lane->oldest_ticket().value_or(now) < now;
+    return lane->oldest_in_flight().value_or(now) < now;
   };
   while (std::ranges::any_of(lanes_in(scope), is_behind)) co_await volume_.changed.wait();
   const FlashOutcome flushed = co_await volume_.flash.barrier();

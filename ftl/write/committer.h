@@ -17,14 +17,15 @@ class Committer {
   // Makes all that has been appended for the host durable, and all its discards.
   Task<Result<>> flush();
 
-  // Makes everything durable, raises the marks, and frees the blocks that were dead at the call.
-  Task<Result<>> settle();
+  // A checkpoint makes everything durable, raises the marks, and frees the blocks that were dead at
+  // the call.
+  Task<Result<>> checkpoint();
 
-  // Settles whenever that is worth its cost, until cancelled.
+  // Takes a checkpoint whenever that is worth its cost, until cancelled.
   Task<> run();
 
-  // From now on, settles only when told to.
-  void wind_down() { winding_down_ = true; }
+  // From now on, only checkpoint() takes one.
+  void stop_automatic_checkpoints() { only_on_request_ = true; }
 
   // While a mount is still emptying the blocks that a cut left, their summaries stay in doubt.
   void trust_summaries(bool trust) { trusts_summaries_ = trust; }
@@ -33,24 +34,25 @@ class Committer {
   // Whose slots a commit covers.
   enum class Scope : uint8_t { host, all };
 
+  Task<Result<Sequence>> commit_with_bitmaps(Scope scope);
   Task<Result<Sequence>> commit(Scope scope);
   Task<Result<Sequence>> commit_once(Scope scope);
   Task<> cover_exposed_slots(Scope scope);
   Task<Result<>> await_programs(Scope scope);
   Task<Result<>> save_bitmaps();
-  Task<Result<>> settle_alone();
+  Task<Result<>> write_checkpoint();
   [[nodiscard]] std::vector<Lane*> lanes_in(Scope scope) const;
-  [[nodiscard]] bool is_worth_settling() const;
+  [[nodiscard]] bool is_checkpoint_due() const;
   void recycle(BlockId block);
 
   Volume& volume_;
   Log& log_;
   uint64_t failures_committed_ = 0;
-  uint64_t blocks_settled_ = 0;
+  uint64_t blocks_at_checkpoint_ = 0;
   bool trusts_summaries_ = true;
   bool saving_bitmaps_ = false;
-  bool settling_ = false;
-  bool winding_down_ = false;
+  bool checkpointing_ = false;
+  bool only_on_request_ = false;
 };
 
 }  // namespace barefs::ftl

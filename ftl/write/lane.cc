@@ -58,9 +58,9 @@ Task<> Lane::start() {
   phase_ = Phase::ready;
 }
 
-std::optional<Sequence> Lane::oldest_ticket() const {
+std::optional<Sequence> Lane::oldest_in_flight() const {
   for (const Program& program : programs_) {
-    if (program.in_flight) return program.ticket;
+    if (program.in_flight) return program.queued_at;
   }
   return std::nullopt;
 }
@@ -83,7 +83,7 @@ void Lane::program(const Burst& burst, Buffer data, const std::vector<Entry>& en
   // An urgent program would pass an earlier one of this block.
   for (const Program& earlier : programs_) priority = std::max(priority, earlier.priority);
   ++in_flight_;
-  volume_.bytes_in_transit += data.size();
+  volume_.bytes_in_flight += data.size();
   programs_.push_back({burst.first, std::move(data), volume_.next_sequence++, priority});
   tasks_.spawn(await_program(std::prev(programs_.end())));
 }
@@ -94,7 +94,7 @@ Task<> Lane::await_program(std::list<Program>::iterator program) {
       co_await volume_.flash.program(pages, program->data, program->priority);
   program->in_flight = false;
   --in_flight_;
-  volume_.bytes_in_transit -= program->data.size();
+  volume_.bytes_in_flight -= program->data.size();
   if (check(outcome)) {
     programs_.erase(program);
   } else {
@@ -128,7 +128,7 @@ void Lane::finish() {
   progressed_.notify_all();
 }
 
-std::optional<Buffer> Lane::held_data(uint32_t index) const {
+std::optional<Buffer> Lane::buffered_data(uint32_t index) const {
   for (const Program& program : programs_) {
     if (index >= program.first && index - program.first < program.data.size() / kUnitBytes) {
       return slot_in(program.data, index - program.first);

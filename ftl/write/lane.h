@@ -1,5 +1,5 @@
-// One open block, from its erase to its summary. Programs are queued without waiting, and the lane
-// keeps their data until the flash can be read instead.
+// A lane is one open block of a stream of writes, from its erase to its summary. Programs are
+// queued without waiting, and the lane keeps their data until the flash can be read instead.
 #pragma once
 
 #include <cstdint>
@@ -29,8 +29,8 @@ class Lane {
   [[nodiscard]] bool is_starting() const { return phase_ == Phase::starting; }
   [[nodiscard]] uint32_t programs_in_flight() const { return in_flight_; }
 
-  // The ticket of the oldest program in flight.
-  [[nodiscard]] std::optional<Sequence> oldest_ticket() const;
+  // The sequence at which the oldest program in flight was queued.
+  [[nodiscard]] std::optional<Sequence> oldest_in_flight() const;
 
   // How far the block must be programmed for all that it holds to be safe.
   [[nodiscard]] uint32_t safe_at() const { return safe_at_; }
@@ -46,10 +46,10 @@ class Lane {
   void finish();
 
   // A slot's data, if the flash does not have it.
-  [[nodiscard]] std::optional<Buffer> held_data(uint32_t index) const;
+  [[nodiscard]] std::optional<Buffer> buffered_data(uint32_t index) const;
 
   // Set while the host's data may not use a lane that was opened from the reserve.
-  bool borrowed = false;
+  bool from_reserve = false;
 
  private:
   enum class Phase : uint8_t { starting, ready, padding, ending };
@@ -57,7 +57,7 @@ class Lane {
   struct Program {
     uint32_t first = 0;
     Buffer data;
-    Sequence ticket = 0;
+    Sequence queued_at = 0;
     Priority priority = Priority::bulk;
     bool in_flight = true;
   };

@@ -10,7 +10,7 @@ namespace {
 constexpr uint32_t kProgramsPerLane = 2;
 
 // A chip programs about 6 MB/s, so these move 50 MB/s: more than a database's cleaning needs.
-constexpr size_t kCleanerLanesAtLeisure = 8;
+constexpr size_t kCleanerLanesAtLowLoad = 8;
 
 constexpr double kBlocksAveraged = 64;
 
@@ -52,7 +52,7 @@ Lane* Lanes::pick(Stream stream, Claim claim, Priority priority) {
   std::pair<uint32_t, uint32_t> best_cost;
   for (Lane* lane : lanes) {
     if (!lane->is_ready() || lane->programs_in_flight() >= depth) continue;
-    if ((lane->borrowed && claim == Claim::host) || (steer && serves_syncs(lane))) continue;
+    if ((lane->from_reserve && claim == Claim::host) || (steer && serves_syncs(lane))) continue;
     const std::pair cost(flash.load(lane->block()),
                          (rank_of(lane->chip()) + chips - next_rank) % chips);
     if (best == nullptr || cost < best_cost) std::tie(best, best_cost) = std::tie(lane, cost);
@@ -71,7 +71,7 @@ std::span<Lane* const> Lanes::lanes_in_use(Stream stream) const {
   if (stream != Stream::cleaner || block.longest_exposure() <= block.chunk()) return all;
   const Budget budget = volume_.budget();
   const bool is_short = volume_.blocks.count(BlockState::free) <= budget.host_floor + budget.batch;
-  return is_short ? all : all.first(std::min(all.size(), kCleanerLanesAtLeisure));
+  return is_short ? all : all.first(std::min(all.size(), kCleanerLanesAtLowLoad));
 }
 
 void Lanes::top_up(Stream stream, Claim claim) {
@@ -80,17 +80,17 @@ void Lanes::top_up(Stream stream, Claim claim) {
     return volume_.blocks.count(BlockState::free) > floor;
   };
   if (above(budget.host_floor)) {
-    for (Lane* lane : of(stream)) lane->borrowed = false;
+    for (Lane* lane : of(stream)) lane->from_reserve = false;
   }
   const uint32_t limit = volume_.flash.geometry().open_block_limit;
   while (of(stream).size() < budget.lanes_of(stream) &&
          above(floor_for(budget, stream, claim, of(stream).empty()))) {
     if (limit != 0 && volume_.blocks.count(BlockState::open) >= limit)
       return finish_surplus(budget);
-    const bool borrowed = !above(budget.host_floor);
+    const bool from_reserve = !above(budget.host_floor);
     Lane* lane = open_one(stream);
     if (lane == nullptr) break;
-    lane->borrowed = borrowed;
+    lane->from_reserve = from_reserve;
   }
   if (claim == Claim::upkeep && of(stream).empty()) volume_.stop({ENOSPC, "no free block is left"});
 }
@@ -154,10 +154,10 @@ Task<> Lanes::serve(std::list<Lane>::iterator lane) {
   lanes_.erase(lane);
 }
 
-std::optional<Buffer> Lanes::held_data(Slot slot) const {
+std::optional<Buffer> Lanes::buffered_data(Slot slot) const {
   const Lane* lane = by_block_[number_of(volume_.layout.block_of(slot))];
   if (lane == nullptr) return std::nullopt;
-  return lane->held_data(volume_.layout.index_of(slot));
+  return lane->buffered_data(volume_.layout.index_of(slot));
 }
 
 uint64_t Lanes::unwritten_slots(Stream stream) const {

@@ -1,4 +1,5 @@
-// The open blocks: how many each stream has, on which chips, and which takes the next program.
+// The write points. A stream's write point is the set of its lanes, or open blocks. This class
+// decides how many each stream has, on which chips, and which takes the next program.
 #pragma once
 
 #include <array>
@@ -37,7 +38,7 @@ class Lanes {
   }
 
   // A slot's data, if the flash does not have it.
-  [[nodiscard]] std::optional<Buffer> held_data(Slot slot) const;
+  [[nodiscard]] std::optional<Buffer> buffered_data(Slot slot) const;
 
   [[nodiscard]] uint64_t unwritten_slots(Stream stream) const;
   [[nodiscard]] uint64_t blocks_closed() const { return blocks_closed_; }

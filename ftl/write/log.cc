@@ -22,7 +22,7 @@ bool Log::try_append(Stream stream, Claim claim, const Source& source) {
   return true;
 }
 
-Task<Result<>> Log::append_and_record(Writer writer, Claim claim, Consignment units) {
+Task<Result<>> Log::append_and_record(Writer writer, Claim claim, PendingUnits units) {
   const auto slots_left = [&] {
     const size_t count = units.remaining();
     return count + divide_up(count + journal_.backlog(writer), kJournalEntries);
@@ -59,7 +59,7 @@ Task<Result<>> Log::append_and_record(Writer writer, std::vector<Payload> payloa
     if (next == payloads.size()) return std::nullopt;
     return payloads[next++];
   };
-  const Consignment units{source, [&] { return payloads.size() - next; }};
+  const PendingUnits units{source, [&] { return payloads.size() - next; }};
   co_return co_await append_and_record(writer, Claim::upkeep, units);
 }
 

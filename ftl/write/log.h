@@ -14,7 +14,7 @@ namespace barefs::ftl {
 using Source = std::function<std::optional<Payload>()>;
 
 // Units that someone waits for.
-struct Consignment {
+struct PendingUnits {
   Source source;
   std::function<size_t()> remaining;
 };
@@ -31,7 +31,7 @@ class Log {
   bool try_append(Stream stream, Claim claim, const Source& source);
 
   // Queues the units, then records for all of the writer's entries, so that they are done soonest.
-  Task<Result<>> append_and_record(Writer writer, Claim claim, Consignment units);
+  Task<Result<>> append_and_record(Writer writer, Claim claim, PendingUnits units);
   Task<Result<>> append_and_record(Writer writer, std::vector<Payload> payloads);
 
   // Queues a record even if no entry needs one, for the marks that it carries.

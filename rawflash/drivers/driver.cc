@@ -6,9 +6,9 @@
 namespace barefs::drivers {
 namespace {
 
-// The watchdog counts its own rounds instead of reading the clock, so that a process which was
+// The watchdog counts its own ticks instead of reading the clock, so that a process which was
 // stopped or suspended does not blame the device when it wakes.
-constexpr uint32_t kRoundsPerTimeout = 8;
+constexpr uint32_t kTicksPerTimeout = 8;
 
 }  // namespace
 
@@ -19,7 +19,7 @@ Driver::Driver(EventLoop& loop, std::string name, const Geometry& geometry, Driv
       options_(options),
       slots_(geometry.tags),
       delivery_(loop, [this] { deliver(); }),
-      watchdog_(loop, [this] { make_round(); }) {}
+      watchdog_(loop, [this] { tick_watchdog(); }) {}
 
 void Driver::read_page(PageAddress address, Tag tag, ByteSpan into) {
   check_buffer(into.size());
@@ -82,7 +82,7 @@ void Driver::stop_timeout(Tag tag) { slots_.at(static_cast<uint32_t>(tag)).is_ti
 void Driver::restart_timeout(Tag tag) {
   Slot& slot = slots_.at(static_cast<uint32_t>(tag));
   slot.is_timed = true;
-  slot.rounds = 0;
+  slot.ticks = 0;
 }
 
 void Driver::deliver() {
@@ -102,14 +102,14 @@ void Driver::give_up(std::string_view cause) {
   }
 }
 
-void Driver::arm_watchdog() { watchdog_.arm(loop_.now() + options_.timeout / kRoundsPerTimeout); }
+void Driver::arm_watchdog() { watchdog_.arm(loop_.now() + options_.timeout / kTicksPerTimeout); }
 
-void Driver::make_round() {
+void Driver::tick_watchdog() {
   bool busy = false;
   for (Slot& slot : slots_) {
     if (slot.state != Slot::State::started) continue;
     busy = true;
-    if (slot.is_timed && ++slot.rounds > kRoundsPerTimeout) {
+    if (slot.is_timed && ++slot.ticks > kTicksPerTimeout) {
       const double seconds = std::chrono::duration<double>(options_.timeout).count();
       return give_up(fmt::format("no answer for {:g} s", seconds));
     }

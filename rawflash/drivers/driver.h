@@ -78,7 +78,7 @@ class Driver : public FlashDevice {
     enum class State : uint8_t { free, started, finished };
 
     State state = State::free;
-    uint32_t rounds = 0;  // Of the watchdog, since the start.
+    uint32_t ticks = 0;  // Of the watchdog, since the start.
     Operation operation;
     bool is_timed = true;
   };
@@ -88,7 +88,7 @@ class Driver : public FlashDevice {
   void submit(const Operation& operation);
   void deliver();
   void arm_watchdog();
-  void make_round();
+  void tick_watchdog();
 
   EventLoop& loop_;
   std::string name_;

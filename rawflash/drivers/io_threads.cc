@@ -62,8 +62,8 @@ void* serve_io_jobs(void* argument) {
 
 class PosixIoThreads final : public IoThreads {
  public:
-  PosixIoThreads(EventLoop& loop, unsigned most, Nanos patience)
-      : loop_(loop), most_(most), patience_(patience) {
+  PosixIoThreads(EventLoop& loop, unsigned most, Nanos timeout)
+      : loop_(loop), most_(most), timeout_(timeout) {
     CHECK(jobs_->doorbell.valid());
     loop_.watch(jobs_->doorbell.get(), POLLIN, [this] { collect(); });
   }
@@ -72,7 +72,7 @@ class PosixIoThreads final : public IoThreads {
     loop_.unwatch(jobs_->doorbell.get());
     std::unique_lock lock(jobs_->mutex);
     const bool idle = jobs_->idle.wait_for(
-        lock, patience_, [this] { return jobs_->waiting.empty() && jobs_->running == 0; });
+        lock, timeout_, [this] { return jobs_->waiting.empty() && jobs_->running == 0; });
     jobs_->waiting.clear();
     jobs_->stopping = true;
     lock.unlock();
@@ -93,7 +93,7 @@ class PosixIoThreads final : public IoThreads {
 
   void abandon() override {
     loop_.unwatch(jobs_->doorbell.get());
-    patience_ = Nanos{0};
+    timeout_ = Nanos{0};
     const std::lock_guard lock(jobs_->mutex);
     jobs_->waiting.clear();
   }
@@ -139,15 +139,15 @@ class PosixIoThreads final : public IoThreads {
 
   EventLoop& loop_;
   unsigned most_;
-  Nanos patience_;
+  Nanos timeout_;
   std::shared_ptr<IoJobs> jobs_ = std::make_shared<IoJobs>();
   std::vector<pthread_t> threads_;
 };
 
 }  // namespace
 
-std::unique_ptr<IoThreads> start_io_threads(EventLoop& loop, unsigned most, Nanos patience) {
-  return std::make_unique<PosixIoThreads>(loop, most, patience);
+std::unique_ptr<IoThreads> start_io_threads(EventLoop& loop, unsigned most, Nanos timeout) {
+  return std::make_unique<PosixIoThreads>(loop, most, timeout);
 }
 
 }  // namespace barefs::drivers

@@ -22,9 +22,9 @@ class IoThreads : Immovable {
   virtual void abandon() = 0;
 };
 
-// Up to `most` threads, started as the work needs them. The loop's clock must be real. `patience`
+// Up to `most` threads, started as the work needs them. The loop's clock must be real. `timeout`
 // is how long their destruction waits.
-std::unique_ptr<IoThreads> start_io_threads(EventLoop& loop, unsigned most, Nanos patience);
+std::unique_ptr<IoThreads> start_io_threads(EventLoop& loop, unsigned most, Nanos timeout);
 
 // Tests put threads on the virtual clock in the place of start_io_threads().
 using IoThreadsStarter = std::function<decltype(start_io_threads)>;

@@ -81,7 +81,7 @@ class ZonedFlash final : public BlockingFlash {
   Result<FlashStatus> program(BlockId id, uint32_t page, ByteSpan from) override {
     TRY(check_takes_changes());
     Block& block = blocks_[number_of(id)];
-    if (block.spoiled) return FlashStatus::program_failed;
+    if (block.has_failed) return FlashStatus::program_failed;
     const uint64_t offset = uint64_t{page} * geometry_.page_bytes;
     if (offset != block.readable_bytes || !takes_programs(id)) {
       return fail(EINVAL, "page {} of block {} is not at the write pointer", page, number_of(id));
@@ -90,7 +90,7 @@ class ZonedFlash final : public BlockingFlash {
     swap_blank_pages(from, geometry_.page_bytes);
     set_condition(id, Zone::Condition::active);
     if (const Result<> result = disk_->write(block.zone.start + offset, from); !result) {
-      return spoil(id, result.error(), FlashStatus::program_failed);
+      return fail_zone(id, result.error(), FlashStatus::program_failed);
     }
     block.readable_bytes += from.size();
     if (block.readable_bytes < geometry_.block_bytes()) return FlashStatus::ok;
@@ -106,11 +106,11 @@ class ZonedFlash final : public BlockingFlash {
     Block& block = blocks_[number_of(id)];
     if (block.zone.condition == Zone::Condition::empty) return FlashStatus::ok;
     if (const Result<> result = disk_->reset(block.zone); !result) {
-      return spoil(id, result.error(), FlashStatus::erase_failed);
+      return fail_zone(id, result.error(), FlashStatus::erase_failed);
     }
     set_condition(id, Zone::Condition::empty);
     block.readable_bytes = 0;
-    block.spoiled = false;
+    block.has_failed = false;
     return FlashStatus::ok;
   }
 
@@ -142,7 +142,7 @@ class ZonedFlash final : public BlockingFlash {
   struct Block {
     Zone zone;
     uint64_t readable_bytes = 0;
-    bool spoiled = false;  // Takes no program until it is erased.
+    bool has_failed = false;  // Takes no program until it is erased.
   };
 
   // The drive closes idle zones to stay within its limit of open ones, but not such a zone.
@@ -204,7 +204,7 @@ class ZonedFlash final : public BlockingFlash {
   //
   // Write protection gives the same errors as bad media, but it also stops a command that touches
   // no flash, such as the reset of an empty zone or the finish of a full one.
-  Result<FlashStatus> spoil(BlockId id, const Error& error, FlashStatus failure) {
+  Result<FlashStatus> fail_zone(BlockId id, const Error& error, FlashStatus failure) {
     Block& block = blocks_[number_of(id)];
     TRY_ASSIGN(const Zone now, diagnose(block.zone, error));
     if (!is_worn_out(now)) {
@@ -216,14 +216,14 @@ class ZonedFlash final : public BlockingFlash {
         TRY(check_takes_changes());
       }
     }
-    block.spoiled = true;
+    block.has_failed = true;
     set_condition(id, Zone::Condition::full);
     return is_worn_out(now) ? FlashStatus::bad_block : failure;
   }
 
   Result<FlashStatus> finish(BlockId id) {
     if (const Result<> result = disk_->finish(blocks_[number_of(id)].zone); !result) {
-      return spoil(id, result.error(), FlashStatus::program_failed);
+      return fail_zone(id, result.error(), FlashStatus::program_failed);
     }
     set_condition(id, Zone::Condition::full);
     return FlashStatus::ok;

@@ -96,9 +96,9 @@ Result<std::string> locate_installer(const std::string& server) {
 
 // These calls answer in a fraction of a second. Another program may not answer at all.
 Result<ProcessOutcome> ask_server(const Arguments& command) {
-  constexpr std::chrono::seconds kPatience{30};
+  constexpr std::chrono::seconds kAnswerTimeout{30};
   TRY_ASSIGN(Process process, Process::start(command));
-  if (process.ends_within(kPatience)) return process.wait();
+  if (process.ends_within(kAnswerTimeout)) return process.wait();
   return fail(ETIMEDOUT, "{} does not answer {}; give --server a mysqld or mariadbd",
               command.front(), command.back());
 }

@@ -14,7 +14,7 @@ namespace barefs::drivers {
 namespace {
 
 constexpr std::string_view kArrayPrefix = "array:";
-constexpr int kWelcomePatienceMs = 10'000;
+constexpr int kWelcomeTimeoutMs = 10'000;
 
 struct Attachment {
   FileDescriptor socket;
@@ -96,7 +96,7 @@ Result<Attachment> attach_to(const std::string& path, array::Attach attach) {
   }
   TRY(array::send_message(*socket, array::encode_attach(attach)));
   pollfd readable{.fd = socket->get(), .events = POLLIN};
-  if (::poll(&readable, 1, kWelcomePatienceMs) <= 0) {
+  if (::poll(&readable, 1, kWelcomeTimeoutMs) <= 0) {
     return fail(ETIMEDOUT, "the server does not answer");
   }
   FileDescriptor memory;

@@ -9,7 +9,7 @@
 #include "base/random.h"
 #include "device-emu/tiny_profile.h"
 #include "ftl/format/records.h"
-#include "ftl/mount/survey.h"
+#include "ftl/mount/header_scan.h"
 #include "tests/ftl/rig.h"
 
 namespace barefs::ftl {
@@ -48,7 +48,7 @@ struct Specimen {
       if (version % 50 == 0) CHECK(rig.disk->discard(uint64_t{unit} * kUnitBytes, kUnitBytes));
       if (version % 3 == 0) rig.flush();
     }
-    key = rig.loop.run(survey(rig.flash))->newest->superblock.key;
+    key = rig.loop.run(scan_headers(rig.flash))->newest->superblock.key;
     rig.emulator.cut_power();
   }
 

@@ -1,4 +1,4 @@
-#include "ftl/mount/survey.h"
+#include "ftl/mount/header_scan.h"
 
 #include <algorithm>
 #include <tuple>
@@ -10,74 +10,74 @@ namespace {
 
 constexpr uint32_t kMostBlocksVisitedAtOnce = 128;
 
-class Surveyor {
+class HeaderScanner {
  public:
-  explicit Surveyor(FlashQueue& flash)
+  explicit HeaderScanner(FlashQueue& flash)
       : flash_(flash), generations_(flash.geometry().block_count()) {
-    survey_.blocks.resize(generations_.size());
+    headers_.blocks.resize(generations_.size());
   }
 
   Task<> visit(BlockId block) {
-    Sighting& sighting = survey_.blocks[number_of(block)];
+    ScannedBlock& scanned = headers_.blocks[number_of(block)];
     const Buffer page = Buffer::uninitialized(flash_.geometry().page_bytes);
     const PageRun first{block, CellMode::native, 0};
     const FlashOutcome outcome = co_await flash_.read(first, page, Priority::ahead);
     if (outcome.status == FlashStatus::device_failed) device_failed_ = true;
-    sighting.bad = outcome.status == FlashStatus::bad_block ||
-                   flash_.device().is_marked_bad(flash_.geometry().address_of(block));
-    const bool blank = outcome.ok() ? all_bytes_are(0xff, page.view()) : sighting.bad;
-    sighting.kind = blank ? Sighting::Kind::blank : Sighting::Kind::foreign;
+    scanned.bad = outcome.status == FlashStatus::bad_block ||
+                  flash_.device().is_marked_bad(flash_.geometry().address_of(block));
+    const bool blank = outcome.ok() ? all_bytes_are(0xff, page.view()) : scanned.bad;
+    scanned.kind = blank ? ScannedBlock::Kind::blank : ScannedBlock::Kind::foreign;
     if (!outcome.ok()) co_return;
 
     const Result<BlockHeader> header = decode_header(page.view(), block);
     if (header && (header->mode == CellMode::native || flash_.geometry().has_slc_mode))
       note(block, *header);
-    if (!header && header.error().code == ENOTSUP) survey_.too_new = header.error();
+    if (!header && header.error().code == ENOTSUP) headers_.too_new = header.error();
   }
 
-  Result<Survey> conclude() {
+  Result<HeaderScan> conclude() {
     if (device_failed_) return fail(EIO, "the flash device does not answer");
     uint64_t erases = 0;
-    for (const Sighting& sighting : survey_.blocks) erases += sighting.erase_count;
+    for (const ScannedBlock& scanned : headers_.blocks) erases += scanned.erase_count;
     for (size_t number = 0; number < generations_.size(); ++number) {
-      Sighting& sighting = survey_.blocks[number];
-      if (sighting.kind != Sighting::Kind::current) {
-        sighting.erase_count = static_cast<uint32_t>(erases / generations_.size());
-      } else if (generations_[number] != survey_.newest->superblock.generation) {
-        sighting.kind = Sighting::Kind::earlier;
+      ScannedBlock& scanned = headers_.blocks[number];
+      if (scanned.kind != ScannedBlock::Kind::current) {
+        scanned.erase_count = static_cast<uint32_t>(erases / generations_.size());
+      } else if (generations_[number] != headers_.newest->superblock.generation) {
+        scanned.kind = ScannedBlock::Kind::earlier;
       }
     }
-    return std::move(survey_);
+    return std::move(headers_);
   }
 
  private:
   void note(BlockId block, const BlockHeader& header) {
-    Sighting& sighting = survey_.blocks[number_of(block)];
-    sighting = {Sighting::Kind::current, sighting.bad, header.mode, header.erase_count,
-                header.opened};
+    ScannedBlock& scanned = headers_.blocks[number_of(block)];
+    scanned = {ScannedBlock::Kind::current, scanned.bad, header.mode, header.erase_count,
+               header.opened};
     generations_[number_of(block)] = header.superblock.generation;
     const auto age_of = [](const BlockHeader& one) {
       return std::tuple(one.superblock.generation, one.marks.durable, one.marks.abandoned,
                         one.opened);
     };
-    if (survey_.newest && age_of(*survey_.newest) >= age_of(header)) return;
-    survey_.newest = header;
-    survey_.newest_block = block;
+    if (headers_.newest && age_of(*headers_.newest) >= age_of(header)) return;
+    headers_.newest = header;
+    headers_.newest_block = block;
   }
 
   FlashQueue& flash_;
   std::vector<uint64_t> generations_;
-  Survey survey_;
+  HeaderScan headers_;
   bool device_failed_ = false;
 };
 
 }  // namespace
 
-Task<Result<Survey>> survey(FlashQueue& flash) {
-  Surveyor surveyor(flash);
-  const std::function visit = [&surveyor](BlockId block) { return surveyor.visit(block); };
+Task<Result<HeaderScan>> scan_headers(FlashQueue& flash) {
+  HeaderScanner scanner(flash);
+  const std::function visit = [&scanner](BlockId block) { return scanner.visit(block); };
   co_await for_each_block(flash, visit);
-  co_return surveyor.conclude();
+  co_return scanner.conclude();
 }
 
 Task<> for_each_block(FlashQueue& flash, const std::function<Task<>(BlockId)>& visit) {

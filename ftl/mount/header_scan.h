@@ -12,7 +12,7 @@
 
 namespace barefs::ftl {
 
-struct Sighting {
+struct ScannedBlock {
   enum class Kind : uint8_t {
     blank,
     foreign,  // Another program's, torn, or from a newer version of ours.
@@ -27,14 +27,14 @@ struct Sighting {
   Sequence opened = 0;
 };
 
-struct Survey {
-  std::vector<Sighting> blocks;
+struct HeaderScan {
+  std::vector<ScannedBlock> blocks;
   std::optional<BlockHeader> newest;  // The last that was written, which has the highest marks.
   BlockId newest_block{};
   std::optional<Error> too_new;
 };
 
-Task<Result<Survey>> survey(FlashQueue& flash);
+Task<Result<HeaderScan>> scan_headers(FlashQueue& flash);
 
 // Runs a task for each block, enough of them at once to keep the chips busy.
 Task<> for_each_block(FlashQueue& flash, const std::function<Task<>(BlockId)>& visit);

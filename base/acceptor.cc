@@ -34,6 +34,7 @@ void Acceptor::accept() {
   if (errno == EAGAIN || errno == EINTR || errno == ECONNABORTED) return;
   if ((errno == EMFILE || errno == ENFILE) && (server_.make_room() || refuse_one())) return;
   loop_.unwatch(listener_.get());
+  // The cause may last, so the listener rests for a while instead of keeping the loop spinning.
   retry_.arm(loop_.now() + std::chrono::milliseconds(100));
 }
 

@@ -16,9 +16,11 @@ using namespace std::chrono_literals;
 // The kernel wakes a sleeper this late, so the last stretch before a timer is spent spinning.
 constexpr Nanos kSpinBeforeTimer = 25us;
 
-// How long timers and coroutines may keep the descriptors waiting.
+// A busy emulator always has a timer due, and a poll for each would cost a system call. So due
+// timers may keep the descriptors waiting for this long, which is less than half of a flash read.
 constexpr Nanos kLongestWithoutPoll = 50us;
 
+// Any fixed date makes runs repeat. This one is in November 2023.
 constexpr Nanos kVirtualCalendarStart = 1'700'000'000s;
 
 // poll(2) refuses more descriptors than 'ulimit -n', which may be lowered while they are open, and

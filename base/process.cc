@@ -69,6 +69,7 @@ int reap(pid_t pid) {
 }
 
 std::string_view last_lines(std::string_view text) {
+  // This bounds what a message quotes to about fifteen full lines of a terminal.
   constexpr size_t kMostBytes = 1200;
   text = text.substr(0, text.find_last_not_of(" \n") + 1);
   if (text.size() <= kMostBytes) return text;

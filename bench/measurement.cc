@@ -6,6 +6,7 @@
 namespace barefs::bench {
 namespace {
 
+// Each bucket is 1% wider than the one before, which is how exact Recorder's percentiles are.
 constexpr double kBucketGrowth = 1.01;
 
 template <class T>

@@ -11,7 +11,9 @@
 namespace barefs::emu {
 namespace {
 
-// What crosses the fabric for each extent, besides its unit checksums and its result.
+// This much crosses the fabric for each extent, besides its unit checksums and its result. The
+// sizes are assumed: a descriptor has room for the fixed fields of a ScanExtent, and a result needs
+// a length.
 constexpr uint64_t kExtentDescriptorBytes = 32;
 constexpr uint64_t kResultHeaderBytes = 4;
 

@@ -14,10 +14,15 @@ namespace barefs::emu {
 namespace {
 
 constexpr Nanos kLongestRealRun = std::chrono::seconds(3);
+
+// These two are generous bounds on memory. A run keeps a record of each request in flight, and 8
+// bytes for each that it has measured.
 constexpr uint64_t kMostPagesInFlight = 1 << 20;
 constexpr uint64_t kMostPagesMeasured = 100'000'000;
 
-// A warm-up is this part of a run, and a run refills its queues at least this often.
+// The queues start empty, so a tenth of a run comes first and is not measured. Requests that are in
+// flight at either end count in part, so a run refills its queues at least 30 times, which keeps
+// that error to about 3%.
 constexpr uint32_t kWarmUpShare = 10;
 constexpr uint32_t kFewestRefills = 30;
 

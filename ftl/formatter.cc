@@ -9,7 +9,8 @@
 namespace barefs::ftl {
 namespace {
 
-// One block in this many may go bad in use before the FTL turns read-only.
+// One block in this many may go bad in use before the largest disk turns read-only. That is a
+// generous bound, at five times the share that minflash's profile makes bad at the factory.
 constexpr uint32_t kBlocksPerReserveBlock = 100;
 
 uint32_t bad_blocks_in(const HeaderScan& found) {

@@ -33,7 +33,8 @@ struct MountSettings {
   Allocation allocation = Allocation::channel_first;
   Cleaning cleaning = Cleaning::greedy;
 
-  // All the data held in memory: write buffer, read cache and transfers under way.
+  // All the data held in memory: write buffer, read cache and transfers under way. The comparison
+  // is fair only if barefs gets the same.
   uint64_t memory_bytes = 16 * kMiB;
 };
 

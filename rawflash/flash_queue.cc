@@ -9,14 +9,25 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// How long a chip is expected to see more of what it has just seen.
+// A read waits behind every program that the device already holds. So for this long after an urgent
+// read, a die is sent one bulk operation at a time. The time is a generous bound on the gap between
+// one client's reads of a die: at 128 us a read, a lone reader visits each of minflash's 64 chips
+// every 8 ms on average.
 constexpr Nanos kReadsExpectedFor = 50ms;
+
+// For this long after an urgent program, writers keep slow work off a chip. A sync on minflash
+// takes up to 2.6 ms, for a lower and an upper page. So a client that syncs in a loop keeps its
+// chips from one sync to the next, and they return to other work soon after it stops.
 constexpr Nanos kSyncsExpectedFor = 10ms;
 
-// After this long, a request no longer lets later ones pass.
+// A steady stream of urgent work would hold up the rest for ever, so a request that has waited this
+// long lets no later one pass. The time is a generous bound, at five erases of minflash, so that
+// priorities decide under all but a sustained overload.
 constexpr Nanos kStarvationLimit = 20ms;
 
-// Of every this many tags, one is kept for urgent operations.
+// An urgent operation must not wait for a slow program to give a tag back, so one tag in this many
+// is kept for it. That is 8 of minflash's 128, which leaves other work nearly two for each of its
+// 64 chips, and one of the 16 that an MTD device has.
 constexpr uint32_t kTagsPerUrgentTag = 16;
 
 }  // namespace
@@ -205,7 +216,14 @@ std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Die& die) const {
   return chosen;
 }
 
-// What the device holds cannot be passed, so it gets just enough to keep the die busy.
+// Returns how many operations a die may have at the device. What the device holds cannot be passed,
+// so work that nobody waits for gets just enough to keep the die busy: one operation that runs and
+// one that is ready to follow it. While reads are expected, bulk work does without the second.
+// Urgent work may go twice as deep as those two, so that they never shut it out.
+//
+// A device with many tags for each chip works on several operations of a chip at once. There urgent
+// work may take the chip's whole share of the tags, and each lower priority half as much as the one
+// above it.
 uint32_t FlashQueue::depth_for(const Die& die, Priority priority) const {
   const uint32_t share = geometry_.tags / geometry_.chip_count();
   if (priority == Priority::urgent) return std::max(4U, share);

@@ -110,7 +110,9 @@ class FlashQueue : Immovable {
   // The urgent reads that have ended since the last call, by chip.
   std::vector<ReadTimes> take_read_times();
 
-  // What a program and an erase add to load().
+  // What a program and an erase add to load(). On minflash a read takes 128 us, a program 1,260 us
+  // on average and an erase 3,800 us. Loads only rank chips, so the ratios of 10 and 30 need not be
+  // exact, and serve for other devices too.
   static constexpr uint32_t kProgramLoad = 8;
   static constexpr uint32_t kEraseLoad = 32;
 

@@ -18,7 +18,8 @@
 namespace barefs::bench {
 namespace {
 
-// For the first guess of the time left.
+// The rates that are passed here are rough guesses, which only the first estimate of the time left
+// uses. It corrects itself as steps end.
 double seconds_at(double mib_per_second, uint64_t bytes) {
   return static_cast<double>(bytes) / (mib_per_second * kMiB);
 }

@@ -115,7 +115,7 @@ class Semaphore final : private Event {
   uint32_t free_;  // Never above 0 while anyone waits.
 };
 
-// How long `bytes` take at a rate, where a rate of 0 is no limit.
+// How long `bytes` take at a rate, where a rate of 0 is no limit. At 1 MB/s a byte takes 1,000 ns.
 constexpr Nanos time_at_rate(uint64_t bytes, uint32_t mb_per_s) {
   return Nanos(mb_per_s == 0 ? 0 : divide_up(bytes * 1000, mb_per_s));
 }

@@ -154,6 +154,7 @@ Task<> Controller::firmware_step(const Operation& operation, uint32_t priority) 
   co_await firmware_.use(claim, profile_.controller.firmware_step);
 }
 
+// At 1 MHz a cycle takes 1,000 ns.
 Nanos Controller::time_of(uint64_t cycles) const {
   return Nanos(divide_up(cycles * 1000, profile_.bus.mhz));
 }

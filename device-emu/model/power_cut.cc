@@ -26,6 +26,9 @@ Result<> tear_program(Store& store, BlockId block, Random& random) {
   const CellMode mode = store.record(block).mode;
   const uint32_t first = store.record(block).programmed;
   const uint32_t end = first + store.geometry().program_unit_in(mode);
+  // The chances in this file are not those of any chip. They make the outcomes about equally
+  // likely, so that a few cuts meet them all. A torn page has four: it looks erased, or has one of
+  // three healths (PowerCut.APageInFlightEndsUpInEveryPossibleState).
   const bool looks_erased = random.chance(0.25);
   for (uint32_t index = first; index < end; ++index) {
     if (mode == CellMode::native) TRY(destroy_pages_sharing_cells(store, block, index, first));
@@ -41,6 +44,7 @@ Result<> tear_erase(Store& store, BlockId block, CellMode mode, Random& random) 
   if (store.record(block).dead) return {};
   const BlockRecord old = store.record(block);
   const uint32_t erases = std::min(old.erases, UINT32_MAX - 1) + 1;
+  // A torn erase has two outcomes: the block looks erased, or its old pages are harmed.
   if (random.chance(0.5)) {
     TRY(store.set_record(block, {.erases = erases,
                                  .mode = mode,
@@ -90,6 +94,7 @@ Result<std::vector<BlockId>> VolatileCache::lose(Random& random) {
 }
 
 Result<bool> VolatileCache::lose_from(BlockId block, const Unsafe& unsafe, Random& random) {
+  // Some blocks lose nothing, so that a cut can keep a later write and lose an earlier one.
   if (random.chance(0.25)) return false;
   if (unsafe.before_erase) {
     BlockRecord before = *unsafe.before_erase;

@@ -15,7 +15,8 @@ namespace {
 
 namespace wire = drivers::array;
 
-// Past this many, the connection that has been silent longest is dropped.
+// A connection holds a descriptor even if it never asks to attach. Past this many, the one that has
+// been silent longest is dropped, which keeps them well within the usual limit of 1,024.
 constexpr size_t kMostUnattached = 128;
 
 Result<> clear_stale_socket(const std::string& path) {

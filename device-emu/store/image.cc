@@ -20,7 +20,8 @@ namespace barefs::emu {
 namespace {
 
 // Most erased blocks are soon programmed again, and overwriting is far cheaper for the host than
-// punching a hole and filling it. So this many keep their space for the time being.
+// punching a hole and filling it. So this many keep their space for the time being. The number
+// bounds what that costs the host's disk, which is 1 GiB on minflash.
 constexpr size_t kBlocksAwaitingPunch = 512;
 
 // What the host's file system refuses is no fault of the flash, and has another way out.

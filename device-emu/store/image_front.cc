@@ -12,6 +12,7 @@ namespace {
 // Tries each other value of each byte, and keeps the first that makes the bytes intact. Against a
 // checksum of 64 bits, the million or so tries cannot go wrong by chance.
 bool repair_one_byte(ByteSpan bytes, const std::function<bool()>& is_intact) {
+  // The work grows with the square of the length. A stock profile is shorter than this.
   constexpr size_t kMostBytesTried = 8 * kKiB;
   if (bytes.size() > kMostBytesTried) return false;
   for (uint8_t& byte : bytes) {

@@ -11,6 +11,8 @@
 namespace barefs::emu {
 namespace {
 
+// A range is an erased block, and this many are two for each of minflash's chips. A thread that
+// lags further would come after the writes that it is meant to speed up.
 constexpr size_t kMostRangesWaiting = 128;
 
 // The blocks of a stripe fill side by side, so their ranges take turns.

@@ -13,6 +13,8 @@ Result<> Store::set_record(BlockId block, const BlockRecord& record) {
 }
 
 Result<> Store::count_read(BlockId block) {
+  // Saving every count would turn each read into a write of the image. Read disturb is reckoned in
+  // millions of reads, so it does not matter if this many are forgotten.
   constexpr uint32_t kReadsPerSave = 1024;
   BlockRecord& record = records_[number_of(block)];
   if (record.reads == UINT32_MAX || ++record.reads % kReadsPerSave != 0 || read_only()) return {};

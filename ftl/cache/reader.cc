@@ -7,7 +7,12 @@
 namespace barefs::ftl {
 namespace {
 
+// Each read is compared with this many recent runs, so a stream is still recognised with up to
+// seven other readers between its requests. The number bounds that search.
 constexpr size_t kRunsTracked = 8;
+
+// A run counts as a stream from 128 KiB, which is what Linux reads ahead by default. A database's
+// pages are smaller, so its random reads are cached and cause no read-ahead.
 constexpr uint32_t kUnitsThatMakeAStream = 32;
 
 }  // namespace
@@ -25,6 +30,9 @@ struct Reader::Fetch {
   Signal arrived;
 };
 
+// Read-ahead may take a quarter of the memory. By default that is 4 MiB, or eight pages on each of
+// minflash's 64 chips, with which one reader reaches the speed of the raw flash
+// (FtlSpeed.SequentialTransfersReach85PercentOfTheRawFlash).
 Reader::Reader(Volume& volume, DataCache& cache, const Lanes& lanes, uint64_t memory_bytes)
     : volume_(volume),
       cache_(cache),
@@ -130,7 +138,9 @@ void Reader::read_ahead(Unit first, Unit end) {
   // A host that keeps this much in flight reads ahead for itself.
   if (!is_stream(run) || units_awaited_ >= most_units_ahead_ / 2) return;
 
-  // Streams share the memory for reading ahead, or they would evict each other's data.
+  // Streams share the memory for reading ahead, or they would evict each other's data. None gets
+  // less than a quarter of it, which by default is still two pages on each of minflash's chips. A
+  // stream is read ahead no further than it has come, so a short one wastes little.
   const auto streams = static_cast<uint32_t>(std::count_if(runs_.begin(), runs_.end(), is_stream));
   const uint32_t ahead = std::min(end - run.first, most_units_ahead_ / std::min(streams, 4U));
   const Unit limit = end + std::min(ahead, volume_.superblock.settings.units - end);

@@ -15,7 +15,9 @@ WriteBuffer::WriteBuffer(Volume& volume, DataCache& cache, Log& log, Committer& 
       take_due_([&cache] { return cache.take_due(); }),
       room_(volume.flash.loop()) {
   // The next flush must pad every lane that a stripe has touched, until its lower pages are safe.
-  // So a stripe is as deep as that padding, if memory allows, and less waits for the flush.
+  // So a stripe is as deep as that padding, and less waits for the flush. It takes at most a
+  // quarter of the memory, which leaves room for the next stripe to fill while this one is
+  // programmed.
   const BlockLayout& block = volume.layout.native();
   const size_t depth = std::max(block.chunk(), block.longest_exposure());
   stripe_units_ = std::max<size_t>(

@@ -8,17 +8,24 @@
 namespace barefs::ftl {
 namespace {
 
-// Reads that reach a chip together wait for its programs only once.
+// A victim lies on one chip, and reads that reach a chip together wait for its programs only once.
+// So a victim is read in batches, of which this many fill the cleaner's window. With the default
+// memory a batch is 35 pages of minflash, and a dozen victims can be read at once.
 constexpr size_t kReadsThatFillTheWindow = 12;
 
-// A chip is read several times as fast as it is programmed.
+// A chip is read several times as fast as it is programmed, so one victim can feed several lanes.
+// No more victims are begun than the lanes need, because a block that is being emptied is held
+// back, and gathers no more garbage.
 constexpr uint32_t kLanesPerVictim = 3;
 
-// Wear levelling moves at most one block for this many that are written.
+// Wear levelling moves at most one block for this many that are written, which bounds it to a sixth
+// of the programs. FtlDisk.ColdDataDoesNotKeepItsBlocksFromWearing holds that this is enough.
 constexpr uint64_t kBlocksPerWearCheck = 6;
 
 }  // namespace
 
+// The window takes a fifth of the memory. Read-ahead and a stripe of the write buffer take up to a
+// quarter each, so all three together still leave room for the host's new writes.
 Cleaner::Cleaner(Volume& volume, Log& log, const MountSettings& settings)
     : volume_(volume),
       log_(log),

@@ -6,9 +6,16 @@
 namespace barefs::ftl {
 namespace {
 
-// The spread of erase counts that is let be: this many, or a tenth of the highest.
+// Moving cold data gains no space, so erase counts may spread by this many, or by a tenth of the
+// highest if that is more. When the most worn block wears out, the others have then had nine tenths
+// of its use. The least spread keeps young flash, where a tenth is next to nothing, from being
+// levelled all the time.
 constexpr uint32_t kLeastWearSpread = 16;
 
+// A stream can write to a chip only if the chip has a free block, so victims should come from chips
+// that have few. A victim's score is divided by 1.1 if its chip has one block held back, and so on
+// up to 1.5 for five. So the best victim never loses to one that gains less than two thirds as
+// much. FtlSpeed.WriteAmplificationIsThatOfGreedyCleaning bounds what this costs.
 constexpr double kPenaltyPerBlockHeldBack = 0.1;
 constexpr uint32_t kMostPenalties = 5;
 
@@ -29,6 +36,7 @@ std::optional<BlockId> pick_victim(const Geometry& geometry, std::span<const Blo
     const BlockInfo& block = blocks[number];
     if (block.state != BlockState::closed || block.live >= capacity) continue;
     double score = capacity - block.live;
+    // This is Rosenblum and Ousterhout's age * (1 - u) / (1 + u), where u is the live share.
     if (policy == Cleaning::cost_benefit) {
       score *= static_cast<double>(now - block.opened) / (capacity + block.live);
     }

@@ -6,7 +6,8 @@
 namespace barefs::ftl {
 namespace {
 
-// Leaves numbers over for the tables' units and for marks such as Slot::none.
+// A slot's number has 32 bits, which reach 16 TiB. The limit leaves numbers over for the tables'
+// units and for marks such as Slot::none.
 constexpr uint64_t kMaxRawBytes = 15 * kTiB;
 
 uint32_t group_slots_of(const Geometry& geometry) {
@@ -42,6 +43,7 @@ BlockLayout::BlockLayout(const Geometry& geometry, CellMode mode)
   slots_ = pages * geometry.page_bytes / kUnitBytes / step_ * step_;
 
   const uint32_t after_header = slots_ - std::min(slots_, step_);
+  // Each slot of the summary accounts for itself and for kSummaryEntries others.
   const uint32_t summary =
       round_up(divide_up(after_header, kSummaryEntries + 1), group_slots_of(geometry));
   summary_start_ = step_ + after_header - summary;
@@ -93,6 +95,7 @@ Result<Layout> Layout::of(const Geometry& geometry) {
     return fail(EINVAL, "the device allows one open block, and the FTL needs two");
   }
   Layout layout(geometry);
+  // least_spare_blocks() counts on two chunks of garbage in a block, and data needs a third.
   if (layout.native_.data_slots() < 3 * layout.native_.chunk() || layout.slc_.data_slots() == 0) {
     return fail(EINVAL, "blocks of {} pages leave the FTL no room beside its header and summary",
                 geometry.pages_per_block);

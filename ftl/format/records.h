@@ -85,6 +85,7 @@ struct JournalRecord {
   bool operator==(const JournalRecord&) const = default;
 };
 
+// A record's slot holds this many entries: (4,096 - 48) / 20, after its own 48 bytes.
 inline constexpr uint32_t kJournalEntries = 202;
 
 void encode_journal_record(const JournalRecord& record, Place place, ByteSpan into);

@@ -8,6 +8,8 @@
 namespace barefs::ftl {
 namespace {
 
+// Two visits for each chip keep it busy, with one read running and one ready. A visit holds
+// buffers, so a large array gets no more than this, which is as many as minflash has tags.
 constexpr uint32_t kMostBlocksVisitedAtOnce = 128;
 
 class HeaderScanner {

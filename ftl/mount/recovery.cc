@@ -11,7 +11,9 @@
 namespace barefs::ftl {
 namespace {
 
-// Skips the numbers that the last mount may have given to slots that cannot be read today.
+// The last mount may have given numbers to slots that cannot be read today, and this mount must not
+// use those again. The gap is a generous bound on them, as it stands for 64 GiB of slots. The
+// sequence ends at 2^62, which leaves room for 2^38 mounts.
 constexpr Sequence kSequenceGap = Sequence{1} << 24;
 
 // A journal record or a summary, as evidence about the tail.

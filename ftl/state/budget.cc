@@ -7,7 +7,16 @@
 namespace barefs::ftl {
 namespace {
 
-// Seven tenths of `blocks` go to the host and the cleaner, more to whichever writes more.
+// Shares out the `blocks` that are held back, and returns the lanes of each stream.
+//
+// The SLC buffer gets a tenth of them, but no more than a quarter of the dies, because bulk writes
+// keep off its dies. It also leaves the others most of a device's limit on open blocks. The host
+// and the cleaner share seven tenths, and neither can use more than one lane for each die. The last
+// two tenths stay free, or on their way to being free, so that a lane which fills can be replaced
+// at once.
+//
+// The cleaner's part follows its share of the recent writes. That share is kept between 0.2 and
+// 0.7, so that neither stream is too narrow to speed up when the load changes.
 std::array<uint32_t, 3> lanes_within(const Geometry& geometry, bool slc_buffer, uint32_t blocks,
                                      Demand demand) {
   const uint32_t dies = geometry.chip_count() * demand.stripe_per_chip;
@@ -22,7 +31,10 @@ std::array<uint32_t, 3> lanes_within(const Geometry& geometry, bool slc_buffer, 
 }  // namespace
 
 Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffer, Demand demand) {
-  // Two and a half blocks a die let the host write to every die, and four the cleaner too.
+  // Two and a half blocks a die let the host write to every die, and four the cleaner too. Between
+  // those, a 26th of the flash is 3.85%, which keeps within the 4% that the baseline allows itself
+  // (FtlSpeed.OpenAndFreeBlocksHoldBackAtMost4PercentOf8GiB). A block that is held back gathers no
+  // garbage, so two thirds of the spare blocks are always left for that.
   const uint32_t dies = geometry.chip_count() * demand.stripe_per_chip;
   const uint32_t most = std::clamp(geometry.block_count() / 26, dies * 5 / 2, dies * 4);
   const uint32_t wanted = std::min(demand.spare_blocks / 3, most);
@@ -35,6 +47,10 @@ Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffe
   const uint32_t rewritten =
       block.longest_exposure() + block.chunk() + divide_up(block.slots(), kJournalEntries);
   budget.recovery_floor = 2 + divide_up(open * rewritten, block.data_slots());
+  // The cleaner opens its lanes from the blocks between the two floors, and one commit frees a
+  // batch. Both grow with the blocks held back, as the lanes do. Their least values, and the
+  // margins of two blocks, are part of least_spare_blocks(), which must never grow.
+  // FtlDisk.TheLargestDiskCanBeOverwrittenForEver holds that they are enough.
   budget.host_floor = budget.recovery_floor + std::max(3U, wanted / 16);
   budget.batch = std::max(2U, wanted / 20);
   budget.held_back = std::max(wanted, open + budget.host_floor + budget.batch + 2);

@@ -8,6 +8,8 @@
 namespace barefs::ftl {
 namespace {
 
+// A block is rewritten before its errors pass what the ECC can correct. Three quarters of that
+// strength is also the default of bitflip_threshold in Linux's NAND layer.
 bool is_weak(const Geometry& geometry, FlashOutcome outcome) {
   return outcome.status == FlashStatus::uncorrectable ||
          (geometry.correctable_bits > 0 &&

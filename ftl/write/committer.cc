@@ -12,10 +12,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// How long other writes get to cover exposed pages, when no flush waits, before padding does.
+// Padding wastes flash, and other writes may cover exposed pages for nothing. So a checkpoint, for
+// which no flush waits, gives them this long first. In that time a busy lane of minflash programs
+// nearly four pairs of pages, at 2.6 ms each.
 constexpr Nanos kPaddingDelay = 10ms;
 
-// A mount after a cut reads every block that was closed since the last settling.
+// A mount after a cut reads every block that was closed since the last checkpoint, as well as those
+// that were open. A checkpoint is due once the closed ones number half of the host's lanes, so they
+// add at most half to that work. This least number spreads its cost where there are few lanes.
 constexpr uint32_t kLeastBlocksBetweenCheckpoints = 4;
 
 }  // namespace

@@ -3,6 +3,9 @@
 namespace barefs::ftl {
 namespace {
 
+// A pruning visits every recorded entry. The next comes when as many have been added as it kept, so
+// each entry costs a constant time. This many more keep a nearly empty journal from being pruned at
+// every record, and take less than 100 KiB.
 constexpr size_t kLeastBetweenPrunings = 4096;
 
 }  // namespace

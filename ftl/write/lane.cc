@@ -7,6 +7,8 @@
 namespace barefs::ftl {
 namespace {
 
+// A block is padded to its end a piece at a time. That bounds the memory for the padding, and the
+// time for which other programs queue behind it: 64 KiB and about 10 ms on minflash.
 constexpr uint32_t kChunksPaddedAtOnce = 4;
 
 }  // namespace

@@ -9,9 +9,14 @@ namespace {
 // One program runs while the next waits. Commits may add one, so that bulk cannot starve them.
 constexpr uint32_t kProgramsPerLane = 2;
 
-// A chip programs about 6 MB/s, so these move 50 MB/s: more than a database's cleaning needs.
+// A chip of minflash programs about 6 MB/s, so this many lanes move 50 MB/s, which is more than a
+// database's cleaning needs. FtlSpeed.TheCleanerPadsLittleWherePairedPagesLieFarApart holds the
+// gain, which lanes_in_use() explains.
 constexpr size_t kCleanerLanesAtLowLoad = 8;
 
+// The cleaner's share of the writes is a moving average over about this many closed blocks. The
+// lanes of a stripe close at nearly the same time, so the average has to span a whole stripe, which
+// on minflash is one block on each of 64 chips.
 constexpr double kBlocksAveraged = 64;
 
 // The free blocks that must remain when a stream opens a lane. Widening a stream matters less

@@ -7,7 +7,8 @@
 namespace barefs::ftl {
 namespace {
 
-// About as many SLC programs as take the time of one pair of MLC pages.
+// A flush to native blocks takes at least a lower and an upper page, which is 2,634 us on minflash.
+// A program in SLC mode takes 476 us, so five of them in a row still end sooner.
 constexpr size_t kMostSlcProgramsPerLane = 5;
 
 std::optional<Payload> no_payload() { return std::nullopt; }
@@ -31,6 +32,8 @@ Task<Result<>> Log::append_and_record(Writer writer, Claim claim, PendingUnits u
   const Stream stream = stream_for(writer, total);
   const size_t lanes = volume_.budget().lanes_of(stream);
   const uint32_t chunk = volume_.layout.native().chunk();
+  // Bulk work keeps off the chips of urgent programs only while that leaves it half of its lanes.
+  // So a flush is urgent only if one chunk on each of half of the lanes can hold it.
   const bool is_small = stream == Stream::sync || total <= divide_up(lanes, 2) * chunk;
   const Priority priority = writer == Writer::host && is_small ? Priority::urgent : Priority::bulk;
 

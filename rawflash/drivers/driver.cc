@@ -7,7 +7,8 @@ namespace barefs::drivers {
 namespace {
 
 // The watchdog counts its own ticks instead of reading the clock, so that a process which was
-// stopped or suspended does not blame the device when it wakes.
+// stopped or suspended does not blame the device when it wakes. A time-out is noticed up to one
+// tick late, which is an eighth of its length.
 constexpr uint32_t kTicksPerTimeout = 8;
 
 }  // namespace

@@ -9,7 +9,8 @@
 namespace barefs::drivers {
 namespace {
 
-// Noise differs from one read to the next, so a page gets more than one chance.
+// Noise differs from one read to the next, so a page gets more than one chance. The number bounds
+// the time that is spent on a page which is really lost.
 constexpr int kMtdReadAttempts = 3;
 
 class MtdFlash final : public BlockingFlash {

@@ -12,7 +12,13 @@ namespace barefs::drivers {
 namespace {
 
 constexpr uint32_t kZonedMinPageBytes = 4096;  // Stored volumes depend on it.
+
+// A drive has no tags of its own, so this only bounds the pages in flight. They come to 1 MiB at
+// the smallest size of a page.
 constexpr uint32_t kZonedTags = 256;
+
+// A thread makes one call at a time. Even a drive that is not striped gets several, so that reads
+// need not wait for a write or a reset.
 constexpr uint32_t kFewestZonedThreads = 8;
 
 // A zone that spans all of a drive's dies holds about 1 GiB or more, and one on a single die about
@@ -22,6 +28,7 @@ constexpr uint64_t kLargestSmallZoneBytes = 256 * kMiB;
 // The tags then leave each zone a write of about 16 KiB, which is a page of today's NAND.
 constexpr uint32_t kSmallZoneStripe = kZonedTags / 4;
 
+// The kernel describes a zone in 64 bytes, so this bounds a report's buffer to 64 KiB.
 constexpr uint32_t kZonesPerReport = 1024;
 
 // How the block layer reports a fault of the medium, or one that it has no better word for.

@@ -14,6 +14,8 @@ namespace barefs::drivers {
 namespace {
 
 constexpr std::string_view kArrayPrefix = "array:";
+
+// A server answers from memory, so this is only a generous bound on the wait for one that hangs.
 constexpr int kWelcomeTimeoutMs = 10'000;
 
 struct Attachment {

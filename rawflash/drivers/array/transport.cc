@@ -15,6 +15,7 @@
 namespace barefs::drivers::array {
 namespace {
 
+// The longest message is a batch of kMostRecords requests, which is 256 times 15 bytes.
 constexpr size_t kLongestArrayMessage = 4096;
 
 size_t slot_bytes_of(const Geometry& geometry) {

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <atomic>
-#include <coroutine>
 #include <cstdint>
 #include <functional>
 #include <map>

@@ -1,7 +1,5 @@
 #include "device-emu/profile.h"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 
 #include "base/text_file.h"

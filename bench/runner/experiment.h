@@ -6,7 +6,6 @@
 // turns, in the opposite order on every other repeat.
 #pragma once
 
-#include <cstdint>
 #include <functional>
 #include <vector>
 

@@ -1,7 +1,6 @@
 // The storage stacks under test, driven through the barefs command line as a user would.
 #pragma once
 
-#include <cstdint>
 #include <string>
 #include <utility>
 #include <vector>

@@ -1,7 +1,6 @@
 // The stock workloads of each suite, and the choice among them.
 #pragma once
 
-#include <cstdint>
 #include <vector>
 
 #include "bench/workloads/choice.h"

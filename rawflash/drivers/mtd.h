@@ -2,7 +2,6 @@
 // holds the bad-block table.
 #pragma once
 
-#include <cstdint>
 #include <memory>
 #include <string>
 

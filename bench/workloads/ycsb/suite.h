@@ -1,7 +1,6 @@
 // The YCSB suite. Each workload comes once for each number of clients.
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "bench/workloads/ycsb/server_program.h"

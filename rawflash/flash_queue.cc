@@ -221,9 +221,9 @@ std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Die& die) const {
 // one that is ready to follow it. While reads are expected, bulk work does without the second.
 // Urgent work may go twice as deep as those two, so that they never shut it out.
 //
-// A device with many tags for each chip works on several operations of a chip at once. There urgent
-// work may take the chip's whole share of the tags, and each lower priority half as much as the one
-// above it.
+// A device with many tags for each chip is taken to work on several operations of a chip at once.
+// There urgent work may take the chip's whole share of the tags, and each lower priority half as
+// much as the one above it.
 uint32_t FlashQueue::depth_for(const Die& die, Priority priority) const {
   const uint32_t share = geometry_.tags / geometry_.chip_count();
   if (priority == Priority::urgent) return std::max(4U, share);

@@ -34,7 +34,7 @@ Budget budget_for(const Geometry& geometry, const Layout& layout, bool slc_buffe
   // Two and a half blocks a die let the host write to every die, and four the cleaner too. Between
   // those, a 26th of the flash is 3.85%, which keeps within the 4% that the baseline allows itself
   // (FtlSpeed.OpenAndFreeBlocksHoldBackAtMost4PercentOf8GiB). A block that is held back gathers no
-  // garbage, so two thirds of the spare blocks are always left for that.
+  // garbage, so no more than a third of the spare blocks is wanted.
   const uint32_t dies = geometry.chip_count() * demand.stripe_per_chip;
   const uint32_t most = std::clamp(geometry.block_count() / 26, dies * 5 / 2, dies * 4);
   const uint32_t wanted = std::min(demand.spare_blocks / 3, most);

@@ -4,8 +4,9 @@ pkg_check_modules(mariadb REQUIRED IMPORTED_TARGET libmariadb)
 find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED
           DOC "Chart.js 3 or later as one script, which every report carries")
 
+# mimalloc is here only for targets/full_board.cc, which asks it how large the heap is.
 barefs_library(bench)
-target_link_libraries(barefs_bench PUBLIC barefs::emu barefs::fuse barefs::mkfs
+target_link_libraries(barefs_bench PUBLIC barefs::daemon barefs::emu barefs::fuse barefs::mkfs
                                    PRIVATE absl::strings nlohmann_json::nlohmann_json
                                            PkgConfig::fuse3 PkgConfig::mariadb mimalloc)
 

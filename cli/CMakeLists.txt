@@ -1,19 +1,11 @@
+find_package(absl REQUIRED)
 find_package(CLI11 REQUIRED)
-pkg_check_modules(uuid REQUIRED IMPORTED_TARGET GLOBAL uuid)
 pkg_check_modules(ncurses REQUIRED IMPORTED_TARGET GLOBAL ncursesw)
 
 barefs_library(cli)
 target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(barefs_cli PUBLIC
-  barefs::emu
-  barefs::fs
-  barefs::ftl
-  barefs::mkfs
-  barefs::bench
-  barefs::rawflash
-  CLI11::CLI11
-  PkgConfig::uuid
-  nlohmann_json::nlohmann_json)
+target_link_libraries(barefs_cli PUBLIC barefs::bench barefs::daemon CLI11::CLI11
+                                 PRIVATE absl::strings PkgConfig::uuid)
 
 # The macros of ncurses, such as OK and LINES, and the flags that it asks for, stay in one file.
 target_link_libraries(barefs_cli PRIVATE $<LINK_ONLY:PkgConfig::ncurses>)
@@ -22,7 +14,14 @@ set_source_files_properties(top/terminal.cc PROPERTIES
 
 add_executable(barefs main.cc)
 target_link_libraries(barefs PRIVATE barefs::cli)
-# A sanitizer brings its own operator new.
+
+# A daemon allocates and frees buffers for every request on its one event loop, whose time limits
+# large transfers, and mimalloc takes less of that time than the C library's malloc. A sanitizer
+# brings its own allocator and operator new.
+if(NOT BAREFS_SANITIZE)
+  find_package(mimalloc REQUIRED)
+  target_link_libraries(barefs PRIVATE mimalloc)
+endif()
 target_compile_definitions(barefs PRIVATE BAREFS_REPLACES_NEW=$<NOT:$<BOOL:${BAREFS_SANITIZE}>>)
 
 foreach(command ${BAREFS_OWN_PROGRAMS} ${BAREFS_REMOUNT_HELPERS})

@@ -1,14 +1,14 @@
 #include "cli/command.h"
 
-#include <sstream>
+#include <absl/strings/str_split.h>
+
+#include <utility>
 
 namespace barefs::cli {
 
 std::vector<std::string> Command::Parameter::spellings() const {
-  std::vector<std::string> all;
-  std::istringstream list(is_positional() ? "" : names);
-  for (std::string word; std::getline(list, word, ',');) all.push_back(word);
-  return all;
+  if (is_positional()) return {};
+  return absl::StrSplit(names, ',');
 }
 
 const std::vector<Command::Parameter>& Command::common_flags() {

@@ -11,7 +11,7 @@
 
 #include "cli/manual/completion.h"
 #include "cli/manual/help.h"
-#include "cli/output.h"
+#include "cli/text/output.h"
 
 namespace barefs::cli {
 namespace {

@@ -1,20 +1,6 @@
 #include "cli/commands.h"
 
-#include "cli/bench_command.h"
-#include "cli/board_commands.h"
-#include "cli/device.h"
-#include "cli/emu_command.h"
-#include "cli/fsck_command.h"
-#include "cli/ftl_command.h"
-#include "cli/health_command.h"
-#include "cli/label_command.h"
-#include "cli/mkfs_command.h"
-#include "cli/mount_command.h"
-#include "cli/scan_command.h"
-#include "cli/scrub_command.h"
-#include "cli/stat_command.h"
-#include "cli/top_command.h"
-#include "cli/umount_command.h"
+#include "cli/device_flags.h"
 
 namespace barefs::cli {
 

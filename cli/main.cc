@@ -12,8 +12,8 @@
 namespace barefs::cli {
 namespace {
 
-// Enough to open a device, or to reach a daemon. With fewer, a mount table that could not be read
-// would pass for an empty one, and a live daemon for a dead one.
+// These are enough to open a device, or to reach a daemon. With fewer, a mount table that could not
+// be read would pass for an empty one, and a live daemon for a dead one.
 constexpr unsigned kCommandDescriptors = 8;
 
 // To remount what /etc/fstab does not list, mount(8) looks for a helper that is named after the
@@ -27,7 +27,7 @@ const char* program_name(std::span<char*> arguments) {
 }
 
 // This repeats each command's failure_exit_code, since to define the commands takes memory.
-int exit_code_for_a_lack(std::span<char*> arguments) {
+int exit_code_on_exhaustion(std::span<char*> arguments) {
   std::string_view command = program_name(arguments);
   if (command.ends_with(".barefs")) {
     command = command.substr(0, command.find('.'));
@@ -41,15 +41,15 @@ int exit_code_for_a_lack(std::span<char*> arguments) {
 
 void prepare_for_exhaustion(int argc, char** argv, char** /*environment*/) {
   const std::span arguments(argv, static_cast<size_t>(argc));
-  exit_on_exhaustion(program_name(arguments), exit_code_for_a_lack(arguments));
+  exit_on_exhaustion(program_name(arguments), exit_code_on_exhaustion(arguments));
 }
 
 int run_barefs_program(std::span<char*> arguments) {
   std::vector<std::string> words{program_name(arguments)};
-  if (words.front() == fs::AbortGuard::kProcessName) return fs::AbortGuard::stand_by();
+  if (words.front() == fuse::AbortGuard::kProcessName) return fuse::AbortGuard::stand_by();
   if (const Result<> enough = require_descriptors(kCommandDescriptors); !enough) {
     log(Severity::error, "{}", enough.error().describe());
-    return exit_code_for_a_lack(arguments);
+    return exit_code_on_exhaustion(arguments);
   }
   if (!arguments.empty()) words.insert(words.end(), arguments.begin() + 1, arguments.end());
   return run_command_line(all_commands(), std::move(words));

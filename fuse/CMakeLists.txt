@@ -1,2 +1,5 @@
+find_package(absl REQUIRED)
+
 barefs_library(fuse)
-target_link_libraries(barefs_fuse PUBLIC barefs::fs PRIVATE PkgConfig::fuse3)
+target_link_libraries(barefs_fuse PUBLIC barefs::fs barefs::ftl
+                                  PRIVATE absl::strings PkgConfig::fuse3)

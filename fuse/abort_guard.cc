@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <fmt/format.h>
-#include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/sysmacros.h>
 #include <sys/wait.h>
@@ -13,7 +12,9 @@
 #include <climits>
 #include <csignal>
 
-namespace barefs::fs {
+#include "fuse/kernel_mount.h"
+
+namespace barefs::fuse {
 namespace {
 
 // The kernel sends it to the guard when the daemon's main thread ends.
@@ -46,11 +47,8 @@ FileDescriptor open_abort_file(dev_t device) {
   constexpr unsigned kKernelMinorBits = 20;
   const std::string name =
       fmt::format("{}/abort", major(device) << kKernelMinorBits | minor(device));
-  const FileDescriptor context(::fsopen("fusectl", FSOPEN_CLOEXEC));
-  FileDescriptor root;
-  if (::fsconfig(context.get(), FSCONFIG_CMD_CREATE, nullptr, nullptr, 0) == 0) {
-    root = FileDescriptor(::fsmount(context.get(), FSMOUNT_CLOEXEC, 0));
-  } else {
+  FileDescriptor root = mount_detached("fusectl");
+  if (!root.valid()) {
     root = FileDescriptor(::open("/sys/fs/fuse/connections", O_PATH | O_CLOEXEC));
   }
   return FileDescriptor(::openat(root.get(), name.c_str(), O_WRONLY | O_CLOEXEC));
@@ -119,4 +117,4 @@ int AbortGuard::stand_by() {
   return ::write(STDOUT_FILENO, "1", 1) == 1 ? 0 : 1;
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

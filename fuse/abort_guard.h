@@ -12,21 +12,18 @@
 #include <string_view>
 
 #include "base/file_descriptor.h"
+#include "base/immovable.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
 // A process has at most one. It does nothing where fusectl is out of reach.
-class AbortGuard {
+class AbortGuard : Immovable {
  public:
   // The program must call stand_by() if it is started under this name.
   static constexpr std::string_view kProcessName = "barefs-abort-guard";
 
   // `device` is that of a mount which the caller has just made.
   explicit AbortGuard(dev_t device);
-  AbortGuard(const AbortGuard&) = delete;
-  AbortGuard& operator=(const AbortGuard&) = delete;
-  AbortGuard(AbortGuard&&) = delete;
-  AbortGuard& operator=(AbortGuard&&) = delete;
   ~AbortGuard();
 
   // Most mounts never drop cached pages, so the guard waits to be asked. Call it once, from the
@@ -41,4 +38,4 @@ class AbortGuard {
   pid_t process_ = -1;
 };
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -12,22 +12,26 @@
 #include "base/check.h"
 #include "fuse/libfuse.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
 // Without KILLPRIV_V2 the kernel asks for security.capability before every write.
 constexpr uint32_t kFlagsThatLibfuseOmits = FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS;
 
-// Enough to share a flash program among waiting syncs, and too little to keep a timer waiting.
-constexpr int kRequestsPerTurn = 8;
-constexpr size_t kRequestThatEndsATurn = 64 * kKiB;
+// Requests are read in batches, between which the loop runs its timers. Syncs that arrive in one
+// batch can share a flash program, but a long batch would leave the chips waiting for their next
+// operation. A large write takes as long to copy as many small requests, so it ends its batch.
+constexpr int kRequestsPerBatch = 8;
+constexpr size_t kBytesThatEndABatch = 64 * kKiB;
 
+// This bounds the memory that stays in idle receive buffers after a burst of writes, to about 1
+// MiB.
 constexpr size_t kSpareBuffers = 4;
 
-// Less than this is copied sooner than a worker wakes.
+// A smaller reply is copied to the kernel in less time than it takes to wake the copier's thread.
 constexpr size_t kLeastForTheCopier = 128 * kKiB;
 
-// Newer than some systems' headers.
+// These opcodes are newer than some systems' headers.
 constexpr uint32_t kSyncfsOpcode = 50;
 constexpr uint32_t kTmpfileOpcode = 51;
 constexpr uint32_t kStatxOpcode = 52;
@@ -100,7 +104,7 @@ Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlev
 
 void Connection::watch() {
   loop_.watch(device_, POLLIN, [this] {
-    for (int count = 0; count < kRequestsPerTurn && receive_one();) ++count;
+    for (int count = 0; count < kRequestsPerBatch && receive_one();) ++count;
   });
 }
 
@@ -196,7 +200,7 @@ ssize_t Connection::send_reply(int fd, iovec* parts, int count, void* self) {
   return ::writev(fd, parts, count);
 }
 
-// Returns whether the turn may go on.
+// Returns whether the batch may go on.
 bool Connection::receive_one() {
   ReceiveBuffer& request = free_buffer();
   const ssize_t size = ::read(device_, &request, sizeof(request));
@@ -207,7 +211,7 @@ bool Connection::receive_one() {
       return false;
     }
     dispatch(request, static_cast<size_t>(size));
-    return !ended_ && static_cast<size_t>(size) < kRequestThatEndsATurn;
+    return !ended_ && static_cast<size_t>(size) < kBytesThatEndABatch;
   }
   // ENOENT is a request that was withdrawn. ENODEV is the unmount.
   if (errno != EAGAIN && errno != EINTR && errno != ENOENT) end();
@@ -246,4 +250,4 @@ Task<> Connection::answer_syncfs(uint64_t unique) {
   send_reply(device_, &part, 1, this);
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -1,4 +1,5 @@
-// Carries requests from the kernel to libfuse's handlers, on the event loop.
+// Carries requests from the kernel to libfuse's handlers, on the event loop. A volume, the FTL's
+// disk and the stack "ideal" all use this one transport, so that FUSE costs each of them the same.
 //
 // This is the one place that sees FUSE's wire format. It supplies what libfuse 3.14 lacks: two
 // handshake flags, syncfs, O_TMPFILE, and an unmount that can wait for the flash.
@@ -17,6 +18,7 @@
 #include "base/buffer.h"
 #include "base/event_loop.h"
 #include "base/file_descriptor.h"
+#include "base/immovable.h"
 #include "base/mutex.h"
 #include "base/task_group.h"
 #include "base/worker_pool.h"
@@ -25,9 +27,9 @@ struct fuse_lowlevel_ops;
 struct fuse_req;
 struct fuse_session;
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
-class Connection {
+class Connection : Immovable {
  public:
   // The most that one request reads or writes. Chips would run dry while the loop took in more.
   static constexpr uint32_t kMaxTransferBytes = 256U << 10;
@@ -39,10 +41,6 @@ class Connection {
   // back from file_system().
   Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
              void* file_system, SyncAll sync_all);
-  Connection(const Connection&) = delete;
-  Connection& operator=(const Connection&) = delete;
-  Connection(Connection&&) = delete;
-  Connection& operator=(Connection&&) = delete;
 
   // Lets a waiting umount(2) return. On a mount that is still in use, every call fails from here
   // on.
@@ -134,4 +132,4 @@ class Connection {
   TaskGroup answering_;
 };
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -1,5 +1,6 @@
 #include "fuse/kernel_mount.h"
 
+#include <absl/strings/str_replace.h>
 #include <fcntl.h>
 #include <sched.h>
 #include <sys/mman.h>
@@ -21,7 +22,7 @@
 // After libfuse.h, which chooses the version.
 #include <fuse.h>
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
 constexpr const char* kFuseDevice = "/dev/fuse";
@@ -41,9 +42,7 @@ Result<FileDescriptor> open_fuse_device() {
 
 // Makes the calling thread's root an empty directory in which `path` is the block device.
 bool enter_root_with_device(const std::string& path, dev_t device) {
-  const FileDescriptor context(::fsopen("tmpfs", FSOPEN_CLOEXEC));
-  if (::fsconfig(context.get(), FSCONFIG_CMD_CREATE, nullptr, nullptr, 0) != 0) return false;
-  const FileDescriptor root(::fsmount(context.get(), FSMOUNT_CLOEXEC, 0));
+  const FileDescriptor root = mount_detached("tmpfs");
   if (::unshare(CLONE_FS) != 0 || ::fchdir(root.get()) != 0 || ::chroot(".") != 0) return false;
   for (size_t end = path.find('/', 1); end != std::string::npos; end = path.find('/', end + 1)) {
     ::mkdir(path.substr(0, end).c_str(), S_IRWXU);
@@ -57,9 +56,9 @@ bool enter_root_with_device(const std::string& path, dev_t device) {
 //
 // Programs such as MariaDB size their writes by that device's sectors, so those are our units.
 bool mount_as_fuseblk(const MountRequest& request, const std::string& fuse_options) {
-  const std::string options = fmt::format("{},blksize={}", fuse_options, kUnitBytes);
+  const std::string options = fmt::format("{},blksize={}", fuse_options, fs::kUnitBytes);
   const FileDescriptor placeholder(::memfd_create("barefs", MFD_CLOEXEC));
-  const Result<LoopDevice> loop = LoopDevice::attach(placeholder, {.block_bytes = kUnitBytes});
+  const Result<LoopDevice> loop = LoopDevice::attach(placeholder, {.block_bytes = fs::kUnitBytes});
   const Result<FileDescriptor> target = FileDescriptor::open(request.directory, O_PATH);
   struct stat status {};
   if (!loop || !target || ::fstat(loop->handle.get(), &status) != 0) return false;
@@ -105,10 +104,7 @@ Result<FileDescriptor> mount_through_fusermount(const MountRequest& request) {
     return fail(EPERM, "only root can mount with suid or dev; leave them out, or run as root");
   }
   std::string options = access_options(request) + ",subtype=barefs,fsname=";
-  for (const char letter : request.source) {
-    if (letter == ',' || letter == '\\') options += '\\';
-    options += letter;
-  }
+  options += absl::StrReplaceAll(request.source, {{",", "\\,"}, {"\\", "\\\\"}});
   for (const auto& [flag, name] : kFlagNames) {
     if ((request.flags & flag) != 0) options += name;
   }
@@ -124,16 +120,7 @@ Result<FileDescriptor> mount_through_fusermount(const MountRequest& request) {
 
 }  // namespace
 
-Result<> check_can_mount(const std::string& directory) {
-  struct stat status {};
-  if (::stat(directory.c_str(), &status) != 0) {
-    if (errno != ENOTCONN) return fail_errno("mount point " + directory);
-    return fail(ENOTCONN, "{0} holds a mount whose daemon has died; run 'barefs umount {0}' first",
-                directory);
-  }
-  if (!S_ISDIR(status.st_mode)) {
-    return fail(ENOTDIR, "mount point {} is not a directory", directory);
-  }
+Result<> check_can_mount() {
   TRY(open_fuse_device());
   return {};
 }
@@ -146,12 +133,26 @@ Result<FileDescriptor> mount_in_kernel(const MountRequest& request) {
 }
 
 void raise_kernel_limits(dev_t device) {
-  constexpr int kReadAheadKiB = 2048;
+  // The kernel gives a FUSE mount 128 KiB of read-ahead, which keeps only a few chips busy, and 1%
+  // of the dirty pages that the machine may have, which stalls a writer to a large mapping.
   constexpr int kDirtyPercent = 20;
   const std::string limits = fmt::format("/sys/class/bdi/{}:{}{}/", major(device), minor(device),
                                          major(device) == 0 ? "" : "-fuseblk");
-  std::ofstream(limits + "read_ahead_kb") << kReadAheadKiB;
+  std::ofstream(limits + "read_ahead_kb") << kReadAheadBytes / kKiB;
   std::ofstream(limits + "max_ratio") << kDirtyPercent;
 }
 
-}  // namespace barefs::fs
+FileDescriptor mount_detached(const std::string& type,
+                              const std::map<std::string, std::string>& settings) {
+  const FileDescriptor context(::fsopen(type.c_str(), FSOPEN_CLOEXEC));
+  if (!context.valid()) return {};
+  for (const auto& [key, value] : settings) {
+    const unsigned command = value.empty() ? FSCONFIG_SET_FLAG : FSCONFIG_SET_STRING;
+    const char* text = value.empty() ? nullptr : value.c_str();
+    if (::fsconfig(context.get(), command, key.c_str(), text, 0) != 0) return {};
+  }
+  if (::fsconfig(context.get(), FSCONFIG_CMD_CREATE, nullptr, nullptr, 0) != 0) return {};
+  return FileDescriptor(::fsmount(context.get(), FSMOUNT_CLOEXEC, 0));
+}
+
+}  // namespace barefs::fuse

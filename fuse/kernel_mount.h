@@ -7,12 +7,17 @@
 
 #include <sys/types.h>
 
+#include <map>
 #include <string>
 
 #include "base/file_descriptor.h"
 #include "base/result.h"
+#include "base/units.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
+
+// Both stacks get the same read-ahead, so that neither has an advantage in sequential reads.
+inline constexpr uint64_t kReadAheadBytes = 2 * kMiB;
 
 struct MountRequest {
   std::string source;       // What the mount table shows.
@@ -22,8 +27,8 @@ struct MountRequest {
   unsigned long cleared_flags = 0;  // Those that the user has asked not to have.
 };
 
-// Says why mount_in_kernel() would fail, as far as can be told without trying.
-Result<> check_can_mount(const std::string& directory);
+// Says why /dev/fuse cannot be used, if it cannot.
+Result<> check_can_mount();
 
 // Returns the descriptor on which the kernel's requests arrive. It does not block.
 Result<FileDescriptor> mount_in_kernel(const MountRequest& request);
@@ -32,4 +37,10 @@ Result<FileDescriptor> mount_in_kernel(const MountRequest& request);
 // handshake lowers these limits, so call this after it.
 void raise_kernel_limits(dev_t device);
 
-}  // namespace barefs::fs
+// Mounts a file system of any type outside the tree, and returns its root. The mount goes with its
+// last descriptor. A setting without a value is a flag. After a failure the descriptor is invalid,
+// and errno says why.
+FileDescriptor mount_detached(const std::string& type,
+                              const std::map<std::string, std::string>& settings = {});
+
+}  // namespace barefs::fuse

@@ -47,8 +47,8 @@ class IdealFs {
   FlashWaits waits_;
 };
 
-// Answers the kernel from `files` until it is destroyed. `device` is from fs::mount_in_kernel().
-std::unique_ptr<fs::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
-                                                 FileDescriptor device);
+// Answers the kernel from `files` until it is destroyed. `device` is from fuse::mount_in_kernel().
+std::unique_ptr<fuse::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
+                                                   FileDescriptor device);
 
 }  // namespace barefs::bench

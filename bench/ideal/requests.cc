@@ -12,8 +12,8 @@
 namespace barefs::bench {
 namespace {
 
-using fs::OpenFlags;
-using fs::Request;
+using fuse::OpenFlags;
+using fuse::Request;
 
 IdealFs& ideal_of(Request request) { return request.connection().file_system<IdealFs>(); }
 MemoryTree& tree_of(Request request) { return ideal_of(request).tree; }
@@ -24,13 +24,13 @@ fuse_entry_param hand_over(MemoryNode& node) {
   ++node.lookups;
   return {.ino = node.attributes.st_ino,
           .attr = node.status(),
-          .attr_timeout = fs::kCacheSeconds,
-          .entry_timeout = fs::kCacheSeconds};
+          .attr_timeout = fuse::kCacheSeconds,
+          .entry_timeout = fuse::kCacheSeconds};
 }
 
 Result<> reply_with_node(Request request, Result<MemoryNode*> node) {
   TRY(node);
-  const fuse_entry_param absence{.entry_timeout = fs::kCacheSeconds};
+  const fuse_entry_param absence{.entry_timeout = fuse::kCacheSeconds};
   const fuse_entry_param entry = *node == nullptr ? absence : hand_over(**node);
   fuse_reply_entry(request.handle(), &entry);
   return {};
@@ -61,7 +61,7 @@ Task<Result<>> ideal_create(Request request, uint64_t directory, std::string nam
   if ((flags.bits & O_TMPFILE) == O_TMPFILE) co_return fail(EOPNOTSUPP);
   CO_TRY_ASSIGN(MemoryNode* const made, create_node(request, directory, name, S_IFREG | mode));
   const fuse_entry_param entry = hand_over(*made);
-  const fuse_file_info file = fs::opened_file(flags);
+  const fuse_file_info file = fuse::opened_file(flags);
   fuse_reply_create(request.handle(), &entry, &file);
   co_return {};
 }
@@ -115,7 +115,7 @@ Task<Result<>> ideal_readdir(Request request, uint64_t id, size_t size, uint64_t
 
 Task<Result<>> ideal_getattr(Request request, uint64_t id, OpenFlags /*flags*/) {
   const struct stat status = node_of(request, id).status();
-  fuse_reply_attr(request.handle(), &status, fs::kCacheSeconds);
+  fuse_reply_attr(request.handle(), &status, fuse::kCacheSeconds);
   co_return {};
 }
 
@@ -152,7 +152,7 @@ Task<Result<>> ideal_statfs(Request request, uint64_t /*id*/) {
 }
 
 Task<Result<>> ideal_open(Request request, uint64_t /*id*/, OpenFlags flags) {
-  const fuse_file_info file = fs::opened_file(flags);
+  const fuse_file_info file = fuse::opened_file(flags);
   fuse_reply_open(request.handle(), &file);
   co_return {};
 }
@@ -205,23 +205,23 @@ Task<Result<>> ideal_fallocate(Request request, uint64_t id, int mode, uint64_t 
 }
 
 fuse_lowlevel_ops ideal_handlers() {
-  fuse_lowlevel_ops handlers{.init = fs::negotiate};
-  handlers.lookup = fs::serve<ideal_lookup>;
+  fuse_lowlevel_ops handlers{.init = fuse::negotiate};
+  handlers.lookup = fuse::serve<ideal_lookup>;
   handlers.forget = ideal_forget;
-  handlers.mkdir = fs::serve<ideal_mkdir>;
-  handlers.create = fs::serve<ideal_create>;
-  handlers.unlink = handlers.rmdir = fs::serve<ideal_remove>;
-  handlers.rename = fs::serve<ideal_rename>;
-  handlers.readdir = fs::serve<ideal_readdir<false>>;
-  handlers.readdirplus = fs::serve<ideal_readdir<true>>;
-  handlers.getattr = fs::serve<ideal_getattr>;
-  handlers.setattr = fs::serve<ideal_setattr>;
-  handlers.statfs = fs::serve<ideal_statfs>;
-  handlers.open = fs::serve<ideal_open>;
-  handlers.read = fs::serve<ideal_read>;
-  handlers.write = fs::serve<ideal_write>;
-  handlers.fsync = handlers.fsyncdir = fs::serve<ideal_fsync>;
-  handlers.fallocate = fs::serve<ideal_fallocate>;
+  handlers.mkdir = fuse::serve<ideal_mkdir>;
+  handlers.create = fuse::serve<ideal_create>;
+  handlers.unlink = handlers.rmdir = fuse::serve<ideal_remove>;
+  handlers.rename = fuse::serve<ideal_rename>;
+  handlers.readdir = fuse::serve<ideal_readdir<false>>;
+  handlers.readdirplus = fuse::serve<ideal_readdir<true>>;
+  handlers.getattr = fuse::serve<ideal_getattr>;
+  handlers.setattr = fuse::serve<ideal_setattr>;
+  handlers.statfs = fuse::serve<ideal_statfs>;
+  handlers.open = fuse::serve<ideal_open>;
+  handlers.read = fuse::serve<ideal_read>;
+  handlers.write = fuse::serve<ideal_write>;
+  handlers.fsync = handlers.fsyncdir = fuse::serve<ideal_fsync>;
+  handlers.fallocate = fuse::serve<ideal_fallocate>;
   // Told this once, the kernel opens directories by itself, and caches their listings.
   handlers.opendir = [](fuse_req_t handle, fuse_ino_t /*id*/, fuse_file_info* /*file*/) {
     fuse_reply_err(handle, ENOSYS);
@@ -234,10 +234,10 @@ fuse_lowlevel_ops ideal_handlers() {
 
 }  // namespace
 
-std::unique_ptr<fs::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
-                                                 FileDescriptor device) {
-  return std::make_unique<fs::Connection>(loop, std::move(device), ideal_handlers(), &files,
-                                          [&files] { return files.sync_all(); });
+std::unique_ptr<fuse::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
+                                                   FileDescriptor device) {
+  return std::make_unique<fuse::Connection>(loop, std::move(device), ideal_handlers(), &files,
+                                            [&files] { return files.sync_all(); });
 }
 
 }  // namespace barefs::bench

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "cli/wrapped_text.h"
+#include "cli/text/wrapped_text.h"
 
 namespace barefs::cli {
 namespace {
@@ -27,6 +27,7 @@ Command::Glossary::Entry entry_for(const Command::Parameter& parameter) {
 }
 
 std::string glossary_text(const Command::Glossary& glossary) {
+  // A longer term gets a line of its own, which leaves the meanings at least 52 of the 80 columns.
   constexpr size_t kLongestTermBeside = 24;
   constexpr size_t kMarginAndGap = 4;
   size_t longest = 0;

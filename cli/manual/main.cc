@@ -3,7 +3,7 @@
 #include "base/text_file.h"
 #include "cli/commands.h"
 #include "cli/manual/man_pages.h"
-#include "cli/output.h"
+#include "cli/text/output.h"
 
 int main(int argc, char** argv) {
   using namespace barefs;

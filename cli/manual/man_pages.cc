@@ -1,9 +1,8 @@
 #include "cli/manual/man_pages.h"
 
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_replace.h>
 #include <fmt/format.h>
-
-#include <algorithm>
-#include <cctype>
 
 #include "cli/manual/help.h"
 
@@ -11,28 +10,14 @@ namespace barefs::cli {
 namespace {
 
 // Text that roff takes literally, and that can be pasted from the page into a shell.
-std::string roff_escaped(std::string_view text) {
-  std::string escaped = text.starts_with('.') ? "\\&" : "";
-  for (const char letter : text) {
-    switch (letter) {
-      case '\\': escaped += "\\e"; break;
-      case '-': escaped += "\\-"; break;
-      case '\'': escaped += "\\(aq"; break;
-      case '"': escaped += "\\(dq"; break;
-      default: escaped += letter;
-    }
-  }
-  return escaped;
+std::string roff_escaped(const std::string& text) {
+  const std::string escaped =
+      absl::StrReplaceAll(text, {{"\\", "\\e"}, {"-", "\\-"}, {"'", "\\(aq"}, {"\"", "\\(dq"}});
+  return text.starts_with('.') ? "\\&" + escaped : escaped;
 }
 
-std::string in_capitals(std::string text) {
-  for (char& letter : text) letter = static_cast<char>(std::toupper(static_cast<uint8_t>(letter)));
-  return text;
-}
-
-std::string page_name_of(std::string full_name) {
-  std::ranges::replace(full_name, ' ', '-');
-  return full_name;
+std::string page_name_of(const std::string& full_name) {
+  return absl::StrReplaceAll(full_name, {{" ", "-"}});
 }
 
 std::string full_name_of(const Command& child, const std::string& parent) {
@@ -55,7 +40,7 @@ std::string roff_of(const Command& command, const std::string& full_name,
                     const std::string& parent) {
   const std::string page = page_name_of(full_name);
   std::string roff = fmt::format(".TH {} 8 \"\" \"barefs {}\" \"barefs manual\"\n.nh\n.ad l\n",
-                                 roff_escaped(in_capitals(page)), BAREFS_VERSION);
+                                 roff_escaped(absl::AsciiStrToUpper(page)), BAREFS_VERSION);
   roff += fmt::format(".SH NAME\n{} \\- {}\n", page, roff_escaped(command.summary));
   roff += fmt::format(".SH SYNOPSIS\n\\fB{}\\fR {}\n", roff_escaped(full_name),
                       roff_escaped(usage_of(command)));
@@ -64,7 +49,7 @@ std::string roff_of(const Command& command, const std::string& full_name,
     roff += fmt::format(".PP\n{}\n", roff_escaped(paragraph));
   }
   for (const Command::Glossary& glossary : glossaries_of(command)) {
-    roff += fmt::format(".SH {}\n", in_capitals(glossary.title));
+    roff += fmt::format(".SH {}\n", absl::AsciiStrToUpper(glossary.title));
     for (const auto& entry : glossary.entries) {
       roff += fmt::format(".TP\n\\fB{}\\fR\n{}\n", roff_escaped(entry.term),
                           roff_escaped(entry.meaning));

@@ -1,8 +1,8 @@
 #include "cli/top/layout.h"
 
 #include "base/printable.h"
-#include "cli/duration_text.h"
-#include "cli/progress_line.h"
+#include "cli/text/duration_text.h"
+#include "cli/text/progress_line.h"
 #include "cli/top/load_map.h"
 
 namespace barefs::cli {
@@ -123,7 +123,6 @@ std::string cleaner_text(const Sample& sample, const Growth& growth) {
 }
 
 Screen state_lines(const Sample& sample, const Growth& growth) {
-  constexpr size_t kBarWidth = 22;
   const auto line = [](const char* name, const std::string& text) {
     return ScreenLine{{fmt::format("{:<10}", name), Style::heading}, {text}};
   };
@@ -135,7 +134,7 @@ Screen state_lines(const Sample& sample, const Growth& growth) {
       line("Wear",
            fmt::format("{} to {} erases a block, mean {:.1f}; {} bad blocks", sample.least_erases,
                        sample.most_erases, sample.mean_erases, sample.bad_blocks)),
-      line("Space", fmt::format("{} {:3.0f}%  {} of {}", share_bar(used, kBarWidth), 100 * used,
+      line("Space", fmt::format("{} {:3.0f}%  {} of {}", share_bar(used), 100 * used,
                                 format_size(sample.used_bytes), format_size(sample.usable_bytes)))};
   if (sample.health_state.empty()) return lines;
   lines.push_back(

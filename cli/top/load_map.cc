@@ -4,7 +4,7 @@
 #include <span>
 
 #include "base/units.h"
-#include "cli/progress_line.h"
+#include "cli/text/progress_line.h"
 
 namespace barefs::cli {
 namespace {
@@ -23,7 +23,7 @@ Shares run_of(Shares shares, size_t number, size_t length) {
 
 // One digit for each `per_cell` parts: the tenths of the time that the busiest was busy.
 void append_digits(Shares shares, size_t per_cell, ScreenLine& line) {
-  constexpr double kIdle = 0.005;
+  constexpr double kIdle = 0.005;  // A smaller share would be printed as 0%.
   for (size_t cell = 0; cell * per_cell < shares.size(); ++cell) {
     const double share = std::ranges::max(run_of(shares, cell, per_cell));
     const int tenths = std::min(9, static_cast<int>(10 * share));
@@ -41,7 +41,6 @@ std::string digits_legend(size_t per_cell) {
 }
 
 Screen map_by_bus(const LoadShares& load, size_t columns) {
-  constexpr size_t kBarWidth = 22;
   constexpr size_t kChipsColumn = 39;
   constexpr size_t kPercentWidth = 5;
   const size_t buses = load.buses.size() / load.boards;
@@ -56,9 +55,9 @@ Screen map_by_bus(const LoadShares& load, size_t columns) {
     const double share = load.buses[bus];
     const std::string name =
         load.boards > 1 ? fmt::format("{}.{}", bus / buses, bus % buses) : std::to_string(bus);
-    ScreenLine line{{fmt::format("{:<10}", name)},
-                    {fmt::format("{} {:3.0f}%  ", share_bar(share, kBarWidth), 100 * share),
-                     style_for_load(share)}};
+    ScreenLine line{
+        {fmt::format("{:<10}", name)},
+        {fmt::format("{} {:3.0f}%  ", share_bar(share), 100 * share), style_for_load(share)}};
     const Shares own_chips = run_of(load.chips, bus, chips);
     if (has_room) {
       for (const double chip : own_chips) {

@@ -5,22 +5,19 @@
 #include <cstdint>
 #include <memory>
 
+#include "base/immovable.h"
 #include "base/result.h"
 #include "cli/top/screen.h"
 
 namespace barefs::cli {
 
-class Terminal {
+class Terminal : Immovable {
  public:
   enum class Event : uint8_t { none, quit };
 
   // Standard input and output must be the terminal.
   static Result<std::unique_ptr<Terminal>> take_over();
 
-  Terminal(const Terminal&) = delete;
-  Terminal& operator=(const Terminal&) = delete;
-  Terminal(Terminal&&) = delete;
-  Terminal& operator=(Terminal&&) = delete;
   virtual ~Terminal() = default;
 
   [[nodiscard]] virtual ScreenSize size() const = 0;
@@ -28,9 +25,6 @@ class Terminal {
 
   // Returns early at a key or a resize. It is `quit` for q, and once the terminal has gone.
   virtual Event wait(std::chrono::milliseconds longest) = 0;
-
- protected:
-  Terminal() = default;
 };
 
 }  // namespace barefs::cli

@@ -4,7 +4,7 @@
 
 #include "fuse/volume/request.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
 void negotiate(void* /*connection*/, fuse_conn_info* link) {
   // Left out on purpose: AUTO_INVAL_DATA, which costs a getattr before reads, and ATOMIC_O_TRUNC,
@@ -32,24 +32,27 @@ fuse_lowlevel_ops all_handlers() {
   return handlers;
 }
 
-PosixOptions posix_options_of(unsigned long mount_flags) {
+fs::PosixOptions posix_options_of(unsigned long mount_flags) {
   const auto has = [mount_flags](unsigned long flags) { return (mount_flags & flags) != 0; };
-  AtimePolicy atime = has(MS_STRICTATIME) ? AtimePolicy::strict : AtimePolicy::relative;
-  if (has(MS_NOATIME | MS_RDONLY)) atime = AtimePolicy::never;
+  fs::AtimePolicy atime = has(MS_STRICTATIME) ? fs::AtimePolicy::strict : fs::AtimePolicy::relative;
+  if (has(MS_NOATIME | MS_RDONLY)) atime = fs::AtimePolicy::never;
   return {.file_atime = atime,
-          .directory_atime = has(MS_NODIRATIME) ? AtimePolicy::never : atime,
+          .directory_atime = has(MS_NODIRATIME) ? fs::AtimePolicy::never : atime,
           .sync_directories = has(MS_SYNCHRONOUS | MS_DIRSYNC)};
 }
 
 }  // namespace
 
-Mount* Adapter::new_mount(EventLoop& loop, Volume& volume, unsigned long mount_flags) {
-  const auto expire = [this](InodeId id) { return connection_.expire_attributes(number_of(id)); };
-  return new Mount{volume, PosixFiles(volume, posix_options_of(mount_flags), expire),
+Mount* Adapter::new_mount(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags) {
+  const auto expire = [this](fs::InodeId id) {
+    return connection_.expire_attributes(number_of(id));
+  };
+  return new Mount{volume, fs::PosixFiles(volume, posix_options_of(mount_flags), expire),
                    KernelCache(loop)};
 }
 
-Adapter::Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags)
+Adapter::Adapter(EventLoop& loop, fs::Volume& volume, FileDescriptor device,
+                 unsigned long mount_flags)
     : mount_(new_mount(loop, volume, mount_flags)),
       connection_(loop, std::move(device), all_handlers(), mount_.get(),
                   [this] { return mount_->volume.sync(); }) {}
@@ -60,7 +63,7 @@ void Adapter::follow_mount_flags(unsigned long mount_flags) {
   mount_->files.set_options(posix_options_of(mount_flags));
 }
 
-void Adapter::resume_with(EventLoop& loop, Volume& volume, unsigned long mount_flags) {
+void Adapter::resume_with(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags) {
   const RequestLatencies so_far = mount_->latencies;
   mount_.reset(new_mount(loop, volume, mount_flags));
   mount_->latencies = so_far;
@@ -69,4 +72,4 @@ void Adapter::resume_with(EventLoop& loop, Volume& volume, unsigned long mount_f
 
 const RequestLatencies& Adapter::latencies() const { return mount_->latencies; }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

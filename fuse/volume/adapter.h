@@ -10,23 +10,20 @@
 
 #include "base/event_loop.h"
 #include "base/file_descriptor.h"
+#include "base/immovable.h"
 #include "base/request_latencies.h"
+#include "fs/volume/volume.h"
 #include "fuse/connection.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
-class Volume;
 struct Mount;
 
-class Adapter {
+class Adapter : Immovable {
  public:
   // `device` and `mount_flags` are those of mount_in_kernel(). The volume may be destroyed first,
   // once the connection has ended and drained.
-  Adapter(EventLoop& loop, Volume& volume, FileDescriptor device, unsigned long mount_flags);
-  Adapter(const Adapter&) = delete;
-  Adapter& operator=(const Adapter&) = delete;
-  Adapter(Adapter&&) = delete;
-  Adapter& operator=(Adapter&&) = delete;
+  Adapter(EventLoop& loop, fs::Volume& volume, FileDescriptor device, unsigned long mount_flags);
   ~Adapter();
 
   // For a remount.
@@ -34,17 +31,17 @@ class Adapter {
 
   // Goes on with another mount of the same volume. The connection must be paused and drained, and
   // is resumed. The kernel must hold no deleted file, as on a mount that has been read-only so far.
-  void resume_with(EventLoop& loop, Volume& volume, unsigned long mount_flags);
+  void resume_with(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags);
 
   Connection& connection() { return connection_; }
 
   [[nodiscard]] const RequestLatencies& latencies() const;
 
  private:
-  Mount* new_mount(EventLoop& loop, Volume& volume, unsigned long mount_flags);
+  Mount* new_mount(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags);
 
   std::unique_ptr<Mount> mount_;
   Connection connection_;
 };
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

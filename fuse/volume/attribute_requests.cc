@@ -10,12 +10,11 @@
 #include "fs/format/extent.h"
 #include "fuse/volume/request.h"
 #include "fuse/volume/scan_ioctl.h"
-#include "fuse/volume/scan_request.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
-Task<Result<>> on_getattr(Request request, InodeId id, OpenFlags /*flags*/) {
+Task<Result<>> on_getattr(Request request, fs::InodeId id, OpenFlags /*flags*/) {
   co_return request.reply_attributes(co_await request.volume().inodes().get(id));
 }
 
@@ -26,15 +25,15 @@ struct StatxReply {
   struct statx status {};
 };
 
-statx_timestamp statx_time_of(Timestamp time) { return {time.seconds, time.nanos}; }
+statx_timestamp statx_time_of(fs::Timestamp time) { return {time.seconds, time.nanos}; }
 
 // The kernel asks this way only for the birth time.
-Task<Result<>> on_statx(Request request, InodeId id, int /*getattr_flags*/) {
-  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+Task<Result<>> on_statx(Request request, fs::InodeId id, int /*getattr_flags*/) {
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
   const struct stat basics = entry_of(found).attr;
-  const Inode& inode = found.inode;
+  const fs::Inode& inode = found.inode;
   const StatxReply reply{.status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
-                                    .stx_blksize = kUnitBytes,
+                                    .stx_blksize = fs::kUnitBytes,
                                     .stx_nlink = inode.links,
                                     .stx_uid = inode.uid,
                                     .stx_gid = inode.gid,
@@ -52,13 +51,13 @@ Task<Result<>> on_statx(Request request, InodeId id, int /*getattr_flags*/) {
   co_return {};
 }
 
-StatusChange status_change_of(const struct stat& wanted, int fields, Timestamp now) {
+fs::StatusChange status_change_of(const struct stat& wanted, int fields, fs::Timestamp now) {
   const auto has = [fields](int field) { return (fields & field) != 0; };
   const auto time = [&](timespec given, int use_now) {
-    return has(use_now) ? now : Timestamp{given.tv_sec, static_cast<uint32_t>(given.tv_nsec)};
+    return has(use_now) ? now : fs::Timestamp{given.tv_sec, static_cast<uint32_t>(given.tv_nsec)};
   };
-  StatusChange change;
-  AttributeChange& attributes = change.attributes;
+  fs::StatusChange change;
+  fs::AttributeChange& attributes = change.attributes;
   if (has(FUSE_SET_ATTR_MODE)) attributes.permissions = wanted.st_mode & ALLPERMS;
   if (has(FUSE_SET_ATTR_UID)) attributes.uid = wanted.st_uid;
   if (has(FUSE_SET_ATTR_GID)) attributes.gid = wanted.st_gid;
@@ -70,17 +69,17 @@ StatusChange status_change_of(const struct stat& wanted, int fields, Timestamp n
   return change;
 }
 
-Task<Result<>> on_setattr(Request request, InodeId id, const struct stat* wanted, int fields,
+Task<Result<>> on_setattr(Request request, fs::InodeId id, const struct stat* wanted, int fields,
                           OpenFlags /*flags*/) {
-  StatusChange change = status_change_of(*wanted, fields, request.files().now());
-  const Caller caller = request.caller();
+  fs::StatusChange change = status_change_of(*wanted, fields, request.files().now());
+  const fs::Caller caller = request.caller();
   if (fields == 0 || change.attributes.uid || change.attributes.gid) {
-    CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
-    if (has_set_id(found.inode)) change.call = co_await request.system_call();
+    CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
+    if (fs::has_set_id(found.inode)) change.call = co_await request.system_call();
 
     // A request with no field is chown(-1, -1), or comes before a write.
-    if (fields == 0 && has_set_id(found.inode)) {
-      change.drops_set_id = may_drop_set_id_ahead(found.inode, caller, change.call);
+    if (fields == 0 && fs::has_set_id(found.inode)) {
+      change.drops_set_id = fs::may_drop_set_id_ahead(found.inode, caller, change.call);
     }
   }
   co_return request.reply_attributes(co_await request.files().change(caller, id, change));
@@ -98,37 +97,37 @@ Result<> reply_sized(Request request, std::string_view value, size_t room) {
   return {};
 }
 
-Task<Result<>> on_getxattr(Request request, InodeId id, std::string name, size_t room) {
-  CO_TRY(check_xattr_name(name));
+Task<Result<>> on_getxattr(Request request, fs::InodeId id, std::string name, size_t room) {
+  CO_TRY(fs::check_xattr_name(name));
   CO_TRY_ASSIGN(const Bytes value, co_await request.volume().xattrs().get(id, name));
   co_return reply_sized(request, text_of(value), room);
 }
 
-Task<Result<>> on_listxattr(Request request, InodeId id, size_t room) {
+Task<Result<>> on_listxattr(Request request, fs::InodeId id, size_t room) {
   CO_TRY_ASSIGN(const std::vector<std::string> names, co_await request.volume().xattrs().list(id));
-  const Caller caller = request.caller();
+  const fs::Caller caller = request.caller();
   std::string listing;
   for (const std::string& name : names) {
-    if (may_list_xattr(caller, name)) listing += name + '\0';
+    if (fs::may_list_xattr(caller, name)) listing += name + '\0';
   }
   co_return reply_sized(request, listing, room);
 }
 
-Task<Result<>> on_setxattr(Request request, InodeId id, std::string name, const char* value,
+Task<Result<>> on_setxattr(Request request, fs::InodeId id, std::string name, const char* value,
                            size_t size, int flags) {
-  XattrMode mode = XattrMode::either;
-  if ((flags & XATTR_CREATE) != 0) mode = XattrMode::create;
-  if ((flags & XATTR_REPLACE) != 0) mode = XattrMode::replace;
-  const Xattr xattr{std::move(name), Bytes(value, value + size)};
-  const Caller caller = request.caller();
+  fs::XattrMode mode = fs::XattrMode::either;
+  if ((flags & XATTR_CREATE) != 0) mode = fs::XattrMode::create;
+  if ((flags & XATTR_REPLACE) != 0) mode = fs::XattrMode::replace;
+  const fs::Xattr xattr{std::move(name), Bytes(value, value + size)};
+  const fs::Caller caller = request.caller();
 
   co_return request.reply(co_await request.files().set_xattr(caller, id, xattr, mode));
 }
 
-Task<Result<>> on_removexattr(Request request, InodeId id, std::string name) {
-  const Caller caller = request.caller();
-  SystemCall call = SystemCall::unknown;
-  if (name == kCapabilitiesName) call = co_await request.system_call();
+Task<Result<>> on_removexattr(Request request, fs::InodeId id, std::string name) {
+  const fs::Caller caller = request.caller();
+  fs::SystemCall call = fs::SystemCall::unknown;
+  if (name == fs::kCapabilitiesName) call = co_await request.system_call();
   co_return request.reply(co_await request.files().remove_xattr(caller, id, name, call));
 }
 
@@ -152,8 +151,8 @@ uint32_t respell(uint32_t flags, uint32_t FlagSpelling::*from, uint32_t FlagSpel
 }
 
 // Both forms begin with 32 bits of flags.
-Task<Result<>> get_flags(Request request, InodeId id, bool extended, size_t size) {
-  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+Task<Result<>> get_flags(Request request, fs::InodeId id, bool extended, size_t size) {
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
   uint32_t flags = found.inode.flags;
   if (extended) flags = respell(flags, &FlagSpelling::plain, &FlagSpelling::extended);
   const fsxattr answer{.fsx_xflags = flags};
@@ -162,7 +161,7 @@ Task<Result<>> get_flags(Request request, InodeId id, bool extended, size_t size
 }
 
 // The kernel has checked the caller's right to.
-Task<Result<>> set_flags(Request request, InodeId id, bool extended, fsxattr given) {
+Task<Result<>> set_flags(Request request, fs::InodeId id, bool extended, fsxattr given) {
   uint32_t flags = given.fsx_xflags;
   if (extended) {
     flags = respell(flags, &FlagSpelling::extended, &FlagSpelling::plain);
@@ -175,7 +174,7 @@ Task<Result<>> set_flags(Request request, InodeId id, bool extended, fsxattr giv
   co_return {};
 }
 
-Task<Result<>> on_ioctl(Request request, InodeId id, unsigned command, void* /*address*/,
+Task<Result<>> on_ioctl(Request request, fs::InodeId id, unsigned command, void* /*address*/,
                         OpenFlags flags, unsigned /*ioctl_flags*/, const void* input,
                         size_t input_size, size_t output_size) {
   if (command == kScanIoctl) {
@@ -191,15 +190,15 @@ Task<Result<>> on_ioctl(Request request, InodeId id, unsigned command, void* /*a
   co_return co_await set_flags(request, id, command == FS_IOC_FSSETXATTR, given);
 }
 
-Task<Result<>> on_statfs(Request request, InodeId /*id*/) {
-  const SpaceReport space = co_await request.files().space();
+Task<Result<>> on_statfs(Request request, fs::InodeId /*id*/) {
+  const fs::SpaceReport space = co_await request.files().space();
   struct statvfs status {};
-  status.f_bsize = status.f_frsize = kUnitBytes;
-  status.f_blocks = space.usable_bytes / kUnitBytes;
-  status.f_bfree = status.f_bavail = (space.usable_bytes - space.used_bytes) / kUnitBytes;
+  status.f_bsize = status.f_frsize = fs::kUnitBytes;
+  status.f_blocks = space.usable_bytes / fs::kUnitBytes;
+  status.f_bfree = status.f_bavail = (space.usable_bytes - space.used_bytes) / fs::kUnitBytes;
   status.f_files = space.inodes + space.free_inodes;
   status.f_ffree = space.free_inodes;
-  status.f_namemax = kMaxNameBytes;
+  status.f_namemax = fs::kMaxNameBytes;
   fuse_reply_statfs(request.handle(), &status);
   co_return {};
 }
@@ -218,4 +217,4 @@ void add_attribute_handlers(fuse_lowlevel_ops& handlers) {
   handlers.statfs = serve<on_statfs>;
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

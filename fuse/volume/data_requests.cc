@@ -6,10 +6,10 @@
 #include "base/try.h"
 #include "fuse/volume/request.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
-Task<Result<>> on_open(Request request, InodeId id, OpenFlags flags) {
+Task<Result<>> on_open(Request request, fs::InodeId id, OpenFlags flags) {
   // Reads from the kernel's cache never come here, so opening such a file stands for them.
   CO_TRY(co_await request.files().open(id, flags.bits, request.cache().may_be_cached(id)));
   const fuse_file_info file = opened_file(flags);
@@ -18,11 +18,12 @@ Task<Result<>> on_open(Request request, InodeId id, OpenFlags flags) {
 }
 
 void on_release(fuse_req_t handle, fuse_ino_t inode, fuse_file_info* /*file*/) {
-  Request(handle).files().close(InodeId{inode});
+  Request(handle).files().close(fs::InodeId{inode});
   fuse_reply_err(handle, 0);
 }
 
-Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset, OpenFlags flags) {
+Task<Result<>> on_read(Request request, fs::InodeId id, size_t size, uint64_t offset,
+                       OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.read);
   // O_DIRECT says too little: a mapping of such a file fills the cache too.
   if (!flags.has_owner) request.cache().note_buffered_read(id);
@@ -34,16 +35,16 @@ Task<Result<>> on_read(Request request, InodeId id, size_t size, uint64_t offset
   co_return {};
 }
 
-Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t size, uint64_t offset,
-                        OpenFlags flags) {
+Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_t size,
+                        uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.write);
   const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
   KernelCache& cache = request.cache();
   const Nanos arrival = cache.now();
-  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
   const ByteView bytes = bytes_of({data, size});
-  const Caller caller = request.caller();
-  const Caller* writer = flags.from_mapping ? nullptr : &caller;
+  const fs::Caller caller = request.caller();
+  const fs::Caller* writer = flags.from_mapping ? nullptr : &caller;
   Result<size_t> taken = co_await request.files().write(writer, found, offset, bytes, flags.bits);
   cache.set_cached(id, true);
   const bool is_direct = (flags.bits & O_DIRECT) != 0;
@@ -52,7 +53,7 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
     CO_TRY(co_await request.volume().data().sync(id));
   // The kernel would turn a short direct write into EIO.
   if (taken && is_direct && *taken < size)
-    taken = fail(offset + size > kMaxFileBytes ? EFBIG : ENOSPC);
+    taken = fail(offset + size > fs::kMaxFileBytes ? EFBIG : ENOSPC);
   const auto reply = [request, &taken] {
     if (taken) {
       fuse_reply_write(request.handle(), *taken);
@@ -71,29 +72,30 @@ Task<Result<>> on_write(Request request, InodeId id, const char* data, size_t si
   co_return {};
 }
 
-Task<Result<>> on_fsync(Request request, InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
+Task<Result<>> on_fsync(Request request, fs::InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
   const LatencyTimer timer(request.mount().latencies.sync);
   co_return request.reply(co_await request.volume().data().sync(id));
 }
 
-Task<Result<>> on_fallocate(Request request, InodeId id, int mode, uint64_t offset, uint64_t length,
-                            OpenFlags /*flags*/) {
-  AllocateMode action = AllocateMode::reserve;
+Task<Result<>> on_fallocate(Request request, fs::InodeId id, int mode, uint64_t offset,
+                            uint64_t length, OpenFlags /*flags*/) {
+  fs::AllocateMode action = fs::AllocateMode::reserve;
   switch (mode & ~FALLOC_FL_KEEP_SIZE) {
     case 0: break;
-    case FALLOC_FL_PUNCH_HOLE: action = AllocateMode::punch; break;
-    case FALLOC_FL_ZERO_RANGE: action = AllocateMode::zero; break;
+    case FALLOC_FL_PUNCH_HOLE: action = fs::AllocateMode::punch; break;
+    case FALLOC_FL_ZERO_RANGE: action = fs::AllocateMode::zero; break;
     default: co_return fail(EOPNOTSUPP);
   }
   const bool keep_size = (mode & FALLOC_FL_KEEP_SIZE) != 0;
-  const Caller caller = request.caller();
+  const fs::Caller caller = request.caller();
   co_return request.reply(
       co_await request.files().allocate(caller, id, action, offset, length, keep_size));
 }
 
 // The first data at or after `offset`, or `size`. A shared mapping may have written to what is
 // still a hole here, so the kernel is made to hand over what it holds of that hole.
-Task<Result<uint64_t>> end_of_hole(Request request, InodeId id, uint64_t offset, uint64_t size) {
+Task<Result<uint64_t>> end_of_hole(Request request, fs::InodeId id, uint64_t offset,
+                                   uint64_t size) {
   Result<uint64_t> data = co_await request.volume().ranges().seek_data(id, offset);
   if (data.value_or(size) > offset) {
     co_await request.connection().write_back(number_of(id), offset, data.value_or(size) - offset);
@@ -103,9 +105,9 @@ Task<Result<uint64_t>> end_of_hole(Request request, InodeId id, uint64_t offset,
   co_return data;
 }
 
-Task<Result<>> on_lseek(Request request, InodeId id, uint64_t offset, int whence,
+Task<Result<>> on_lseek(Request request, fs::InodeId id, uint64_t offset, int whence,
                         OpenFlags /*flags*/) {
-  CO_TRY_ASSIGN(const Attributes found, co_await request.volume().inodes().get(id));
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
   const uint64_t size = found.inode.size;
   if (offset >= size) co_return fail(ENXIO);
   if (whence == SEEK_DATA) {
@@ -134,4 +136,4 @@ void add_data_handlers(fuse_lowlevel_ops& handlers) {
   handlers.lseek = serve<on_lseek>;
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -2,9 +2,9 @@
 
 #include <utility>
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
-Task<> KernelCache::drop_overwritten(Connection& connection, InodeId id, uint64_t offset,
+Task<> KernelCache::drop_overwritten(Connection& connection, fs::InodeId id, uint64_t offset,
                                      uint64_t length, std::function<void()> reply) {
   // Dropping a page waits for its read, which the kernel would never send if the writes that wait
   // here took all of its background requests.
@@ -22,7 +22,7 @@ Task<> KernelCache::drop_overwritten(Connection& connection, InodeId id, uint64_
 // kernel keeps a page that it had not cached locked until the reply, and the drop waits for that
 // lock. Such a page shows no wrong bytes, and nor does one past the file's end, so the wait is
 // bounded.
-Task<> KernelCache::drop_refused(Connection& connection, Attributes file, uint64_t offset,
+Task<> KernelCache::drop_refused(Connection& connection, fs::Attributes file, uint64_t offset,
                                  uint64_t end, std::function<void()> reply) {
   constexpr Nanos kLongestWait = std::chrono::milliseconds(50);  // Several scheduling periods.
   Timer deadline(loop_, reply);
@@ -35,7 +35,7 @@ Task<> KernelCache::drop_refused(Connection& connection, Attributes file, uint64
   if (deadline.armed()) reply();
 }
 
-Task<> KernelCache::drop_whole(Connection& connection, InodeId id) {
+Task<> KernelCache::drop_whole(Connection& connection, fs::InodeId id) {
   constexpr uint64_t kToTheEnd = 0;
   if (!dropping_.insert_or_assign(id, true).second) co_return;
   while (std::exchange(dropping_[id], false)) {
@@ -44,4 +44,4 @@ Task<> KernelCache::drop_whole(Connection& connection, InodeId id) {
   dropping_.erase(id);
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -7,20 +7,21 @@
 #include "base/try.h"
 #include "fuse/volume/request.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
 // The kernel asks for "." and ".." only to open a file handle.
-Task<Result<Attributes>> find_entry(Volume& volume, InodeId directory, std::string name) {
+Task<Result<fs::Attributes>> find_entry(fs::Volume& volume, fs::InodeId directory,
+                                        std::string name) {
   if (name != "." && name != "..") co_return co_await volume.names().lookup(directory, name);
-  CO_TRY_ASSIGN(const Attributes self, co_await volume.inodes().get(directory));
+  CO_TRY_ASSIGN(const fs::Attributes self, co_await volume.inodes().get(directory));
   if (self.inode.links == 0) co_return fail(ESTALE);
   if (name == ".") co_return self;
   co_return co_await volume.inodes().get(self.inode.parent);
 }
 
-Task<Result<>> on_lookup(Request request, InodeId directory, std::string name) {
-  const Result<Attributes> found = co_await find_entry(request.volume(), directory, name);
+Task<Result<>> on_lookup(Request request, fs::InodeId directory, std::string name) {
+  const Result<fs::Attributes> found = co_await find_entry(request.volume(), directory, name);
   if (found || found.error().code != ENOENT) co_return request.reply_entry(found);
   const fuse_entry_param absence{.entry_timeout = kCacheSeconds};
   fuse_reply_entry(request.handle(), &absence);
@@ -30,38 +31,39 @@ Task<Result<>> on_lookup(Request request, InodeId directory, std::string name) {
 // libfuse calls this for each inode of a batch too.
 void on_forget(fuse_req_t handle, fuse_ino_t inode, uint64_t /*lookups*/) {
   const Request request(handle);
-  request.cache().set_cached(InodeId{inode}, false);
-  request.files().forget(InodeId{inode});
+  request.cache().set_cached(fs::InodeId{inode}, false);
+  request.files().forget(fs::InodeId{inode});
   fuse_reply_none(handle);
 }
 
-Task<Result<>> make_entry(Request request, InodeId directory, std::string name, NewInode child) {
-  const Caller caller = request.caller();
+Task<Result<>> make_entry(Request request, fs::InodeId directory, std::string name,
+                          fs::NewInode child) {
+  const fs::Caller caller = request.caller();
   co_return request.reply_entry(co_await request.files().create(caller, directory, name, child));
 }
 
-Task<Result<>> on_mknod(Request request, InodeId directory, std::string name, mode_t mode,
+Task<Result<>> on_mknod(Request request, fs::InodeId directory, std::string name, mode_t mode,
                         dev_t device) {
   return make_entry(request, directory, std::move(name),
                     {.mode = mode, .device = uint64_t{major(device)} << 32 | minor(device)});
 }
 
-Task<Result<>> on_mkdir(Request request, InodeId directory, std::string name, mode_t mode) {
+Task<Result<>> on_mkdir(Request request, fs::InodeId directory, std::string name, mode_t mode) {
   return make_entry(request, directory, std::move(name), {.mode = S_IFDIR | mode});
 }
 
-Task<Result<>> on_symlink(Request request, std::string target, InodeId directory,
+Task<Result<>> on_symlink(Request request, std::string target, fs::InodeId directory,
                           std::string name) {
   return make_entry(request, directory, std::move(name),
                     {.mode = S_IFLNK | ACCESSPERMS, .link_target = std::move(target)});
 }
 
-Task<Result<>> on_create(Request request, InodeId directory, std::string name, mode_t mode,
+Task<Result<>> on_create(Request request, fs::InodeId directory, std::string name, mode_t mode,
                          OpenFlags flags) {
   if ((flags.bits & O_TMPFILE) == O_TMPFILE) name.clear();
-  const Caller caller = request.caller();
-  const NewInode child{.mode = S_IFREG | mode};
-  CO_TRY_ASSIGN(const Attributes made,
+  const fs::Caller caller = request.caller();
+  const fs::NewInode child{.mode = S_IFREG | mode};
+  CO_TRY_ASSIGN(const fs::Attributes made,
                 co_await request.files().create(caller, directory, name, child));
 
   const fuse_entry_param entry = entry_of(made);
@@ -70,45 +72,45 @@ Task<Result<>> on_create(Request request, InodeId directory, std::string name, m
   co_return {};
 }
 
-Task<Result<>> on_link(Request request, InodeId id, InodeId directory, std::string name) {
+Task<Result<>> on_link(Request request, fs::InodeId id, fs::InodeId directory, std::string name) {
   co_return request.reply_entry(co_await request.files().link(id, directory, name));
 }
 
 // The kernel has checked that unlink(2) names no directory, and that rmdir(2) does.
-Task<Result<>> on_remove(Request request, InodeId directory, std::string name) {
+Task<Result<>> on_remove(Request request, fs::InodeId directory, std::string name) {
   co_return request.reply(co_await request.files().remove(directory, name));
 }
 
 // For an entry that has just moved here. If it is a directory, its ".." has changed but its
 // modification time has not, so the kernel would go on using the listing that it has cached.
-Task<> expire_listing(Request request, InodeId parent, std::string name) {
-  const Result<Attributes> moved = co_await request.volume().names().lookup(parent, name);
+Task<> expire_listing(Request request, fs::InodeId parent, std::string name) {
+  const Result<fs::Attributes> moved = co_await request.volume().names().lookup(parent, name);
   if (!moved || !moved->inode.is_directory()) co_return;
   constexpr uint64_t kToTheEnd = 0;
   co_await request.connection().write_back(number_of(moved->id), 0, kToTheEnd);
 }
 
-Task<Result<>> on_rename(Request request, InodeId from, std::string old_name, InodeId to,
+Task<Result<>> on_rename(Request request, fs::InodeId from, std::string old_name, fs::InodeId to,
                          std::string new_name, unsigned flags) {
-  RenameMode mode = RenameMode::replace;
+  fs::RenameMode mode = fs::RenameMode::replace;
   switch (flags & ~unsigned{RENAME_WHITEOUT}) {
     case 0: break;
-    case RENAME_NOREPLACE: mode = RenameMode::no_replace; break;
-    case RENAME_EXCHANGE: mode = RenameMode::exchange; break;
+    case RENAME_NOREPLACE: mode = fs::RenameMode::no_replace; break;
+    case RENAME_EXCHANGE: mode = fs::RenameMode::exchange; break;
     default: co_return fail(EINVAL);
   }
-  std::optional<Caller> whiteout_owner;
+  std::optional<fs::Caller> whiteout_owner;
   if ((flags & RENAME_WHITEOUT) != 0) whiteout_owner = request.caller();
   const Result<> renamed =
       co_await request.files().rename(from, old_name, to, new_name, mode, whiteout_owner);
   if (renamed && from != to) {
     co_await expire_listing(request, to, new_name);
-    if (mode == RenameMode::exchange) co_await expire_listing(request, from, old_name);
+    if (mode == fs::RenameMode::exchange) co_await expire_listing(request, from, old_name);
   }
   co_return request.reply(renamed);
 }
 
-Task<Result<>> on_readlink(Request request, InodeId id) {
+Task<Result<>> on_readlink(Request request, fs::InodeId id) {
   CO_TRY_ASSIGN(const std::string target, co_await request.volume().inodes().link_target(id));
   fuse_reply_readlink(request.handle(), target.c_str());
   co_await request.files().note_access(id);
@@ -117,10 +119,11 @@ Task<Result<>> on_readlink(Request request, InodeId id) {
 
 // At most `limit` stored entries, after "." and ".." if those are due. The kernel's `offset` is 0,
 // or one more than the position of the last entry that it has.
-Task<Result<std::vector<DirectoryEntry>>> list_with_dots(Volume& volume, InodeId directory,
-                                                         uint64_t offset, size_t limit) {
-  CO_TRY_ASSIGN(const Attributes self, co_await volume.inodes().get(directory));
-  CO_TRY_ASSIGN(std::vector<DirectoryEntry> entries,
+Task<Result<std::vector<fs::DirectoryEntry>>> list_with_dots(fs::Volume& volume,
+                                                             fs::InodeId directory, uint64_t offset,
+                                                             size_t limit) {
+  CO_TRY_ASSIGN(const fs::Attributes self, co_await volume.inodes().get(directory));
+  CO_TRY_ASSIGN(std::vector<fs::DirectoryEntry> entries,
                 co_await volume.names().list(directory, std::max<uint64_t>(offset, 1) - 1, limit));
   if (offset <= 1) entries.insert(entries.begin(), {1, self.inode.parent, S_IFDIR, ".."});
   if (offset == 0) entries.insert(entries.begin(), {0, directory, S_IFDIR, "."});
@@ -129,21 +132,22 @@ Task<Result<std::vector<DirectoryEntry>>> list_with_dots(Volume& volume, InodeId
 
 // readdirplus adds each entry's attributes, which saves a lookup.
 template <bool WithAttributes>
-Task<Result<>> on_readdir(Request request, InodeId directory, size_t size, uint64_t offset,
+Task<Result<>> on_readdir(Request request, fs::InodeId directory, size_t size, uint64_t offset,
                           OpenFlags flags) {
+  // An entry is a header of 24 bytes and a name padded to 8. Its attributes take 128 more.
   constexpr size_t kShortestEntryBytes = WithAttributes ? 160 : 32;
-  Volume& volume = request.volume();
-  CO_TRY_ASSIGN(const std::vector<DirectoryEntry> entries,
+  fs::Volume& volume = request.volume();
+  CO_TRY_ASSIGN(const std::vector<fs::DirectoryEntry> entries,
                 co_await list_with_dots(volume, directory, offset, size / kShortestEntryBytes + 1));
   std::string listing(size, '\0');
   size_t used = 0;
-  for (const DirectoryEntry& entry : entries) {
+  for (const fs::DirectoryEntry& entry : entries) {
     fuse_entry_param details{};
     details.attr.st_ino = number_of(entry.inode);
     details.attr.st_mode = entry.type;
-    if (WithAttributes && entry.position >= DirectoryEntry::kFirstPosition) {
+    if (WithAttributes && entry.position >= fs::DirectoryEntry::kFirstPosition) {
       // A damaged inode must not hide its name, or the names after it.
-      const Result<Attributes> found = co_await volume.inodes().get(entry.inode);
+      const Result<fs::Attributes> found = co_await volume.inodes().get(entry.inode);
       if (found) details = entry_of(*found);
     }
     const auto next = static_cast<off_t>(entry.position + 1);
@@ -183,4 +187,4 @@ void add_name_handlers(fuse_lowlevel_ops& handlers) {
   };
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

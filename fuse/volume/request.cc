@@ -7,13 +7,13 @@
 #include "fs/format/extent.h"
 #include "fuse/volume/requester.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
-timespec timespec_of(Timestamp time) { return {time.seconds, time.nanos}; }
+timespec timespec_of(fs::Timestamp time) { return {time.seconds, time.nanos}; }
 
-struct stat stat_of(const Attributes& attributes) {
-  const Inode& inode = attributes.inode;
+struct stat stat_of(const fs::Attributes& attributes) {
+  const fs::Inode& inode = attributes.inode;
   struct stat status {};
   status.st_ino = number_of(attributes.id);
   status.st_mode = inode.mode;
@@ -23,8 +23,8 @@ struct stat stat_of(const Attributes& attributes) {
   status.st_rdev =
       makedev(static_cast<uint32_t>(inode.device >> 32), static_cast<uint32_t>(inode.device));
   status.st_size = static_cast<off_t>(inode.size);
-  status.st_blksize = kUnitBytes;
-  status.st_blocks = static_cast<blkcnt_t>(inode.units * (kUnitBytes / S_BLKSIZE));
+  status.st_blksize = fs::kUnitBytes;
+  status.st_blocks = static_cast<blkcnt_t>(inode.units * (fs::kUnitBytes / S_BLKSIZE));
   status.st_atim = timespec_of(inode.accessed);
   status.st_mtim = timespec_of(inode.modified);
   status.st_ctim = timespec_of(inode.changed);
@@ -33,13 +33,13 @@ struct stat stat_of(const Attributes& attributes) {
 
 }  // namespace
 
-Caller Request::caller() const {
+fs::Caller Request::caller() const {
   const fuse_ctx& context = *fuse_req_ctx(handle_);
   return {context.uid, context.gid, context.umask,
           [thread = context.pid, uid = context.uid] { return privileges_of_thread(thread, uid); }};
 }
 
-Task<SystemCall> Request::system_call() const {
+Task<fs::SystemCall> Request::system_call() const {
   return system_call_of_thread(volume().store().loop(), fuse_req_ctx(handle_)->pid);
 }
 
@@ -48,21 +48,21 @@ Result<> Request::reply(Result<> outcome) const {
   return outcome;
 }
 
-Result<> Request::reply_attributes(const Result<Attributes>& attributes) const {
+Result<> Request::reply_attributes(const Result<fs::Attributes>& attributes) const {
   TRY(attributes);
   const struct stat status = stat_of(*attributes);
   fuse_reply_attr(handle_, &status, kCacheSeconds);
   return {};
 }
 
-Result<> Request::reply_entry(const Result<Attributes>& attributes) const {
+Result<> Request::reply_entry(const Result<fs::Attributes>& attributes) const {
   TRY(attributes);
   const fuse_entry_param entry = entry_of(*attributes);
   fuse_reply_entry(handle_, &entry);
   return {};
 }
 
-fuse_entry_param entry_of(const Attributes& attributes) {
+fuse_entry_param entry_of(const fs::Attributes& attributes) {
   return {.ino = number_of(attributes.id),
           .generation = attributes.inode.generation,
           .attr = stat_of(attributes),
@@ -89,4 +89,4 @@ Task<> reply_if_failed(Request request, Task<Result<>> handling) {
   if (!outcome) request.reply_with_error(outcome.error());
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -17,15 +17,15 @@
 #include "fuse/libfuse.h"
 #include "fuse/volume/kernel_cache.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
 // Every change passes through the kernel, so what it caches never goes stale.
 inline constexpr double kCacheSeconds = 365 * 86'400;
 
 // What the requests of one mount share.
 struct Mount {
-  Volume& volume;
-  PosixFiles files;
+  fs::Volume& volume;
+  fs::PosixFiles files;
 
   KernelCache cache;
   RequestLatencies latencies;
@@ -45,28 +45,28 @@ class Request {
 
   // These three last until the reply.
   [[nodiscard]] fuse_req_t handle() const { return handle_; }
-  [[nodiscard]] Caller caller() const;
-  [[nodiscard]] Task<SystemCall> system_call() const;  // Slow.
+  [[nodiscard]] fs::Caller caller() const;
+  [[nodiscard]] Task<fs::SystemCall> system_call() const;  // Slow.
 
   [[nodiscard]] Connection& connection() const { return *connection_; }
   [[nodiscard]] Mount& mount() const { return connection_->file_system<Mount>(); }
-  [[nodiscard]] Volume& volume() const { return mount().volume; }
-  [[nodiscard]] PosixFiles& files() const { return mount().files; }
+  [[nodiscard]] fs::Volume& volume() const { return mount().volume; }
+  [[nodiscard]] fs::PosixFiles& files() const { return mount().files; }
   [[nodiscard]] KernelCache& cache() const { return mount().cache; }
 
   void reply_with_error(const Error& error) const;
 
   // Each of these replies, unless it is given an error, which it returns.
   Result<> reply(Result<> outcome) const;
-  Result<> reply_attributes(const Result<Attributes>& attributes) const;
-  Result<> reply_entry(const Result<Attributes>& attributes) const;
+  Result<> reply_attributes(const Result<fs::Attributes>& attributes) const;
+  Result<> reply_entry(const Result<fs::Attributes>& attributes) const;
 
  private:
   fuse_req_t handle_;
   Connection* connection_;
 };
 
-fuse_entry_param entry_of(const Attributes& attributes);
+fuse_entry_param entry_of(const fs::Attributes& attributes);
 
 // The reply to `open`.
 fuse_file_info opened_file(OpenFlags flags);
@@ -104,9 +104,12 @@ void serve(fuse_req_t handle, Arguments... arguments) {
 // The handler `init`, which chooses the connection's features and limits.
 void negotiate(void* connection, fuse_conn_info* link);
 
-// One for each of the files beside this.
+// Each of these is defined in the file of its requests.
 void add_name_handlers(fuse_lowlevel_ops& handlers);
 void add_data_handlers(fuse_lowlevel_ops& handlers);
 void add_attribute_handlers(fuse_lowlevel_ops& handlers);
 
-}  // namespace barefs::fs
+// Answers kScanIoctl. It has copied `input` before it first waits.
+Task<Result<>> on_scan(Request request, fs::InodeId id, OpenFlags flags, ByteView input);
+
+}  // namespace barefs::fuse

@@ -9,7 +9,7 @@
 #include <sstream>
 #include <string>
 
-namespace barefs::fs {
+namespace barefs::fuse {
 namespace {
 
 // Empty if it cannot be read. A thread chooses its own name, so this may be any bytes.
@@ -32,15 +32,15 @@ std::istringstream status_field(const std::string& status, std::string_view name
 }
 
 // Each line is the first id inside the namespace, the first as we see it, and their number.
-std::vector<IdRange> parse_id_map(const std::string& text) {
-  std::vector<IdRange> ranges;
+std::vector<fs::IdRange> parse_id_map(const std::string& text) {
+  std::vector<fs::IdRange> ranges;
   std::istringstream lines(text);
-  IdRange range;
+  fs::IdRange range;
   for (uint32_t inside = 0; lines >> inside >> range.first >> range.count;) ranges.push_back(range);
   return ranges;
 }
 
-SystemCall classify_system_call(long number) {
+fs::SystemCall classify_system_call(long number) {
   switch (number) {
 #ifdef SYS_chown
     case SYS_chown:
@@ -52,7 +52,7 @@ SystemCall classify_system_call(long number) {
     case SYS_fchown32:
 #endif
     case SYS_fchown:
-    case SYS_fchownat: return SystemCall::chown;
+    case SYS_fchownat: return fs::SystemCall::chown;
     case SYS_write:
     case SYS_writev:
     case SYS_pwrite64:
@@ -62,14 +62,14 @@ SystemCall classify_system_call(long number) {
     case SYS_fallocate:
     case SYS_splice:
     case SYS_sendfile:
-    case SYS_copy_file_range: return SystemCall::write;
-    default: return SystemCall::unknown;
+    case SYS_copy_file_range: return fs::SystemCall::write;
+    default: return fs::SystemCall::unknown;
   }
 }
 
 }  // namespace
 
-std::optional<Privileges> privileges_of_thread(pid_t thread, uid_t uid) {
+std::optional<fs::Privileges> privileges_of_thread(pid_t thread, uid_t uid) {
   const std::string id = std::to_string(thread);
   const std::string status = read_proc_file(id, "status");
   std::array<uid_t, 4> uids{};  // Real, effective, saved, and the one for files.
@@ -77,7 +77,7 @@ std::optional<Privileges> privileges_of_thread(pid_t thread, uid_t uid) {
   for (uid_t& one : uids) uid_field >> one;
   if (!uid_field || uids.back() != uid) return std::nullopt;
 
-  Privileges privileges;
+  fs::Privileges privileges;
   status_field(status, "CapEff") >> std::hex >> privileges.capabilities;
   std::istringstream groups = status_field(status, "Groups");
   for (uint32_t group = 0; groups >> group;) privileges.groups.push_back(group);
@@ -90,7 +90,7 @@ std::optional<Privileges> privileges_of_thread(pid_t thread, uid_t uid) {
   return privileges;
 }
 
-Task<SystemCall> system_call_of_thread(EventLoop& loop, pid_t thread) {
+Task<fs::SystemCall> system_call_of_thread(EventLoop& loop, pid_t thread) {
   // The thread wakes the daemon before it goes to sleep itself, and until then /proc says only
   // "running". The pauses double, and come to about 3 s in all.
   constexpr Nanos kLongestPause = std::chrono::seconds(2);
@@ -101,7 +101,7 @@ Task<SystemCall> system_call_of_thread(EventLoop& loop, pid_t thread) {
     if (!state.starts_with("running")) break;
     co_await loop.sleep_for(pause);
   }
-  co_return SystemCall::unknown;
+  co_return fs::SystemCall::unknown;
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

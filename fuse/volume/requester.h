@@ -9,14 +9,14 @@
 #include "fs/posix/caller.h"
 #include "fs/posix/posix_rules.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
 // Nothing if the thread cannot be seen, or if it is not `uid`. The latter means that the kernel has
 // lent it other credentials for this request, as overlayfs and the NFS server do.
-std::optional<Privileges> privileges_of_thread(pid_t thread, uid_t uid);
+std::optional<fs::Privileges> privileges_of_thread(pid_t thread, uid_t uid);
 
 // The system call in which a thread waits for our answer. It is unknown unless the daemon may trace
 // that thread.
-Task<SystemCall> system_call_of_thread(EventLoop& loop, pid_t thread);
+Task<fs::SystemCall> system_call_of_thread(EventLoop& loop, pid_t thread);
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

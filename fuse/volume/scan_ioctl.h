@@ -7,7 +7,7 @@
 #include <array>
 #include <cstdint>
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
 // In the machine's byte order. Unknown kernels and flags are refused with EOPNOTSUPP.
 struct ScanCall {
@@ -27,4 +27,4 @@ struct ScanCall {
 
 inline constexpr unsigned kScanIoctl = _IOWR(0xBF, 1, ScanCall);
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -1,13 +1,14 @@
-#include "fuse/volume/scan_request.h"
-
+// Answers kScanIoctl.
 #include <cstring>
 
+#include "base/try.h"
 #include "fs/scan/count_word.h"
+#include "fuse/volume/request.h"
 #include "fuse/volume/scan_ioctl.h"
 
-namespace barefs::fs {
+namespace barefs::fuse {
 
-Task<Result<>> on_scan(Request request, InodeId id, OpenFlags flags, ByteView input) {
+Task<Result<>> on_scan(Request request, fs::InodeId id, OpenFlags flags, ByteView input) {
   if (!flags.may_read) co_return fail(EBADF);
   ScanCall call;
   if (input.size() != sizeof(call)) co_return fail(EINVAL);
@@ -20,10 +21,11 @@ Task<Result<>> on_scan(Request request, InodeId id, OpenFlags flags, ByteView in
 
   const ByteView argument = ByteView(call.argument).first(call.argument_bytes);
   const Bytes word(argument.begin(), argument.end());
-  const ScanOptions options{
+  const fs::ScanOptions options{
       .on_host = (call.flags & ScanCall::kOnHost) != 0,
       .is_interrupted = [request] { return fuse_req_interrupted(request.handle()) != 0; }};
-  CO_TRY_ASSIGN(const WordCount found, co_await count_word(request.volume(), id, word, options));
+  CO_TRY_ASSIGN(const fs::WordCount found,
+                co_await fs::count_word(request.volume(), id, word, options));
   call.count = found.count;
   call.bytes_scanned = found.traffic.bytes_scanned;
   call.bytes_to_host = found.traffic.bytes_to_host;
@@ -31,4 +33,4 @@ Task<Result<>> on_scan(Request request, InodeId id, OpenFlags flags, ByteView in
   co_return {};
 }
 
-}  // namespace barefs::fs
+}  // namespace barefs::fuse

@@ -2,10 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "cli/daemon/stat_report.h"
-#include "cli/stat_prometheus.h"
-#include "cli/stat_text.h"
+#include "cli/status/report_text.h"
 #include "cli/top/sample.h"
+#include "daemon/stat_report.h"
 
 namespace barefs::cli {
 namespace {
@@ -14,16 +13,17 @@ using namespace std::chrono_literals;
 
 // Two buses of two chips, of which the second on the first bus is busy.
 Json report_of_a_mount() {
-  StatReport report{.stack = "barefs",
-                    .label = "a\033b",
-                    .pid = 12,
-                    .geometry = {.buses = 2, .chips = 2, .blocks_per_chip = 1},
-                    .used_bytes = 5,
-                    .host_bytes_read = 7,
-                    .latencies = RequestLatencies{},
-                    .bus_busy = {3us, 0us},
-                    .chip_busy = {0us, 0us, 8us, 0us},
-                    .details = {{"cleaner", "free_blocks", 4}, {"cleaner", "bytes_moved", 9}}};
+  daemon::StatReport report{
+      .stack = "barefs",
+      .label = "a\033b",
+      .pid = 12,
+      .geometry = {.buses = 2, .chips = 2, .blocks_per_chip = 1},
+      .used_bytes = 5,
+      .host_bytes_read = 7,
+      .latencies = RequestLatencies{},
+      .bus_busy = {3us, 0us},
+      .chip_busy = {0us, 0us, 8us, 0us},
+      .details = {{"cleaner", "free_blocks", 4}, {"cleaner", "bytes_moved", 9}}};
   for (const Nanos taken : {10us, 490us, 2'000'000us}) report.latencies->sync.add(taken);
   return json_of(report);
 }

@@ -1,6 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "cli/progress_line.h"
+#include "cli/text/progress_line.h"
 #include "cli/top/layout.h"
 
 namespace barefs::cli {

@@ -14,10 +14,10 @@
 
 #include "base/process.h"
 #include "base/random.h"
+#include "daemon/ftl/kernel_fs.h"
 #include "device-emu/profile.h"
 #include "fs/policy/capacity.h"
-#include "ftl/export/disk_file.h"
-#include "ftl/export/kernel_fs.h"
+#include "fuse/disk/disk_file.h"
 #include "tests/support/results.h"
 #include "tests/support/scratch_directory.h"
 
@@ -29,7 +29,8 @@ using testing::HasSubstr;
 class FtlCommand : public testing::Test {
  protected:
   void SetUp() override {
-    if (const Result<> able = check_can_export(); !able) GTEST_SKIP() << able.error().describe();
+    if (const Result<> able = fuse::check_can_export(); !able)
+      GTEST_SKIP() << able.error().describe();
     ASSERT_EQ(::mkdir(directory.c_str(), S_IRWXU), 0);
   }
   void TearDown() override { ::umount2(directory.c_str(), MNT_DETACH); }
@@ -116,7 +117,8 @@ TEST_F(FtlCommand, TrimGivesDeletedFilesBackToTheFtl) {
 class FtlCommandOn : public FtlCommand, public testing::WithParamInterface<Arguments> {};
 
 TEST_P(FtlCommandOn, SyncedFilesSurviveCutsAndTheCheckerFindsNothing) {
-  if (const Result<> there = must(KernelFs::named(GetParam()[1])).check_available(); !there) {
+  if (const Result<> there = must(daemon::KernelFs::named(GetParam()[1])).check_available();
+      !there) {
     GTEST_SKIP() << there.error().describe();
   }
   Arguments format_command{"ftl", "format", "--size", "512M", image};

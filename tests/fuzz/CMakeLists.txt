@@ -1,14 +1,15 @@
 find_package(absl REQUIRED)
 
-# The parsers of cli/ and bench/ are named one by one, which spares a fuzz build those libraries.
+# The parsers of daemon/ and bench/ are named one by one, which spares a fuzz build those libraries.
 add_library(fuzz_targets STATIC
   decoders.cc specimen.cc volume.cc
   ${PROJECT_SOURCE_DIR}/bench/workloads/ycsb/properties.cc
   ${PROJECT_SOURCE_DIR}/bench/workloads/ycsb/spec.cc
-  ${PROJECT_SOURCE_DIR}/cli/daemon/mount_options.cc
-  ${PROJECT_SOURCE_DIR}/cli/daemon/mount_table.cc)
+  ${PROJECT_SOURCE_DIR}/daemon/mount_options.cc
+  ${PROJECT_SOURCE_DIR}/daemon/mount_table.cc)
 target_compile_options(fuzz_targets PRIVATE -Og)
-target_link_libraries(fuzz_targets PUBLIC barefs::mkfs barefs::emu PRIVATE absl::strings)
+target_link_libraries(fuzz_targets PUBLIC barefs::mkfs barefs::emu
+                                   PRIVATE barefs::device absl::strings PkgConfig::mount)
 
 add_subdirectory(corpus)
 

@@ -5,8 +5,8 @@
 
 #include "base/check.h"
 #include "bench/workloads/ycsb/spec.h"
-#include "cli/daemon/mount_options.h"
-#include "cli/daemon/mount_table.h"
+#include "daemon/mount_options.h"
+#include "daemon/mount_table.h"
 #include "device-emu/profile_toml.h"
 #include "device-emu/store/image_format.h"
 #include "device-emu/tiny_profile.h"
@@ -136,8 +136,8 @@ void try_workload(ByteView input) {
 
 void try_typed_text(ByteView input) {
   const std::string text(text_of(input));
-  std::ignore = cli::parse_mount_options({text});
-  std::ignore = cli::parse_mount_table(text);
+  std::ignore = daemon::parse_mount_options({text});
+  std::ignore = daemon::parse_mount_table(text);
   std::ignore = parse_size(text);
   uint32_t nodes = 1;
   std::ignore = drivers::DeviceName::parse(text).apply({{"nodes", &nodes, 1, 16}});

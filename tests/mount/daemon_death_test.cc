@@ -17,8 +17,8 @@
 #include <thread>
 
 #include "base/text_file.h"
-#include "cli/daemon/control_socket.h"
-#include "cli/daemon/mount_table.h"
+#include "daemon/control/socket.h"
+#include "daemon/mount_table.h"
 #include "tests/mount/private_system.h"
 #include "tests/support/results.h"
 
@@ -27,7 +27,7 @@ namespace {
 
 class WatchedDaemon {
  public:
-  WatchedDaemon(const cli::MountEntry& mount, const std::string& fusectl) {
+  WatchedDaemon(const daemon::MountEntry& mount, const std::string& fusectl) {
     // The baseline's connection is that of the file under its loop device.
     dev_t device = mount.device;
     if (!mount.type.starts_with("fuse")) {
@@ -39,7 +39,7 @@ class WatchedDaemon {
                        O_WRONLY);
 
     // What the daemon says of its own number holds only in its own PID namespace.
-    const auto socket = cli::connect_to(cli::ControlAddress::of_mount(mount.device, 0));
+    const auto socket = daemon::connect_to(daemon::ControlAddress::of_mount(mount.device, 0));
     ucred peer{};
     socklen_t size = sizeof(peer);
     CHECK(socket && ::getsockopt(socket->get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0);
@@ -98,7 +98,8 @@ class DaemonOfEachStack : public DaemonDeath, public testing::WithParamInterface
     unshare.insert(unshare.end(), mount_.begin(), mount_.end());
     Process shell = must(Process::start(unshare, scratch("")));
     CHECK(eventually([this] { return std::filesystem::exists(scratch("table")); }));
-    const cli::MountEntry mount = cli::parse_mount_table(contents_of(scratch("table"))).back();
+    const daemon::MountEntry mount =
+        daemon::parse_mount_table(contents_of(scratch("table"))).back();
     CHECK(mount.directory == directory());
     daemon_.emplace(mount, fusectl());
     return shell;
@@ -153,7 +154,7 @@ TEST_F(DaemonDeath, ComesEvenWhileTheKernelHandsOverAMapping) {
   for (const int signal : {SIGKILL, SIGSEGV}) {
     must(run_program({"prlimit", "--core=0", barefs_program(), "mount", image(), directory(), "-o",
                       "compress=none"}));
-    const WatchedDaemon daemon(must(cli::mount_holding(directory())), fusectl());
+    const WatchedDaemon daemon(must(daemon::mount_holding(directory())), fusectl());
     {
       const FileDescriptor file = open_file(path("a"), O_RDWR | O_CREAT | O_TRUNC);
       ASSERT_EQ(::ftruncate(file.get(), kBytes), 0);

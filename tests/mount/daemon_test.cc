@@ -4,21 +4,21 @@
 
 #include <nlohmann/json.hpp>
 
-#include "cli/daemon/control_socket.h"
-#include "cli/daemon/mount_options.h"
-#include "cli/daemon/mount_table.h"
+#include "daemon/control/socket.h"
+#include "daemon/mount_options.h"
+#include "daemon/mount_table.h"
 #include "tests/support/results.h"
 
-namespace barefs::cli {
+namespace barefs::daemon {
 namespace {
 
 TEST(MountOptions, LaterOnesOverrideEarlierOnes) {
   const MountOptions options = must(parse_mount_options(
       {"ro,noatime,timing=off,user", "rw, StrictAtime,suid,commit=0.5,compress=NONE"}));
   EXPECT_EQ(options.kernel_flags, MS_STRICTATIME | MS_NODEV);
-  EXPECT_FALSE(options.real_timing);
-  EXPECT_FALSE(options.compress);
-  EXPECT_EQ(options.commit_interval, std::chrono::milliseconds(500));
+  EXPECT_FALSE(options.device.timed);
+  EXPECT_FALSE(options.volume.compress);
+  EXPECT_EQ(options.volume.commit_interval, std::chrono::milliseconds(500));
 }
 
 TEST(MountOptions, BadValuesAreRefusedEvenWhenSloppy) {
@@ -53,4 +53,4 @@ TEST(ControlMessages, CarryAnyBytesAndArriveInPieces) {
 }
 
 }  // namespace
-}  // namespace barefs::cli
+}  // namespace barefs::daemon

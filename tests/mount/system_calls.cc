@@ -9,7 +9,7 @@
 #include <filesystem>
 
 #include "base/random.h"
-#include "cli/daemon/mount_table.h"
+#include "daemon/mount_table.h"
 #include "tests/support/results.h"
 #include "tests/support/test_mount.h"
 
@@ -94,7 +94,7 @@ ProcessOutcome run_as_user(uid_t user, const Arguments& arguments) {
 PrivateMounts::PrivateMounts(const std::string& own)
     : outer_(open_file("/proc/self/ns/mnt", O_RDONLY)), working_directory_(open_file(".", O_PATH)) {
   CHECK(::unshare(CLONE_NEWNS) == 0 && ::mount("", "/", "", MS_REC | MS_PRIVATE, nullptr) == 0);
-  for (const cli::MountEntry& mount : cli::read_mount_table()) {
+  for (const daemon::MountEntry& mount : daemon::read_mount_table()) {
     const bool has_daemon = mount.type.starts_with("fuse") || mount.source.starts_with("/dev/loop");
     const bool is_needed =
         own.starts_with(mount.directory) || barefs_program().starts_with(mount.directory);

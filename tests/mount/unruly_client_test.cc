@@ -5,8 +5,8 @@
 #include <nlohmann/json.hpp>
 
 #include "base/codec.h"
-#include "cli/daemon/control_client.h"
-#include "cli/daemon/mount_table.h"
+#include "daemon/control/client.h"
+#include "daemon/mount_table.h"
 #include "rawflash/drivers/array/transport.h"
 #include "tests/mount/private_system.h"
 #include "tests/support/results.h"
@@ -16,7 +16,7 @@ namespace {
 
 Bytes control_request(const std::string& name) {
   Bytes message;
-  cli::append_message({{"request", name}, {"arguments", cli::Json::object()}}, message);
+  daemon::append_message({{"request", name}, {"arguments", daemon::Json::object()}}, message);
   return message;
 }
 
@@ -33,7 +33,7 @@ bool send_whole(const FileDescriptor& socket, Bytes bytes) {
   while (!bytes.empty()) {
     pollfd writable{socket.get(), POLLOUT, 0};
     ::poll(&writable, 1, -1);
-    if (!cli::send_some(socket, bytes)) return false;
+    if (!daemon::send_some(socket, bytes)) return false;
   }
   return true;
 }
@@ -52,11 +52,11 @@ class UnrulyClients : public PrivateSystemTest {
     Arguments command = command_to_mount(served);
     command.insert(command.begin(), {"prlimit", "--core=0", "--nofile=1024"});
     must(run_program(command));
-    address_ = cli::ControlAddress::of_mount(must(cli::mount_holding(directory())).device, 0);
+    address_ = daemon::ControlAddress::of_mount(must(daemon::mount_holding(directory())).device, 0);
   }
 
   FileDescriptor connect() {
-    std::optional<FileDescriptor> socket = cli::connect_to(address_);
+    std::optional<FileDescriptor> socket = daemon::connect_to(address_);
     return socket ? std::move(*socket) : FileDescriptor();
   }
 
@@ -65,7 +65,7 @@ class UnrulyClients : public PrivateSystemTest {
   }
 
  private:
-  cli::ControlAddress address_;
+  daemon::ControlAddress address_;
 };
 
 class CrowdOfClients : public UnrulyClients, public testing::WithParamInterface<Served> {};
@@ -116,14 +116,14 @@ TEST_F(UnrulyClients, CannotEndTheDaemonWithAMalformedRequest) {
     const FileDescriptor client = connect();
     send_whole(client, control_frame(body));
     Bytes answer;
-    EXPECT_TRUE(eventually([&] { return !cli::receive_some(client, answer); }));
+    EXPECT_TRUE(eventually([&] { return !daemon::receive_some(client, answer); }));
     ASSERT_TRUE(stat_works());
   }
 }
 
 TEST_F(UnrulyClients, AreToldOfArgumentsOfTheWrongType) {
   start(Served::volume);
-  const cli::Json wrong = cli::Json::array({nullptr});
+  const daemon::Json wrong = daemon::Json::array({nullptr});
   for (const auto& [request, argument] : {std::pair("add-boards", "count"),
                                           {"evacuate", "board"},
                                           {"grow", "evacuate"},
@@ -133,7 +133,7 @@ TEST_F(UnrulyClients, AreToldOfArgumentsOfTheWrongType) {
                                           {"may-keep", "options"},
                                           {"trace", "seconds"},
                                           {"trace", "path"}}) {
-    cli::ControlClient client = must(cli::ControlClient::of_mount(directory()));
+    daemon::ControlClient client = must(daemon::ControlClient::of_mount(directory()));
     ASSERT_EQ(error_code(client.call(request, {{argument, wrong}})), EINVAL) << request;
   }
 }

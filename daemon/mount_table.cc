@@ -1,0 +1,140 @@
+#include "daemon/mount_table.h"
+
+#include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
+#include <fcntl.h>
+#include <libmount/libmount.h>
+#include <unistd.h>
+
+#include <array>
+#include <climits>
+#include <cstdio>
+#include <fstream>
+#include <memory>
+#include <sstream>
+
+#include "base/file_descriptor.h"
+#include "base/process.h"
+#include "base/try.h"
+
+namespace barefs::daemon {
+namespace {
+
+// libmount gives a null pointer for a field that is missing.
+std::string field_text(const char* field) { return field == nullptr ? "" : field; }
+
+unsigned long flags_in(const char* options) {
+  unsigned long flags = 0;
+  ::mnt_optstr_get_flags(options, &flags, ::mnt_get_builtin_optmap(MNT_LINUX_MAP));
+  return flags;
+}
+
+MountEntry entry_of(libmnt_fs* mount) {
+  const char* own_options = ::mnt_fs_get_fs_options(mount);
+  const unsigned long of_mount = flags_in(::mnt_fs_get_vfs_options(mount));
+  MountEntry entry{.device = ::mnt_fs_get_devno(mount),
+                   .directory = field_text(::mnt_fs_get_target(mount)),
+                   .type = field_text(::mnt_fs_get_fstype(mount)),
+                   .source = field_text(::mnt_fs_get_source(mount)),
+                   .flags = (of_mount & ~kReadOnlyFlag) | flags_in(own_options),
+                   .options = absl::StrSplit(field_text(own_options), ',')};
+  // The table has no word for strictatime, which is the absence of the other two.
+  if ((entry.flags & (MS_NOATIME | MS_RELATIME)) == 0) entry.flags |= MS_STRICTATIME;
+  for (const std::string& option : entry.options) {
+    std::sscanf(option.c_str(), "user_id=%u", &entry.owner);
+  }
+  return entry;
+}
+
+bool lies_under(const std::string& path, const std::string& directory) {
+  return directory == "/" || path == directory || path.starts_with(directory + "/");
+}
+
+}  // namespace
+
+// libmount has no cache here, so it resolves none of the table's paths.
+std::vector<MountEntry> parse_mount_table(std::string text) {
+  // To find what "/dev/root" stands for, libmount may read every block device, and one of them may
+  // be the baseline's disk. Under another spelling it leaves that name alone.
+  absl::StrReplaceAll({{" /dev/root ", " //dev/root "}}, &text);
+
+  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> stream(
+      ::fmemopen(text.data(), text.size(), "r"), std::fclose);
+  const std::unique_ptr<libmnt_table, void (*)(libmnt_table*)> table(::mnt_new_table(),
+                                                                     ::mnt_unref_table);
+  const std::unique_ptr<libmnt_iter, void (*)(libmnt_iter*)> place(::mnt_new_iter(MNT_ITER_FORWARD),
+                                                                   ::mnt_free_iter);
+  if (!stream || !table || !place) return {};
+  ::mnt_table_parse_stream(table.get(), stream.get(), kMountTablePath);
+  std::vector<MountEntry> entries;
+  for (libmnt_fs* mount = nullptr; ::mnt_table_next_fs(table.get(), place.get(), &mount) == 0;) {
+    entries.push_back(entry_of(mount));
+  }
+  return entries;
+}
+
+std::vector<MountEntry> read_mount_table() {
+  std::ostringstream text;
+  text << std::ifstream(kMountTablePath).rdbuf();
+  return parse_mount_table(text.str());
+}
+
+Result<std::string> resolve_path(const std::string& path) {
+  // realpath(3) would ask the file system about each name.
+  TRY_ASSIGN(const FileDescriptor place, FileDescriptor::open(path, O_PATH));
+  std::array<char, PATH_MAX> name{};
+  const std::string link = fmt::format("/proc/self/fd/{}", place.get());
+  const ssize_t length = ::readlink(link.c_str(), name.data(), name.size());
+  if (length < 0) return fail_errno(link);
+  return std::string(name.data(), static_cast<size_t>(length));
+}
+
+Result<MountEntry> mount_holding(const std::string& path) {
+  TRY_ASSIGN(const std::string resolved, resolve_path(path));
+  return mount_holding_resolved(resolved);
+}
+
+Result<MountEntry> mount_holding_resolved(const std::string& path) {
+  std::optional<MountEntry> innermost;
+  for (MountEntry& entry : read_mount_table()) {
+    if (!lies_under(path, entry.directory)) continue;
+    if (!innermost || entry.directory.size() >= innermost->directory.size()) {
+      innermost = std::move(entry);
+    }
+  }
+  if (!innermost) return fail(ENOENT, "{} is on no mounted file system", path);
+  return *innermost;
+}
+
+// A bind mount has access times of its own, so the place of the first mount is preferred.
+std::optional<MountEntry> present_state_of(const MountEntry& mount) {
+  std::optional<MountEntry> found;
+  for (MountEntry& entry : read_mount_table()) {
+    if (entry.device != mount.device || entry.type != mount.type) continue;
+    if (!found || entry.directory == mount.directory) found = std::move(entry);
+  }
+  return found;
+}
+
+bool is_in_place(const MountEntry& mount) {
+  const Result<MountEntry> present = mount_holding(mount.directory);
+  return present && present->device == mount.device;
+}
+
+Result<> unmount(const std::string& directory, Unmount how) {
+  const int flags = UMOUNT_NOFOLLOW | (how == Unmount::detach ? MNT_DETACH : 0);
+  if (::umount2(directory.c_str(), flags) == 0) return {};
+  if (errno == EPERM) {
+    TRY(run_program({"fusermount3", how == Unmount::detach ? "-uz" : "-u", "--", directory}));
+    return {};
+  }
+  if (errno == EBUSY) {
+    return fail(EBUSY,
+                "{} is in use; close its files and leave its directories ('fuser -vm' "
+                "lists who has them)",
+                directory);
+  }
+  return fail_errno("cannot unmount " + directory);
+}
+
+}  // namespace barefs::daemon

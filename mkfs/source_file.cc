@@ -124,9 +124,7 @@ Result<std::optional<fs::ByteRange>> SourceFile::next_data(uint64_t offset) cons
 }
 
 Result<> SourceFile::read(uint64_t offset, ByteSpan into) const {
-  const Result<> done = file_.read_at(offset, into);
-  if (done) return {};
-  return fail(done.error().code, "{}: {}", path_, done.error().describe());
+  return with_context(path_, file_.read_at(offset, into));
 }
 
 }  // namespace barefs::mkfs

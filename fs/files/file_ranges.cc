@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/immovable.h"
 #include "fs/data/extent_map.h"
 #include "fs/store/inode_items.h"
 
@@ -81,13 +82,9 @@ Search search_hole(const std::vector<Extent>& extents, UnitRange step, const Buf
 
 // Keeps new intents of a file out of the journal. A recovery applies intents last, so none may be
 // outstanding when units are dropped: it would bring them back.
-class FileRanges::Reshaping {
+class FileRanges::Reshaping : Immovable {
  public:
   explicit Reshaping(BufferedFile& file) : file_(file) { ++file_.reshaping; }
-  Reshaping(const Reshaping&) = delete;
-  Reshaping& operator=(const Reshaping&) = delete;
-  Reshaping(Reshaping&&) = delete;
-  Reshaping& operator=(Reshaping&&) = delete;
   ~Reshaping() {
     --file_.reshaping;
     file_.changed.notify_all();

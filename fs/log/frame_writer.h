@@ -6,19 +6,15 @@
 #include <memory>
 #include <optional>
 
+#include "base/immovable.h"
 #include "base/task.h"
 #include "fs/log/frame_part.h"
 #include "fs/log/frame_plan.h"
 
 namespace barefs::fs {
 
-class FrameWriter {
+class FrameWriter : Immovable {
  public:
-  FrameWriter() = default;
-  FrameWriter(const FrameWriter&) = delete;
-  FrameWriter& operator=(const FrameWriter&) = delete;
-  FrameWriter(FrameWriter&&) = delete;
-  FrameWriter& operator=(FrameWriter&&) = delete;
   virtual ~FrameWriter() = default;
 
   // The shape of the next frame, given what is waiting for one. Nothing while it could not be

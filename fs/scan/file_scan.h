@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <functional>
 
+#include "base/immovable.h"
 #include "fs/volume/volume.h"
 #include "rawflash/scan/kernel.h"
 
@@ -15,13 +16,8 @@ namespace barefs::fs {
 
 // The host's half of a kernel. It gets each piece of the file once, in order, in one of three
 // forms.
-class ScanSink {
+class ScanSink : Immovable {
  public:
-  ScanSink() = default;
-  ScanSink(const ScanSink&) = delete;
-  ScanSink& operator=(const ScanSink&) = delete;
-  ScanSink(ScanSink&&) = delete;
-  ScanSink& operator=(ScanSink&&) = delete;
   virtual ~ScanSink() = default;
 
   [[nodiscard]] virtual KernelCall kernel() const = 0;

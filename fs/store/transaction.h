@@ -8,19 +8,16 @@
 #include <optional>
 #include <utility>
 
+#include "base/immovable.h"
 #include "fs/format/accounts.h"
 #include "fs/index/index.h"
 #include "fs/space/block_table.h"
 
 namespace barefs::fs {
 
-class Transaction {
+class Transaction : Immovable {
  public:
   Transaction(Index& index, BlockTable& blocks, Totals& totals, NodeLoads& loads);
-  Transaction(const Transaction&) = delete;
-  Transaction& operator=(const Transaction&) = delete;
-  Transaction(Transaction&&) = delete;
-  Transaction& operator=(Transaction&&) = delete;
 
   // Undoes what was not committed.
   ~Transaction();

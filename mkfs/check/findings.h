@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "mkfs/check/check.h"
+#include "mkfs/check/report.h"
 
 namespace barefs::mkfs {
 

@@ -21,8 +21,8 @@ target_link_libraries(barefs PRIVATE barefs::cli)
 if(NOT BAREFS_SANITIZE)
   find_package(mimalloc REQUIRED)
   target_link_libraries(barefs PRIVATE mimalloc)
+  target_compile_definitions(barefs PRIVATE BAREFS_REPLACES_NEW)
 endif()
-target_compile_definitions(barefs PRIVATE BAREFS_REPLACES_NEW=$<NOT:$<BOOL:${BAREFS_SANITIZE}>>)
 
 foreach(command ${BAREFS_OWN_PROGRAMS} ${BAREFS_REMOUNT_HELPERS})
   add_custom_command(TARGET barefs POST_BUILD

@@ -58,7 +58,7 @@ int run_barefs_program(std::span<char*> arguments) {
 }  // namespace
 }  // namespace barefs::cli
 
-#if BAREFS_REPLACES_NEW
+#ifdef BAREFS_REPLACES_NEW
 // The first allocation is made by a static initialiser, and may already fail.
 [[gnu::section(".preinit_array"), gnu::used]] static const auto kBeforeStaticInitialisers =
     &barefs::cli::prepare_for_exhaustion;

@@ -65,7 +65,8 @@ int run_barefs_program(std::span<char*> arguments) {
 
 // The program allocates with mimalloc, whose own operator new aborts without a word and never calls
 // the new-handler.
-void* operator new(size_t size) {
+// None of these may be inlined, or GCC sees a new that is paired with free().
+[[gnu::noinline]] void* operator new(size_t size) {
   while (true) {
     if (void* memory = std::malloc(size)) return memory;
     const std::new_handler handler = std::get_new_handler();
@@ -75,10 +76,14 @@ void* operator new(size_t size) {
 }
 
 void* operator new[](size_t size) { return operator new(size); }
-void operator delete(void* memory) noexcept { std::free(memory); }
-void operator delete[](void* memory) noexcept { std::free(memory); }
-void operator delete(void* memory, size_t /*size*/) noexcept { std::free(memory); }
-void operator delete[](void* memory, size_t /*size*/) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete[](void* memory) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete(void* memory, size_t /*size*/) noexcept {
+  std::free(memory);
+}
+[[gnu::noinline]] void operator delete[](void* memory, size_t /*size*/) noexcept {
+  std::free(memory);
+}
 #endif
 
 int main(int argc, char** argv) {

@@ -85,6 +85,8 @@ TEST_P(LimitAtTheStart, OfMemoryGivesAMessageOrAMountThatWorks) {
 }
 
 TEST_P(LimitAtTheStart, OfDescriptorsGivesAMessageOrAMountThatWorks) {
+  // ctest leaves a descriptor open in its tests, and the loader needs the one that it would take.
+  ASSERT_EQ(::close_range(3, ~0U, CLOSE_RANGE_CLOEXEC), 0);
   sweep("nofile", 4, [](uint64_t limit) { return limit + 1; });
 }
 

@@ -75,6 +75,8 @@ class BlockScan {
   Task<Result<>> run() {
     bool is_all_noise = window_.bytes_left() > 0 && !has_split_frames_;
     while (window_.bytes_left() > 0) {
+      // This may read the page again, so the page is judged only afterwards.
+      CO_TRY_ASSIGN(const uint32_t taken, co_await take_what_begins_here());
       CO_TRY_ASSIGN(const ByteView page, co_await window_.peek(geometry_.page_bytes));
       is_all_noise = is_all_noise && looks_like_noise(page);
       if (!all_bytes_are(0xff, page)) {
@@ -82,7 +84,6 @@ class BlockScan {
       } else if (!has_split_frames_) {
         break;
       }
-      CO_TRY_ASSIGN(const uint32_t taken, co_await take_what_begins_here());
       window_.advance(std::max(taken, geometry_.page_bytes));
     }
     if (!is_all_noise) co_return {};

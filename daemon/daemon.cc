@@ -124,9 +124,16 @@ void Daemon::handle(const std::string& request, ControlServer::Handler handler) 
                   [this, request](ControlCall& call) { return run_handler(request, call); });
 }
 
-Task<> Daemon::pause_handlers(size_t still_running) {
+Task<Result<>> Daemon::pause_handlers(size_t still_running) {
+  // Long enough for a report, which is always being asked for while `barefs top` runs.
+  constexpr Nanos kPatience = std::chrono::milliseconds(500);
   handlers_paused_ = true;
-  while (handlers_running_ > still_running) co_await changed_.wait();
+  Timer deadline(loop_, [this] { changed_.notify_all(); });
+  deadline.arm(loop_.now() + kPatience);
+  while (handlers_running_ > still_running && deadline.armed()) co_await changed_.wait();
+  if (handlers_running_ <= still_running) co_return {};
+  co_return fail(EBUSY,
+                 "another barefs command is at work on this mount; try again when it has ended");
 }
 
 void Daemon::resume_handlers() {

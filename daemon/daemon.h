@@ -47,7 +47,8 @@ class Daemon {
   void handle(const std::string& request, ControlServer::Handler handler);
 
   // Makes new requests wait, and ends when no more than `still_running` handlers run.
-  Task<> pause_handlers(size_t still_running);
+  // It gives up with EBUSY if that takes long, since the mount stands still meanwhile.
+  Task<Result<>> pause_handlers(size_t still_running);
   void resume_handlers();
 
   // From now on SIGTERM, SIGINT and SIGHUP detach the mount, unless another has taken its place. A

@@ -37,6 +37,7 @@ MountEntry entry_of(libmnt_fs* mount) {
                    .type = field_text(::mnt_fs_get_fstype(mount)),
                    .source = field_text(::mnt_fs_get_source(mount)),
                    .flags = (of_mount & ~kReadOnlyFlag) | flags_in(own_options),
+                   .is_read_only_here = (of_mount & kReadOnlyFlag) != 0,
                    .options = absl::StrSplit(field_text(own_options), ',')};
   // The table has no word for strictatime, which is the absence of the other two.
   if ((entry.flags & (MS_NOATIME | MS_RELATIME)) == 0) entry.flags |= MS_STRICTATIME;

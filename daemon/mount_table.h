@@ -27,6 +27,7 @@ struct MountEntry {
 
   // As for mount(2). MS_RDONLY is that of the file system, and not of this one mount of it.
   unsigned long flags = 0;
+  bool is_read_only_here = false;    // A bind mount can be read-only by itself.
   std::vector<std::string> options;  // The file system's own: "allow_other", "user_id=0".
 };
 

@@ -61,6 +61,12 @@ Result<> remount(const std::string& directory, const MountOptions& options) {
   TRY(check_daemon_options(options, mount));
 
   const unsigned long flags = flags_of_remount(options, mount);
+  if (mount.is_read_only_here && ((flags | options.cleared_flags) & MS_RDONLY) == 0) {
+    return fail(EINVAL,
+                "{} is a read-only bind mount, which this would make writable; use 'mount -o "
+                "remount,bind', or add rw",
+                directory);
+  }
   if ((flags & MS_RDONLY) == 0) TRY(ask_daemon_of(mount, "may-write", Json::object()));
   if (::mount(nullptr, resolved.c_str(), nullptr, flags, nullptr) != 0) {
     return fail_errno("cannot remount " + directory);

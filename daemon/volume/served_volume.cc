@@ -187,11 +187,18 @@ Task<Result<>> ServedVolume::reopen_for_writing(size_t handlers_waiting) {
   if (const std::optional<std::string>& reason = volume_->core().health.reason()) {
     co_return fail(EROFS, "the volume is read-only: {}", *reason);
   }
-  CO_TRY(device_->make_writable(device_name_));
+
   fuse::Connection& connection = adapter_->connection();
   is_reopening_ = true;
   connection.pause();
-  co_await daemon_.pause_handlers(handlers_waiting);
+  Result<> may_reopen = co_await daemon_.pause_handlers(handlers_waiting);
+  if (may_reopen) may_reopen = device_->make_writable(device_name_);
+  if (!may_reopen) {
+    is_reopening_ = false;
+    daemon_.resume_handlers();
+    adapter_->resume();
+    co_return may_reopen;
+  }
   co_await connection.drain();
   patrol_.reset();
   reopened_ = co_await volume_->unmount();

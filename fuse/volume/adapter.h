@@ -33,6 +33,9 @@ class Adapter : Immovable {
   // is resumed. The kernel must hold no deleted file, as on a mount that has been read-only so far.
   void resume_with(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags);
 
+  // Ends a pause of the connection, with the same volume.
+  void resume() { connection_.resume(mount_.get()); }
+
   Connection& connection() { return connection_; }
 
   [[nodiscard]] const RequestLatencies& latencies() const;

@@ -3,6 +3,7 @@
 #include <sys/mount.h>
 
 #include <array>
+#include <filesystem>
 #include <nlohmann/json.hpp>
 #include <sstream>
 
@@ -280,6 +281,28 @@ TEST_F(MountOptionTest, ARemountKeepsReadOnlyAndAccessTimesUnlessTold) {
   for (const auto& options : {options_in_mount_table(), options_of_daemon()}) {
     EXPECT_THAT(options, testing::IsSupersetOf({"ro", "noatime", "noexec"}));
   }
+}
+
+TEST_F(MountOptionTest, ARemountDoesNotStopTheMountForALongCommand) {
+  mount("ro");
+  const Process trace = must(Process::start(
+      {barefs_program(), "emu", "trace", directory(), scratch("t.json"), "--seconds", "600"}));
+  ASSERT_TRUE(eventually([this] { return std::filesystem::exists(scratch("t.json")); }));
+  EXPECT_THAT(
+      run_with_hang_guard({barefs_program(), "mount", image(), directory(), "-o", "remount,rw"})
+          .errors,
+      testing::HasSubstr("another barefs command is at work"));
+  EXPECT_EQ(errno_of_open(path("a"), O_RDONLY), ENOENT);
+}
+
+TEST_F(MountOptionTest, ARemountMakesAReadOnlyBindMountWritableOnlyIfTold) {
+  mount();
+  const std::string bound = scratch("bound");
+  ASSERT_EQ(::mkdir(bound.c_str(), 0755), 0);
+  must(run_program({"mount", "-o", "bind,ro", directory(), bound}));
+  EXPECT_TRUE(exits_with(32, run_barefs({"mount", image(), bound, "-o", "remount,noexec"})));
+  EXPECT_EQ(errno_of_open(bound + "/a", O_WRONLY | O_CREAT), EROFS);
+  EXPECT_EQ(::umount(bound.c_str()), 0);
 }
 
 TEST_F(MountOptionTest, ARemountLeavesOtherFileSystemsAlone) {

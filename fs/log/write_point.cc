@@ -143,7 +143,8 @@ Task<Result<WritePoint::OpenLane*>> WritePoint::lane_for(Use use, Claim claim) {
       lane_changes_.spawn(open_lane());
     }
     if (choice.open == nullptr && opening_ == 0) choice = choose(use, true);
-    if (choice.open != nullptr && choice.open->lane->queued_bytes() < kDeepestQueueBytes) {
+    if (choice.open != nullptr &&
+        choice.open->lane->queued_bytes() < deepest_queue_bytes(width())) {
       co_return choice.open;
     }
     if (failure_ && lanes_.empty() && opening_ == 0) co_return fail(*failure_);

@@ -36,6 +36,15 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
   return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
 }
 
+// Two bursts keep a chip busy while the loop queues the next. But a new lane fills its queue with
+// one run of a file, and read-ahead must span a run on every chip, so wide stripes queue less.
+// Without that, four boards read a new file only 3.2 times as fast as one
+// (tests/array/scaling_test.cc).
+uint32_t deepest_queue_bytes(uint32_t width) {
+  constexpr uint32_t kLongestStripeBytes = 6 * kMiB;  // Read-ahead reaches 8 MiB by default.
+  return std::clamp(kLongestStripeBytes / width, kBurstBytes, 2 * kBurstBytes);
+}
+
 // The two penalties only rank: each is above the load of any chip whose lane still takes writes.
 // Without the one for syncs, a sync of `syncs-in-bulk` takes 8% longer.
 uint32_t lane_cost(const LaneFigures& lane) {

@@ -54,9 +54,8 @@ inline constexpr uint64_t kBytesPerNewLane = 256 * kKiB;
 // rule `database` programs 8% more, though `large-syncs` is answered twice as fast.
 inline constexpr uint32_t kBurstBytes = 48 * kKiB;
 
-// A lane with this much queued takes no more: the write waits for whichever lane drains first. Two
-// bursts keep a chip busy while the loop queues the next.
-inline constexpr uint32_t kDeepestQueueBytes = 2 * kBurstBytes;
+// A lane with this much queued takes no more: the write waits for whichever lane drains first.
+uint32_t deepest_queue_bytes(uint32_t width);
 
 struct LaneFigures {
   uint32_t chip_load = 0;  // As FlashQueue counts it.

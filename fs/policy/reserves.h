@@ -11,6 +11,8 @@
 //                +---- the cleaner's floor
 //                | the next checkpoint, and the journal's last blocks
 //             0  +
+//
+// The cleaner alone goes on below its floor, one victim at a time, since nothing else frees blocks.
 #pragma once
 
 #include <cstdint>

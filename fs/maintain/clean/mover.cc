@@ -119,7 +119,9 @@ Task<Result<>> Mover::move(InodeId file, Extent extent) {
   } else if (content && is_whole_cluster) {
     written = co_await data_.writer.write_cluster(Stream::moved, extent, *content);
   } else if (content) {
-    // Raw data on a write point has been found incompressible; in the sync log it was never tried.
+    // Raw data from a write point has been found incompressible. Data in an SLC-mode block came
+    // through
+    // the sync log, which never tries. Without that mode, the two cannot be told apart here.
     const bool worth_trying = extent.kind == ExtentKind::zstd || extent.at.mode == CellMode::slc;
     written =
         co_await data_.writer.write(Stream::moved, extent.units.first,

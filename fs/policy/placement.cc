@@ -84,10 +84,12 @@ bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes) {
 // The costs are in erases of extra wear that are worth avoiding the thing. Sharing a chip is worth
 // a little more than the 12 erases by which the wear of blocks may differ anyway. The others only
 // rank.
-// Without the queued erases, `aged-syncs` is 7% slower.
+// Without the queued erases, `aged-syncs` is 7% slower. Without the cost for syncs, the first sync
+// after a mount takes up to twice as long on the simulator's `fast_sync` devices.
 uint64_t chip_cost(const ChipFigures& chip) {
   constexpr uint64_t kSharedChipCost = 16;
-  return chip.own_blocks * kSharedChipCost + chip.queued_erases + (chip.is_hot ? 1'000 : 0) +
+  return chip.own_blocks * kSharedChipCost + chip.queued_erases +
+         (chip.serves_syncs ? 4 * kSharedChipCost : 0) + (chip.is_hot ? 1'000 : 0) +
          (chip.is_on_short_side ? 10'000 : 0) + (chip.is_forbidden ? 100'000 : 0);
 }
 

@@ -82,6 +82,7 @@ bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes);
 struct ChipFigures {
   uint32_t own_blocks = 0;  // That the asker has open there, or that are being erased for anyone.
   uint32_t queued_erases = 0;  // The chip's load, in the time of erases.
+  bool serves_syncs = false;
   bool is_hot = false;
   bool is_on_short_side = false;  // Its side needs its free blocks for its copy of the metadata.
   bool is_forbidden = false;      // The asker should go there only if no other chip has a block.

@@ -194,6 +194,7 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
     figures.own_blocks += static_cast<uint32_t>(erasing_.count(chip));
     figures.queued_erases = flash_.load(chip) / FlashQueue::kEraseLoad;
 
+    figures.serves_syncs = flash_.serves_syncs(chip);
     figures.is_on_short_side = domains_.side_of(chip) == spared;
     const uint64_t cost =
         chip_cost(figures) + (request.long_lived ? ample_wear - std::min(wear, ample_wear) : wear);

@@ -127,6 +127,7 @@ TEST(Placement, ChipsRankFromAnIdleOneToAForbiddenOne) {
   const std::vector<ChipFigures> best_first{{},
                                             {.queued_erases = 2},
                                             {.own_blocks = 1},
+                                            {.serves_syncs = true},
 
                                             {.is_hot = true},
                                             {.is_on_short_side = true},

@@ -87,10 +87,17 @@ class CutWhileCleaning : public testing::Test {
     const auto journal_frames = [&fresh] {
       return fresh->core().journal.mark().frame - fresh->core().anchors.current().journal.frame;
     };
-    while (fresh->stats().cleaner.bytes_moved < 8 * kMiB || journal_frames() < 30) {
+    // The journal must hold moves whose victims have been used again, or no gap in it would matter.
+    fs::VolumeStats at_checkpoint = fresh->stats();
+    const auto moved_since = [&](uint64_t before) {
+      return fresh->stats().cleaner.bytes_moved - before;
+    };
+    while (moved_since(0) < 8 * kMiB || moved_since(at_checkpoint.cleaner.bytes_moved) < kMiB ||
+           journal_frames() < 30) {
       fresh.write(hot, random.below(hot_bytes / kPieceBytes) * kPieceBytes,
                   fs::noise(kPieceBytes, 0));
       if (random.chance(0.05)) must(fresh.run(fresh->sync()));
+      if (fresh->stats().checkpoints > at_checkpoint.checkpoints) at_checkpoint = fresh->stats();
     }
     const fs::InodeId last = fresh.create("last");
     fresh.write(last, 0, fs::noise(500, 7));

@@ -5,7 +5,6 @@
 
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "fs/posix/orphans.h"
 #include "fs/posix/posix_rules.h"

@@ -7,7 +7,6 @@
 // waits, so its parameters are values.
 #pragma once
 
-#include <string>
 #include <type_traits>
 
 #include "base/request_latencies.h"

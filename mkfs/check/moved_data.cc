@@ -1,7 +1,6 @@
 #include "mkfs/check/moved_data.h"
 
 #include <algorithm>
-#include <array>
 #include <map>
 #include <set>
 

@@ -11,6 +11,7 @@
 #include "base/result.h"
 #include "device/device.h"
 #include "fs/policy/options.h"
+#include "fuse/features.h"
 
 namespace barefs::daemon {
 
@@ -24,6 +25,7 @@ struct MountOptions {
   device::DeviceOptions device;
   fs::MountOptions volume;
 
+  fuse::Features fuse;
   bool foreground = false;
   bool allow_other = false;
 

@@ -16,7 +16,12 @@ namespace barefs::fuse {
 namespace {
 
 // Without KILLPRIV_V2 the kernel asks for security.capability before every write.
-constexpr uint32_t kFlagsThatLibfuseOmits = FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS;
+constexpr uint32_t kFlagsThatLibfuseOmits =
+    FUSE_HANDLE_KILLPRIV_V2 | FUSE_PARALLEL_DIROPS | FUSE_INIT_EXT;
+
+// These two are newer than some systems' headers.
+constexpr uint32_t kDirectIoAllowMmapFlag2 = 1U << 4;
+constexpr uint32_t kParallelDirectWritesFlag = 1U << 6;
 
 // Requests are read in batches, between which the loop runs its timers. Syncs that arrive in one
 // batch can share a flash program, but a long batch would leave the chips waiting for their next
@@ -56,12 +61,11 @@ std::string_view kind_of_request(size_t opcode) {
   }
 }
 
-// A write needs a file that was opened for it.
 bool may_ask_for_a_change(uint32_t opcode, const fuse_open_in& opening) {
-  constexpr auto kChanges =
-      std::to_array<uint32_t>({FUSE_SETATTR, FUSE_SYMLINK, FUSE_MKNOD, FUSE_MKDIR, FUSE_UNLINK,
-                               FUSE_RMDIR, FUSE_RENAME, FUSE_RENAME2, FUSE_LINK, FUSE_CREATE,
-                               kTmpfileOpcode, FUSE_SETXATTR, FUSE_REMOVEXATTR, FUSE_IOCTL});
+  constexpr auto kChanges = std::to_array<uint32_t>(
+      {FUSE_SETATTR, FUSE_SYMLINK, FUSE_MKNOD, FUSE_MKDIR, FUSE_UNLINK, FUSE_RMDIR, FUSE_RENAME,
+       FUSE_RENAME2, FUSE_LINK, FUSE_CREATE, kTmpfileOpcode, FUSE_SETXATTR, FUSE_REMOVEXATTR,
+       FUSE_IOCTL, FUSE_WRITE, FUSE_FALLOCATE});
   if (opcode == FUSE_OPEN) return (opening.flags & O_ACCMODE) != O_RDONLY;
   return std::ranges::count(kChanges, opcode) != 0;
 }
@@ -81,10 +85,11 @@ struct Connection::ReceiveBuffer {
 };
 
 Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
-                       void* file_system, SyncAll sync_all)
+                       void* file_system, SyncAll sync_all, Features features)
     : loop_(loop),
       file_system_(file_system),
       sync_all_(std::move(sync_all)),
+      features_(features),
       device_(device.release()),
       writer_back_(loop, 1),
       writing_back_(loop),
@@ -150,6 +155,19 @@ void Connection::keep(Task<> answering) {
   if (!answering.done()) answering_.spawn(std::move(answering));
 }
 
+void Connection::reply_opened(fuse_req* request, const fuse_entry_param* entry, uint64_t handle,
+                              bool is_uncached) {
+  fuse_open_out opened{.fh = handle, .open_flags = FOPEN_KEEP_CACHE};
+  if (is_uncached) opened.open_flags |= FOPEN_DIRECT_IO | kParallelDirectWritesFlag;
+
+  // An entry of a listing begins with what `create` is answered with, so libfuse can encode that.
+  alignas(fuse_direntplus) std::array<char, sizeof(fuse_direntplus)> listed{};
+  if (entry != nullptr) fuse_add_direntry_plus(request, listed.data(), listed.size(), "", entry, 0);
+  const std::array parts{iovec{listed.data(), entry != nullptr ? sizeof(fuse_entry_out) : 0},
+                         iovec{&opened, sizeof(opened)}};
+  fuse_reply_iov(request, parts.data(), parts.size());
+}
+
 Task<> Connection::reply_with_data(fuse_req* request, std::vector<Buffer> pieces) {
   std::vector<iovec> parts;
   parts.reserve(pieces.size());
@@ -194,7 +212,9 @@ std::map<std::string, uint64_t> Connection::request_counts() const {
 ssize_t Connection::send_reply(int fd, iovec* parts, int count, void* self) {
   auto& connection = *static_cast<Connection*>(self);
   if (!connection.live_ && count == 2) {
-    static_cast<fuse_init_out*>(parts[1].iov_base)->flags |= connection.flags_to_add_;
+    auto& handshake = *static_cast<fuse_init_out*>(parts[1].iov_base);
+    handshake.flags |= connection.flags_to_add_;
+    handshake.flags2 |= connection.flags2_to_add_;
     connection.live_ = true;
   }
   return ::writev(fd, parts, count);
@@ -231,7 +251,11 @@ Connection::ReceiveBuffer& Connection::free_buffer() {
 void Connection::dispatch(ReceiveBuffer& request, size_t size) {
   ++counts_[std::min<size_t>(request.header.opcode, counts_.size() - 1)];
   switch (request.header.opcode) {
-    case FUSE_INIT: flags_to_add_ = request.handshake.flags & kFlagsThatLibfuseOmits; break;
+    case FUSE_INIT:
+      flags_to_add_ = request.handshake.flags & kFlagsThatLibfuseOmits;
+      if ((flags_to_add_ & FUSE_INIT_EXT) != 0)
+        flags2_to_add_ = request.handshake.flags2 & kDirectIoAllowMmapFlag2;
+      break;
     case kTmpfileOpcode: request.header.opcode = FUSE_CREATE; break;  // Their layout is the same.
     case kStatxOpcode: request.header.opcode = FUSE_ACCESS; break;
     case kSyncfsOpcode: return keep(answer_syncfs(request.header.unique));

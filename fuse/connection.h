@@ -1,8 +1,9 @@
 // Carries requests from the kernel to libfuse's handlers, on the event loop. A volume, the FTL's
 // disk and the stack "ideal" all use this one transport, so that FUSE costs each of them the same.
 //
-// This is the one place that sees FUSE's wire format. It supplies what libfuse 3.14 lacks: two
-// handshake flags, syncfs, O_TMPFILE, and an unmount that can wait for the flash.
+// This is the one place that sees FUSE's wire format. It supplies what libfuse 3.14 lacks: three
+// handshake flags, parallel direct writes, syncfs, O_TMPFILE, and an unmount that can wait for the
+// flash.
 #pragma once
 
 #include <sys/uio.h>
@@ -22,7 +23,9 @@
 #include "base/mutex.h"
 #include "base/task_group.h"
 #include "base/worker_pool.h"
+#include "fuse/features.h"
 
+struct fuse_entry_param;
 struct fuse_lowlevel_ops;
 struct fuse_req;
 struct fuse_session;
@@ -40,7 +43,7 @@ class Connection : Immovable {
   // for which a kernel that checks permissions has no other use. The handlers get `file_system`
   // back from file_system().
   Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlevel_ops& handlers,
-             void* file_system, SyncAll sync_all);
+             void* file_system, SyncAll sync_all, Features features = {});
 
   // Lets a waiting umount(2) return. On a mount that is still in use, every call fails from here
   // on.
@@ -53,6 +56,12 @@ class Connection : Immovable {
   [[nodiscard]] T& file_system() const {
     return *static_cast<T*>(file_system_);
   }
+
+  [[nodiscard]] const Features& features() const { return features_; }
+
+  // Whether the kernel keeps an uncached handle coherent with its cache, and lets it be mapped.
+  // Linux does from 6.6 on.
+  [[nodiscard]] bool has_uncached_handles() const { return flags2_to_add_ != 0; }
 
   // Whether the handshake is over.
   [[nodiscard]] bool live() const { return live_; }
@@ -88,6 +97,11 @@ class Connection : Immovable {
   // The bytes of the request that is being handed over. They stay as they are while this is held.
   [[nodiscard]] std::shared_ptr<const void> hold_request() const { return buffers_.back(); }
 
+  // Answers `open`, or with an entry `create`. Reads and writes through an uncached handle bypass
+  // the kernel's cache, and its writes within a file may be under way together.
+  static void reply_opened(fuse_req* request, const fuse_entry_param* entry, uint64_t handle,
+                           bool is_uncached);
+
   // Answers a read. The kernel copies the data meanwhile, so a large reply goes to another thread.
   Task<> reply_with_data(fuse_req* request, std::vector<Buffer> pieces);
 
@@ -115,10 +129,12 @@ class Connection : Immovable {
   EventLoop& loop_;
   void* file_system_;
   SyncAll sync_all_;
+  Features features_;
   int device_;  // The session closes it.
   fuse_session* session_;
   std::vector<std::shared_ptr<ReceiveBuffer>> buffers_;  // The one in use is last.
   uint32_t flags_to_add_ = 0;                            // To the handshake's reply.
+  uint32_t flags2_to_add_ = 0;
   bool live_ = false;
   bool ended_ = false;
   bool paused_ = false;

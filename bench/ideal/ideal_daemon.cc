@@ -35,14 +35,14 @@ Task<> hang_up_ideal(fuse::Connection* connection) {
 }  // namespace
 
 Result<> serve_ideal(daemon::Daemon& daemon, IdealFs& files, const Geometry& geometry,
-                     const std::string& directory) {
+                     const std::string& directory, fuse::Features features) {
   EventLoop& loop = daemon.loop();
   TRY_ASSIGN(FileDescriptor channel, fuse::mount_in_kernel({.source = kIdeal,
                                                             .directory = directory,
                                                             .flags = MS_NOSUID | MS_NODEV,
                                                             .allow_other = ::getuid() == 0}));
   TRY_ASSIGN(const daemon::MountEntry mount, daemon.claim_mount(directory));
-  auto connection = connect_ideal_fs(loop, files, std::move(channel));
+  auto connection = connect_ideal_fs(loop, files, std::move(channel), features);
   loop.run_until([&] { return connection->live() || connection->ended(); });
   fuse::raise_kernel_limits(mount.device);
 

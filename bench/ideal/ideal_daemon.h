@@ -11,6 +11,6 @@ namespace barefs::bench {
 
 // `directory` is absolute. Returns when it has been unmounted.
 Result<> serve_ideal(daemon::Daemon& daemon, IdealFs& files, const Geometry& geometry,
-                     const std::string& directory);
+                     const std::string& directory, fuse::Features features);
 
 }  // namespace barefs::bench

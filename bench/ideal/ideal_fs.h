@@ -49,6 +49,6 @@ class IdealFs {
 
 // Answers the kernel from `files` until it is destroyed. `device` is from fuse::mount_in_kernel().
 std::unique_ptr<fuse::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
-                                                   FileDescriptor device);
+                                                   FileDescriptor device, fuse::Features features);
 
 }  // namespace barefs::bench

@@ -56,13 +56,19 @@ Task<Result<>> ideal_mkdir(Request request, uint64_t directory, std::string name
   co_return reply_with_node(request, create_node(request, directory, name, S_IFDIR | mode));
 }
 
+Task<Result<>> ideal_mknod(Request request, uint64_t directory, std::string name, mode_t mode,
+                           dev_t /*device*/) {
+  if (!S_ISREG(mode)) co_return fail(EPERM);
+  co_return reply_with_node(request, create_node(request, directory, name, mode));
+}
+
 Task<Result<>> ideal_create(Request request, uint64_t directory, std::string name, mode_t mode,
                             OpenFlags flags) {
   if ((flags.bits & O_TMPFILE) == O_TMPFILE) co_return fail(EOPNOTSUPP);
+  CO_TRY(request.check_opens_files());
   CO_TRY_ASSIGN(MemoryNode* const made, create_node(request, directory, name, S_IFREG | mode));
   const fuse_entry_param entry = hand_over(*made);
-  const fuse_file_info file = fuse::opened_file(flags);
-  fuse_reply_create(request.handle(), &entry, &file);
+  request.reply_opened(flags, &entry);
   co_return {};
 }
 
@@ -152,8 +158,8 @@ Task<Result<>> ideal_statfs(Request request, uint64_t /*id*/) {
 }
 
 Task<Result<>> ideal_open(Request request, uint64_t /*id*/, OpenFlags flags) {
-  const fuse_file_info file = fuse::opened_file(flags);
-  fuse_reply_open(request.handle(), &file);
+  CO_TRY(request.check_opens_files());
+  request.reply_opened(flags);
   co_return {};
 }
 
@@ -178,8 +184,7 @@ Task<Result<>> ideal_write(Request request, uint64_t id, const char* data, size_
   CO_TRY(files.tree.write(file, offset, bytes));
   files.bytes_written += size;
   files.start_program(file);
-  // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
-  if ((flags.bits & (O_DIRECT | O_DSYNC)) == (O_DIRECT | O_DSYNC)) co_await files.sync(file);
+  if (flags.write_must_sync()) co_await files.sync(file);
   fuse_reply_write(request.handle(), size);
   co_return {};
 }
@@ -209,6 +214,7 @@ fuse_lowlevel_ops ideal_handlers() {
   handlers.lookup = fuse::serve<ideal_lookup>;
   handlers.forget = ideal_forget;
   handlers.mkdir = fuse::serve<ideal_mkdir>;
+  handlers.mknod = fuse::serve<ideal_mknod>;
   handlers.create = fuse::serve<ideal_create>;
   handlers.unlink = handlers.rmdir = fuse::serve<ideal_remove>;
   handlers.rename = fuse::serve<ideal_rename>;
@@ -235,9 +241,10 @@ fuse_lowlevel_ops ideal_handlers() {
 }  // namespace
 
 std::unique_ptr<fuse::Connection> connect_ideal_fs(EventLoop& loop, IdealFs& files,
-                                                   FileDescriptor device) {
-  return std::make_unique<fuse::Connection>(loop, std::move(device), ideal_handlers(), &files,
-                                            [&files] { return files.sync_all(); });
+                                                   FileDescriptor device, fuse::Features features) {
+  return std::make_unique<fuse::Connection>(
+      loop, std::move(device), ideal_handlers(), &files, [&files] { return files.sync_all(); },
+      features);
 }
 
 }  // namespace barefs::bench

@@ -136,7 +136,7 @@ class Runner {
   Result<Mount> mount_afresh(const Batch& batch, const Stack& stack, uint32_t repeat,
                              bool timed_flash, const Heartbeat& heartbeat) const {
     if (stack.is_bound) {
-      return Mount::of_bound(space_.rig, space_.dataset_path(*batch.dataset), timed_flash);
+      return Mount::of_bound(space_.rig, stack, space_.dataset_path(*batch.dataset), timed_flash);
     }
     TRY(copy_image(space_.image_path(batch, stack, repeat), space_.rig.image, heartbeat));
     return Mount::of(space_.rig, stack, timed_flash);

@@ -12,6 +12,7 @@
 #include "bench/host_files.h"
 #include "bench/ideal/flash_waits.h"
 #include "bench/runner/machine.h"
+#include "daemon/mount_options.h"
 
 namespace barefs::bench {
 namespace {
@@ -118,6 +119,22 @@ Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
   return stacks;
 }
 
+Result<> add_mount_options(const std::vector<std::string>& options, std::vector<Stack>& stacks) {
+  TRY_ASSIGN(const daemon::MountOptions parsed, daemon::parse_mount_options(options));
+  for (const std::string& option : parsed.given) {
+    if (parsed.find("timing") == option || option == "foreground" || option == "remount") {
+      return fail(EINVAL, "the benchmark cannot mount with {}; leave it out", option);
+    }
+    const bool concerns_fuse = option == "no_open" || option == "writeback_cache";
+    for (Stack& stack : stacks) {
+      if (stack.is_baseline || (stack.is_bound && !concerns_fuse)) continue;
+      stack.mount_options += "," + option;
+      stack.description += ", -o " + option;
+    }
+  }
+  return {};
+}
+
 Result<Rig> Rig::in(const std::string& empty_directory, const std::string& program,
                     const emu::ProfileChoice& flash) {
   Arguments flags;
@@ -156,11 +173,16 @@ Result<Mount> Mount::of(const Rig& rig, const Stack& stack, bool timed_flash) {
   return Mount(rig);
 }
 
-Result<Mount> Mount::of_bound(const Rig& rig, const std::string& contents, bool timed_flash) {
+Result<Mount> Mount::of_bound(const Rig& rig, const Stack& stack, const std::string& contents,
+                              bool timed_flash) {
   Arguments command{rig.program,          "bench",
                     "mount-ideal",        rig.directory,
                     "--from=" + contents, timed_flash ? "--timing=real" : "--timing=off"};
   command.insert(command.end(), rig.flash_flags.begin(), rig.flash_flags.end());
+  TRY_ASSIGN(const daemon::MountOptions options,
+             daemon::parse_mount_options({stack.mount_options}));
+  if (options.fuse.no_open) command.emplace_back("--no-open");
+  if (options.fuse.writeback_cache) command.emplace_back("--writeback-cache");
   TRY(run_program(command));
   return Mount(rig);
 }

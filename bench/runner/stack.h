@@ -20,6 +20,9 @@ std::vector<Stack> default_stacks(const std::string& kernel_fs, const emu::Profi
 Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
                                         const std::string& kernel_fs, const emu::Profile& flash);
 
+// Gives each stack of barefs these mount options, and the bound those of them that concern FUSE.
+Result<> add_mount_options(const std::vector<std::string>& options, std::vector<Stack>& stacks);
+
 // One image, and the place where it gets mounted.
 struct Rig {
   static Result<Rig> in(const std::string& empty_directory, const std::string& program,
@@ -41,7 +44,8 @@ class Mount {
   static Result<Mount> of(const Rig& rig, const Stack& stack, bool timed_flash);
 
   // The stack "ideal", holding a copy of a directory. It leaves the rig's image alone.
-  static Result<Mount> of_bound(const Rig& rig, const std::string& contents, bool timed_flash);
+  static Result<Mount> of_bound(const Rig& rig, const Stack& stack, const std::string& contents,
+                                bool timed_flash);
 
   Mount(Mount&& other) noexcept : rig_(std::exchange(other.rig_, nullptr)) {}
   Mount& operator=(Mount&&) = delete;

@@ -60,6 +60,44 @@ Workload tree_workload(const WorkloadChoice& choice, const char* name, const cha
           }};
 }
 
+// As grep -r does when it is run again. It makes several passes, since one is over in moments.
+Workload search_workload(const WorkloadChoice& choice) {
+  constexpr uint64_t kPasses = 5;
+  const uint64_t files = tree_file_count(choice);
+  const std::string description =
+      fmt::format("A tree of {} text files, read {} times from the kernel's cache", files, kPasses);
+  return {.label = {.suite = "files", .name = "search-tree", .description = description},
+          .dataset = plain_files_dataset(choice),
+          .guessed_seconds = static_cast<double>(files) / 3000,
+          .run = [=, limit = choice.time_limit](const Trial& trial) -> Result<> {
+            const SourceTree tree{trial.directory + "/tree"};
+            const Client reader = [&](uint64_t step) { return tree.read(step % files); };
+            TRY(run_clients({{reader}, files}, part_of(trial.heartbeat, 0, 0)));
+            return measure_until_durable(trial, {{reader}, kPasses * files, limit});
+          }};
+}
+
+Workload append_workload(const WorkloadChoice& choice) {
+  constexpr uint64_t kRecordBytes = 512;
+  const uint64_t records = std::min<uint64_t>(100'000, choice.raw_flash_bytes / 20 / kRecordBytes);
+  const std::string description = fmt::format(
+      "{} records of {} bytes of text, each appended to a log by one write, and a sync at the end",
+      records, kRecordBytes);
+  return {.label = {.suite = "files", .name = "append", .description = description},
+          .dataset = plain_files_dataset(choice),
+          .growth_bytes = records * kRecordBytes,
+          .guessed_seconds = static_cast<double>(records) / 50'000,
+          .run = [=, limit = choice.time_limit](const Trial& trial) -> Result<> {
+            TRY_ASSIGN(
+                const FileDescriptor log,
+                FileDescriptor::open(trial.directory + "/log", O_WRONLY | O_CREAT | O_APPEND));
+            const Client writer = [&log](uint64_t record) {
+              return log.write_at(record * kRecordBytes, piece_of_text(record, kRecordBytes));
+            };
+            return measure_until_durable(trial, {{writer}, records, limit});
+          }};
+}
+
 Workload mail_workload(const WorkloadChoice& choice) {
   constexpr uint64_t kMessages = 4000;
   const std::string description = fmt::format(
@@ -110,7 +148,9 @@ Dataset plain_files_dataset(const WorkloadChoice& choice) {
 std::vector<Workload> file_workloads(const WorkloadChoice& choice) {
   return {tree_workload(choice, "unpack", "written and synced", "unpacked", &SourceTree::create),
           tree_workload(choice, "read-tree", "read from a cold cache", "tree", &SourceTree::read),
+          search_workload(choice),
           tree_workload(choice, "delete-tree", "deleted and synced", "tree", &SourceTree::remove),
+          append_workload(choice),
           mail_workload(choice)};
 }
 

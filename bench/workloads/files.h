@@ -1,4 +1,4 @@
-// The files suite: a source tree unpacked, read and deleted, and a mail server.
+// The files suite: a source tree unpacked, read, searched and deleted, a log, and a mail server.
 #pragma once
 
 #include <cstdint>

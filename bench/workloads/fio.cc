@@ -50,6 +50,10 @@ constexpr auto kStockJobs = std::to_array<StockJob>({
      "rw=randwrite bs=4k fsync=1 number_ios=5000"},
     {"sync-write-8", "Random 4 KiB writes, each with an fsync",
      "rw=randwrite bs=4k fsync=1 number_ios=2500 numjobs=8", Unit::operations, 8},
+    {"direct-sync-write-8", "Random direct 4 KiB writes, each with an fsync",
+     "rw=randwrite bs=4k direct=1 fsync=1 number_ios=2500 numjobs=8", Unit::operations, 8},
+    {"dsync-write-8", "Random 4 KiB writes with O_DSYNC",
+     "rw=randwrite bs=4k sync=dsync number_ios=2500 numjobs=8", Unit::operations, 8},
 });
 
 // A job's text in a file, with room beside it for fio's logs. Its inputs are links there, since a

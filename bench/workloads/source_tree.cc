@@ -58,6 +58,11 @@ std::string path_in(const SourceTree& tree, uint64_t file) {
 
 void prepare_text_files() { text_of_all_files(); }
 
+ByteView piece_of_text(uint64_t number, size_t bytes) {
+  const ByteView text = bytes_of(text_of_all_files());
+  return text.subspan(number % (text.size() / bytes) * bytes, bytes);
+}
+
 Result<> create_text_file(const std::string& path, uint64_t number, bool synced) {
   TRY_ASSIGN(const FileDescriptor file, FileDescriptor::open(path, O_WRONLY | O_CREAT | O_EXCL));
   TRY(file.write_at(0, contents_of_file(number)));

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string>
 
+#include "base/bytes.h"
 #include "base/result.h"
 #include "base/units.h"
 
@@ -11,6 +12,9 @@ namespace barefs::bench {
 
 // Does now the work that would otherwise delay the first file.
 void prepare_text_files();
+
+// Pieces of one size follow each other in the text, until it begins again.
+ByteView piece_of_text(uint64_t number, size_t bytes);
 
 Result<> create_text_file(const std::string& path, uint64_t number, bool synced);
 

@@ -30,6 +30,7 @@ struct BenchOptions {
   std::optional<std::string> states;
   std::optional<std::string> clients;
   std::optional<std::string> parts;
+  std::vector<std::string> mount_options;
   std::optional<uint64_t> repeats;
   std::optional<uint64_t> seconds;
   std::optional<uint64_t> warm_up;
@@ -114,6 +115,8 @@ Result<int> run_comparison(const BenchOptions& options) {
     TRY_ASSIGN(const auto names, comma_list("--stacks", *options.stacks));
     TRY_ASSIGN(experiment.stacks, bench::stacks_named(names, options.kernel_fs, setup.profile));
   }
+  TRY(with_context("--mount-option",
+                   bench::add_mount_options(options.mount_options, experiment.stacks)));
   if (options.names) {
     TRY_ASSIGN(setup.workloads.names, comma_list("--workloads", *options.names));
   }
@@ -178,6 +181,8 @@ void add_comparison(Command& bench, const std::string& name, std::vector<std::st
               "Of barefs,barefs-uncompressed,ftl-slc,ftl and the bound ideal; the first is "
               "compared with the rest")
       .option("--states", "LIST", &options->states, "Of fresh,aged")
+      .option("--mount-option", "OPTION", &options->mount_options,
+              "For barefs's mounts, as in --mount-option=no_open; may be repeated")
       .option("--fs", "NAME", &options->kernel_fs, "The baseline's file system (default ext4)")
       .one_of({"ext4", "xfs", "btrfs"})
       .runs([options] { return run_comparison(*options); });
@@ -233,7 +238,8 @@ void add_bench_command(Command& root) {
                  "barefs bench ycsb --workloads published --states aged --clients 8");
   add_comparison(bench, "fio", {"fio"}, "Sequential, random and sync-heavy fio jobs",
                  "barefs bench fio --fio-file mine.fio");
-  add_comparison(bench, "files", {"files"}, "A tree unpacked, read and deleted, and a mail server",
+  add_comparison(bench, "files", {"files"},
+                 "A tree unpacked, read, searched and deleted, a log and a mail server",
                  "barefs bench files --stacks barefs,ftl");
   add_comparison(bench, "all", {"ycsb", "fio", "files"}, "All three suites",
                  "barefs bench all --quick");

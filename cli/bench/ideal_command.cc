@@ -16,6 +16,7 @@ struct IdealMountArguments {
   emu::ProfileChoice flash;
   std::optional<std::string> contents;
   std::string timing = "real";
+  fuse::Features features;
 };
 
 Result<int> run_ideal_mount(const IdealMountArguments& arguments) {
@@ -29,7 +30,7 @@ Result<int> run_ideal_mount(const IdealMountArguments& arguments) {
   TRY(start_daemon(bench::kIdeal, false, [&](daemon::Daemon& daemon) -> Result<> {
     bench::IdealFs files(daemon.loop(), bench::MemoryTree(profile.geometry.raw_bytes()), waits);
     if (arguments.contents) TRY(files.tree.load(*arguments.contents));
-    return bench::serve_ideal(daemon, files, profile.geometry, directory);
+    return bench::serve_ideal(daemon, files, profile.geometry, directory, arguments.features);
   }));
   return 0;
 }
@@ -49,6 +50,9 @@ void add_ideal_mount_command(Command& bench) {
       .option("--from", "DIR", &arguments->contents, "Starts with a copy of these files")
       .option("--timing", "MODE", &arguments->timing, "With 'off' it never waits (default real)")
       .one_of({"real", "off"})
+      .flag("--no-open", arguments->features.no_open, "As the mount option no_open")
+      .flag("--writeback-cache", arguments->features.writeback_cache,
+            "As the mount option writeback_cache")
       .runs([arguments] { return run_ideal_mount(*arguments); });
 }
 

@@ -56,8 +56,8 @@ Result<> ServedVolume::mount(const std::string& directory,
     return opened;
   }
   entry_ = std::move(*claimed);
-  adapter_ =
-      std::make_unique<fuse::Adapter>(loop, *volume_, std::move(channel), options_.kernel_flags);
+  adapter_ = std::make_unique<fuse::Adapter>(loop, *volume_, std::move(channel),
+                                             options_.kernel_flags, options_.fuse);
   adapter_->connection().before_first_write_back([this] { guard_->arm(); });
   adopt_volume();
   loop.watch(mount_table_.get(), POLLPRI, [this] { follow_mount_table(); });

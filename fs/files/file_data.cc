@@ -145,7 +145,8 @@ Task<> FileData::prefetch(InodeId id, UnitRange range) {
   for (const Extent& extent : mapping->extents) data_.reader.prefetch(extent);
 }
 
-Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes) {
+Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes,
+                                     bool moves_times) {
   if (bytes.empty()) co_return 0;
   if (offset >= kMaxFileBytes) co_return fail(EFBIG);
   uint64_t end = std::min(offset + bytes.size(), kMaxFileBytes);
@@ -165,7 +166,7 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes
   CO_TRY_ASSIGN(const size_t accepted, co_await accept(*file, range.first, units));
   end = std::min(end, (range.first + accepted) * kUnitBytes);
   file->size = std::max(file->size, end);
-  file->modified = store_.now();
+  if (moves_times) file->modified = store_.now();
   ++traffic_.writes;
   traffic_.bytes_written += end - offset;
   health_log_.count_write(end - offset);

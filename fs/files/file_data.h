@@ -31,7 +31,7 @@ class FileData {
 
   // Ends when the bytes are in the buffer and their space is promised. Returns how many were
   // taken: fewer if the volume fills up. It has copied `bytes` before it first waits.
-  Task<Result<size_t>> write(InodeId id, uint64_t offset, ByteView bytes);
+  Task<Result<size_t>> write(InodeId id, uint64_t offset, ByteView bytes, bool moves_times = true);
 
   // Makes a file's data durable, and every change to names and attributes so far. For an inode of
   // any type.

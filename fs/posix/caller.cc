@@ -35,10 +35,13 @@ bool Caller::acts_as_owner(const Inode& inode) const {
   return holds(privileges, CAP_FOWNER) && (!ids || maps_id(ids->users, inode.uid));
 }
 
+bool Caller::is_in_group(uint32_t group) const {
+  return gid == group || std::ranges::count(privileges_of(*this).groups, group) != 0;
+}
+
 bool Caller::may_keep_set_gid(const Inode& inode, uint32_t group) const {
-  if (gid == group) return true;
+  if (is_in_group(group)) return true;
   const Privileges privileges = privileges_of(*this);
-  if (std::ranges::count(privileges.groups, group) != 0) return true;
   const std::optional<UserNamespace>& ids = privileges.confined_to;
   return holds(privileges, CAP_FSETID) &&
          (!ids || (maps_id(ids->users, inode.uid) && maps_id(ids->groups, inode.gid)));

@@ -44,6 +44,8 @@ struct Caller {
   // Whether it owns the inode, or has CAP_FOWNER over it.
   [[nodiscard]] bool acts_as_owner(const Inode& inode) const;
 
+  [[nodiscard]] bool is_in_group(uint32_t group) const;
+
   // Whether it is a member of `group`, or has CAP_FSETID over the inode.
   [[nodiscard]] bool may_keep_set_gid(const Inode& inode, uint32_t group) const;
 };

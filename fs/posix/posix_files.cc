@@ -15,6 +15,16 @@ XattrChange storing_access_acl(const Acl& acl) {
   return change;
 }
 
+Result<> check_may_change(const Inode& inode, const StatusChange& change) {
+  const AttributeChange& wanted = change.attributes;
+  if (change.size || wanted.permissions || wanted.uid || wanted.gid) return check_may_alter(inode);
+  if (!wanted.accessed && !wanted.modified) return check_may_add_to(inode);
+  if (!change.only_touches) return check_may_alter(inode);
+  // A client that keeps the times may send those of a write after the file has become immutable.
+  const bool came_before = !wanted.accessed && wanted.changed && *wanted.changed <= inode.changed;
+  return came_before ? Result<>() : check_may_add_to(inode);
+}
+
 }  // namespace
 
 Task<Result<Attributes>> PosixFiles::create(Caller caller, InodeId directory, std::string name,
@@ -70,10 +80,9 @@ Task<Result<>> PosixFiles::rename(InodeId from, std::string old_name, InodeId to
 
 Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusChange change) {
   AttributeChange& wanted = change.attributes;
-  const bool alters = change.size || wanted.permissions || wanted.uid || wanted.gid ||
-                      ((wanted.accessed || wanted.modified) && !change.only_touches);
-  const Rule rule = alters ? check_may_alter : check_may_add_to;
-  CO_TRY_ASSIGN(const Inode before, co_await get_if(id, rule));
+  CO_TRY_ASSIGN(const Attributes found, co_await volume_.inodes().get(id));
+  const Inode& before = found.inode;
+  CO_TRY(check_may_change(before, change));
   if (change.call == SystemCall::chown) CO_TRY(check_chown_may_drop_set_id(before, caller));
   if (change.size) {
     CO_TRY(co_await volume_.ranges().truncate(id, *change.size));
@@ -102,13 +111,35 @@ Task<Result<>> PosixFiles::open(InodeId id, int flags, bool counts_as_read) {
   co_return {};
 }
 
-Task<Result<size_t>> PosixFiles::write(const Caller* writer, Attributes file, uint64_t offset,
-                                       ByteView bytes, int flags) {
-  CO_TRY(check_may_write(file.inode, flags, offset));
-  if (writer != nullptr && (has_set_id(file.inode) || is_append_only(file.inode)))
-    CO_TRY(co_await drop_privileges(*writer, file));
+Task<Result<>> PosixFiles::check_readable(Caller caller, InodeId id) {
+  CO_TRY_ASSIGN(const Attributes found, co_await volume_.inodes().get(id));
+  CO_TRY_ASSIGN(const Bytes acl, co_await stored_xattr(id, kAccessAclName));
+  co_return check_may_read(found.inode, caller, !acl.empty());
+}
+
+Task<Result<size_t>> PosixFiles::write(Writer writer, Attributes file, uint64_t offset,
+                                       ByteView bytes) {
+  CO_TRY(check_may_write(file.inode, writer.open_flags, offset));
+  const bool with_capabilities = !writer.has_dropped_capabilities || is_append_only(file.inode);
+  if (has_set_id(file.inode) || with_capabilities)
+    CO_TRY(co_await drop_privileges(writer.caller, file, with_capabilities));
+  co_return co_await write_data(file.id, offset, bytes);
+}
+
+Task<Result<size_t>> PosixFiles::write_from_cache(Attributes file, uint64_t offset,
+                                                  ByteView bytes) {
+  CO_TRY(check_may_add_to(file.inode));
+  if (!is_append_only(file.inode)) co_return co_await write_data(file.id, offset, bytes);
+  CO_TRY(co_await cached_appends_.check(file, offset, bytes));
+  CO_TRY(co_await drop_capabilities(file.id));
+  CO_TRY_ASSIGN(const size_t taken, co_await write_data(file.id, offset, bytes));
+  cached_appends_.note_written(file.id, offset, taken);
+  co_return taken;
+}
+
+Task<Result<size_t>> PosixFiles::write_data(InodeId id, uint64_t offset, ByteView bytes) {
   orphans_.make_room(bytes.size());
-  co_return co_await volume_.data().write(file.id, offset, bytes);
+  return volume_.data().write(id, offset, bytes, !options_.client_keeps_times);
 }
 
 Task<Result<>> PosixFiles::allocate(Caller caller, InodeId id, AllocateMode mode, uint64_t offset,
@@ -116,7 +147,7 @@ Task<Result<>> PosixFiles::allocate(Caller caller, InodeId id, AllocateMode mode
   const Rule rule = mode == AllocateMode::reserve ? check_may_add_to : check_may_alter;
   CO_TRY_ASSIGN(const Inode inode, co_await get_if(id, rule));
   const Attributes file{id, inode};
-  CO_TRY(co_await drop_privileges(caller, file));
+  CO_TRY(co_await drop_privileges(caller, file, is_append_only(inode)));
   orphans_.make_room(length);
   co_return co_await volume_.ranges().allocate(id, mode, offset, length, keep_size);
 }
@@ -127,16 +158,20 @@ Task<SpaceReport> PosixFiles::space() {
 }
 
 // Drops whatever privileges the kernel's requests ahead of a write have left the file.
-Task<Result<>> PosixFiles::drop_privileges(Caller caller, Attributes file) {
+Task<Result<>> PosixFiles::drop_privileges(Caller caller, Attributes file, bool with_capabilities) {
   if (without_set_id(file.inode, caller, file.inode.gid) && !caller.is_capable(CAP_FSETID)) {
     const StatusChange dropping{.drops_set_id = true};
     CO_TRY(co_await change(caller, file.id, dropping));
     expire_(file.id);
   }
-  if (!is_append_only(file.inode)) co_return {};
-  CO_TRY_ASSIGN(const Bytes capabilities, co_await stored_xattr(file.id, kCapabilitiesName));
+  if (!with_capabilities) co_return {};
+  co_return co_await drop_capabilities(file.id);
+}
+
+Task<Result<>> PosixFiles::drop_capabilities(InodeId id) {
+  CO_TRY_ASSIGN(const Bytes capabilities, co_await stored_xattr(id, kCapabilitiesName));
   if (capabilities.empty()) co_return {};
-  co_return co_await volume_.xattrs().remove(file.id, std::string(kCapabilitiesName));
+  co_return co_await volume_.xattrs().remove(id, std::string(kCapabilitiesName));
 }
 
 Task<Result<>> PosixFiles::set_flags(InodeId id, uint32_t flags) {
@@ -183,7 +218,7 @@ Task<Result<>> PosixFiles::remove_xattr(Caller caller, InodeId id, std::string n
     // The kernel asks for this ahead of a chown or a write, which must change nothing if it is then
     // refused. Whether an append-only file takes a write shows only when the write arrives.
     if (call == SystemCall::chown) CO_TRY(check_chown_may_drop_set_id(found.inode, caller));
-    if (call == SystemCall::write && is_append_only(found.inode)) co_return {};
+    if (may_be_write(call) && is_append_only(found.inode)) co_return {};
   }
   CO_TRY(check_may_alter(found.inode));
   Result<> removed = co_await volume_.xattrs().remove(id, name);

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "fs/posix/cached_appends.h"
 #include "fs/posix/orphans.h"
 #include "fs/posix/posix_rules.h"
 #include "fs/volume/volume.h"
@@ -16,6 +17,9 @@ struct PosixOptions {
   AtimePolicy file_atime = AtimePolicy::relative;
   AtimePolicy directory_atime = AtimePolicy::relative;
   bool sync_directories = false;  // A change of names is durable before it returns.
+
+  // The client moves a file's times for each write, and sends them later as a change.
+  bool client_keeps_times = false;
 };
 
 // chmod, chown, truncate and utimes, in any combination.
@@ -24,7 +28,13 @@ struct StatusChange {
   std::optional<uint64_t> size;
   bool drops_set_id = false;
   SystemCall call = SystemCall::unknown;  // Matters only if the file has set-id bits.
-  bool only_touches = false;              // Sets both times to the present, and nothing else.
+  bool only_touches = false;              // Sets times to the present, and nothing else.
+};
+
+struct Writer {
+  const Caller& caller;
+  int open_flags = 0;
+  bool has_dropped_capabilities = true;  // The client does, unless it writes past its cache.
 };
 
 class PosixFiles {
@@ -33,7 +43,11 @@ class PosixFiles {
   // its asking, and returns whether it holds that inode at all.
   PosixFiles(Volume& volume, const PosixOptions& options,
              const std::function<bool(InodeId)>& expire)
-      : volume_(volume), options_(options), expire_(expire), orphans_(volume, expire) {}
+      : volume_(volume),
+        options_(options),
+        expire_(expire),
+        orphans_(volume, expire),
+        cached_appends_(volume.data()) {}
 
   void set_options(const PosixOptions& options) { options_ = options; }
 
@@ -56,13 +70,20 @@ class PosixFiles {
   Task<Result<>> open(InodeId id, int flags, bool counts_as_read);
   void close(InodeId id) { orphans_.note_closed(id); }
 
-  // The client has dropped its last reference to an inode.
-  void forget(InodeId id) { orphans_.note_forgotten(id); }
+  // For a reader that has not opened the file here.
+  Task<Result<>> check_readable(Caller caller, InodeId id);
 
-  // Yields how many of the bytes were taken. There is no `writer` for what a shared mapping has
-  // changed. The bytes must last until the task ends.
-  Task<Result<size_t>> write(const Caller* writer, Attributes file, uint64_t offset, ByteView bytes,
-                             int flags);
+  // The client has dropped its last reference to an inode.
+  void forget(InodeId id) {
+    cached_appends_.forget(id);
+    orphans_.note_forgotten(id);
+  }
+
+  // These yield how many of the bytes were taken, which must last until the task ends. The second
+  // is for whole pages of the client's cache, whose writer is not known.
+  Task<Result<size_t>> write(Writer writer, Attributes file, uint64_t offset, ByteView bytes);
+  Task<Result<size_t>> write_from_cache(Attributes file, uint64_t offset, ByteView bytes);
+
   Task<Result<>> allocate(Caller caller, InodeId id, AllocateMode mode, uint64_t offset,
                           uint64_t length, bool keep_size);
 
@@ -82,7 +103,9 @@ class PosixFiles {
 
   Task<Result<Inode>> get_if(InodeId id, Rule rule);
   Task<Result<Attributes>> find_removable(InodeId directory, std::string name);
-  Task<Result<>> drop_privileges(Caller caller, Attributes file);
+  Task<Result<>> drop_privileges(Caller caller, Attributes file, bool with_capabilities);
+  Task<Result<>> drop_capabilities(InodeId id);
+  Task<Result<size_t>> write_data(InodeId id, uint64_t offset, ByteView bytes);
   Task<Result<>> sync_if_asked(InodeId directory);
   Task<Result<Bytes>> stored_xattr(InodeId id, std::string_view name);
   Task<Result<NewInode>> as_child_of(InodeId directory, Caller caller, NewInode child);
@@ -91,6 +114,7 @@ class PosixFiles {
   PosixOptions options_;
   std::function<bool(InodeId)> expire_;
   Orphans orphans_;
+  CachedAppends cached_appends_;
 };
 
 }  // namespace barefs::fs

@@ -45,6 +45,17 @@ Result<> check_may_write(const Inode& file, int open_flags, uint64_t offset) {
   return appends ? check_may_add_to(file) : check_may_alter(file);
 }
 
+Result<> check_may_read(const Inode& file, const Caller& caller, bool has_acl) {
+  uint32_t right = S_IRUSR;
+  if (caller.uid != file.uid)
+    right = has_acl ? 0 : caller.is_in_group(file.gid) ? S_IRGRP : S_IROTH;
+  if ((file.mode & right) != 0 || caller.is_capable(CAP_DAC_READ_SEARCH) ||
+      caller.is_capable(CAP_DAC_OVERRIDE)) {
+    return {};
+  }
+  return fail(EACCES);
+}
+
 Result<> check_new_flags(const Inode& inode, uint32_t flags) {
   if ((flags & ~kSupportedFlags) != 0) return fail(EOPNOTSUPP);
   const bool stays_immutable = (inode.flags & flags & FS_IMMUTABLE_FL) != 0;
@@ -77,7 +88,7 @@ std::optional<uint32_t> without_set_id(const Inode& file, const Caller& caller, 
 }
 
 bool may_drop_set_id_ahead(const Inode& file, const Caller& caller, SystemCall call) {
-  if (call == SystemCall::write) return !caller.is_capable(CAP_FSETID);
+  if (may_be_write(call)) return !caller.is_capable(CAP_FSETID);
   return call == SystemCall::chown || caller.acts_as_owner(file);
 }
 

@@ -17,7 +17,16 @@ namespace barefs::fs {
 // Before a write or a chown, the kernel asks for the file's privileges to be dropped, in the same
 // words for both. But only the owner may make a chown drop them, so the rules must know which it
 // is.
-enum class SystemCall : uint8_t { unknown, chown, write };
+enum class SystemCall : uint8_t {
+  unknown,
+  chown,
+  write,
+  transfer,  // Such as sendfile(2), which may be writing the file in question, or reading it.
+};
+
+constexpr bool may_be_write(SystemCall call) {
+  return call == SystemCall::write || call == SystemCall::transfer;
+}
 
 inline constexpr std::string_view kCapabilitiesName = "security.capability";
 
@@ -36,12 +45,17 @@ Result<> check_may_alter(const Inode& inode);
 Result<> check_may_open(const Inode& file, int open_flags);
 Result<> check_may_write(const Inode& file, int open_flags, uint64_t offset);
 
+// For a reader that shows no handle. An access ACL is not weighed, so with one only the owner and
+// those who may read anything pass.
+Result<> check_may_read(const Inode& file, const Caller& caller, bool has_acl);
+
 Result<> check_new_flags(const Inode& inode, uint32_t flags);
 
 // Whether the name is in a namespace that ext4 has.
 Result<> check_xattr_name(std::string_view name);
 bool may_list_xattr(const Caller& caller, std::string_view name);
 
+inline bool is_immutable(const Inode& inode) { return (inode.flags & FS_IMMUTABLE_FL) != 0; }
 inline bool is_append_only(const Inode& inode) { return (inode.flags & FS_APPEND_FL) != 0; }
 
 inline bool has_set_id(const Inode& inode) {

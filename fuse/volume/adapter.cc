@@ -6,7 +6,7 @@
 
 namespace barefs::fuse {
 
-void negotiate(void* /*connection*/, fuse_conn_info* link) {
+void negotiate(void* connection, fuse_conn_info* link) {
   // Left out on purpose: AUTO_INVAL_DATA, which costs a getattr before reads, and ATOMIC_O_TRUNC,
   // so that every truncation is one kind of request.
   unsigned wanted = FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO | FUSE_CAP_PARALLEL_DIROPS |
@@ -16,6 +16,8 @@ void negotiate(void* /*connection*/, fuse_conn_info* link) {
 #ifdef FUSE_CAP_HANDLE_KILLPRIV_V2
   wanted |= FUSE_CAP_HANDLE_KILLPRIV_V2;
 #endif
+  if (static_cast<Connection*>(connection)->features().writeback_cache)
+    wanted |= FUSE_CAP_WRITEBACK_CACHE;
   link->want = wanted & link->capable;
   link->max_write = Connection::kMaxTransferBytes;
   link->max_background = kMaxBackgroundRequests;
@@ -32,13 +34,14 @@ fuse_lowlevel_ops all_handlers() {
   return handlers;
 }
 
-fs::PosixOptions posix_options_of(unsigned long mount_flags) {
+fs::PosixOptions posix_options_of(unsigned long mount_flags, Features features) {
   const auto has = [mount_flags](unsigned long flags) { return (mount_flags & flags) != 0; };
   fs::AtimePolicy atime = has(MS_STRICTATIME) ? fs::AtimePolicy::strict : fs::AtimePolicy::relative;
   if (has(MS_NOATIME | MS_RDONLY)) atime = fs::AtimePolicy::never;
   return {.file_atime = atime,
           .directory_atime = has(MS_NODIRATIME) ? fs::AtimePolicy::never : atime,
-          .sync_directories = has(MS_SYNCHRONOUS | MS_DIRSYNC)};
+          .sync_directories = has(MS_SYNCHRONOUS | MS_DIRSYNC),
+          .client_keeps_times = features.writeback_cache};
 }
 
 }  // namespace
@@ -47,20 +50,22 @@ Mount* Adapter::new_mount(EventLoop& loop, fs::Volume& volume, unsigned long mou
   const auto expire = [this](fs::InodeId id) {
     return connection_.expire_attributes(number_of(id));
   };
-  return new Mount{volume, fs::PosixFiles(volume, posix_options_of(mount_flags), expire),
+  return new Mount{volume, fs::PosixFiles(volume, posix_options_of(mount_flags, features_), expire),
                    KernelCache(loop)};
 }
 
 Adapter::Adapter(EventLoop& loop, fs::Volume& volume, FileDescriptor device,
-                 unsigned long mount_flags)
-    : mount_(new_mount(loop, volume, mount_flags)),
-      connection_(loop, std::move(device), all_handlers(), mount_.get(),
-                  [this] { return mount_->volume.sync(); }) {}
+                 unsigned long mount_flags, Features features)
+    : features_(features),
+      mount_(new_mount(loop, volume, mount_flags)),
+      connection_(
+          loop, std::move(device), all_handlers(), mount_.get(),
+          [this] { return mount_->volume.sync(); }, features) {}
 
 Adapter::~Adapter() = default;
 
 void Adapter::follow_mount_flags(unsigned long mount_flags) {
-  mount_->files.set_options(posix_options_of(mount_flags));
+  mount_->files.set_options(posix_options_of(mount_flags, features_));
 }
 
 void Adapter::resume_with(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags) {

@@ -1,9 +1,8 @@
 // Serves a volume to the kernel through FUSE. Requests are answered from the event loop as their
 // flash operations complete, so one that waits holds up no other.
 //
-// The kernel's writeback cache is off. With it a write and its fdatasync are three round trips
-// instead of two, ENOSPC comes late, and a file could be renamed into place before its data
-// arrives.
+// The kernel's writeback cache is off by default. With it a write and its fdatasync are three round
+// trips instead of two, and ENOSPC comes late.
 #pragma once
 
 #include <memory>
@@ -23,7 +22,8 @@ class Adapter : Immovable {
  public:
   // `device` and `mount_flags` are those of mount_in_kernel(). The volume may be destroyed first,
   // once the connection has ended and drained.
-  Adapter(EventLoop& loop, fs::Volume& volume, FileDescriptor device, unsigned long mount_flags);
+  Adapter(EventLoop& loop, fs::Volume& volume, FileDescriptor device, unsigned long mount_flags,
+          Features features);
   ~Adapter();
 
   // For a remount.
@@ -43,6 +43,7 @@ class Adapter : Immovable {
  private:
   Mount* new_mount(EventLoop& loop, fs::Volume& volume, unsigned long mount_flags);
 
+  Features features_;
   std::unique_ptr<Mount> mount_;
   Connection connection_;
 };

@@ -14,13 +14,20 @@
 namespace barefs::fuse {
 namespace {
 
-Task<Result<>> on_getattr(Request request, fs::InodeId id, OpenFlags /*flags*/) {
-  co_return request.reply_attributes(co_await request.volume().inodes().get(id));
+Task<Result<>> on_getattr(Request request, fs::InodeId id, OpenFlags flags) {
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
+  // See Request::cache_seconds_for().
+  if (flags.handle && request.connection().features().writeback_cache &&
+      fs::is_immutable(found.inode)) {
+    const fs::SystemCall call = co_await request.system_call();
+    if (call == fs::SystemCall::write) co_return fail(EPERM);
+  }
+  co_return request.reply_attributes(found);
 }
 
 // The protocol's answer to statx(2), which libfuse does not know before 3.18.
 struct StatxReply {
-  uint64_t valid_seconds = static_cast<uint64_t>(kCacheSeconds);
+  uint64_t valid_seconds = 0;
   std::array<uint64_t, 3> unused{};
   struct statx status {};
 };
@@ -30,9 +37,11 @@ statx_timestamp statx_time_of(fs::Timestamp time) { return {time.seconds, time.n
 // The kernel asks this way only for the birth time.
 Task<Result<>> on_statx(Request request, fs::InodeId id, int /*getattr_flags*/) {
   CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
-  const struct stat basics = entry_of(found).attr;
+  const fuse_entry_param entry = request.entry_of(found);
+  const struct stat& basics = entry.attr;
   const fs::Inode& inode = found.inode;
-  const StatxReply reply{.status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
+  const StatxReply reply{.valid_seconds = static_cast<uint64_t>(entry.attr_timeout),
+                         .status = {.stx_mask = STATX_BASIC_STATS | STATX_BTIME,
                                     .stx_blksize = fs::kUnitBytes,
                                     .stx_nlink = inode.links,
                                     .stx_uid = inode.uid,
@@ -65,6 +74,12 @@ fs::StatusChange status_change_of(const struct stat& wanted, int fields, fs::Tim
   if (has(FUSE_SET_ATTR_ATIME)) attributes.accessed = time(wanted.st_atim, FUSE_SET_ATTR_ATIME_NOW);
   if (has(FUSE_SET_ATTR_MTIME)) attributes.modified = time(wanted.st_mtim, FUSE_SET_ATTR_MTIME_NOW);
   change.only_touches = has(FUSE_SET_ATTR_ATIME_NOW) && has(FUSE_SET_ATTR_MTIME_NOW);
+  if (has(FUSE_SET_ATTR_CTIME)) {
+    // With the writeback cache the kernel keeps the times, and gives "now" as the change time.
+    attributes.changed = time(wanted.st_ctim, 0);
+    change.only_touches = attributes.modified == attributes.changed &&
+                          has(FUSE_SET_ATTR_ATIME) == has(FUSE_SET_ATTR_ATIME_NOW);
+  }
   change.drops_set_id = has(FUSE_SET_ATTR_KILL_SUID);
   return change;
 }
@@ -73,12 +88,13 @@ Task<Result<>> on_setattr(Request request, fs::InodeId id, const struct stat* wa
                           OpenFlags /*flags*/) {
   fs::StatusChange change = status_change_of(*wanted, fields, request.files().now());
   const fs::Caller caller = request.caller();
-  if (fields == 0 || change.attributes.uid || change.attributes.gid) {
+  const bool has_no_field = (fields & ~FUSE_SET_ATTR_CTIME) == 0;
+  if (has_no_field || change.attributes.uid || change.attributes.gid) {
     CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
     if (fs::has_set_id(found.inode)) change.call = co_await request.system_call();
 
     // A request with no field is chown(-1, -1), or comes before a write.
-    if (fields == 0 && fs::has_set_id(found.inode)) {
+    if (has_no_field && fs::has_set_id(found.inode)) {
       change.drops_set_id = fs::may_drop_set_id_ahead(found.inode, caller, change.call);
     }
   }
@@ -168,6 +184,9 @@ Task<Result<>> set_flags(Request request, fs::InodeId id, bool extended, fsxattr
     const uint32_t understood = respell(flags, &FlagSpelling::plain, &FlagSpelling::extended);
     if (understood != given.fsx_xflags || given.fsx_projid != 0) co_return fail(EOPNOTSUPP);
   }
+  // Writes that were made before a file is protected must not be refused after it.
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
+  if (found.inode.is_regular()) co_await request.collect_cached_writes(id);
   CO_TRY(co_await request.files().set_flags(id, flags));
 
   fuse_reply_ioctl(request.handle(), 0, nullptr, 0);

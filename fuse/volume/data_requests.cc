@@ -10,10 +10,10 @@ namespace barefs::fuse {
 namespace {
 
 Task<Result<>> on_open(Request request, fs::InodeId id, OpenFlags flags) {
+  CO_TRY(request.check_opens_files());
   // Reads from the kernel's cache never come here, so opening such a file stands for them.
   CO_TRY(co_await request.files().open(id, flags.bits, request.cache().may_be_cached(id)));
-  const fuse_file_info file = opened_file(flags);
-  fuse_reply_open(request.handle(), &file);
+  request.reply_opened(flags);
   co_return {};
 }
 
@@ -35,6 +35,23 @@ Task<Result<>> on_read(Request request, fs::InodeId id, size_t size, uint64_t of
   co_return {};
 }
 
+// For the writes of which the kernel cannot pass a short count on.
+Result<size_t> all_or_error(Result<size_t> taken, uint64_t offset, size_t size) {
+  if (!taken || *taken == size) return taken;
+  return fail(offset + size > fs::kMaxFileBytes ? EFBIG : ENOSPC);
+}
+
+// The kernel keeps an error for the next fsync or close, and takes the pages for clean. They are
+// dropped, so that reads do not show what was never stored.
+Task<Result<>> take_cached_pages(Request request, fs::Attributes file, uint64_t offset,
+                                 ByteView bytes) {
+  const Result<size_t> taken = all_or_error(
+      co_await request.files().write_from_cache(file, offset, bytes), offset, bytes.size());
+  request.reply_written(taken);
+  if (!taken) co_await request.connection().write_back(number_of(file.id), offset, bytes.size());
+  co_return {};
+}
+
 Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_t size,
                         uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.write);
@@ -43,28 +60,19 @@ Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_
   const Nanos arrival = cache.now();
   CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
   const ByteView bytes = bytes_of({data, size});
-  const fs::Caller caller = request.caller();
-  const fs::Caller* writer = flags.from_mapping ? nullptr : &caller;
-  Result<size_t> taken = co_await request.files().write(writer, found, offset, bytes, flags.bits);
   cache.set_cached(id, true);
-  const bool is_direct = (flags.bits & O_DIRECT) != 0;
-  // The kernel follows a synchronous write with fsync, except a direct one that AIO submitted.
-  if (taken && is_direct && (flags.bits & O_DSYNC) != 0)
-    CO_TRY(co_await request.volume().data().sync(id));
-  // The kernel would turn a short direct write into EIO.
-  if (taken && is_direct && *taken < size)
-    taken = fail(offset + size > fs::kMaxFileBytes ? EFBIG : ENOSPC);
-  const auto reply = [request, &taken] {
-    if (taken) {
-      fuse_reply_write(request.handle(), *taken);
-    } else {
-      request.reply_with_error(taken.error());
-    }
-  };
+  if (flags.from_cache) co_return co_await take_cached_pages(request, found, offset, bytes);
+
+  const fs::Caller caller = request.caller();
+  const fs::Writer writer{caller, flags.bits, !flags.is_uncached()};
+  Result<size_t> taken = co_await request.files().write(writer, found, offset, bytes);
+  if (taken && flags.write_must_sync()) CO_TRY(co_await request.volume().data().sync(id));
+  if ((flags.bits & O_DIRECT) != 0) taken = all_or_error(taken, offset, size);
+  const auto reply = [request, &taken] { request.reply_written(taken); };
   const uint64_t refused_from = offset + taken.value_or(0);
-  if (is_direct && cache.may_have_raced(id, arrival)) {
+  if (flags.bypasses_cache() && cache.may_have_raced(id, arrival)) {
     co_await cache.drop_overwritten(request.connection(), id, offset, size, reply);
-  } else if (!is_direct && !flags.from_mapping && refused_from < offset + size) {
+  } else if (!flags.bypasses_cache() && refused_from < offset + size) {
     co_await cache.drop_refused(request.connection(), found, refused_from, offset + size, reply);
   } else {
     reply();
@@ -107,7 +115,10 @@ Task<Result<uint64_t>> end_of_hole(Request request, fs::InodeId id, uint64_t off
 
 Task<Result<>> on_lseek(Request request, fs::InodeId id, uint64_t offset, int whence,
                         OpenFlags /*flags*/) {
-  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
+  // The kernel's cache may hold a longer file than ours.
+  CO_TRY_ASSIGN(fs::Attributes found, co_await request.volume().inodes().get(id));
+  co_await request.collect_cached_writes(id, found.inode.size);
+  CO_TRY_ASSIGN(found, co_await request.volume().inodes().get(id));
   const uint64_t size = found.inode.size;
   if (offset >= size) co_return fail(ENXIO);
   if (whence == SEEK_DATA) {

@@ -60,15 +60,18 @@ Task<Result<>> on_symlink(Request request, std::string target, fs::InodeId direc
 
 Task<Result<>> on_create(Request request, fs::InodeId directory, std::string name, mode_t mode,
                          OpenFlags flags) {
-  if ((flags.bits & O_TMPFILE) == O_TMPFILE) name.clear();
+  if ((flags.bits & O_TMPFILE) == O_TMPFILE) {
+    name.clear();
+  } else {
+    CO_TRY(request.check_opens_files());
+  }
   const fs::Caller caller = request.caller();
   const fs::NewInode child{.mode = S_IFREG | mode};
   CO_TRY_ASSIGN(const fs::Attributes made,
                 co_await request.files().create(caller, directory, name, child));
 
-  const fuse_entry_param entry = entry_of(made);
-  const fuse_file_info file = opened_file(flags);
-  fuse_reply_create(request.handle(), &entry, &file);
+  const fuse_entry_param entry = request.entry_of(made);
+  request.reply_opened(flags, &entry);
   co_return {};
 }
 
@@ -90,6 +93,16 @@ Task<> expire_listing(Request request, fs::InodeId parent, std::string name) {
   co_await request.connection().write_back(number_of(moved->id), 0, kToTheEnd);
 }
 
+// A file that replaces another must not outlive a power cut without its data. The kernel hands its
+// cached writes over at close(2), but a program may rename a file that it still has open.
+Task<> collect_replacement(Request request, fs::InodeId from, std::string old_name, fs::InodeId to,
+                           std::string new_name) {
+  const Result<fs::Attributes> replaced = co_await request.volume().names().lookup(to, new_name);
+  const Result<fs::Attributes> moved = co_await request.volume().names().lookup(from, old_name);
+  if (replaced && moved && moved->inode.is_regular())
+    co_await request.collect_cached_writes(moved->id);
+}
+
 Task<Result<>> on_rename(Request request, fs::InodeId from, std::string old_name, fs::InodeId to,
                          std::string new_name, unsigned flags) {
   fs::RenameMode mode = fs::RenameMode::replace;
@@ -98,6 +111,11 @@ Task<Result<>> on_rename(Request request, fs::InodeId from, std::string old_name
     case RENAME_NOREPLACE: mode = fs::RenameMode::no_replace; break;
     case RENAME_EXCHANGE: mode = fs::RenameMode::exchange; break;
     default: co_return fail(EINVAL);
+  }
+  if (request.connection().features().writeback_cache) {
+    co_await collect_replacement(request, from, old_name, to, new_name);
+    if (mode == fs::RenameMode::exchange)
+      co_await collect_replacement(request, to, new_name, from, old_name);
   }
   std::optional<fs::Caller> whiteout_owner;
   if ((flags & RENAME_WHITEOUT) != 0) whiteout_owner = request.caller();
@@ -148,7 +166,7 @@ Task<Result<>> on_readdir(Request request, fs::InodeId directory, size_t size, u
     if (WithAttributes && entry.position >= fs::DirectoryEntry::kFirstPosition) {
       // A damaged inode must not hide its name, or the names after it.
       const Result<fs::Attributes> found = co_await volume.inodes().get(entry.inode);
-      if (found) details = entry_of(*found);
+      if (found) details = request.entry_of(*found);
     }
     const auto next = static_cast<off_t>(entry.position + 1);
     const size_t room = size - used;

@@ -51,7 +51,7 @@ Result<> Request::reply(Result<> outcome) const {
 Result<> Request::reply_attributes(const Result<fs::Attributes>& attributes) const {
   TRY(attributes);
   const struct stat status = stat_of(*attributes);
-  fuse_reply_attr(handle_, &status, kCacheSeconds);
+  fuse_reply_attr(handle_, &status, cache_seconds_for(attributes->inode));
   return {};
 }
 
@@ -62,26 +62,57 @@ Result<> Request::reply_entry(const Result<fs::Attributes>& attributes) const {
   return {};
 }
 
-fuse_entry_param entry_of(const fs::Attributes& attributes) {
+fuse_entry_param Request::entry_of(const fs::Attributes& attributes) const {
   return {.ino = number_of(attributes.id),
           .generation = attributes.inode.generation,
           .attr = stat_of(attributes),
-          .attr_timeout = kCacheSeconds,
+          .attr_timeout = cache_seconds_for(attributes.inode),
           .entry_timeout = kCacheSeconds};
 }
 
-fuse_file_info opened_file(OpenFlags flags) {
-  fuse_file_info file{};
+// Before it takes a write into its writeback cache, the kernel fetches attributes that have
+// expired. That is our one chance to refuse the write of an immutable file in time.
+double Request::cache_seconds_for(const fs::Inode& inode) const {
+  const bool must_see_writes =
+      connection_->features().writeback_cache && inode.is_regular() && fs::is_immutable(inode);
+  return must_see_writes ? 0 : kCacheSeconds;
+}
+
+Task<> Request::collect_cached_writes(fs::InodeId id, uint64_t offset) const {
+  constexpr uint64_t kToTheEnd = 0;
+  if (connection_->features().writeback_cache)
+    co_await connection_->write_back(number_of(id), offset, kToTheEnd);
+}
+
+Result<> Request::check_opens_files() const {
+  if (connection_->features().no_open) return fail(ENOSYS);
+  return {};
+}
+
+// Through an uncached handle, threads that write one file synchronously do not wait for each
+// other's lock in the kernel, and so can share flash programs. The writeback cache rules such
+// handles out, since the kernel keeps the file's times then, and does not move them for their
+// writes.
+void Request::reply_opened(OpenFlags flags, const fuse_entry_param* entry) const {
   const int access = flags.bits & O_ACCMODE;
-  file.fh = access == O_RDONLY || access == O_RDWR ? 1 : 0;
-  file.keep_cache = 1;
-  return file;
+  const bool is_uncached = access != O_RDONLY && (flags.bits & (O_DIRECT | O_DSYNC)) != 0 &&
+                           connection_->has_uncached_handles() &&
+                           !connection_->features().writeback_cache;
+  uint64_t handle = 0;
+  if (access == O_RDONLY || access == O_RDWR) handle |= OpenFlags::may_read;
+  if (is_uncached) handle |= OpenFlags::uncached;
+  Connection::reply_opened(handle_, entry, handle, is_uncached);
 }
 
 void Request::reply_with_error(const Error& error) const {
   const bool is_damage = error.code == EIO || error.code == EUCLEAN || error.code == EBADMSG;
   if (is_damage) log(Severity::error, "a request failed: {}", error.describe());
   fuse_reply_err(handle_, is_damage ? EIO : error.code);
+}
+
+void Request::reply_written(const Result<size_t>& taken) const {
+  if (!taken) return reply_with_error(taken.error());
+  fuse_reply_write(handle_, *taken);
 }
 
 Task<> reply_if_failed(Request request, Task<Result<>> handling) {

@@ -7,6 +7,9 @@
 // waits, so its parameters are values.
 #pragma once
 
+#include <fcntl.h>
+
+#include <optional>
 #include <type_traits>
 
 #include "base/request_latencies.h"
@@ -32,10 +35,20 @@ struct Mount {
 
 // How a file was opened. Nothing else is kept of an open file.
 struct OpenFlags {
+  // What a handle carries, since the kernel sends no flags with an ioctl, and since a program can
+  // change its flags. With `no_open`, every handle is 0.
+  enum HandleBit : uint64_t { may_read = 1, uncached = 2 };
+
+  [[nodiscard]] bool is_uncached() const { return (handle.value_or(0) & uncached) != 0; }
+  [[nodiscard]] bool bypasses_cache() const { return (bits & O_DIRECT) != 0 || is_uncached(); }
+
+  // The kernel is sure to follow a synchronous write with fsync only if it went through the cache.
+  [[nodiscard]] bool write_must_sync() const { return bypasses_cache() && (bits & O_DSYNC) != 0; }
+
   int bits = 0;
-  bool may_read = false;   // The kernel sends no flags with an ioctl, so the handle carries this.
-  bool has_owner = false;  // Of reads, only the direct ones name a process.
-  bool from_mapping = false;  // Of writes: the kernel sends what a shared mapping has changed.
+  std::optional<uint64_t> handle;  // Nothing if the request came by a path.
+  bool has_owner = false;          // Of reads, only the direct ones name a process.
+  bool from_cache = false;  // Of writes: the kernel sends pages that were changed in its cache.
 };
 
 class Request {
@@ -53,7 +66,21 @@ class Request {
   [[nodiscard]] fs::PosixFiles& files() const { return mount().files; }
   [[nodiscard]] KernelCache& cache() const { return mount().cache; }
 
+  // With the writeback cache, fetches what has been written to a file from `offset` on.
+  [[nodiscard]] Task<> collect_cached_writes(fs::InodeId id, uint64_t offset = 0) const;
+
+  // With `no_open` this is ENOSYS, after which the kernel sends no further request of its kind. In
+  // place of `create` it then sends `mknod`.
+  [[nodiscard]] Result<> check_opens_files() const;
+
+  [[nodiscard]] fuse_entry_param entry_of(const fs::Attributes& attributes) const;
+
   void reply_with_error(const Error& error) const;
+
+  void reply_written(const Result<size_t>& taken) const;
+
+  // Answers `open`, or with an entry `create`.
+  void reply_opened(OpenFlags flags, const fuse_entry_param* entry = nullptr) const;
 
   // Each of these replies, unless it is given an error, which it returns.
   Result<> reply(Result<> outcome) const;
@@ -61,14 +88,11 @@ class Request {
   Result<> reply_entry(const Result<fs::Attributes>& attributes) const;
 
  private:
+  [[nodiscard]] double cache_seconds_for(const fs::Inode& inode) const;
+
   fuse_req_t handle_;
   Connection* connection_;
 };
-
-fuse_entry_param entry_of(const fs::Attributes& attributes);
-
-// The reply to `open`.
-fuse_file_info opened_file(OpenFlags flags);
 
 Task<> reply_if_failed(Request request, Task<Result<>> handling);
 
@@ -78,8 +102,7 @@ template <class Parameter, class Argument>
 Parameter parameter_from(Argument argument) {
   if constexpr (std::is_same_v<Parameter, OpenFlags>) {
     if (argument == nullptr) return {};
-    return {argument->flags, argument->fh != 0, argument->lock_owner != 0,
-            argument->writepage != 0};
+    return {argument->flags, argument->fh, argument->lock_owner != 0, argument->writepage != 0};
   } else {
     return static_cast<Parameter>(argument);
   }

@@ -58,11 +58,11 @@ fs::SystemCall classify_system_call(long number) {
     case SYS_pwrite64:
     case SYS_pwritev:
     case SYS_pwritev2:
+    case SYS_fallocate: return fs::SystemCall::write;
     case SYS_io_submit:
-    case SYS_fallocate:
     case SYS_splice:
     case SYS_sendfile:
-    case SYS_copy_file_range: return fs::SystemCall::write;
+    case SYS_copy_file_range: return fs::SystemCall::transfer;
     default: return fs::SystemCall::unknown;
   }
 }

@@ -9,7 +9,8 @@
 namespace barefs::fuse {
 
 Task<Result<>> on_scan(Request request, fs::InodeId id, OpenFlags flags, ByteView input) {
-  if (!flags.may_read) co_return fail(EBADF);
+  const bool has_handle = !request.connection().features().no_open;
+  if (has_handle && (flags.handle.value_or(0) & OpenFlags::may_read) == 0) co_return fail(EBADF);
   ScanCall call;
   if (input.size() != sizeof(call)) co_return fail(EINVAL);
   std::memcpy(&call, input.data(), sizeof(call));
@@ -18,6 +19,12 @@ Task<Result<>> on_scan(Request request, fs::InodeId id, OpenFlags flags, ByteVie
       (call.flags & ~ScanCall::kOnHost) != 0) {
     co_return fail(EOPNOTSUPP);
   }
+
+  if (!has_handle) {
+    const fs::Caller caller = request.caller();
+    CO_TRY(co_await request.files().check_readable(caller, id));
+  }
+  co_await request.collect_cached_writes(id);
 
   const ByteView argument = ByteView(call.argument).first(call.argument_bytes);
   const Bytes word(argument.begin(), argument.end());

@@ -11,7 +11,7 @@
 
 namespace barefs::fs {
 
-// Anchors lie only in candidate blocks, the first few of each board, so a mount finds them by
+// Anchors lie only in candidate blocks, the first 32 to 512 of each board, so a mount finds them by
 // reading page 0 of those. Candidates serve as ordinary blocks the rest of the time, but then page
 // 0 never begins with bytes that a user chose. Their number is part of the format.
 uint32_t anchor_candidates_per_board(const Geometry& geometry);

@@ -1,6 +1,6 @@
-// The journal, which is also the sync log. It packs the index's change stream and the intents of
-// small syncs into frames, which a FrameWriter programs on a few chips at once. A frame counts when
-// it and all before it are durable. Soon after, a RecapWriter gives it a second copy.
+// The journal. It packs the index's change stream, and the intents that SyncLog hands it, into
+// frames, which a FrameWriter programs on a few chips at once. A frame counts when it and all
+// before it are durable. Soon after, a RecapWriter repeats its records in another failure domain.
 #pragma once
 
 #include <cstdint>

@@ -26,6 +26,13 @@ Buffer Buffer::copy_of(ByteView bytes) {
   return buffer;
 }
 
+Buffer Buffer::owned_by(const std::shared_ptr<void>& owner, ByteSpan bytes) {
+  Buffer buffer;
+  buffer.data_ = std::shared_ptr<uint8_t>(owner, bytes.data());
+  buffer.size_ = bytes.size();
+  return buffer;
+}
+
 bool Buffer::absorb(const Buffer& next) {
   const bool same_memory = !data_.owner_before(next.data_) && !next.data_.owner_before(data_);
   if (!same_memory || data() + size_ != next.data()) return false;

@@ -18,6 +18,9 @@ class Buffer {
   static Buffer zeroed(size_t size);
   static Buffer copy_of(ByteView bytes);
 
+  // For bytes that last as long as `owner` does.
+  static Buffer owned_by(const std::shared_ptr<void>& owner, ByteSpan bytes);
+
   [[nodiscard]] Buffer slice(size_t offset, size_t size) const;
 
   // Takes in `next` if it is the slice that follows this one. Returns whether it was.

@@ -1,6 +1,7 @@
 // Little-endian encoding, field by field. No struct is ever copied to or from storage.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <limits>
 
@@ -11,7 +12,10 @@ namespace barefs {
 // Appends to a byte vector.
 class Encoder {
  public:
-  explicit Encoder(Bytes& out) : out_(out) {}
+  explicit Encoder(Bytes& out) : out_(out) {
+    constexpr size_t kUsualBytes = 32;  // Most records then need one allocation.
+    out_.reserve(kUsualBytes);
+  }
 
   void u8(uint8_t value) { out_.push_back(value); }
   void u16(uint16_t value) { fixed(value, 2); }
@@ -51,17 +55,19 @@ class Decoder {
  public:
   explicit Decoder(ByteView in) : rest_(in) {}
 
-  uint8_t u8() { return static_cast<uint8_t>(fixed(1)); }
-  uint16_t u16() { return static_cast<uint16_t>(fixed(2)); }
-  uint32_t u32() { return static_cast<uint32_t>(fixed(4)); }
-  uint64_t u64() { return fixed(8); }
+  uint8_t u8() { return static_cast<uint8_t>(fixed<1>()); }
+  uint16_t u16() { return static_cast<uint16_t>(fixed<2>()); }
+  uint32_t u32() { return static_cast<uint32_t>(fixed<4>()); }
+  uint64_t u64() { return fixed<8>(); }
 
   uint64_t varint() {
+    constexpr size_t kLongestBytes = 10;
     uint64_t value = 0;
-    for (int shift = 0; shift < 64; shift += 7) {
-      const uint8_t byte = u8();
-      value |= static_cast<uint64_t>(byte & 0x7f) << shift;
-      if (byte < 0x80) return value;
+    for (size_t i = 0; i < std::min(rest_.size(), kLongestBytes); ++i) {
+      value |= static_cast<uint64_t>(rest_[i] & 0x7f) << (7 * i);
+      if (rest_[i] >= 0x80) continue;
+      rest_ = rest_.subspan(i + 1);
+      return value;
     }
     reject();
     return 0;
@@ -102,10 +108,13 @@ class Decoder {
   [[nodiscard]] bool at_end() const { return rest_.empty(); }
 
  private:
-  uint64_t fixed(size_t width) {
+  template <size_t Width>
+  uint64_t fixed() {
+    const ByteView field = bytes(Width);
+    if (field.empty()) return 0;
     uint64_t value = 0;
-    const ByteView field = bytes(width);
-    for (size_t i = 0; i < field.size(); ++i) value |= uint64_t{field[i]} << (8 * i);
+#pragma GCC unroll 8  // It then becomes one load.
+    for (size_t i = 0; i < Width; ++i) value |= uint64_t{field[i]} << (8 * i);
     return value;
   }
 

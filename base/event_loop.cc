@@ -116,26 +116,27 @@ void EventLoop::run_posted() {
 void EventLoop::watch(int fd, short events, std::function<void()> callback) {
   CHECK(clock_ == Clock::real_time);
   watches_[fd] = Watch{events, std::move(callback)};
+  polled_.clear();
 }
 
-void EventLoop::unwatch(int fd) { watches_.erase(fd); }
+void EventLoop::unwatch(int fd) {
+  watches_.erase(fd);
+  polled_.clear();
+}
 
 void EventLoop::poll_descriptors(std::optional<Nanos> timeout) {
-  std::vector<pollfd> descriptors;
-  descriptors.reserve(watches_.size());
-  for (const auto& [fd, entry] : watches_) descriptors.push_back({fd, entry.events, 0});
-
+  if (polled_.empty()) {
+    for (const auto& [fd, entry] : watches_) polled_.push_back({fd, entry.events, 0});
+  }
   const Nanos wait = timeout.value_or(0ns);
   const timespec limit{.tv_sec = wait / 1s, .tv_nsec = (wait % 1s).count()};
-  const int ready =
-      ::ppoll(descriptors.data(), descriptors.size(), timeout ? &limit : nullptr, nullptr);
-  if (ready < 0 && errno != EINTR) poll_one_by_one(descriptors);
+  const int ready = ::ppoll(polled_.data(), polled_.size(), timeout ? &limit : nullptr, nullptr);
+  if (ready < 0 && errno != EINTR) poll_one_by_one(polled_);
 
-  for (const pollfd& descriptor : descriptors) {
-    if (descriptor.revents == 0) continue;
-    const auto entry = watches_.find(descriptor.fd);
-    if (entry == watches_.end()) continue;
-    const auto callback = entry->second.callback;  // A copy, since it may unwatch itself.
+  // A callback that changes the watches ends the round. What was ready is reported again.
+  for (size_t i = 0; i < polled_.size(); ++i) {
+    if (std::exchange(polled_[i].revents, 0) == 0) continue;
+    const auto callback = watches_.at(polled_[i].fd).callback;  // It may unwatch itself.
     callback();
   }
   last_poll_ = now();

@@ -2,6 +2,8 @@
 // file descriptors. Only post() may be called from another thread.
 #pragma once
 
+#include <poll.h>
+
 #include <atomic>
 #include <cstdint>
 #include <functional>
@@ -94,6 +96,7 @@ class EventLoop {
   Timers timers_;
   uint64_t timers_armed_ = 0;
   std::map<int, Watch> watches_;
+  std::vector<pollfd> polled_;  // The watches as poll(2) takes them; empty once they have changed.
 
   FileDescriptor wakeup_;
   std::mutex posted_mutex_;

@@ -14,6 +14,8 @@
 #include <optional>
 #include <utility>
 
+#include "base/frame_pool.h"
+
 namespace barefs {
 namespace detail {
 
@@ -43,6 +45,10 @@ class [[nodiscard]] Task {
         return self.promise().caller;
       }
     };
+
+    // NOLINTNEXTLINE(misc-new-delete-overloads): the matching delete is the sized one.
+    static void* operator new(size_t bytes) { return allocate_frame(bytes); }
+    static void operator delete(void* frame, size_t bytes) { free_frame(frame, bytes); }
 
     Task get_return_object() {
       return Task(std::coroutine_handle<promise_type>::from_promise(*this));

@@ -28,6 +28,7 @@ if(BAREFS_SANITIZE)
   add_compile_options(-fsanitize=${BAREFS_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${BAREFS_SANITIZE})
+  add_compile_definitions(BAREFS_SANITIZED)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 15)
     add_compile_options(-fno-sanitize=function)  # Clang 14 cannot compile a coroutine with it.
   endif()

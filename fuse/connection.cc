@@ -29,8 +29,7 @@ constexpr uint32_t kParallelDirectWritesFlag = 1U << 6;
 constexpr int kRequestsPerBatch = 8;
 constexpr size_t kBytesThatEndABatch = 64 * kKiB;
 
-// This bounds the memory that stays in idle receive buffers after a burst of writes, to about 1
-// MiB.
+// Idle receive buffers keep about 1 MiB of memory after a burst of writes.
 constexpr size_t kSpareBuffers = 4;
 
 // A smaller reply is copied to the kernel in less time than it takes to wake the copier's thread.
@@ -153,6 +152,14 @@ void Connection::end() {
 
 void Connection::keep(Task<> answering) {
   if (!answering.done()) answering_.spawn(std::move(answering));
+}
+
+// Data that is not copied keeps its whole receive buffer, so it must fill most of one.
+Buffer Connection::keep_data(const char* data, size_t size) const {
+  if (size < kMaxTransferBytes / 4 * 3) return Buffer::copy_of(bytes_of({data, size}));
+  ReceiveBuffer& request = *buffers_.back();
+  const auto offset = static_cast<size_t>(bytes_of({data, size}).data() - request.body.data());
+  return Buffer::owned_by(buffers_.back(), request.body).slice(offset, size);
 }
 
 void Connection::reply_opened(fuse_req* request, const fuse_entry_param* entry, uint64_t handle,

@@ -94,8 +94,8 @@ class Connection : Immovable {
   // Ends when every request has been answered.
   Task<> drain() { return answering_.join(); }
 
-  // The bytes of the request that is being handed over. They stay as they are while this is held.
-  [[nodiscard]] std::shared_ptr<const void> hold_request() const { return buffers_.back(); }
+  // Keeps the data of the write that is being handed over. A large one is not copied.
+  [[nodiscard]] Buffer keep_data(const char* data, size_t size) const;
 
   // Answers `open`, or with an entry `create`. Reads and writes through an uncached handle bypass
   // the kernel's cache, and its writes within a file may be under way together.

@@ -5,9 +5,11 @@
 namespace barefs::fuse {
 
 struct Features {
-  bool no_open = false;  // The kernel opens and closes files without telling us.
-  bool writeback_cache =
-      false;  // It gathers writes in its cache, and keeps sizes and times itself.
+  // The kernel opens and closes files without telling us.
+  bool no_open = false;
+
+  // The kernel gathers writes in its cache, and keeps sizes and times itself.
+  bool writeback_cache = false;
 };
 
 }  // namespace barefs::fuse

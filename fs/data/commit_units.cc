@@ -10,8 +10,9 @@ namespace {
 
 Result<> map_current_parts(Transaction& tx, const BufferedFile& file, Inode& inode,
                            std::span<const UnitCopy> copies, const Extent& written) {
+  const auto held = std::ranges::lower_bound(copies, written.units.first, {}, &UnitCopy::unit);
   const auto is_current = [&](uint64_t unit) {
-    return file.may_commit(copies[unit - copies.front().unit]);
+    return file.may_commit(held[static_cast<ptrdiff_t>(unit - written.units.first)]);
   };
   bool mapped_any = false;
   for (uint64_t unit = written.units.first; unit < written.units.end; ++unit) {

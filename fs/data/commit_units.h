@@ -7,9 +7,10 @@
 
 namespace barefs::fs {
 
-// `copies` are consecutive units, and `extents` hold them, safe on flash. Units that were truncated
-// or committed in a newer version meanwhile are left out. With an `intent`, the same transaction
-// marks the intents up to it as applied. The copies have arrived afterwards, even on failure.
+// `copies` are units in ascending order, and `extents` hold them, safe on flash. Units that were
+// truncated or committed in a newer version meanwhile are left out. With an `intent`, the same
+// transaction marks the intents up to it as applied. The copies have arrived afterwards, even on
+// failure.
 Task<Result<>> commit_units(Store& store, WriteBuffer& buffer, BufferedFile& file,
                             std::span<const UnitCopy> copies, std::span<const Extent> extents,
                             uint64_t intent = 0);

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <memory>
 #include <new>
+#include <numeric>
 
 #include "fs/format/extent.h"
 
@@ -41,12 +42,14 @@ bool looks_compressible(ByteView data) {
   std::array<uint16_t, 256> counts{};
   // The stride is no power of two, so the sample does not meet the header of every sector.
   const size_t stride = (data.size() - kRunBytes) / (kRuns - 1);
+  // The data has often left the processor's cache, and this way the runs are fetched side by side.
+  for (size_t run = 0; run < kRuns; ++run) __builtin_prefetch(&data[run * stride]);
   for (size_t run = 0; run < kRuns; ++run) {
     for (const uint8_t byte : data.subspan(run * stride, kRunBytes)) ++counts.at(byte);
   }
-  float bits = 0;
-  for (const uint16_t count : counts) bits += bits_by_count.at(count);
-  return bits < kMostBitsPerByte * kSampleBytes;
+  const auto bits_of = [](uint16_t count) { return bits_by_count.at(count); };
+  return std::transform_reduce(counts.begin(), counts.end(), 0.0F, std::plus(), bits_of) <
+         kMostBitsPerByte * kSampleBytes;
 }
 
 std::optional<Buffer> compress(ByteView data) {

@@ -1,9 +1,9 @@
 #include "fs/data/extent_writer.h"
 
 #include <algorithm>
+#include <array>
 
 #include "base/try.h"
-#include "fs/data/compression.h"
 
 namespace barefs::fs {
 namespace {
@@ -18,32 +18,108 @@ Extent extent_for(ExtentKind kind, uint64_t first_unit, size_t content_bytes) {
           .last_unit_bytes = static_cast<uint32_t>(content_bytes - (units - 1) * kUnitBytes)};
 }
 
-Extent zstd_extent(const UnitRun& run) {
+Extent zstd_extent(const UnitRun& run, const Buffer& cluster) {
   Extent extent = extent_for(ExtentKind::zstd, run.first_unit, run.content.size());
-  extent.stored_bytes = static_cast<uint32_t>(run.cluster->size());
-  extent.cluster_checksum = checksum_of(run.cluster->view());
+  extent.stored_bytes = static_cast<uint32_t>(cluster.size());
+  extent.cluster_checksum = checksum_of(cluster.view());
   extent.cluster_units = static_cast<uint32_t>(extent.units.count());
   return extent;
 }
 
-using Writes = std::vector<Task<Result<WrittenExtents>>>;
+// The records that contents become, each with an extent that lacks only its location. It touches
+// nothing else, so it can be filled on any thread.
+class RecordPlan {
+ public:
+  RecordPlan(Stream stream, uint32_t page_bytes) : stream_(stream), page_bytes_(page_bytes) {}
 
-// Every part is awaited, even after a failure: one that waits for its turn cannot be cancelled.
-Task<Result<WrittenExtents>> all_of_parts(Writes parts) {
-  Result<WrittenExtents> whole;
-  for (const auto& part : parts) {
-    Result<WrittenExtents> written = co_await part;
-    if (!written) whole = fail(written.error());
-    if (!whole) continue;
-    std::ranges::move(written->extents, std::back_inserter(whole->extents));
-    std::ranges::move(written->pins, std::back_inserter(whole->pins));
+  void add(std::span<const Content> contents) {
+    records_.reserve(contents.size());
+    planned_.reserve(contents.size());
+    for (size_t index = 0; index < contents.size(); ++index) add(index, contents[index]);
   }
-  co_return whole;
-}
 
-Batch::Member companion_of(const Batch::Member& member) {
-  return member ? member->join() : Batch::Member();
-}
+  [[nodiscard]] uint64_t stored_bytes() const { return stored_bytes_; }
+  std::vector<Record> take_records() { return std::move(records_); }
+
+  [[nodiscard]] WrittenExtents locate(std::vector<Placement> placements) const {
+    WrittenExtents written;
+    written.extents.reserve(placements.size());
+    written.contents.reserve(placements.size());
+    written.pins.reserve(placements.size());
+    for (Placement& placed : placements) {
+      const auto& [content, whole] = planned_[placed.record];
+      const uint64_t first = whole.units.first + placed.offset / kUnitBytes;
+      const bool is_split = placed.size < whole.stored_bytes;
+      written.extents.push_back(
+          is_split ? whole.slice({first, first + divide_up(placed.size, kUnitBytes)}) : whole);
+      written.extents.back().at = placed.at;
+      written.contents.push_back(content);
+      written.pins.push_back(std::move(placed.pin));
+    }
+    return written;
+  }
+
+ private:
+  struct Planned {
+    size_t content = 0;
+    Extent extent;
+  };
+
+  void add(size_t index, const Content& content) {
+    if (content.compressed_as) return add_cluster(index, *content.compressed_as, content.bytes);
+    if (!content.may_compress) return add_raw(index, content.first_unit, content.bytes);
+    for (const UnitRun& run : compress_units(content.first_unit, content.bytes)) {
+      if (run.cluster) {
+        add_cluster(index, zstd_extent(run, *run.cluster), *run.cluster);
+      } else {
+        add_raw(index, run.first_unit, run.content);
+      }
+    }
+  }
+
+  // Some padding is worth a page less to read. The cleaner adds none, so that it always gains room.
+  void add_cluster(size_t index, Extent extent, const Buffer& cluster) {
+    const Packing packing{.most_padding = stream_ == Stream::moved ? 0 : extent.stored_bytes / 2};
+    add_record({index, std::move(extent)}, {cluster, packing});
+  }
+
+  // The whole pages of the file go to whole pages of flash, so that reading one costs one read.
+  // What lies before and after them is packed with other odds and ends.
+  void add_raw(size_t index, uint64_t first_unit, const Buffer& content) {
+    const uint32_t page = std::max(page_bytes_, kUnitBytes);
+    const uint64_t file_offset = first_unit * kUnitBytes;
+    const size_t size = content.size();
+    size_t body_start = std::min<size_t>(round_up(file_offset, page) - file_offset, size);
+    size_t body_end = body_start + (size - body_start) / page * page;
+    if (body_end == body_start) {
+      body_start = body_end = size;
+    } else if (page == kUnitBytes) {
+      body_end = size;  // The padding after a short unit costs no more than the unit was charged.
+    }
+
+    const std::array bounds{size_t{0}, body_start, body_end, size};
+    for (size_t part = 0; part + 1 < bounds.size(); ++part) {
+      const size_t start = bounds.at(part);
+      if (start == bounds.at(part + 1)) continue;
+      const Buffer bytes = content.slice(start, bounds.at(part + 1) - start);
+      const bool is_body = part == 1;
+      add_record({index, raw_extent(first_unit + start / kUnitBytes, bytes.view(), {})},
+                 {bytes, {.page_aligned = is_body, .split_bytes = is_body ? page : kUnitBytes}});
+    }
+  }
+
+  void add_record(Planned planned, Record record) {
+    stored_bytes_ += record.data.size();
+    planned_.push_back(std::move(planned));
+    records_.push_back(std::move(record));
+  }
+
+  Stream stream_;
+  uint32_t page_bytes_;
+  uint64_t stored_bytes_ = 0;
+  std::vector<Record> records_;
+  std::vector<Planned> planned_;  // One for each record.
+};
 
 }  // namespace
 
@@ -65,109 +141,28 @@ ExtentWriter::ExtentWriter(EventLoop& loop, uint32_t page_bytes, WriteThrottle& 
       compressor_(loop, 1),
       write_points_(std::move(write_points)) {}
 
-Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, uint64_t first_unit, Buffer content,
-                                                 bool try_compression, Batch::Member member) {
-  std::vector<UnitRun> runs;
-  if (try_compression) {
-    runs = co_await compress_if_worthwhile(first_unit, content);
+Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, std::vector<Content> contents,
+                                                 bool is_awaited, Batch::Member member) {
+  size_t compressible_bytes = 0;
+  for (Content& content : contents) {
+    content.may_compress = content.may_compress && looks_compressible(content.bytes.view());
+    if (content.may_compress) compressible_bytes += content.bytes.size();
+  }
+  RecordPlan plan(stream, page_bytes_);
+  const auto fill_plan = [&] { plan.add(contents); };
+  if (compressible_bytes == 0 || (is_awaited && compressible_bytes < kLeastForAWorker)) {
+    fill_plan();
   } else {
-    runs.push_back({first_unit, content});
-  }
-  if (stream != Stream::moved) {
-    size_t bytes = 0;
-    for (const UnitRun& run : runs) bytes += run.cluster.value_or(run.content).size();
-    co_await throttle_.admit(bytes);
+    co_await compressor_.run(fill_plan);
   }
 
-  Writes parts;
-  for (const UnitRun& run : runs) {
-    if (run.cluster) {
-      parts.push_back(write_cluster(stream, zstd_extent(run), *run.cluster, companion_of(member)));
-    } else {
-      parts.push_back(write_raw(stream, run.first_unit, run.content, member));
-    }
-  }
-  member.reset();
-  co_return co_await all_of_parts(std::move(parts));
-}
-
-Task<std::vector<UnitRun>> ExtentWriter::compress_if_worthwhile(uint64_t first_unit,
-                                                                Buffer content) {
-  std::vector<UnitRun> runs;
-  const auto work = [&] { runs = compress_units(first_unit, content); };
-  if (!looks_compressible(content.view())) {
-    runs.push_back({first_unit, content});
-  } else if (content.size() < kLeastForAWorker) {
-    work();
-  } else {
-    co_await compressor_.run(work);
-  }
-  co_return runs;
-}
-
-// Some padding is worth a page less to read. The cleaner adds none, so that it always gains room.
-Task<Result<WrittenExtents>> ExtentWriter::write_cluster(Stream stream, Extent extent,
-                                                         Buffer cluster, Batch::Member member) {
-  const Packing packing{.most_padding = stream == Stream::moved ? 0 : extent.stored_bytes / 2};
-  CO_TRY_ASSIGN(std::vector<Placement> placed,
-                co_await write_to(stream, cluster, packing, std::move(member)));
-  extent.at = placed.front().at;
-  WrittenExtents written;
-  written.extents.push_back(std::move(extent));
-  written.pins.push_back(std::move(placed.front().pin));
-  co_return written;
-}
-
-// The whole pages of the file go to whole pages of flash, so that reading one costs one read. What
-// lies before and after them is packed with other odds and ends.
-Task<Result<WrittenExtents>> ExtentWriter::write_raw(Stream stream, uint64_t first_unit,
-                                                     const Buffer& content,
-                                                     const Batch::Member& member) {
-  const uint32_t page = std::max(page_bytes_, kUnitBytes);
-  const uint64_t file_offset = first_unit * kUnitBytes;
-  const size_t size = content.size();
-  size_t body_start = std::min<size_t>(round_up(file_offset, page) - file_offset, size);
-  size_t body_end = body_start + (size - body_start) / page * page;
-  if (body_end == body_start) {
-    body_start = body_end = size;
-  } else if (page == kUnitBytes) {
-    body_end = size;  // The padding after a short unit costs no more than the unit was charged.
-  }
-
-  const std::array bounds{size_t{0}, body_start, body_end, size};
-  Writes parts;
-  for (size_t part = 0; part + 1 < bounds.size(); ++part) {
-    const size_t start = bounds.at(part);
-    if (start == bounds.at(part + 1)) continue;
-    const Packing packing{.page_aligned = part == 1, .split_bytes = part == 1 ? page : kUnitBytes};
-    parts.push_back(write_units(stream, first_unit + start / kUnitBytes,
-                                content.slice(start, bounds.at(part + 1) - start), packing,
-                                companion_of(member)));
-  }
-  if (parts.size() == 1) return std::move(parts.front());
-  return all_of_parts(std::move(parts));
-}
-
-Task<Result<WrittenExtents>> ExtentWriter::write_units(Stream stream, uint64_t first_unit,
-                                                       Buffer content, Packing packing,
-                                                       Batch::Member member) {
-  CO_TRY_ASSIGN(std::vector<Placement> placements,
-                co_await write_to(stream, content, packing, std::move(member)));
-  WrittenExtents written;
-  for (Placement& placed : placements) {
-    written.extents.push_back(raw_extent(first_unit + placed.offset / kUnitBytes,
-                                         content.view().subspan(placed.offset, placed.size),
-                                         placed.at));
-    written.pins.push_back(std::move(placed.pin));
-  }
-  co_return written;
-}
-
-Task<Result<std::vector<Placement>>> ExtentWriter::write_to(Stream stream, Buffer data,
-                                                            Packing packing, Batch::Member member) {
+  const Claim claim = stream == Stream::moved ? Claim::cleaner : Claim::user;
+  if (claim == Claim::user) co_await throttle_.admit(plan.stored_bytes());
   WritePoint& write_point = *write_points_[static_cast<size_t>(stream) % write_points_.size()];
-  return write_point.write(std::move(data), packing, std::move(member),
-                           stream == Stream::moved ? Claim::cleaner : Claim::user);
+  std::vector<Record> records = plan.take_records();
+  CO_TRY_ASSIGN(std::vector<Placement> placements,
+                co_await write_point.write(std::move(records), std::move(member), claim));
+  co_return plan.locate(std::move(placements));
 }
 
 }  // namespace barefs::fs

@@ -1,8 +1,8 @@
 // Turns file content into extents on flash. Mapping them is the caller's job.
 #pragma once
 
-#include <array>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "base/worker_pool.h"
@@ -15,8 +15,19 @@ namespace barefs::fs {
 
 using WritePoints = std::vector<std::unique_ptr<WritePoint>>;
 
+// Consecutive units of one file that are to be stored.
+struct Content {
+  uint64_t first_unit = 0;
+  Buffer bytes;  // Whole units, but for the last.
+  bool may_compress = false;
+
+  // If set, `bytes` are instead the zstd cluster of this extent, and are stored as they are.
+  std::optional<Extent> compressed_as;
+};
+
 struct WrittenExtents {
-  std::vector<Extent> extents;  // In order, without gaps.
+  std::vector<Extent> extents;   // In the order of the contents, each of which they cover in order.
+  std::vector<size_t> contents;  // Which content each extent holds a part of.
   std::vector<BlockTable::Pin> pins;
 };
 
@@ -28,13 +39,10 @@ class ExtentWriter {
   ExtentWriter(EventLoop& loop, uint32_t page_bytes, WriteThrottle& throttle,
                WritePoints write_points);
 
-  // `content` is whole units but for the last. Ends when the extents are safe from a power cut.
-  Task<Result<WrittenExtents>> write(Stream stream, uint64_t first_unit, Buffer content,
-                                     bool try_compression, Batch::Member member = {});
-
-  // Writes a zstd cluster for an extent that has all but its location.
-  Task<Result<WrittenExtents>> write_cluster(Stream stream, Extent extent, Buffer cluster,
-                                             Batch::Member member = {});
+  // Ends when the extents are safe from a power cut. Each write costs the CPU about as much as a
+  // few pages do, so callers pass short contents together. `is_awaited` says that a program waits.
+  Task<Result<WrittenExtents>> write(Stream stream, std::vector<Content> contents,
+                                     bool is_awaited = false, Batch::Member member = {});
 
   [[nodiscard]] const WritePoints& write_points() const { return write_points_; }
 
@@ -44,15 +52,6 @@ class ExtentWriter {
   }
 
  private:
-  Task<std::vector<UnitRun>> compress_if_worthwhile(uint64_t first_unit, Buffer content);
-
-  Task<Result<WrittenExtents>> write_units(Stream stream, uint64_t first_unit, Buffer content,
-                                           Packing packing, Batch::Member member);
-  Task<Result<WrittenExtents>> write_raw(Stream stream, uint64_t first_unit, const Buffer& content,
-                                         const Batch::Member& member);
-  Task<Result<std::vector<Placement>>> write_to(Stream stream, Buffer data, Packing packing,
-                                                Batch::Member member);
-
   uint32_t page_bytes_;
   WriteThrottle& throttle_;
   WorkerPool compressor_;

@@ -84,6 +84,9 @@ Task<Result<>> WriteBuffer::wait_for_room() {
     CO_TRY(store_.check_writable());
     limit_bytes_ = std::max(limit_bytes_, target_bytes());
     if (used_bytes() < limit_bytes_) co_return {};
+    // A writer that keeps the buffer full waits far more often than this.
+    constexpr Nanos kLately = std::chrono::milliseconds(250);
+    full_until_ = store_.loop().now() + kLately;
     if (wants_writeback()) writer_due_.notify_all();
     co_await room_.wait();
   }

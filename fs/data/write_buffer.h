@@ -90,6 +90,9 @@ class WriteBuffer {
   // Ends when the buffer is below its limit. Writers are served in order.
   Task<Result<>> wait_for_room();
 
+  // Whether a writer has had to wait for room within the last moments.
+  [[nodiscard]] bool was_full_lately() const { return store_.loop().now() < full_until_; }
+
   // `fills_hole` matters only if the unit is not dirty already.
   void put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole);
 
@@ -137,6 +140,7 @@ class WriteBuffer {
   uint64_t copies_ = 0;
   uint64_t version_ = 0;
   uint64_t last_forgotten_commit_ = 0;  // Over all the files whose state is gone.
+  Nanos full_until_{0};
   Mutex writers_;
   Signal room_;
   Signal writer_due_;

@@ -1,11 +1,22 @@
 #include "fs/data/writeback.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 #include "fs/data/commit_units.h"
 
 namespace barefs::fs {
+namespace {
+
+Extent inline_extent(ByteView content) {
+  return {.kind = ExtentKind::inlined,
+          .units = {0, 1},
+          .last_unit_bytes = static_cast<uint32_t>(content.size()),
+          .inline_data = {content.begin(), content.end()}};
+}
+
+}  // namespace
 
 bool fits_inline(const BufferedFile& file) { return file.size <= kMaxInlineBytes; }
 
@@ -30,14 +41,18 @@ Task<> Writeback::run() {
   uint64_t cursor = 0;
   while (true) {
     while (!buffer_.wants_writeback()) co_await buffer_.writer_due().wait();
-    WriteBuffer::Handle file = buffer_.open(id);
-    auto next = file->waiting.lower_bound(cursor);
-    if (next == file->waiting.end()) {
-      file = buffer_.next_waiting_file(id);
-      id = file->id;
-      next = file->waiting.begin();
+    // Small files go several at a time, so that the compressor's thread wakes once for them.
+    const uint64_t goal = buffer_.copies_under_way() + extent_units;
+    for (uint64_t files = 0; files < extent_units && buffer_.copies_under_way() < goal; ++files) {
+      WriteBuffer::Handle file = buffer_.open(id);
+      if (file->waiting.lower_bound(cursor) == file->waiting.end()) {
+        file = buffer_.next_waiting_file(id);
+        if (!file) break;
+        id = file->id;
+        cursor = 0;
+      }
+      cursor = submit(*file, cursor, extent_units, /*is_awaited=*/false);
     }
-    cursor = submit(*file, *next, extent_units);
   }
 }
 
@@ -81,33 +96,64 @@ uint64_t Writeback::units_per_chip_for(const BufferedFile& file) const {
   return std::min<uint64_t>(std::bit_ceil(std::max(least, share)), topology_.layout.extent_units);
 }
 
-void Writeback::submit_all(BufferedFile& file, uint64_t most_units) {
-  while (!file.waiting.empty()) submit(file, *file.waiting.begin(), most_units);
+void Writeback::submit_all(BufferedFile& file, uint64_t longest_run) {
+  while (!file.waiting.empty()) submit(file, 0, longest_run, /*is_awaited=*/true);
 }
 
-// Sends the run of waiting units from `first` on its way, and returns its end. Runs end at
-// multiples of `most_units`, so that sequential data falls into whole, aligned extents.
-uint64_t Writeback::submit(BufferedFile& file, uint64_t first, uint64_t most_units) {
-  Stream stream = Stream::cold;
-  if (!file.units.at(first).fresh) {
-    stream = rewrites_.note(file.id, first, buffer_.version()) ? Stream::brief : Stream::hot;
+// Sends about one extent's worth of the waiting units from `from` on their way, and returns where
+// it stopped.
+uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_run,
+                           bool is_awaited) {
+  std::array<Parcel, kFileStreams> by_stream;
+  for (uint64_t units = 0; units < topology_.layout.extent_units;) {
+    const auto next = file.waiting.lower_bound(from);
+    if (next == file.waiting.end()) break;
+    const uint64_t first = *next;
+    Parcel& parcel = by_stream.at(static_cast<size_t>(stream_for(file, first)));
+    from = add_run(parcel, file, first, longest_run);
+    units += from - first;
   }
-  std::vector<UnitCopy> copies;
+  for (uint8_t stream = 0; stream < kFileStreams; ++stream) {
+    Parcel& parcel = by_stream.at(stream);
+    if (parcel.copies.empty()) continue;
+    writes_.spawn(
+        write_and_commit(buffer_.open(file.id), std::move(parcel), Stream{stream}, is_awaited));
+  }
+  return from;
+}
+
+Stream Writeback::stream_for(const BufferedFile& file, uint64_t unit) {
+  if (file.units.at(unit).fresh) return Stream::cold;
+  return rewrites_.note(file.id, unit, buffer_.version()) ? Stream::brief : Stream::hot;
+}
+
+// Takes the run of waiting units from `first` on, and returns its end. Runs end at multiples of
+// `longest_run`, so that sequential data falls into whole, aligned extents.
+uint64_t Writeback::add_run(Parcel& parcel, BufferedFile& file, uint64_t first,
+                            uint64_t longest_run) {
   uint64_t unit = first;
   do {
-    copies.push_back(buffer_.take(file, unit++));
-  } while (unit % most_units != 0 && file.waiting.contains(unit));
-  writes_.spawn(write_and_commit(buffer_.open(file.id), std::move(copies), stream));
+    parcel.copies.push_back(buffer_.take(file, unit++));
+  } while (unit % longest_run != 0 && file.waiting.contains(unit));
+  const Buffer bytes = join_copies(std::span(parcel.copies).last(unit - first));
+  parcel.contents.push_back({first, bytes, store_.options().compress});
   return unit;
 }
 
-Task<> Writeback::write_and_commit(WriteBuffer::Handle file, std::vector<UnitCopy> copies,
-                                   Stream stream) {
+Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stream stream,
+                                   bool is_awaited) {
+  const std::vector<UnitCopy>& copies = parcel.copies;
   const uint64_t number = ++last_write_;
   const uint64_t earlier_intent = file->last_intent;
   file->writes_in_flight.insert(number);
 
-  const Result<WrittenExtents> written = co_await write(*file, copies, stream);
+  Result<WrittenExtents> written;
+  if (fits_inline(*file)) {
+    written->extents.push_back(inline_extent(parcel.contents.front().bytes.view()));
+  } else {
+    written =
+        co_await writer_.write(stream, std::move(parcel.contents), is_awaited, file->batch.join());
+  }
   // A recovery applies intents last, so an older one must be marked as applied before this commit.
   Result<> outcome = co_await journal_.intent_applied(earlier_intent);
   if (!written) outcome = fail(written.error());
@@ -122,21 +168,6 @@ Task<> Writeback::write_and_commit(WriteBuffer::Handle file, std::vector<UnitCop
   }
   file->writes_in_flight.erase(number);
   file->changed.notify_all();
-}
-
-Task<Result<WrittenExtents>> Writeback::write(BufferedFile& file, std::span<const UnitCopy> copies,
-                                              Stream stream) {
-  const Buffer content = join_copies(copies);
-  if (!fits_inline(file)) {
-    co_return co_await writer_.write(stream, copies.front().unit, content,
-                                     store_.options().compress, file.batch.join());
-  }
-  WrittenExtents inlined;
-  inlined.extents.push_back({.kind = ExtentKind::inlined,
-                             .units = {0, 1},
-                             .last_unit_bytes = copies.front().bytes,
-                             .inline_data = {content.view().begin(), content.view().end()}});
-  co_return inlined;
 }
 
 }  // namespace barefs::fs

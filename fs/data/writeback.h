@@ -29,14 +29,20 @@ class Writeback {
   Task<> settle() { return writes_.join(); }
 
  private:
+  // Runs of one file that are written and committed together.
+  struct Parcel {
+    std::vector<UnitCopy> copies;  // In ascending order.
+    std::vector<Content> contents;
+  };
+
   Task<> run();
   Task<Result<>> commit_versions_up_to(uint64_t horizon, BufferedFile& file);
   [[nodiscard]] uint64_t units_per_chip_for(const BufferedFile& file) const;
-  void submit_all(BufferedFile& file, uint64_t most_units);
-  uint64_t submit(BufferedFile& file, uint64_t first, uint64_t most_units);
-  Task<> write_and_commit(WriteBuffer::Handle file, std::vector<UnitCopy> copies, Stream stream);
-  Task<Result<WrittenExtents>> write(BufferedFile& file, std::span<const UnitCopy> copies,
-                                     Stream stream);
+  void submit_all(BufferedFile& file, uint64_t longest_run);
+  uint64_t submit(BufferedFile& file, uint64_t from, uint64_t longest_run, bool is_awaited);
+  Stream stream_for(const BufferedFile& file, uint64_t unit);
+  uint64_t add_run(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t longest_run);
+  Task<> write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stream stream, bool is_awaited);
 
   Store& store_;
   Journal& journal_;

@@ -23,20 +23,18 @@ std::vector<Buffer> cut_pieces(const std::vector<Buffer>& pieces, size_t skipped
 }
 
 // Each unit that the write touches, with the written bytes in their place and the rest unset. The
-// units of one extent share their memory, so that they reach the flash without another copy.
-std::vector<Buffer> spread_over_units(uint64_t offset, ByteView bytes, uint64_t extent_units) {
-  const uint64_t extent_bytes = extent_units * kUnitBytes;
+// units share their memory, so that they reach the flash without another copy.
+std::vector<Buffer> spread_over_units(uint64_t offset, Buffer bytes) {
+  const size_t skipped = offset % kUnitBytes;
+  if (skipped != 0 || bytes.size() % kUnitBytes != 0) {
+    const Buffer aligned = Buffer::uninitialized(round_up(skipped + bytes.size(), kUnitBytes));
+    copy_bytes(bytes.view(), aligned.span().subspan(skipped));
+    bytes = aligned;
+  }
   std::vector<Buffer> units;
-  while (!bytes.empty()) {
-    const size_t skipped = offset % kUnitBytes;
-    const size_t size = std::min(bytes.size(), extent_bytes - offset % extent_bytes);
-    const Buffer shared = Buffer::uninitialized(round_up(skipped + size, kUnitBytes));
-    copy_bytes(bytes.first(size), shared.span().subspan(skipped));
-    for (size_t start = 0; start < shared.size(); start += kUnitBytes) {
-      units.push_back(shared.slice(start, kUnitBytes));
-    }
-    bytes = bytes.subspan(size);
-    offset += size;
+  units.reserve(bytes.size() / kUnitBytes);
+  for (size_t start = 0; start < bytes.size(); start += kUnitBytes) {
+    units.push_back(bytes.slice(start, kUnitBytes));
   }
   return units;
 }
@@ -49,12 +47,10 @@ const Extent* FileData::Mapping::extent_at(uint64_t unit) const {
   return found != extents.end() && found->units.first <= unit ? &*found : nullptr;
 }
 
-FileData::FileData(Store& store, HealthLog& health_log, FlashReader& reader,
-                   const Topology& topology, DataPath& data)
+FileData::FileData(Store& store, HealthLog& health_log, FlashReader& reader, DataPath& data)
     : store_(store),
       health_log_(health_log),
       reader_(reader),
-      topology_(topology),
       data_(data),
       zeros_(Buffer::zeroed(kUnitsOfZeros * kUnitBytes)),
       ahead_of_need_(store.loop()) {}
@@ -145,14 +141,12 @@ Task<> FileData::prefetch(InodeId id, UnitRange range) {
   for (const Extent& extent : mapping->extents) data_.reader.prefetch(extent);
 }
 
-Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, ByteView bytes,
-                                     bool moves_times) {
+Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, Buffer bytes, bool moves_times) {
   if (bytes.empty()) co_return 0;
   if (offset >= kMaxFileBytes) co_return fail(EFBIG);
   uint64_t end = std::min(offset + bytes.size(), kMaxFileBytes);
   const UnitRange range = UnitRange::covering(offset, end - offset);
-  const std::vector<Buffer> units =
-      spread_over_units(offset, bytes.first(end - offset), topology_.layout.extent_units);
+  const std::vector<Buffer> units = spread_over_units(offset, bytes.slice(0, end - offset));
 
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const RangeLock::Guard lock = co_await file->ranges.lock(range);

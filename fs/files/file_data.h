@@ -23,15 +23,19 @@ struct HostTraffic {
 
 class FileData {
  public:
-  FileData(Store& store, HealthLog& health_log, FlashReader& reader, const Topology& topology,
-           DataPath& data);
+  FileData(Store& store, HealthLog& health_log, FlashReader& reader, DataPath& data);
 
   // The bytes, in pieces that must not be changed. Short only at the end of the file.
   Task<Result<std::vector<Buffer>>> read(InodeId id, uint64_t offset, size_t size);
 
   // Ends when the bytes are in the buffer and their space is promised. Returns how many were
-  // taken: fewer if the volume fills up. It has copied `bytes` before it first waits.
-  Task<Result<size_t>> write(InodeId id, uint64_t offset, ByteView bytes, bool moves_times = true);
+  // taken: fewer if the volume fills up. The buffer may keep `bytes`, which must never change.
+  Task<Result<size_t>> write(InodeId id, uint64_t offset, Buffer bytes, bool moves_times = true);
+
+  // The same, with a copy of the bytes.
+  Task<Result<size_t>> write(InodeId id, uint64_t offset, ByteView bytes) {
+    return write(id, offset, Buffer::copy_of(bytes));
+  }
 
   // Makes a file's data durable, and every change to names and attributes so far. For an inode of
   // any type.
@@ -73,7 +77,6 @@ class FileData {
   Store& store_;
   HealthLog& health_log_;
   FlashReader& reader_;
-  const Topology& topology_;
   DataPath& data_;
   Buffer zeros_;
   ReadAhead read_ahead_;

@@ -20,9 +20,13 @@ struct XattrSlot {
   }
 };
 
+Result<> check_name_length(std::string_view name) {
+  if (name.empty() || name.size() > kMaxNameBytes) return fail(ERANGE);
+  return {};
+}
+
 Result<XattrSlot> find_slot(Transaction& tx, const Superblock& super, InodeId id,
                             std::string_view name) {
-  if (name.empty() || name.size() > kMaxNameBytes) return fail(ERANGE);
   const uint64_t first = xattr_range_of(super.hash_of_name(name));
   const KeyRange range{key_of(id, KeyType::xattr, first),
                        key_of(id, KeyType::xattr, first + (kXattrRangeKeys - kXattrParts))};
@@ -41,6 +45,18 @@ Result<XattrSlot> find_slot(Transaction& tx, const Superblock& super, InodeId id
     return slot && !slot->head;
   }));
   return slot;
+}
+
+Result<bool> has_xattrs(Transaction& tx, InodeId id) {
+  std::optional<bool>& known = tx.recent(id).has_xattrs;
+  if (known) return *known;
+  bool found = false;
+  TRY(tx.scan(keys_from(key_of(id, KeyType::xattr)), [&found](const Item& /*item*/) {
+    found = true;
+    return false;
+  }));
+  known = found;
+  return found;
 }
 
 Result<> clear_slot(Transaction& tx, const XattrSlot& slot) {
@@ -68,6 +84,9 @@ void fill_slot(Transaction& tx, const XattrSlot& slot, const std::string& name, 
 
 Result<Bytes> get_xattr(Transaction& tx, const Superblock& super, InodeId id,
                         std::string_view name) {
+  TRY(check_name_length(name));
+  TRY_ASSIGN(const bool has_any, has_xattrs(tx, id));
+  if (!has_any) return fail(ENODATA);
   TRY_ASSIGN(const XattrSlot slot, find_slot(tx, super, id, name));
   if (!slot.head) return fail(ENODATA);
   const XattrHead& head = *slot.head;
@@ -82,6 +101,7 @@ Result<Bytes> get_xattr(Transaction& tx, const Superblock& super, InodeId id,
 
 Result<> change_xattr(Transaction& tx, const Superblock& super, InodeId id,
                       const XattrChange& change) {
+  TRY(check_name_length(change.name));
   TRY_ASSIGN(const XattrSlot slot, find_slot(tx, super, id, change.name));
   if (slot.head && change.mode == XattrMode::create) return fail(EEXIST);
   if (!slot.head && change.mode == XattrMode::replace) return fail(ENODATA);

@@ -32,7 +32,6 @@ Result<Totals> Totals::decode(ByteView value) {
 
 Bytes BlockRecord::encode() const {
   Bytes value;
-  value.reserve(24);
   Encoder out(value);
   out.u8(static_cast<uint8_t>((bad ? kBlockIsBad : 0) | (has_owners ? kBlockHasOwners : 0) |
                               (excluded ? kBlockIsExcluded : 0) | (lost ? kBlockIsLost : 0)));

@@ -1,9 +1,10 @@
 // An extent maps consecutive 4 KiB units of a file straight to flash.
 #pragma once
 
+#include <absl/container/inlined_vector.h>
+
 #include <algorithm>
 #include <cstdint>
-#include <vector>
 
 #include "base/bytes.h"
 #include "base/checksum.h"
@@ -63,8 +64,9 @@ struct Extent {
   Location at;
   uint32_t stored_bytes = 0;
 
-  // raw: one for each unit, so that any part can be read, checked and overwritten alone.
-  std::vector<uint32_t> unit_checksums;
+  // raw: one for each unit, so that any part can be read, checked and overwritten alone. Those
+  // of a database page need no allocation.
+  absl::InlinedVector<uint32_t, 4> unit_checksums;
 
   // zstd: the extent is the part of the cluster that begins `skipped_units` in.
   Checksum cluster_checksum = 0;

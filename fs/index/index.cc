@@ -162,12 +162,14 @@ Task<Result<>> Index::load_missing(NodeLoads& loads) {
 std::optional<Memtable::Value> Index::set(Key key, ByteView value) {
   CHECK(value.size() <= kMaxValueBytes);
   std::optional<Memtable::Value> old = active_.set(key, value);
+  recent_inodes_.note_change(key);
   if (!value.empty()) dead_.revive(key);
   if (!old) note_rewrite_for(key);
   return old;
 }
 
 void Index::restore(Key key, const std::optional<Memtable::Value>& old) {
+  recent_inodes_.note_change(key);
   dead_.revive(key);
   if (old) {
     active_.set(key, view_of(*old));

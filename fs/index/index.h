@@ -16,6 +16,7 @@
 #include "fs/index/dead_ranges.h"
 #include "fs/index/memtable.h"
 #include "fs/index/node_cache.h"
+#include "fs/index/recent_inodes.h"
 #include "fs/index/subtree.h"
 
 namespace barefs::fs {
@@ -52,6 +53,7 @@ class Index {
 
   [[nodiscard]] const std::optional<NodeRef>& root() const { return root_; }
   [[nodiscard]] NodeCache& cache() { return cache_; }
+  [[nodiscard]] RecentInodes& recent_inodes() { return recent_inodes_; }
   [[nodiscard]] const Memtable& memtable() const { return active_; }
 
   // How many items lookups and scans have looked at, deleted ones too: a measure of their work.
@@ -84,6 +86,7 @@ class Index {
   Memtable active_;
   Memtable frozen_;
   DeadRanges dead_;
+  RecentInodes recent_inodes_;
   uint64_t items_visited_ = 0;
   absl::flat_hash_set<Checksum> touched_;
   uint64_t touched_bytes_ = 0;

@@ -43,8 +43,9 @@ void Lane::write(const Buffer& bytes) {
   if (whole > 0) {
     Buffer pages = bytes.slice(0, taken);
     if (!partial_.empty()) {
-      partial_.insert(partial_.end(), pages.view().begin(), pages.view().end());
-      pages = Buffer::copy_of(partial_);
+      pages = Buffer::uninitialized(whole);
+      copy_bytes(partial_, pages.span());
+      copy_bytes(bytes.view().first(taken), pages.span().subspan(partial_.size()));
       partial_.clear();
     }
     const PageRun run{block_, CellMode::native, submitted_};

@@ -1,6 +1,7 @@
 #include "fs/log/write_point.h"
 
 #include <algorithm>
+#include <array>
 
 #include "base/try.h"
 #include "fs/format/anchor.h"
@@ -33,26 +34,29 @@ WritePoint::WritePoint(FlashQueue& flash, const Topology& topology, BlockTable& 
       pad_timer_(flash_.loop(), [this] { pad_neglected_lanes(); }),
       lane_changes_(flash_.loop()) {}
 
-Task<Result<std::vector<Placement>>> WritePoint::write(Buffer data, Packing packing,
+Task<Result<std::vector<Placement>>> WritePoint::write(std::vector<Record> records,
                                                        Batch::Member member, Claim claim) {
-  backlog_bytes_ += data.size();
+  uint64_t bytes = 0;
+  for (const Record& record : records) bytes += record.data.size();
+  backlog_bytes_ += bytes;
   Result<std::vector<Placement>> placements =
-      co_await write_until_safe(data, packing, std::move(member), claim);
-  backlog_bytes_ -= data.size();
+      co_await write_until_safe(records, std::move(member), claim);
+  backlog_bytes_ -= bytes;
   co_return placements;
 }
 
-Task<Result<std::vector<Placement>>> WritePoint::write_until_safe(Buffer data, Packing packing,
+Task<Result<std::vector<Placement>>> WritePoint::write_until_safe(std::span<const Record> records,
                                                                   Batch::Member member,
                                                                   Claim claim) {
   CO_TRY_ASSIGN(std::vector<Piece> pieces,
-                co_await place(data, packing, holds_index() ? Claim::system : claim));
+                co_await place(records, holds_index() ? Claim::system : claim));
   if (member) {
     for (const Piece& piece : pieces) member->add_lane(piece.lane);
     member.reset();
   }
 
   std::vector<Placement> placements;
+  placements.reserve(pieces.size());
   for (Piece& piece : pieces) {
     Placement& placed = piece.placement;
     const bool secured = co_await piece.lane->secured(placed.at.offset + placed.size);
@@ -64,9 +68,11 @@ Task<Result<std::vector<Placement>>> WritePoint::write_until_safe(Buffer data, P
       co_return health_.report_device_failure();
     }
     placed.pin.reset();
-    const Buffer again = data.slice(placed.offset, placed.size);
-    CO_TRY_ASSIGN(auto retried, co_await write_until_safe(again, packing, Batch::Member(), claim));
+    const Record& record = records[placed.record];
+    const std::array again{Record{record.data.slice(placed.offset, placed.size), record.packing}};
+    CO_TRY_ASSIGN(auto retried, co_await write_until_safe(again, Batch::Member(), claim));
     for (Placement& part : retried) {
+      part.record = placed.record;
       part.offset += placed.offset;
       placements.push_back(std::move(part));
     }
@@ -76,37 +82,45 @@ Task<Result<std::vector<Placement>>> WritePoint::write_until_safe(Buffer data, P
   co_return placements;
 }
 
-Task<Result<std::vector<WritePoint::Piece>>> WritePoint::place(Buffer data, Packing packing,
+Task<Result<std::vector<WritePoint::Piece>>> WritePoint::place(std::span<const Record> records,
                                                                Claim claim) {
   Mutex::Lock lock = co_await queue_.lock();
+  close_endangered_lanes();
   // With one kind of lane, `odd-sizes` programs 9% more.
   const bool sorted_by_use = topology_.geometry.page_bytes > kUnitBytes;
-  const Use use = packing.page_aligned && sorted_by_use ? Use::aligned : Use::packed;
   std::vector<Piece> pieces;
-  for (uint32_t offset = 0; offset < data.size();) {
-    CO_TRY_ASSIGN(OpenLane * open, co_await lane_for(use, claim));
-    if (open == nullptr) {  // The cleaner may need this write point to make the room.
-      lock.reset();
-      watch_exposed_lanes();
-      while (!allocator_.budget().admits(claim)) co_await allocator_.budget_changed().wait();
-      lock = co_await queue_.lock();
-      continue;
+  pieces.reserve(records.size());
+  for (size_t index = 0; index < records.size(); ++index) {
+    const Buffer& data = records[index].data;
+    const Packing packing = records[index].packing;
+    const Use use = packing.page_aligned && sorted_by_use ? Use::aligned : Use::packed;
+    for (uint32_t offset = 0; offset < data.size();) {
+      CO_TRY_ASSIGN(OpenLane * open, co_await lane_for(use, claim, records.size() - index - 1));
+      if (open == nullptr) {  // The cleaner may need this write point to make the room.
+        lock.reset();
+        watch_exposed_lanes();
+        while (!allocator_.budget().admits(claim)) co_await allocator_.budget_changed().wait();
+        lock = co_await queue_.lock();
+        continue;
+      }
+      open->use = use;
+      open->last_write = ++writes_;
+      last_used_ = static_cast<size_t>(open - lanes_.data());
+      const Lane* used = open->lane.get();
+      Packing granted = packing;
+      if (claim == Claim::cleaner && !cleaner_may_align(topology_, open->padding_bytes))
+        granted.page_aligned = false;
+      std::optional<Piece> piece = append(*open, data.slice(offset, data.size() - offset), granted);
+      if (!piece || used->room() == 0)
+        close_lanes_if([used](const Lane& lane) { return &lane == used; });
+      if (!piece) continue;
+      piece->placement.record = index;
+      piece->placement.offset = offset;
+      offset += piece->placement.size;
+      pieces.push_back(std::move(*piece));
     }
-    open->use = use;
-    open->last_write = ++writes_;
-    const Lane* used = open->lane.get();
-    Packing granted = packing;
-    if (claim == Claim::cleaner && !cleaner_may_align(topology_, open->padding_bytes))
-      granted.page_aligned = false;
-    std::optional<Piece> piece = append(*open, data.slice(offset, data.size() - offset), granted);
-    if (!piece || used->room() == 0)
-      close_lanes_if([used](const Lane& lane) { return &lane == used; });
-    if (!piece) continue;
-    piece->placement.offset = offset;
-    offset += piece->placement.size;
-    pieces.push_back(std::move(*piece));
+    if (stream_ == Stream::cold) widen_stripe(data.size(), claim);
   }
-  if (stream_ == Stream::cold) widen_stripe(data.size(), claim);
   watch_exposed_lanes();
   co_return pieces;
 }
@@ -131,18 +145,24 @@ std::optional<WritePoint::Piece> WritePoint::append(OpenLane& open, const Buffer
 }
 
 // Null if the write has to wait for the cleaner.
-Task<Result<WritePoint::OpenLane*>> WritePoint::lane_for(Use use, Claim claim) {
+Task<Result<WritePoint::OpenLane*>> WritePoint::lane_for(Use use, Claim claim,
+                                                         size_t records_to_follow) {
+  if (OpenLane* open = lane_in_burst(use)) co_return open;
   while (true) {
-    close_endangered_lanes();
     const bool has_own_lane = !lanes_.empty() && !topology_.layout.one_data_lane;
     if (claim == Claim::user && !has_own_lane && !allocator_.budget().admits(claim))
       co_return nullptr;
 
     Choice choice = choose(use, may_convert_to(use));
-    while (choice.cost > kIdleLaneCost && opening_ < queue_.contenders() && may_open(claim)) {
+    const size_t waiting = queue_.contenders() + records_to_follow;
+    while (choice.cost > kIdleLaneCost && opening_ < waiting && may_open(claim)) {
       lane_changes_.spawn(open_lane());
     }
     if (choice.open == nullptr && opening_ == 0) choice = choose(use, true);
+    if (choice.open != nullptr && is_endangered(*choice.open->lane)) {
+      close_endangered_lanes();
+      continue;
+    }
     if (choice.open != nullptr &&
         choice.open->lane->queued_bytes() < deepest_queue_bytes(width())) {
       co_return choice.open;
@@ -152,23 +172,37 @@ Task<Result<WritePoint::OpenLane*>> WritePoint::lane_for(Use use, Claim claim) {
   }
 }
 
+// The lane of the last write, if none can be better, which saves looking at the others.
+WritePoint::OpenLane* WritePoint::lane_in_burst(Use use) {
+  if (last_used_ >= lanes_.size() || topology_.layout.one_data_lane) return nullptr;
+  OpenLane& open = lanes_[last_used_];
+  const bool is_best = open.use == use && cost_of(*open.lane) == 0 && !is_endangered(*open.lane);
+  return is_best ? &open : nullptr;
+}
+
 WritePoint::Choice WritePoint::choose(Use use, bool allow_conversion) {
   Choice best;
   for (OpenLane& open : lanes_) {
     const bool converts = open.use != use && open.use != Use::none;
     if (converts && !allow_conversion) continue;
-    const Lane& lane = *open.lane;
-    const LaneFigures figures{.chip_load = flash_.load(lane.block()),
-                              .queued_bytes = lane.queued_bytes(),
-                              .is_exposed = lane.exposed(),
-                              .chip_serves_syncs = flash_.serves_syncs(lane.block()),
-                              .chip_is_hot = avoided_.is_hot(lane.chip())};
-    const uint32_t cost = lane_cost(figures) + (converts ? FlashQueue::kProgramLoad : 0);
+    const uint32_t cost = cost_of(*open.lane) + (converts ? FlashQueue::kProgramLoad : 0);
     if (cost < best.cost || (cost == best.cost && open.last_write < best.open->last_write)) {
       best = {&open, cost};
     }
   }
   return best;
+}
+
+uint32_t WritePoint::cost_of(const Lane& lane) const {
+  return lane_cost({.chip_load = flash_.load(lane.block()),
+                    .queued_bytes = lane.queued_bytes(),
+                    .is_exposed = lane.exposed(),
+                    .chip_serves_syncs = flash_.serves_syncs(lane.block()),
+                    .chip_is_hot = avoided_.is_hot(lane.chip())});
+}
+
+bool WritePoint::is_endangered(const Lane& lane) const {
+  return !succeeded(lane.status()) || blocks_[lane.block()].needs_rescue();
 }
 
 bool WritePoint::may_convert_to(Use use) const {
@@ -200,8 +234,11 @@ bool WritePoint::may_open(Claim claim) const {
   const size_t open = lanes_.size() + opening_;
   const size_t counted = open + (topology_.geometry.open_block_limit != 0 ? closing_ : 0);
   const BlockBudget budget = allocator_.budget();
-  if (failure_ || counted >= lanes_wanted(width(), backlog_bytes_, budget, topology_.layout))
-    return false;
+  uint32_t wanted = lanes_wanted(width(), backlog_bytes_, budget, topology_.layout);
+  if (!holds_index()) {
+    wanted = std::max(wanted, lanes_for_bulk(topology_, allocator_.dies(), backlog_bytes_, budget));
+  }
+  if (failure_ || counted >= wanted) return false;
   // The cleaner gives back more than it takes, so its first lane is never refused.
   return open == 0 || budget.has_room(claim);
 }
@@ -244,9 +281,7 @@ size_t WritePoint::close_lanes_idle_since(Nanos time) {
 }
 
 void WritePoint::close_endangered_lanes() {
-  close_lanes_if([this](const Lane& lane) {
-    return !succeeded(lane.status()) || blocks_[lane.block()].needs_rescue();
-  });
+  close_lanes_if([this](const Lane& lane) { return is_endangered(lane); });
 }
 
 void WritePoint::close_misplaced_lanes() {

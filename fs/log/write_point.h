@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "base/mutex.h"
@@ -19,9 +20,16 @@
 
 namespace barefs::fs {
 
-// Where a part of a write came to lie.
+// Bytes that are placed by one rule.
+struct Record {
+  Buffer data;
+  Packing packing;
+};
+
+// Where a part of a record came to lie.
 struct Placement {
-  uint32_t offset = 0;  // In the data that was written.
+  size_t record = 0;
+  uint32_t offset = 0;  // In the record.
   uint32_t size = 0;
   Location at;
   BlockTable::Pin pin;
@@ -32,9 +40,14 @@ class WritePoint {
   WritePoint(FlashQueue& flash, const Topology& topology, BlockTable& blocks, Allocator& allocator,
              Health& health, const AvoidedChips& avoided, Stream stream);
 
-  // Ends when all of the data is safe from a power cut.
-  Task<Result<std::vector<Placement>>> write(Buffer data, Packing packing,
-                                             Batch::Member member = {}, Claim claim = Claim::user);
+  // Ends when all of the records are safe from a power cut. Their parts are listed in order.
+  Task<Result<std::vector<Placement>>> write(std::vector<Record> records, Batch::Member member,
+                                             Claim claim);
+
+  // The same for one record.
+  Task<Result<std::vector<Placement>>> write(Buffer data, Packing packing) {
+    return write({{std::move(data), packing}}, {}, Claim::user);
+  }
 
   // Gives the blocks that no write has used since `time` to the cleaner. Returns how many.
   size_t close_lanes_idle_since(Nanos time);
@@ -71,13 +84,16 @@ class WritePoint {
     uint32_t cost = UINT32_MAX;
   };
 
-  Task<Result<std::vector<Placement>>> write_until_safe(Buffer data, Packing packing,
+  Task<Result<std::vector<Placement>>> write_until_safe(std::span<const Record> records,
                                                         Batch::Member member, Claim claim);
-  Task<Result<std::vector<Piece>>> place(Buffer data, Packing packing, Claim claim);
-  Task<Result<OpenLane*>> lane_for(Use use, Claim claim);
+  Task<Result<std::vector<Piece>>> place(std::span<const Record> records, Claim claim);
+  Task<Result<OpenLane*>> lane_for(Use use, Claim claim, size_t records_to_follow);
 
+  OpenLane* lane_in_burst(Use use);
   std::optional<Piece> append(OpenLane& open, const Buffer& data, Packing packing);
   Choice choose(Use use, bool allow_conversion);
+  [[nodiscard]] uint32_t cost_of(const Lane& lane) const;
+  [[nodiscard]] bool is_endangered(const Lane& lane) const;
   [[nodiscard]] bool may_convert_to(Use use) const;
   [[nodiscard]] bool holds_index() const { return stream_ >= Stream::index_0; }
   [[nodiscard]] uint32_t width() const;
@@ -104,6 +120,7 @@ class WritePoint {
   uint32_t closing_ = 0;
   uint64_t blocks_taken_ = 0;
   uint64_t writes_ = 0;
+  size_t last_used_ = 0;  // Where in `lanes_` the last write went, unless one has closed since.
   uint64_t backlog_bytes_ = 0;  // Of the writes that are not safe yet.
   uint64_t bytes_since_widening_ = 0;
   std::optional<Error> failure_;

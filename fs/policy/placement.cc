@@ -36,6 +36,18 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
   return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
 }
 
+// stripe_width() shares out two fifths of the spare blocks among four write points, but a bulk load
+// keeps only two of them busy: its own and the cleaner's. So either may open a lane for every four
+// spare blocks, while the lanes of all write points stay within those two fifths.
+// Without this, `small-in-order` runs at 53% of the speed.
+uint32_t lanes_for_bulk(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
+                        const BlockBudget& budget) {
+  if (budget.open >= budget.spare * 2 / 5) return 0;
+  if (budget.headroom(Claim::user) <= topology.layout.journal_batch) return 0;
+  return std::min(stripe_width(topology, dies, budget.spare * 10 / 4),
+                  static_cast<uint32_t>(backlog_bytes / kBurstBytes));
+}
+
 // Two bursts keep a chip busy while the loop queues the next. But a new lane fills its queue with
 // one run of a file, and read-ahead must span a run on every chip, so wide stripes queue less.
 // Without that, four boards read a new file only 3.2 times as fast as one

@@ -27,6 +27,7 @@ enum class Stream : uint8_t {
   index_0,  // The copy of the index on side 0.
   index_1,
 };
+inline constexpr uint8_t kFileStreams = static_cast<uint8_t>(Stream::index_0);
 
 // How a write may be laid out in its block.
 struct Packing {
@@ -42,6 +43,10 @@ uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_bl
 // safe.
 uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget& budget,
                       const Layout& layout);
+
+// How many it may have even beyond its width, while bulk writes queue up for it.
+uint32_t lanes_for_bulk(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
+                        const BlockBudget& budget);
 
 // A file is read in parallel only if it lies on many chips. A slow writer never builds the backlog
 // that opens more lanes, so first writes open one more after this many bytes, whatever the load. It

@@ -33,6 +33,7 @@ struct BlockBudget {
   uint32_t spare = 0;               // Free, or would be if all garbage were collected.
   uint32_t checkpoint_reserve = 0;  // From blocks_for_checkpoint().
   bool cleaner_is_stalled = false;  // It has nothing to clean.
+  uint32_t open = 0;                // The lanes of all write points.
 
   [[nodiscard]] uint32_t floor(Claim claim) const;
 

@@ -118,7 +118,7 @@ Task<Result<>> PosixFiles::check_readable(Caller caller, InodeId id) {
 }
 
 Task<Result<size_t>> PosixFiles::write(Writer writer, Attributes file, uint64_t offset,
-                                       ByteView bytes) {
+                                       Buffer bytes) {
   CO_TRY(check_may_write(file.inode, writer.open_flags, offset));
   const bool with_capabilities = !writer.has_dropped_capabilities || is_append_only(file.inode);
   if (has_set_id(file.inode) || with_capabilities)
@@ -126,20 +126,19 @@ Task<Result<size_t>> PosixFiles::write(Writer writer, Attributes file, uint64_t 
   co_return co_await write_data(file.id, offset, bytes);
 }
 
-Task<Result<size_t>> PosixFiles::write_from_cache(Attributes file, uint64_t offset,
-                                                  ByteView bytes) {
+Task<Result<size_t>> PosixFiles::write_from_cache(Attributes file, uint64_t offset, Buffer bytes) {
   CO_TRY(check_may_add_to(file.inode));
   if (!is_append_only(file.inode)) co_return co_await write_data(file.id, offset, bytes);
-  CO_TRY(co_await cached_appends_.check(file, offset, bytes));
+  CO_TRY(co_await cached_appends_.check(file, offset, bytes.view()));
   CO_TRY(co_await drop_capabilities(file.id));
   CO_TRY_ASSIGN(const size_t taken, co_await write_data(file.id, offset, bytes));
   cached_appends_.note_written(file.id, offset, taken);
   co_return taken;
 }
 
-Task<Result<size_t>> PosixFiles::write_data(InodeId id, uint64_t offset, ByteView bytes) {
+Task<Result<size_t>> PosixFiles::write_data(InodeId id, uint64_t offset, Buffer bytes) {
   orphans_.make_room(bytes.size());
-  return volume_.data().write(id, offset, bytes, !options_.client_keeps_times);
+  return volume_.data().write(id, offset, std::move(bytes), !options_.client_keeps_times);
 }
 
 Task<Result<>> PosixFiles::allocate(Caller caller, InodeId id, AllocateMode mode, uint64_t offset,

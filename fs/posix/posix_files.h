@@ -79,10 +79,10 @@ class PosixFiles {
     orphans_.note_forgotten(id);
   }
 
-  // These yield how many of the bytes were taken, which must last until the task ends. The second
-  // is for whole pages of the client's cache, whose writer is not known.
-  Task<Result<size_t>> write(Writer writer, Attributes file, uint64_t offset, ByteView bytes);
-  Task<Result<size_t>> write_from_cache(Attributes file, uint64_t offset, ByteView bytes);
+  // These yield how many of the bytes were taken, which must not change afterwards. The second is
+  // for whole pages of the client's cache, whose writer is not known.
+  Task<Result<size_t>> write(Writer writer, Attributes file, uint64_t offset, Buffer bytes);
+  Task<Result<size_t>> write_from_cache(Attributes file, uint64_t offset, Buffer bytes);
 
   Task<Result<>> allocate(Caller caller, InodeId id, AllocateMode mode, uint64_t offset,
                           uint64_t length, bool keep_size);
@@ -105,7 +105,7 @@ class PosixFiles {
   Task<Result<Attributes>> find_removable(InodeId directory, std::string name);
   Task<Result<>> drop_privileges(Caller caller, Attributes file, bool with_capabilities);
   Task<Result<>> drop_capabilities(InodeId id);
-  Task<Result<size_t>> write_data(InodeId id, uint64_t offset, ByteView bytes);
+  Task<Result<size_t>> write_data(InodeId id, uint64_t offset, Buffer bytes);
   Task<Result<>> sync_if_asked(InodeId directory);
   Task<Result<Bytes>> stored_xattr(InodeId id, std::string_view name);
   Task<Result<NewInode>> as_child_of(InodeId directory, Caller caller, NewInode child);

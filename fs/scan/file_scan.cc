@@ -32,7 +32,7 @@ ScanExtent scan_extent_for(const Extent& extent, uint32_t size) {
           .stored_bytes = extent.stored_bytes,
           .encoding = extent.kind == ExtentKind::zstd ? ScanExtent::Encoding::zstd
                                                       : ScanExtent::Encoding::raw,
-          .unit_checksums = extent.unit_checksums,
+          .unit_checksums = {extent.unit_checksums.begin(), extent.unit_checksums.end()},
           .cluster_checksum = extent.cluster_checksum,
           .skipped_bytes = extent.skipped_units * kUnitBytes,
           .scanned_bytes = size};

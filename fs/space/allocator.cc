@@ -152,8 +152,9 @@ std::optional<BlockId> Allocator::take_candidate(const AnchorBlockRequest& wish)
   return best;
 }
 
-// Long-lived data rests even a block that is far ahead in wear. Left in the pool, that would go to
-// the metadata whenever its side had nothing else.
+// A pool is sorted from the most worn block to the least. Long-lived data takes the most worn,
+// which then rests, even if it is far ahead of all others. Left in the pool, such a block would go
+// to the metadata whenever its side had nothing else.
 BlockId Allocator::best_on_chip(ChipId chip, bool long_lived) const {
   const std::vector<BlockId>& pool = free_by_chip_[number_of(chip)];
   return long_lived ? pool.front() : pool.back();
@@ -228,7 +229,8 @@ BlockBudget Allocator::budget() const {
           .free = free_blocks(),
           .spare = static_cast<uint32_t>(good - std::min<uint64_t>(good, used)),
           .checkpoint_reserve = checkpoint_reserve_,
-          .cleaner_is_stalled = cleaner_stalled_};
+          .cleaner_is_stalled = cleaner_stalled_,
+          .open = blocks_.open_blocks()};
 }
 
 void Allocator::set_checkpoint_reserve(uint32_t blocks) {
@@ -239,9 +241,10 @@ void Allocator::set_cleaner_stalled(bool stalled) {
   if (std::exchange(cleaner_stalled_, stalled) != stalled) budget_changed_.notify_all();
 }
 
+uint32_t Allocator::dies() const { return geometry_.chip_count() * flash_.stripe_per_chip(); }
+
 uint32_t Allocator::stripe_width() const {
-  return fs::stripe_width(topology_, geometry_.chip_count() * flash_.stripe_per_chip(),
-                          budget().spare);
+  return fs::stripe_width(topology_, dies(), budget().spare);
 }
 
 }  // namespace barefs::fs

@@ -82,6 +82,9 @@ class Allocator {
   // How many lanes a write point of file data may have now.
   [[nodiscard]] uint32_t stripe_width() const;
 
+  // How many pages can be programmed at once.
+  [[nodiscard]] uint32_t dies() const;
+
   // The wear of the block that short-lived data was last given.
   [[nodiscard]] uint32_t working_wear() const { return working_wear_; }
 

@@ -47,6 +47,7 @@ void BlockTable::amend(BlockId block, const std::function<void(BlockRecord&)>& e
 
 void BlockTable::set_role(BlockId block, Role role) {
   Block& entry = blocks_.at(number_of(block));
+  open_blocks_ = open_blocks_ - (entry.role == Role::open ? 1 : 0) + (role == Role::open ? 1 : 0);
   entry.role = role;
   if (role == Role::free || role == Role::retired) entry.weak = false;
   review(block);

@@ -93,6 +93,7 @@ class BlockTable {
   [[nodiscard]] const std::set<BlockId>& endangered() const { return endangered_; }
 
   [[nodiscard]] uint32_t good_blocks() const { return good_blocks_; }
+  [[nodiscard]] uint32_t open_blocks() const { return open_blocks_; }
   [[nodiscard]] uint32_t bad_blocks() const { return bad_blocks_; }
   [[nodiscard]] uint32_t excluded_blocks() const { return excluded_blocks_; }
   [[nodiscard]] uint64_t live_bytes() const { return live_bytes_; }
@@ -116,6 +117,7 @@ class BlockTable {
   std::vector<Block> blocks_;
   std::set<BlockId> endangered_;
   uint32_t good_blocks_ = 0;
+  uint32_t open_blocks_ = 0;
   uint32_t bad_blocks_ = 0;
   uint32_t excluded_blocks_ = 0;
   uint64_t good_erases_ = 0;

@@ -7,9 +7,13 @@
 namespace barefs::fs {
 
 Result<Inode> load_inode(Transaction& tx, InodeId id) {
+  std::optional<Inode>& known = tx.recent(id).inode;
+  if (known) return *known;
   TRY_ASSIGN(const ByteView value, tx.get(key_of(id, KeyType::inode)));
   if (value.empty()) return fail(ENOENT);
-  return Inode::decode(value);
+  TRY_ASSIGN(const Inode inode, Inode::decode(value));
+  known = inode;
+  return inode;
 }
 
 Result<Inode> load_directory(Transaction& tx, InodeId id) {
@@ -26,6 +30,7 @@ Result<Inode> load_regular_file(Transaction& tx, InodeId id) {
 
 void store_inode(Transaction& tx, InodeId id, const Inode& inode) {
   tx.put(key_of(id, KeyType::inode), inode.encode());
+  tx.recent(id).inode = inode;
 }
 
 InodeId add_inode(Transaction& tx, const Inode& inode) {
@@ -33,6 +38,7 @@ InodeId add_inode(Transaction& tx, const Inode& inode) {
   ++tx.totals().inodes;
   tx.charge(kInodeCharge);
   store_inode(tx, id, inode);
+  tx.recent(id).has_xattrs = false;
   return id;
 }
 

@@ -36,8 +36,7 @@ enum class Access : uint8_t {
   intent,
 
   // Takes in what has already happened, in a recovery or at a loss. It neither waits for room nor
-  // is
-  // refused, and on a read-only mount it changes only memory.
+  // is refused, and on a read-only mount it changes only memory.
   replay,
 };
 
@@ -47,8 +46,9 @@ class Store {
         Allocator& allocator, Health& health, Index& index, AnchorLog& anchors,
         ChangeStream& changes, Journal& journal, Checkpointer& checkpointer);
 
-  template <class T = void>
-  Task<Result<T>> run(Access access, std::function<Result<T>(Transaction&)> body);
+  // `body` takes a Transaction& and returns a Result<T>.
+  template <class T = void, class Body>
+  Task<Result<T>> run(Access access, Body body);
 
   // Visits a range of any length, with waits in between. Stops at the first error.
   Task<Result<>> for_each(KeyRange range, std::function<Result<>(const Item&)> visit);
@@ -139,8 +139,8 @@ class Store {
 Bytes superblock_item(Superblock super);
 void store_superblock(Transaction& tx, const Superblock& super);
 
-template <class T>
-Task<Result<T>> Store::run(Access access, std::function<Result<T>(Transaction&)> body) {
+template <class T, class Body>
+Task<Result<T>> Store::run(Access access, Body body) {
   NodeLoads loads;
   while (true) {
     if (access != Access::read && access != Access::replay) CO_TRY(co_await admit(access));

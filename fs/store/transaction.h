@@ -26,6 +26,9 @@ class Transaction : Immovable {
   Result<ByteView> get(Key key) { return index_.get(key, loads_); }
   Result<> scan(KeyRange range, Index::Visitor visit) { return index_.scan(range, loads_, visit); }
 
+  // The reference lasts until the next call.
+  RecentInodes::Entry& recent(InodeId id) { return index_.recent_inodes()[id]; }
+
   // For an operation that goes through many keys in order.
   void read_ahead(uint32_t leaves) { loads_.leaves_ahead = leaves; }
 

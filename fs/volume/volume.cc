@@ -66,7 +66,7 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Core> core)
       cleaner_(store_, core_->topology, core_->blocks, core_->allocator, core_->health,
                core_->avoided, core_->checkpointer, mover_, data_),
       balancer_(*flash_, core_->topology.geometry, core_->avoided, core_->health, data_, cleaner_),
-      contents_(store_, core_->health_log, core_->reader, core_->topology, data_),
+      contents_(store_, core_->health_log, core_->reader, data_),
       ranges_(store_, data_, contents_),
       inodes_(store_, core_->health_log, data_.buffer),
       names_(store_, data_.buffer, contents_),

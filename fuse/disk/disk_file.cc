@@ -97,8 +97,9 @@ fuse_lowlevel_ops disk_handlers() {
   };
   handlers.write = [](fuse_req_t request, fuse_ino_t /*inode*/, const char* data, size_t size,
                       off_t offset, fuse_file_info* /*handle*/) {
-    Connection::of(request).keep(write_disk(request, static_cast<uint64_t>(offset),
-                                            Buffer::copy_of(bytes_of({data, size}))));
+    Connection& connection = Connection::of(request);
+    connection.keep(
+        write_disk(request, static_cast<uint64_t>(offset), connection.keep_data(data, size)));
   };
   handlers.fsync = [](fuse_req_t request, fuse_ino_t /*inode*/, int /*data_only*/,
                       fuse_file_info* /*handle*/) {

@@ -44,7 +44,7 @@ Result<size_t> all_or_error(Result<size_t> taken, uint64_t offset, size_t size) 
 // The kernel keeps an error for the next fsync or close, and takes the pages for clean. They are
 // dropped, so that reads do not show what was never stored.
 Task<Result<>> take_cached_pages(Request request, fs::Attributes file, uint64_t offset,
-                                 ByteView bytes) {
+                                 Buffer bytes) {
   const Result<size_t> taken = all_or_error(
       co_await request.files().write_from_cache(file, offset, bytes), offset, bytes.size());
   request.reply_written(taken);
@@ -55,18 +55,20 @@ Task<Result<>> take_cached_pages(Request request, fs::Attributes file, uint64_t 
 Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_t size,
                         uint64_t offset, OpenFlags flags) {
   const LatencyTimer timer(request.mount().latencies.write);
-  const std::shared_ptr<const void> keeps_data = request.connection().hold_request();
+  const Buffer bytes = request.connection().keep_data(data, size);
   KernelCache& cache = request.cache();
   const Nanos arrival = cache.now();
   CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
-  const ByteView bytes = bytes_of({data, size});
   cache.set_cached(id, true);
   if (flags.from_cache) co_return co_await take_cached_pages(request, found, offset, bytes);
 
   const fs::Caller caller = request.caller();
   const fs::Writer writer{caller, flags.bits, !flags.is_uncached()};
   Result<size_t> taken = co_await request.files().write(writer, found, offset, bytes);
-  if (taken && flags.write_must_sync()) CO_TRY(co_await request.volume().data().sync(id));
+  const bool sync_will_follow =
+      flags.is_uncached() && request.mount().syncing_threads.note_write(id, request.thread());
+  if (taken && (sync_will_follow || flags.write_must_sync()))
+    CO_TRY(co_await request.volume().data().sync(id));
   if ((flags.bits & O_DIRECT) != 0) taken = all_or_error(taken, offset, size);
   const auto reply = [request, &taken] { request.reply_written(taken); };
   const uint64_t refused_from = offset + taken.value_or(0);
@@ -82,6 +84,7 @@ Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_
 
 Task<Result<>> on_fsync(Request request, fs::InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
   const LatencyTimer timer(request.mount().latencies.sync);
+  request.mount().syncing_threads.note_sync(id, request.thread());
   co_return request.reply(co_await request.volume().data().sync(id));
 }
 

@@ -90,9 +90,8 @@ Result<> Request::check_opens_files() const {
 }
 
 // Through an uncached handle, threads that write one file synchronously do not wait for each
-// other's lock in the kernel, and so can share flash programs. The writeback cache rules such
-// handles out, since the kernel keeps the file's times then, and does not move them for their
-// writes.
+// other's lock in the kernel, and so can share flash programs. The writeback cache rules that out:
+// the kernel then keeps a file's times, and does not move them for writes through such a handle.
 void Request::reply_opened(OpenFlags flags, const fuse_entry_param* entry) const {
   const int access = flags.bits & O_ACCMODE;
   const bool is_uncached = access != O_RDONLY && (flags.bits & (O_DIRECT | O_DSYNC)) != 0 &&

@@ -111,6 +111,24 @@ TEST(Placement, OnceBlocksAreDearLanesOpenOnlyForABacklog) {
   }
 }
 
+TEST(Placement, ABulkLoadBorrowsTheLanesOfIdleWritePoints) {
+  struct Row {
+    uint32_t free, open;
+    uint64_t backlog_kib;
+    uint32_t lanes;
+  };
+  Topology topology = topology_of({.page_bytes = 8192});
+  topology.layout.journal_batch = 4;
+  for (const Row& row :
+       {Row{100, 20, 9999, 50}, Row{100, 20, 1920, 40}, Row{100, 20, 0, 0}, Row{100, 79, 9999, 50},
+        Row{100, 80, 9999, 0}, Row{24, 20, 9999, 50}, Row{23, 20, 9999, 0}}) {
+    BlockBudget budget = budget_with(row.free);
+    budget.open = row.open;
+    EXPECT_EQ(lanes_for_bulk(topology, 64, row.backlog_kib * kKiB, budget), row.lanes)
+        << row.free << " free, " << row.open << " open";
+  }
+}
+
 TEST(Placement, LanesRankFromAnOpenBurstToAChipThatServesSyncs) {
   const std::vector<LaneFigures> best_first{
       {.chip_load = 30, .is_exposed = true},

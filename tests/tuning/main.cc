@@ -83,7 +83,7 @@ class Trial {
     };
     const auto micros = [](Nanos time) { return static_cast<double>(time.count()) / 1e3; };
     fmt::print(
-        "{:<14}{:7.1f} MB/s  programmed {:5.2f}x  read {:5.2f}x  sync {:6.0f} us  longest {:6.1f} "
+        "{:<15}{:7.1f} MB/s  programmed {:5.2f}x  read {:5.2f}x  sync {:6.0f} us  longest {:6.1f} "
         "ms\n",
         name, static_cast<double>(bytes_) / micros(volume_.now() - began),
         per_byte(now.pages_programmed - before.flash.pages_programmed),
@@ -99,10 +99,14 @@ class Trial {
     measure(name, count, step);
   }
 
-  void measure_reading(std::string_view name, fs::InodeId file, uint64_t bytes) {
-    constexpr uint64_t kRequest = 128 * kKiB;
+  void remount() {
     must(volume_.unmount());
     must(volume_.mount(true));
+  }
+
+  void measure_reading(std::string_view name, fs::InodeId file, uint64_t bytes) {
+    constexpr uint64_t kRequest = 128 * kKiB;
+    remount();
     measure(name, bytes / kRequest, [&](uint64_t i) { return read(file, i * kRequest, kRequest); });
   }
 
@@ -140,6 +144,26 @@ void rewrite(std::string_view name) {
   trial.run(other_pages,
             [&](uint64_t) { return trial.write(other, trial.below(other_pages) * kPage, kPage); });
   trial.measure(name, pages, [&](uint64_t i) { return trial.write(file, i * kPage, kPage); });
+}
+
+// As `barefs bench fio --size 1G --states aged`: a file of an eighth of the flash is overwritten in
+// order or at random, on a volume that is 80% full and whose other data is fragmented.
+void small_aged(std::string_view name, bool in_order) {
+  constexpr uint64_t kFileBytes = 128 * kMiB;
+  constexpr uint64_t kAgeingBytes = 32 * kKiB;
+  Trial trial("minflash", "1G");
+  const fs::InodeId file = trial.create(kFileBytes);
+  const uint64_t slots = (trial.share(80) - kFileBytes) / kAgeingBytes;
+  const fs::InodeId other = trial.create(slots * kAgeingBytes);
+  trial.run(2 * slots, [&](uint64_t) {
+    return trial.write(other, trial.below(slots) * kAgeingBytes, kAgeingBytes);
+  });
+  trial.remount();
+  const uint64_t size = in_order ? 256 * kKiB : 8 * kKiB;
+  const uint64_t count = kFileBytes / size;
+  trial.measure(name, 2 * count, [&](uint64_t i) {
+    return trial.write(file, (in_order ? i % count : trial.below(count)) * size, size);
+  });
 }
 
 // A volume fills with data that stays, while a twentieth of it is overwritten four times as fast.
@@ -269,6 +293,8 @@ const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"uniform", [](auto name) { overwrite(name, 0); }},
     {"skewed", [](auto name) { overwrite(name, 90); }},
     {"rewrite", rewrite},
+    {"small-in-order", [](auto name) { small_aged(name, true); }},
+    {"small-random", [](auto name) { small_aged(name, false); }},
     {"database", database},
     {"archive", archive},
     {"odd-sizes", odd_sizes},

@@ -99,16 +99,21 @@ Task<> Cleaner::watch_for_idleness() {
   }
 }
 
-// If so, the cleaner is woken when they may have ended.
+// Idle cleaning waits while files are being read. A timer wakes the cleaner when the reads may have
+// ended.
 bool Cleaner::yields_to_readers() {
   if (!data_.last_read || store_.loop().now() >= *data_.last_read + kIdleAfter) return false;
   after_reads_.arm(*data_.last_read + kIdleAfter);
   return true;
 }
 
-// The margin covers what can take many blocks at once: a checkpoint, or a stripe as it opens.
+// The margin covers what can take many blocks at once: a checkpoint, or a stripe as it opens. Under
+// the throttle only about half of the margin is free, so while writers outrun the flash it is
+// doubled, or their stripes would stay narrow. Without that, barefs-tune's `small-random` runs at
+// 63% of the speed.
 uint32_t Cleaner::margin() const {
-  return std::max({4U, allocator_.budget().checkpoint_reserve, allocator_.stripe_width() / 2});
+  const uint32_t for_stripe = allocator_.stripe_width() / (data_.buffer.was_full_lately() ? 1 : 2);
+  return std::max({4U, allocator_.budget().checkpoint_reserve, for_stripe});
 }
 
 int64_t Cleaner::headroom() const { return allocator_.budget().headroom(Claim::user); }

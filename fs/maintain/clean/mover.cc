@@ -9,6 +9,9 @@ namespace {
 
 // Of one block, between being read and being committed.
 constexpr uint64_t kMostUnitsMoving = 128;
+// Extents that are written and committed together cost the CPU less. With groups of this size, the
+// next three are being read while one is written.
+constexpr uint64_t kUnitsPerGroup = kMostUnitsMoving / 4;
 // Bounds one transaction, and with it the time for which other requests wait.
 constexpr size_t kOwnersPerStep = 128;
 
@@ -24,6 +27,35 @@ Result<std::vector<Extent>> find_survivors(Transaction& tx, Owner owner, Locatio
   std::erase_if(extents,
                 [&](const Extent& extent) { return !came_from(extent, at, owner.units.first); });
   return extents;
+}
+
+bool is_whole_cluster(const Extent& extent) {
+  return extent.kind == ExtentKind::zstd && extent.units.count() == extent.cluster_units;
+}
+
+// Raw data from a write point has been found incompressible. Data in an SLC-mode block came through
+// the sync log, which never tries. Without that mode, the two cannot be told apart here.
+Content content_to_move(const Extent& extent, const Buffer& read, bool compresses) {
+  if (is_whole_cluster(extent)) return {.bytes = read, .compressed_as = extent};
+  const bool worth_trying = extent.kind == ExtentKind::zstd || extent.at.mode == CellMode::slc;
+  return {extent.units.first, read.slice(0, extent.end_byte() - extent.first_byte()),
+          worth_trying && compresses};
+}
+
+// Maps those units of `replacement` that still lie where `old` does.
+Result<> remap(Transaction& tx, InodeId file, const Extent& old, const Extent& replacement) {
+  TRY_ASSIGN(const std::vector<Extent> current, find_extents(tx, file, replacement.units));
+  bool mapped_any = false;
+  for (const Extent& survivor : current) {
+    // A compressed cluster is shorter than its units, so a raw overwrite of one of them can come to
+    // lie just where that unit would if the cluster were raw.
+    if (survivor.kind != old.kind || !came_from(survivor, old.at, old.units.first)) continue;
+    Extent part = replacement.slice(survivor.units);
+    if (part.units.end == survivor.units.end) part.shorten_last_unit(survivor.last_unit_bytes);
+    TRY(map_extent(tx, file, part));
+    mapped_any = true;
+  }
+  return mapped_any ? record_owner(tx, file, replacement) : Result<>();
 }
 
 }  // namespace
@@ -47,9 +79,14 @@ Task<Result<bool>> Mover::empty_block(BlockId block, Progress progress) {
     const Result<std::vector<OwnerItem>> owners = co_await next_owners(from, block);
     if (!owners) job.going = fail(owners.error());
     if (!owners || owners->empty()) break;
-    for (const OwnerItem& item : *owners) {
+    for (std::span<const OwnerItem> rest = *owners; !rest.empty();) {
+      size_t count = 0;
+      for (uint64_t units = 0; count < rest.size() && units < kUnitsPerGroup; ++count) {
+        units += rest[count].owner.units.count();
+      }
       while (job.units_moving >= kMostUnitsMoving) co_await job.moved.wait();
-      if (job.going.value_or(false)) job.moves.spawn(move_owned(job, item));
+      if (job.going.value_or(false)) job.moves.spawn(move_owned(job, rest.first(count)));
+      rest = rest.subspan(count);
     }
     from.offset = owners->back().key.offset + 1;
     co_await store_.loop().yield();
@@ -79,94 +116,100 @@ Task<Result<std::vector<Mover::OwnerItem>>> Mover::next_owners(Key from, BlockId
   });
 }
 
-Task<> Mover::move_owned(Job& job, OwnerItem item) {
-  const Location at{.block = job.block, .offset = static_cast<uint32_t>(item.key.offset)};
-  job.units_moving += item.owner.units.count();
-  const Result<std::vector<Extent>> survivors = co_await store_.run<std::vector<Extent>>(
-      Access::read, [&](Transaction& tx) { return find_survivors(tx, item.owner, at); });
+// It is done with `items` before it first waits.
+Task<> Mover::move_owned(Job& job, std::span<const OwnerItem> items) {
+  uint64_t owned_units = 0;
+  Sources sources;
+  std::vector<Task<Result<>>> lookups;
+  lookups.reserve(items.size());
+  for (const OwnerItem& item : items) {
+    owned_units += item.owner.units.count();
+    lookups.push_back(read_survivors(item, job.block, sources));
+  }
+  job.units_moving += owned_units;
+  for (const Task<Result<>>& lookup : lookups) {
+    const Result<> found = co_await lookup;
+    if (!found) job.going = fail(found.error());
+  }
 
-  std::vector<std::pair<uint32_t, Task<Result<>>>> moves;
-  if (survivors) {
-    for (const Extent& extent : *survivors) {
-      moves.emplace_back(extent.footprint(), move(item.owner.inode, extent));
-    }
-  } else {
-    job.going = fail(survivors.error());
-  }
-  for (auto& entry : moves) {
-    const Result<> moved = co_await entry.second;
+  if (!sources.empty()) {
+    uint32_t footprint = 0;
+    for (const Source& source : sources) footprint += source.extent.footprint();
+    const Result<> moved = co_await move_sources(std::move(sources));
     if (!moved) job.going = fail(moved.error());
-    if (!job.progress(entry.first) && job.going) job.going = false;
+    if (!job.progress(footprint) && job.going) job.going = false;
   }
-  job.units_moving -= item.owner.units.count();
+  job.units_moving -= owned_units;
   job.moved.notify_all();
 }
 
-Task<Result<>> Mover::move(InodeId file, Extent extent) {
-  const BlockTable::Pin source = blocks_.pin(extent.at.block);
-  const bool is_whole_cluster =
-      extent.kind == ExtentKind::zstd && extent.units.count() == extent.cluster_units;
-  Result<Buffer> content;
-  if (is_whole_cluster) {
-    content = co_await data_.reader.read_as_stored(extent, Priority::ahead);
-  } else {
-    content = co_await data_.reader.read(extent, Priority::ahead);
-  }
-
-  Result<WrittenExtents> written;
-  if (health_.device_failed()) {
-    co_return health_.report_device_failure();
-  } else if (content && is_whole_cluster) {
-    written = co_await data_.writer.write_cluster(Stream::moved, extent, *content);
-  } else if (content) {
-    // Raw data from a write point has been found incompressible. Data in an SLC-mode block came
-    // through
-    // the sync log, which never tries. Without that mode, the two cannot be told apart here.
-    const bool worth_trying = extent.kind == ExtentKind::zstd || extent.at.mode == CellMode::slc;
-    written =
-        co_await data_.writer.write(Stream::moved, extent.units.first,
-                                    content->slice(0, extent.end_byte() - extent.first_byte()),
-                                    worth_trying && store_.options().compress);
-  } else if (extent.kind == ExtentKind::raw && extent.units.count() > 1 &&
-             !blocks_[extent.at.block].record.lost) {
-    co_return co_await move_unit_by_unit(file, extent);
-  } else {
-    health_log_.note_damage(file, extent.units);
-    written->extents.push_back({.kind = ExtentKind::lost, .units = extent.units});
-  }
-  if (!written) co_return fail(written.error());
-  co_return co_await remap(file, extent, written->extents);
-}
-
-Task<Result<>> Mover::move_unit_by_unit(InodeId file, Extent extent) {
-  for (uint64_t unit = extent.units.first; unit < extent.units.end; ++unit) {
-    Extent part = extent.slice({unit, unit + 1});
-    CO_TRY(co_await move(file, std::move(part)));
+Task<Result<>> Mover::read_survivors(OwnerItem item, BlockId block, Sources& sources) {
+  const Location at{.block = block, .offset = static_cast<uint32_t>(item.key.offset)};
+  const auto look_up = [&](Transaction& tx) { return find_survivors(tx, item.owner, at); };
+  CO_TRY_ASSIGN(std::vector<Extent> survivors,
+                co_await store_.run<std::vector<Extent>>(Access::read, look_up));
+  for (Extent& extent : survivors) {
+    sources.push_back(start_reading(item.owner.inode, std::move(extent)));
   }
   co_return {};
 }
 
-Task<Result<>> Mover::remap(InodeId file, const Extent& old, std::span<const Extent> replacements) {
-  return store_.run<void>(
-      Access::background, [file, &old, replacements](Transaction& tx) -> Result<> {
-        for (const Extent& replacement : replacements) {
-          TRY_ASSIGN(const std::vector<Extent> current, find_extents(tx, file, replacement.units));
-          bool mapped_any = false;
-          for (const Extent& survivor : current) {
-            // A compressed cluster is shorter than its units, so a raw overwrite of one of them can
-            // come to lie just where that unit would if the cluster were raw.
-            if (survivor.kind != old.kind || !came_from(survivor, old.at, old.units.first))
-              continue;
-            Extent part = replacement.slice(survivor.units);
-            if (part.units.end == survivor.units.end)
-              part.shorten_last_unit(survivor.last_unit_bytes);
-            TRY(map_extent(tx, file, part));
-            mapped_any = true;
-          }
-          if (mapped_any) TRY(record_owner(tx, file, replacement));
-        }
-        return {};
-      });
+Mover::Source Mover::start_reading(InodeId file, Extent extent) {
+  BlockTable::Pin pin = blocks_.pin(extent.at.block);
+  Task<Result<Buffer>> content = is_whole_cluster(extent)
+                                     ? data_.reader.read_as_stored(extent, Priority::ahead)
+                                     : data_.reader.read(extent, Priority::ahead);
+  return {file, std::move(extent), std::move(pin), std::move(content)};
+}
+
+Task<Result<>> Mover::move(InodeId file, Extent extent) {
+  Sources sources;
+  sources.push_back(start_reading(file, std::move(extent)));
+  return move_sources(std::move(sources));
+}
+
+Task<Result<>> Mover::move_sources(Sources sources) {
+  std::vector<Content> contents;
+  std::vector<const Source*> intact;  // One for each content.
+  contents.reserve(sources.size());
+  intact.reserve(sources.size());
+  for (const Source& source : sources) {
+    const Result<Buffer> read = co_await source.content;
+    if (health_.device_failed()) co_return health_.report_device_failure();
+    if (!read) {
+      CO_TRY(co_await move_damaged(source.file, source.extent));
+      continue;
+    }
+    contents.push_back(content_to_move(source.extent, *read, store_.options().compress));
+    intact.push_back(&source);
+  }
+  if (contents.empty()) co_return {};
+
+  CO_TRY_ASSIGN(const WrittenExtents written,
+                co_await data_.writer.write(Stream::moved, std::move(contents)));
+  co_return co_await store_.run<void>(Access::background, [&](Transaction& tx) -> Result<> {
+    for (size_t i = 0; i < written.extents.size(); ++i) {
+      const Source& source = *intact[written.contents[i]];
+      TRY(remap(tx, source.file, source.extent, written.extents[i]));
+    }
+    return {};
+  });
+}
+
+// Saves each unit that can be read by itself.
+Task<Result<>> Mover::move_damaged(InodeId file, Extent extent) {
+  if (extent.kind == ExtentKind::raw && extent.units.count() > 1 &&
+      !blocks_[extent.at.block].record.lost) {
+    for (uint64_t unit = extent.units.first; unit < extent.units.end; ++unit) {
+      Extent part = extent.slice({unit, unit + 1});
+      CO_TRY(co_await move(file, std::move(part)));
+    }
+    co_return {};
+  }
+  health_log_.note_damage(file, extent.units);
+  const Extent lost{.kind = ExtentKind::lost, .units = extent.units};
+  co_return co_await store_.run<void>(
+      Access::background, [&](Transaction& tx) { return remap(tx, file, extent, lost); });
 }
 
 Task<Result<>> Mover::erase_owners(BlockId block) {

@@ -32,10 +32,21 @@ class Mover {
     Owner owner;
   };
 
+  // An extent that is being read, in order to be moved.
+  struct Source {
+    InodeId file{};
+    Extent extent;
+    BlockTable::Pin pin;
+    Task<Result<Buffer>> content;
+  };
+  using Sources = std::vector<Source>;
+
   Task<Result<std::vector<OwnerItem>>> next_owners(Key from, BlockId block);
-  Task<> move_owned(Job& job, OwnerItem item);
-  Task<Result<>> move_unit_by_unit(InodeId file, Extent extent);
-  Task<Result<>> remap(InodeId file, const Extent& old, std::span<const Extent> replacements);
+  Task<> move_owned(Job& job, std::span<const OwnerItem> items);
+  Task<Result<>> read_survivors(OwnerItem item, BlockId block, Sources& sources);
+  Source start_reading(InodeId file, Extent extent);
+  Task<Result<>> move_sources(Sources sources);
+  Task<Result<>> move_damaged(InodeId file, Extent extent);
   Task<Result<>> erase_owners(BlockId block);
 
   Store& store_;

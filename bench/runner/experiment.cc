@@ -233,9 +233,8 @@ std::unique_ptr<IoGroups> free_baseline_reads(const Experiment& experiment, Resu
   if (!(*groups)->separates_threads()) {
     results.warnings.emplace_back(
         "With version 2 of control groups all threads share one I/O group. A read of the "
-        "baseline's "
-        "can then still wait behind another thread's write during a flush. That time is part of "
-        "what the loop device is shown to add to a read.");
+        "baseline's can then still wait behind another thread's write during a flush. That time is "
+        "part of what the loop device is shown to add to a read.");
   }
   results.settings.emplace_back("I/O control groups", (*groups)->separates_threads()
                                                           ? "one for each thread"

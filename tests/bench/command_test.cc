@@ -111,6 +111,21 @@ TEST_F(BenchCommand, TheBoundRunsEverySuiteAndHasNoFlash) {
   expect_nothing_left();
 }
 
+TEST_F(BenchCommand, MountOptionsReachBarefsAndThoseOfFuseTheBoundToo) {
+  ASSERT_TRUE(exits_with(
+      0, bench({"files", "--workloads=search-tree,append", "--stacks=barefs,ideal", "--repeats=1",
+                "--states=fresh", "--mount-option=no_open,writeback_cache,commit=1"})));
+  const nlohmann::json json = results();
+  EXPECT_THAT(json["stacks"][0]["description"], HasSubstr("writeback_cache, -o commit=1"));
+  EXPECT_THAT(json["stacks"][1]["description"], testing::EndsWith("no_open, -o writeback_cache"));
+  ASSERT_EQ(json["cases"].size(), 2U);
+  for (const nlohmann::json& one : json["cases"]) {
+    EXPECT_EQ(one["stacks"]["barefs"]["runs"][0]["operations"],
+              one["stacks"]["ideal"]["runs"][0]["operations"]);
+  }
+  expect_nothing_left();
+}
+
 TEST_F(BenchCommand, FlashWithoutSlcModeLeavesOutTheFtlThatNeedsIt) {
   if (!path_exists("/dev/loop-control")) GTEST_SKIP() << "the baseline needs loop devices";
   ASSERT_TRUE(exits_with(0, bench({"files", "--profile", "minflash-mlc", "--workloads",
@@ -174,6 +189,8 @@ TEST_F(BenchCommand, BadInputIsNamedBeforeAnyRunAndEarlierResultsStay) {
       {{"ycsb", "--clients", "1,0"}, "--clients"},
       {{"ycsb", "-P", scratch("absent")}, "absent: No such file"},
       {{"fio", "--states", "old"}, "--states"},
+      {{"fio", "--mount-option", "turbo"}, "turbo"},
+      {{"fio", "--mount-option", "timing=off"}, "cannot mount with timing=off"},
       {{"fio", "--repeats", "0"}, "--repeats"},
       {{"targets", "--only", "everything"}, "no part \"everything\""}};
   for (const auto& [words, cause] : cases) {

@@ -29,7 +29,7 @@ SqlValues ledger_row(uint64_t writer, uint64_t number) {
   return {key, std::string(text_of(body))};
 }
 
-class DatabasePowerCut : public ImageTest {
+class DatabasePowerCut : public ImageTest, public testing::WithParamInterface<std::string> {
  protected:
   DatabaseServer start_server() {
     return must(DatabaseServer::start(program_, path("db"),
@@ -97,14 +97,14 @@ class DatabasePowerCut : public ImageTest {
   std::array<std::atomic<uint64_t>, kLedgerWriters> committed_{};
 };
 
-TEST_F(DatabasePowerCut, EveryCommittedRowSurvives) {
+TEST_P(DatabasePowerCut, EveryCommittedRowSurvives) {
   const char* asked = std::getenv("BAREFS_DATABASE_CUTS");
   const uint64_t cuts = asked != nullptr ? std::strtoull(asked, nullptr, 10) : 3;
   ASSERT_GT(cuts, 0U);
   format({"--size", "1G"});
   mount();
   create_database();
-  remount("timing=real");  // So that programs are in flight when the cut comes.
+  remount("timing=real" + GetParam());  // So that programs are in flight when the cut comes.
 
   Random random(1);
   for (uint64_t cut = 0; cut < cuts; ++cut) {
@@ -114,10 +114,13 @@ TEST_F(DatabasePowerCut, EveryCommittedRowSurvives) {
     ASSERT_NO_FATAL_FAILURE(commit_until_a_cut(std::move(server), random.between(200, 2000)));
     unmount();
     ASSERT_TRUE(is_clean());
-    mount("timing=real");
+    mount("timing=real" + GetParam());
   }
   expect_every_committed_row(start_server());
 }
+
+INSTANTIATE_TEST_SUITE_P(Database, DatabasePowerCut,
+                         testing::Values("", ",no_open,writeback_cache"));
 
 }  // namespace
 }  // namespace barefs::bench

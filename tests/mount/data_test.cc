@@ -30,17 +30,6 @@ class Data : public MountTest {
     }
     return errno;
   }
-
-  // The requests that reach the daemon while `work` runs.
-  std::map<std::string, uint64_t> requests_during(const std::function<void()>& work) {
-    const nlohmann::json before = stat_report().at("requests");
-    work();
-    std::map<std::string, uint64_t> counts = stat_report().at("requests");
-    for (auto& [kind, count] : counts) {
-      count -= before.at(kind).get<uint64_t>();
-    }
-    return counts;
-  }
 };
 
 TEST_F(Data, WriteOnlyChangesToAnUncachedFileKeepTheOtherBytes) {
@@ -277,7 +266,6 @@ TEST_F(Data, AWriteAndItsSyncAreTwoRequests) {
       ASSERT_EQ(::fdatasync(file.get()), 0);
     }
   });
-  std::erase_if(requests, [](const auto& kind) { return kind.second == 0; });
   EXPECT_EQ(requests, (std::map<std::string, uint64_t>{{"fsync", 100}, {"write", 100}}));
 }
 

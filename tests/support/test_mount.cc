@@ -85,6 +85,16 @@ nlohmann::json ImageTest::stat_report() const {
   return nlohmann::json::parse(must(run_program({barefs_program(), "stat", "--json", target})));
 }
 
+std::map<std::string, uint64_t> ImageTest::requests_during(
+    const std::function<void()>& work) const {
+  const nlohmann::json before = stat_report().at("requests");
+  work();
+  std::map<std::string, uint64_t> counts = stat_report().at("requests");
+  for (auto& [kind, count] : counts) count -= before.at(kind).get<uint64_t>();
+  std::erase_if(counts, [](const auto& kind) { return kind.second == 0; });
+  return counts;
+}
+
 testing::AssertionResult ImageTest::is_clean() const {
   return exits_with(0, run_barefs({"fsck", "-n", "-f", image()}));
 }

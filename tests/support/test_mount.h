@@ -10,6 +10,9 @@
 #include <gtest/gtest.h>
 #include <sys/types.h>
 
+#include <cstdint>
+#include <functional>
+#include <map>
 #include <nlohmann/json_fwd.hpp>
 #include <string>
 
@@ -49,6 +52,9 @@ class ImageTest : public testing::Test {
   [[nodiscard]] bool is_mounted() const;
   [[nodiscard]] pid_t daemon_pid() const;
   [[nodiscard]] nlohmann::json stat_report() const;
+
+  // The requests of each kind that reach the daemon while `work` runs, where there are any.
+  std::map<std::string, uint64_t> requests_during(const std::function<void()>& work) const;
 
   // A full check that changes nothing.
   [[nodiscard]] testing::AssertionResult is_clean() const;

@@ -109,8 +109,9 @@ class Connection : Immovable {
   // It does not block.
   bool expire_attributes(uint64_t inode);
 
-  // Makes the kernel send us its dirty pages of a range, and drop the range from its cache.
-  Task<> write_back(uint64_t inode, uint64_t offset, uint64_t length);
+  // Makes the kernel send us its dirty pages of a range, and drop the range from its cache. A
+  // length of 0 reaches to the end of the file.
+  Task<> write_back(uint64_t inode, uint64_t offset, uint64_t length = 0);
 
   // How many requests of each kind have arrived.
   [[nodiscard]] std::map<std::string, uint64_t> request_counts() const;

@@ -8,7 +8,7 @@ namespace barefs::fs {
 // by the age, which leaves young data a while to die by itself. This lies between the two.
 double victim_score(const VictimFigures& block) {
   // Greedy cleaning, at 0, programs 5% more in barefs-tune's `skewed`, and the same in `uniform`.
-  // At 0.5 `skewed` programs a further 4% less, so this weight errs on the side of greed.
+  // This weight is not the best for every load: at 0.5 `skewed` programs a further 4% less.
   constexpr double kAgeWeight = 0.125;
   constexpr double kLeastReward = 1e-9;  // Keeps a full block from dividing by zero.
   const double reward = std::pow(static_cast<double>(block.age + 1), kAgeWeight) *

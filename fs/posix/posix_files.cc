@@ -62,10 +62,15 @@ Task<Result<>> PosixFiles::remove(InodeId directory, std::string name) {
 Task<Result<>> PosixFiles::rename(InodeId from, std::string old_name, InodeId to,
                                   std::string new_name, RenameMode mode,
                                   std::optional<Caller> whiteout_owner) {
-  CO_TRY(co_await find_removable(from, old_name));
+  CO_TRY_ASSIGN(const Attributes moved, co_await find_removable(from, old_name));
   CO_TRY(co_await get_if(to, check_may_add_to));
   const Result<Attributes> replaced = co_await find_removable(to, new_name);
   if (!replaced && replaced.error().code != ENOENT) co_return fail(replaced.error());
+  // The caller may not know yet that the volume was too full for what it wrote to the replacement.
+  if (replaced && mode != RenameMode::no_replace && cached_writes_.lacks_bytes(moved.id))
+    co_return fail(ENOSPC);
+  if (replaced && mode == RenameMode::exchange && cached_writes_.lacks_bytes(replaced->id))
+    co_return fail(ENOSPC);
   std::optional<NewInode> whiteout;
   if (whiteout_owner) {
     const NewInode device_zero{.mode = S_IFCHR};
@@ -86,6 +91,7 @@ Task<Result<Attributes>> PosixFiles::change(Caller caller, InodeId id, StatusCha
   if (change.call == SystemCall::chown) CO_TRY(check_chown_may_drop_set_id(before, caller));
   if (change.size) {
     CO_TRY(co_await volume_.ranges().truncate(id, *change.size));
+    cached_writes_.note_settled(id, *change.size, UINT64_MAX);
   }
   if (wanted.permissions) {
     const uint32_t permissions = *wanted.permissions;
@@ -123,22 +129,30 @@ Task<Result<size_t>> PosixFiles::write(Writer writer, Attributes file, uint64_t 
   const bool with_capabilities = !writer.has_dropped_capabilities || is_append_only(file.inode);
   if (has_set_id(file.inode) || with_capabilities)
     CO_TRY(co_await drop_privileges(writer.caller, file, with_capabilities));
-  co_return co_await write_data(file.id, offset, bytes);
+  co_return co_await write_data(file, offset, bytes);
 }
 
 Task<Result<size_t>> PosixFiles::write_from_cache(Attributes file, uint64_t offset, Buffer bytes) {
   CO_TRY(check_may_add_to(file.inode));
-  if (!is_append_only(file.inode)) co_return co_await write_data(file.id, offset, bytes);
-  CO_TRY(co_await cached_appends_.check(file, offset, bytes.view()));
-  CO_TRY(co_await drop_capabilities(file.id));
-  CO_TRY_ASSIGN(const size_t taken, co_await write_data(file.id, offset, bytes));
-  cached_appends_.note_written(file.id, offset, taken);
+  if (is_append_only(file.inode)) {
+    CO_TRY(co_await cached_writes_.check_appends(file, offset, bytes.view()));
+    CO_TRY(co_await drop_capabilities(file.id));
+  }
+  const Result<size_t> taken = co_await write_data(file, offset, bytes);
+  if (options_.client_caches_writes && taken.value_or(0) < bytes.size())
+    cached_writes_.note_lost(file.id, offset + taken.value_or(0), offset + bytes.size());
   co_return taken;
 }
 
-Task<Result<size_t>> PosixFiles::write_data(InodeId id, uint64_t offset, Buffer bytes) {
+Task<Result<size_t>> PosixFiles::write_data(const Attributes& file, uint64_t offset, Buffer bytes) {
   orphans_.make_room(bytes.size());
-  return volume_.data().write(id, offset, std::move(bytes), !options_.client_keeps_times);
+  const bool is_cached = options_.client_caches_writes;
+  if (is_cached && is_append_only(file.inode) && offset > file.inode.size)
+    cached_writes_.note_gap(file.id, file.inode.size, offset);
+  CO_TRY_ASSIGN(const size_t taken,
+                co_await volume_.data().write(file.id, offset, std::move(bytes), !is_cached));
+  cached_writes_.note_settled(file.id, offset, offset + taken);
+  co_return taken;
 }
 
 Task<Result<>> PosixFiles::allocate(Caller caller, InodeId id, AllocateMode mode, uint64_t offset,

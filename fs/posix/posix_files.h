@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "fs/posix/cached_appends.h"
+#include "fs/posix/cached_writes.h"
 #include "fs/posix/orphans.h"
 #include "fs/posix/posix_rules.h"
 #include "fs/volume/volume.h"
@@ -18,8 +18,8 @@ struct PosixOptions {
   AtimePolicy directory_atime = AtimePolicy::relative;
   bool sync_directories = false;  // A change of names is durable before it returns.
 
-  // The client moves a file's times for each write, and sends them later as a change.
-  bool client_keeps_times = false;
+  // The client answers a write by itself, and moves the file's times. It sends both on later.
+  bool client_caches_writes = false;
 };
 
 // chmod, chown, truncate and utimes, in any combination.
@@ -47,7 +47,7 @@ class PosixFiles {
         options_(options),
         expire_(expire),
         orphans_(volume, expire),
-        cached_appends_(volume.data()) {}
+        cached_writes_(volume.data()) {}
 
   void set_options(const PosixOptions& options) { options_ = options; }
 
@@ -75,7 +75,7 @@ class PosixFiles {
 
   // The client has dropped its last reference to an inode.
   void forget(InodeId id) {
-    cached_appends_.forget(id);
+    cached_writes_.forget(id);
     orphans_.note_forgotten(id);
   }
 
@@ -105,7 +105,7 @@ class PosixFiles {
   Task<Result<Attributes>> find_removable(InodeId directory, std::string name);
   Task<Result<>> drop_privileges(Caller caller, Attributes file, bool with_capabilities);
   Task<Result<>> drop_capabilities(InodeId id);
-  Task<Result<size_t>> write_data(InodeId id, uint64_t offset, Buffer bytes);
+  Task<Result<size_t>> write_data(const Attributes& file, uint64_t offset, Buffer bytes);
   Task<Result<>> sync_if_asked(InodeId directory);
   Task<Result<Bytes>> stored_xattr(InodeId id, std::string_view name);
   Task<Result<NewInode>> as_child_of(InodeId directory, Caller caller, NewInode child);
@@ -114,7 +114,7 @@ class PosixFiles {
   PosixOptions options_;
   std::function<bool(InodeId)> expire_;
   Orphans orphans_;
-  CachedAppends cached_appends_;
+  CachedWrites cached_writes_;
 };
 
 }  // namespace barefs::fs

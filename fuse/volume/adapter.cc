@@ -41,7 +41,7 @@ fs::PosixOptions posix_options_of(unsigned long mount_flags, Features features) 
   return {.file_atime = atime,
           .directory_atime = has(MS_NODIRATIME) ? fs::AtimePolicy::never : atime,
           .sync_directories = has(MS_SYNCHRONOUS | MS_DIRSYNC),
-          .client_keeps_times = features.writeback_cache};
+          .client_caches_writes = features.writeback_cache};
 }
 
 }  // namespace

@@ -85,8 +85,11 @@ fs::StatusChange status_change_of(const struct stat& wanted, int fields, fs::Tim
 }
 
 Task<Result<>> on_setattr(Request request, fs::InodeId id, const struct stat* wanted, int fields,
-                          OpenFlags /*flags*/) {
+                          OpenFlags flags) {
   fs::StatusChange change = status_change_of(*wanted, fields, request.files().now());
+  // That is how the kernel sends the times of cached writes. utimensat(2) comes without a handle.
+  if (flags.handle && fields == (FUSE_SET_ATTR_MTIME | FUSE_SET_ATTR_CTIME))
+    change.only_touches = true;
   const fs::Caller caller = request.caller();
   const bool has_no_field = (fields & ~FUSE_SET_ATTR_CTIME) == 0;
   if (has_no_field || change.attributes.uid || change.attributes.gid) {

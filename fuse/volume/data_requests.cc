@@ -48,7 +48,7 @@ Task<Result<>> take_cached_pages(Request request, fs::Attributes file, uint64_t 
   const Result<size_t> taken = all_or_error(
       co_await request.files().write_from_cache(file, offset, bytes), offset, bytes.size());
   request.reply_written(taken);
-  if (!taken) co_await request.connection().write_back(number_of(file.id), offset, bytes.size());
+  if (!taken) co_await request.cache().drop_whole(request.connection(), file.id);
   co_return {};
 }
 
@@ -99,6 +99,9 @@ Task<Result<>> on_fallocate(Request request, fs::InodeId id, int mode, uint64_t 
   }
   const bool keep_size = (mode & FALLOC_FL_KEEP_SIZE) != 0;
   const fs::Caller caller = request.caller();
+  // Once the file has grown over them, cached appends would look like overwrites.
+  CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
+  if (fs::is_append_only(found.inode)) co_await request.collect_cached_writes(id);
   co_return request.reply(
       co_await request.files().allocate(caller, id, action, offset, length, keep_size));
 }

@@ -36,10 +36,9 @@ Task<> KernelCache::drop_refused(Connection& connection, fs::Attributes file, ui
 }
 
 Task<> KernelCache::drop_whole(Connection& connection, fs::InodeId id) {
-  constexpr uint64_t kToTheEnd = 0;
   if (!dropping_.insert_or_assign(id, true).second) co_return;
   while (std::exchange(dropping_[id], false)) {
-    co_await connection.write_back(number_of(id), 0, kToTheEnd);
+    co_await connection.write_back(number_of(id), 0);
   }
   dropping_.erase(id);
 }

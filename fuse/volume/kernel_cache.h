@@ -48,6 +48,10 @@ class KernelCache {
   Task<> drop_refused(Connection& connection, fs::Attributes file, uint64_t offset, uint64_t end,
                       std::function<void()> reply);
 
+  // Drops all of a file. If that is under way already, it asks for another round and returns at
+  // once, so that calls never queue up.
+  Task<> drop_whole(Connection& connection, fs::InodeId id);
+
  private:
   // Files share the slots of both tables by their numbers, which bounds the memory at 160 KiB. A
   // collision in this one costs only a drop that was not needed.
@@ -57,8 +61,6 @@ class KernelCache {
   static constexpr Nanos kLongestLead = std::chrono::seconds(1);
 
   static size_t slot_of(fs::InodeId id) { return number_of(id) % kSlots; }
-
-  Task<> drop_whole(Connection& connection, fs::InodeId id);
 
   EventLoop& loop_;
   std::vector<Nanos> racing_until_ = std::vector<Nanos>(kSlots);

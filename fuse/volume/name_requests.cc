@@ -89,8 +89,7 @@ Task<Result<>> on_remove(Request request, fs::InodeId directory, std::string nam
 Task<> expire_listing(Request request, fs::InodeId parent, std::string name) {
   const Result<fs::Attributes> moved = co_await request.volume().names().lookup(parent, name);
   if (!moved || !moved->inode.is_directory()) co_return;
-  constexpr uint64_t kToTheEnd = 0;
-  co_await request.connection().write_back(number_of(moved->id), 0, kToTheEnd);
+  co_await request.connection().write_back(number_of(moved->id), 0);
 }
 
 // A file that replaces another must not outlive a power cut without its data. The kernel hands its

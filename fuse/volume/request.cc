@@ -79,9 +79,8 @@ double Request::cache_seconds_for(const fs::Inode& inode) const {
 }
 
 Task<> Request::collect_cached_writes(fs::InodeId id, uint64_t offset) const {
-  constexpr uint64_t kToTheEnd = 0;
   if (connection_->features().writeback_cache)
-    co_await connection_->write_back(number_of(id), offset, kToTheEnd);
+    co_await connection_->write_back(number_of(id), offset);
 }
 
 Result<> Request::check_opens_files() const {
@@ -96,7 +95,8 @@ void Request::reply_opened(OpenFlags flags, const fuse_entry_param* entry) const
   const int access = flags.bits & O_ACCMODE;
   const bool is_uncached = access != O_RDONLY && (flags.bits & (O_DIRECT | O_DSYNC)) != 0 &&
                            connection_->has_uncached_handles() &&
-                           !connection_->features().writeback_cache;
+                           !connection_->features().writeback_cache &&
+                           !connection_->features().no_open;
   uint64_t handle = 0;
   if (access == O_RDONLY || access == O_RDWR) handle |= OpenFlags::may_read;
   if (is_uncached) handle |= OpenFlags::uncached;

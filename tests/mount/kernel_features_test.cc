@@ -47,6 +47,12 @@ class WritebackCache : public KernelFeatures {
     KernelFeatures::SetUp();
     if (!IsSkipped()) start("writeback_cache");
   }
+
+  void leave_free(uint64_t bytes) const {
+    const FileDescriptor ballast = open_file(path("ballast"), O_WRONLY | O_CREAT);
+    const auto length = static_cast<off_t>(free_bytes(directory()) - bytes);
+    ASSERT_EQ(::fallocate(ballast.get(), 0, 0, length), 0);
+  }
 };
 
 class EitherFeature : public KernelFeatures, public testing::WithParamInterface<const char*> {
@@ -87,12 +93,54 @@ TEST_F(WritebackCache, GathersSmallWrites) {
 }
 
 TEST_F(WritebackCache, ReportsAFullVolumeAtTheSync) {
-  const FileDescriptor ballast = open_file(path("ballast"), O_WRONLY | O_CREAT);
-  ASSERT_EQ(::fallocate(ballast.get(), 0, 0, static_cast<off_t>(free_bytes(directory()) - kMiB)),
-            0);
+  leave_free(kMiB);
   const FileDescriptor file = open_file(path("a"), O_WRONLY | O_CREAT);
   write_at(file, 0, noise(2 * kMiB));
   EXPECT_EQ(errno_of(::fsync(file.get())), ENOSPC);
+}
+
+TEST_F(WritebackCache, ReplacesNoFileByOneThatDidNotFitUntilThatIsWrittenAgain) {
+  put_file(path("a"), "old");
+  leave_free(kMiB);
+  const FileDescriptor draft = open_file(path("draft"), O_WRONLY | O_CREAT);
+  write_at(draft, 0, noise(2 * kMiB));
+  EXPECT_EQ(errno_of(std::rename(path("draft").c_str(), path("a").c_str())), ENOSPC);
+  EXPECT_EQ(contents_of(path("a")), "old");
+
+  ASSERT_EQ(::unlink(path("ballast").c_str()), 0);
+  write_at(draft, 0, noise(2 * kMiB));
+  EXPECT_EQ(errno_of(std::rename(path("draft").c_str(), path("a").c_str())), 0);
+  EXPECT_TRUE(contents_of(path("a")) == noise(2 * kMiB));
+}
+
+TEST_F(WritebackCache, KeepsACachedAppendThatAnotherWayOfGrowingOvertakes) {
+  const std::string page = noise(4096);
+  for (const std::string name : {"allocated", "direct"}) {
+    put_file(path(name), "");
+    set_flags(name, FS_APPEND_FL);
+    const FileDescriptor log = open_file(path(name), O_WRONLY | O_APPEND);
+    write_at(log, 0, page);
+    if (name == "allocated") {
+      ASSERT_EQ(::fallocate(log.get(), 0, 0, 8192), 0);
+    } else {
+      write_at(open_file(path(name), O_WRONLY | O_APPEND | O_DIRECT), 0, std::string(4096, '\0'));
+    }
+    EXPECT_EQ(errno_of(::fsync(log.get())), 0) << name;
+    EXPECT_TRUE(contents_of(path(name)) == page + std::string(4096, '\0')) << name;
+  }
+}
+
+TEST_F(WritebackCache, AGapThatWasFilledIsNoLongerOpenToOverwrites) {
+  const FileDescriptor early = open_file(path("a"), O_RDWR | O_CREAT);
+  set_flags("a", FS_APPEND_FL);
+  write_at(early, 8192, "end");
+  ASSERT_EQ(::fsync(early.get()), 0);
+  set_flags("a", 0);
+  write_at(early, 0, "first");
+  ASSERT_EQ(::fsync(early.get()), 0);
+  set_flags("a", FS_APPEND_FL);
+  write_at(early, 0, "x");
+  EXPECT_EQ(errno_of(::fsync(early.get())), EPERM);
 }
 
 TEST_F(WritebackCache, SeekingFindsDataThatOnlyTheKernelHas) {

@@ -17,8 +17,8 @@ class Mover {
       : store_(store), blocks_(blocks), health_(health), health_log_(health_log), data_(data) {}
 
   // Moves everything out of a block that no write point writes to, and erases its owner records.
-  // Returns false if `progress` stopped it. The block is unused afterwards, but needed until the
-  // journal is flushed.
+  // Returns false if `progress` stopped it. The block is unused afterwards, but a recovery needs
+  // it until the record of the moves has a second copy: a recap, or a checkpoint.
   Task<Result<bool>> empty_block(BlockId block, Progress progress);
 
   // Moves an extent that was looked up in this turn of the event loop. What is overwritten

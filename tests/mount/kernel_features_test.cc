@@ -80,7 +80,7 @@ TEST_F(NoOpen, OpensAnImmutableFileForWritingButRefusesTheWrite) {
 }
 
 TEST_F(WritebackCache, GathersSmallWrites) {
-  const FileDescriptor file = open_file(path("a"), O_WRONLY | O_CREAT);
+  FileDescriptor file = open_file(path("a"), O_WRONLY | O_CREAT);
   const std::string text = noise(kMiB);
   auto requests = requests_during([&] {
     for (uint64_t at = 0; at < text.size(); at += 512) write_at(file, at, text.substr(at, 512));
@@ -88,6 +88,7 @@ TEST_F(WritebackCache, GathersSmallWrites) {
   });
   EXPECT_LT(requests["write"], 100U);
   EXPECT_LT(requests["getxattr"], 10U);
+  file.reset();
   remount();
   EXPECT_TRUE(contents_of(path("a")) == text);
 }
@@ -176,8 +177,9 @@ TEST_P(EitherFeature, KeepsWhatWasSyncedWhenTheDaemonIsKilled) {
     write_at(synced, 0, noise(100'000));
     ASSERT_EQ(::fsync(synced.get()), 0);
     write_at(each, 0, noise(5000));
-    crash();
+    kill_daemon();
   }
+  unmount();
   mount();
   EXPECT_TRUE(contents_of(path("synced")) == noise(100'000));
   EXPECT_TRUE(contents_of(path("each")) == noise(5000));
@@ -190,8 +192,9 @@ TEST_P(EitherFeature, NeverLeavesAReplacedFileEmptyEvenIfItsReplacementIsStillOp
     write_at(draft, 0, noise(100'000));
     ASSERT_EQ(std::rename(path("draft").c_str(), path("a").c_str()), 0);
     ASSERT_EQ(::fsync(open_file(directory(), O_RDONLY).get()), 0);
-    crash();
+    kill_daemon();
   }
+  unmount();
   mount();
   EXPECT_TRUE(contents_of(path("a")) == noise(100'000));
 }

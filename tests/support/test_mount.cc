@@ -66,10 +66,14 @@ void ImageTest::remount(const std::string& options) {
   mount(options);
 }
 
-void ImageTest::crash() {
+void ImageTest::kill_daemon() const {
   const pid_t daemon = daemon_pid();
   ASSERT_EQ(::kill(daemon, SIGKILL), 0);
   await_exit(daemon);
+}
+
+void ImageTest::crash() {
+  kill_daemon();
   unmount();
 }
 

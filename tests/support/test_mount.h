@@ -48,6 +48,7 @@ class ImageTest : public testing::Test {
 
   // kill -9, then clears the dead mount away.
   void crash();
+  void kill_daemon() const;  // And leaves the dead mount, for files that are still open.
 
   [[nodiscard]] bool is_mounted() const;
   [[nodiscard]] pid_t daemon_pid() const;

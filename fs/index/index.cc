@@ -142,17 +142,19 @@ Result<Index::Leaf> Index::find_leaf(Key key, Key last_wanted, NodeLoads& loads)
   return fail(EINPROGRESS);
 }
 
+// An attempt may skip a node that an earlier one needed, since an inode may be decoded already. The
+// next may need it again, so nodes stay held for as long as the cache has them, which is until the
+// tree drops them.
 Task<Result<>> Index::load_missing(NodeLoads& loads) {
-  std::vector<NodePtr> held;
-  for (const Checksum checksum : loads.visited) held.push_back(cache_.hold(checksum));
-  loads.held = std::move(held);
+  for (const Checksum checksum : loads.visited) loads.held[checksum] = cache_.hold(checksum);
+  absl::erase_if(loads.held, [this](const auto& held) { return !cache_.hold(held.first); });
   loads.visited.clear();
 
   const std::optional<NodeRef> root_before = root_;
   const NodeRef wanted = *std::exchange(loads.missing, std::nullopt);
   Result<NodePtr> node = co_await cache_.load(wanted);
   if (node) {
-    loads.held.push_back(std::move(*node));
+    loads.held[wanted.checksum] = std::move(*node);
   } else if (root_ == root_before) {  // Else the node may just be gone with the old tree.
     co_return fail(node.error());
   }

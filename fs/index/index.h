@@ -6,6 +6,7 @@
 // that never interleave, and there are no locks.
 #pragma once
 
+#include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 #include <absl/functional/function_ref.h>
 
@@ -25,7 +26,7 @@ namespace barefs::fs {
 struct NodeLoads {
   std::optional<NodeRef> missing;
   absl::InlinedVector<Checksum, 16> visited;  // In this attempt.
-  std::vector<NodePtr> held;                  // So that the next attempt gets further.
+  absl::flat_hash_map<Checksum, NodePtr> held;                // So that the next attempt gets further.
   uint32_t leaves_ahead = 0;                  // To prefetch when a leaf is missing.
 };
 

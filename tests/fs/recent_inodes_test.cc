@@ -44,6 +44,20 @@ TEST(RecentInodes, TellFilesThatShareASlotApartAndSeeEachAttribute) {
   }
 }
 
+TEST(RecentInodes, ThatPushEachOtherOutDoNotKeepATransactionLoadingForEver) {
+  Rig rig(emu::tiny_profile(), {.node_cache_bytes = 1});
+  std::vector<InodeId> files;
+  for (int number = 0; number < 600; ++number) files.push_back(rig.create(std::to_string(number)));
+  rig.remount();
+  int attempts = 0;
+  const auto load_two_that_share_a_slot = [&](Transaction& tx) -> Result<> {
+    if (++attempts > 1000) return fail(ELOOP);
+    for (const size_t number : {0U, 256U, 599U}) TRY(load_inode(tx, files[number]));
+    return {};
+  };
+  EXPECT_TRUE(rig.run(rig->store().run(Access::read, load_two_that_share_a_slot)));
+}
+
 TEST(RecentInodes, SpareAWriteEveryLookupButThatOfItsExtents) {
   Rig rig;
   const InodeId file = rig.create("a");

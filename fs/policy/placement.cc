@@ -38,13 +38,15 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
 
 // stripe_width() shares out two fifths of the spare blocks among four write points, but a bulk load
 // keeps only two of them busy: its own and the cleaner's. So either may open a lane for every four
-// spare blocks, while the lanes of all write points stay within those two fifths.
-// Without this, `small-in-order` runs at 53% of the speed.
+// spare blocks, while the lanes of all write points stay within those two fifths. A stripe is never
+// wider than on an empty volume, where it fits into the over-provisioning: a file that is rewritten
+// in order frees no block until a whole stripe of it is done.
+// Without this, `small-in-order` runs at 61% of the speed, but programs 15% less.
 uint32_t lanes_for_bulk(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
                         const BlockBudget& budget) {
   if (budget.open >= budget.spare * 2 / 5) return 0;
   if (budget.headroom(Claim::user) <= topology.layout.journal_batch) return 0;
-  return std::min(stripe_width(topology, dies, budget.spare * 10 / 4),
+  return std::min(stripe_width(topology, dies, std::min(budget.total, budget.spare * 10 / 4)),
                   static_cast<uint32_t>(backlog_bytes / kBurstBytes));
 }
 

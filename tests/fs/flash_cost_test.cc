@@ -189,8 +189,12 @@ uint64_t bytes_moved_by_a_rewrite(uint64_t seed) {
   const InodeId file = rig.create("file");
   const InodeId ballast = rig.create("ballast");
   const Bytes piece = noise(64 * kKiB, 1);
+  const auto write_piece = [&](InodeId id, uint64_t number) {
+    rig.write(id, number * piece.size(), piece);
+    rig.idle(2ms);  // A writer that outruns the flash gets wider stripes, and pays for those.
+  };
   const auto write_in_order = [&](InodeId id, uint64_t pieces) {
-    for (uint64_t i = 0; i < pieces; ++i) rig.write(id, i * piece.size(), piece);
+    for (uint64_t i = 0; i < pieces; ++i) write_piece(id, i);
     rig.sync(id);
   };
   constexpr uint64_t kFilePieces = 2000;
@@ -199,7 +203,7 @@ uint64_t bytes_moved_by_a_rewrite(uint64_t seed) {
   write_in_order(ballast, kBallastPieces);
   Random random(seed);
   for (uint64_t i = 0; i < 2 * kBallastPieces; ++i) {
-    rig.write(ballast, random.below(kBallastPieces) * piece.size(), piece);
+    write_piece(ballast, random.below(kBallastPieces));
   }
   rig.sync(ballast);
 
@@ -208,13 +212,12 @@ uint64_t bytes_moved_by_a_rewrite(uint64_t seed) {
   return rig->stats().cleaner.bytes_moved - before;
 }
 
-// One run moves 35 MiB on average, give or take 3, and any change to the journal's bytes draws
-// anew.
+// A run moves about 40 MiB, and any change to the journal's bytes draws anew.
 TEST(FlashCost, AFileThatIsRewrittenInOrderIsLeftToDie) {
   constexpr uint64_t kRuns = 4;
   uint64_t moved = 0;
   for (uint64_t seed = 1; seed <= kRuns; ++seed) moved += bytes_moved_by_a_rewrite(seed);
-  EXPECT_LT(moved / kRuns, 41 * kMiB) << "greed alone moves 44 MiB";
+  EXPECT_LT(moved / kRuns, 50 * kMiB) << "greed alone moves 64 MiB";
 }
 
 TEST(FlashCost, CompressionSavesProgramsButNotSpace) {

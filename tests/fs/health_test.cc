@@ -44,13 +44,7 @@ uint32_t count_unreadable(Rig& rig, uint32_t count, size_t size) {
   return unreadable;
 }
 
-Location place_of(Rig& rig, InodeId file) {
-  return must(rig.run(rig->store().run<std::vector<Extent>>(
-                  Access::read,
-                  [file](Transaction& tx) { return find_extents(tx, file, kWholeFile); })))
-      .front()
-      .at;
-}
+Location place_of(Rig& rig, InodeId file) { return rig.extents(file).front().at; }
 
 class PartDies : public testing::TestWithParam<std::tuple<PartPath, bool>> {};
 

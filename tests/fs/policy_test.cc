@@ -127,6 +127,8 @@ TEST(Placement, ABulkLoadBorrowsTheLanesOfIdleWritePoints) {
     EXPECT_EQ(lanes_for_bulk(topology, 64, row.backlog_kib * kKiB, budget), row.lanes)
         << row.free << " free, " << row.open << " open";
   }
+  EXPECT_EQ(lanes_for_bulk(topology, 64, 9999 * kKiB, {.total = 256, .free = 200, .spare = 200}),
+            25U);
 }
 
 TEST(Placement, LanesRankFromAnOpenBurstToAChipThatServesSyncs) {

@@ -71,6 +71,16 @@ class CutWhileCleaning : public testing::Test {
     return n % 2 == 0 ? fs::noise(kOldBytes, n) : fs::prose(kOldBytes, n);
   }
 
+  static std::map<BlockId, uint32_t> wear_of_old_files_blocks(fs::Rig& rig) {
+    std::map<BlockId, uint32_t> wear;
+    for (uint32_t n = 0; n < kOldFiles; ++n) {
+      for (const fs::Extent& extent : rig.extents(rig.find(std::to_string(n)))) {
+        wear[extent.at.block] = rig->core().blocks[extent.at.block].record.erase_count;
+      }
+    }
+    return wear;
+  }
+
   static emu::MemoryStore make_volume() {
     fs::Rig fresh(
         emu::tiny_profile({.page_bytes = 8192, .pages_per_block = 32, .blocks_per_chip = 32}));
@@ -88,16 +98,19 @@ class CutWhileCleaning : public testing::Test {
       return fresh->core().journal.mark().frame - fresh->core().anchors.current().journal.frame;
     };
     // The journal must hold moves whose victims have been used again, or no gap in it would matter.
-    fs::VolumeStats at_checkpoint = fresh->stats();
-    const auto moved_since = [&](uint64_t before) {
-      return fresh->stats().cleaner.bytes_moved - before;
+    uint64_t checkpoints = fresh->stats().checkpoints;
+    std::map<BlockId, uint32_t> old_places = wear_of_old_files_blocks(fresh);
+    const auto is_used_again = [&fresh](const auto& place) {
+      return fresh->core().blocks[place.first].record.erase_count > place.second;
     };
-    while (moved_since(0) < 8 * kMiB || moved_since(at_checkpoint.cleaner.bytes_moved) < kMiB ||
-           journal_frames() < 30) {
+    while (fresh->stats().cleaner.bytes_moved < 4 * kMiB || journal_frames() < 30 ||
+           std::ranges::count_if(old_places, is_used_again) < 3) {
       fresh.write(hot, random.below(hot_bytes / kPieceBytes) * kPieceBytes,
                   fs::noise(kPieceBytes, 0));
       if (random.chance(0.05)) must(fresh.run(fresh->sync()));
-      if (fresh->stats().checkpoints > at_checkpoint.checkpoints) at_checkpoint = fresh->stats();
+      if (fresh->stats().checkpoints == checkpoints) continue;
+      checkpoints = fresh->stats().checkpoints;
+      old_places = wear_of_old_files_blocks(fresh);
     }
     const fs::InodeId last = fresh.create("last");
     fresh.write(last, 0, fs::noise(500, 7));

@@ -148,11 +148,7 @@ std::vector<fs::Subtree> SampleVolume::nodes() {
 std::vector<StoredExtent> SampleVolume::extents() {
   std::vector<StoredExtent> all;
   for (const auto& file : files) {
-    const auto find = [&](fs::Transaction& tx) {
-      return find_extents(tx, ids.at(file.first), fs::kWholeFile);
-    };
-    for (const fs::Extent& extent :
-         must(rig.run(rig->store().run<std::vector<fs::Extent>>(fs::Access::read, find)))) {
+    for (const fs::Extent& extent : rig.extents(ids.at(file.first))) {
       if (extent.on_flash()) all.push_back({file.first, extent});
     }
   }

@@ -88,7 +88,7 @@ TEST_F(WritebackCache, GathersSmallWrites) {
   });
   EXPECT_LT(requests["write"], 100U);
   EXPECT_LT(requests["getxattr"], 10U);
-  file.reset();
+  file = FileDescriptor();
   remount();
   EXPECT_TRUE(contents_of(path("a")) == text);
 }

@@ -1,6 +1,7 @@
 #include "tests/rig/rig.h"
 
 #include "base/random.h"
+#include "fs/data/extent_map.h"
 
 namespace barefs::fs {
 
@@ -94,5 +95,10 @@ Result<Bytes> Rig::read(InodeId file, uint64_t offset, size_t size) {
 }
 
 Bytes Rig::contents(InodeId file) { return must(read(file, 0, stat(file).size)); }
+
+std::vector<Extent> Rig::extents(InodeId file) {
+  const auto find_all = [file](Transaction& tx) { return find_extents(tx, file, kWholeFile); };
+  return must(run(volume().store().run<std::vector<Extent>>(Access::read, find_all)));
+}
 
 }  // namespace barefs::fs

@@ -61,6 +61,7 @@ class Rig {
 
   Result<Bytes> read(InodeId file, uint64_t offset, size_t size);
   Bytes contents(InodeId file);
+  std::vector<Extent> extents(InodeId file);
 
   [[nodiscard]] Volume& volume() { return *volume_; }
   Volume* operator->() { return volume_.get(); }

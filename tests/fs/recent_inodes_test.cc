@@ -52,7 +52,9 @@ TEST(RecentInodes, ThatPushEachOtherOutDoNotKeepATransactionLoadingForEver) {
   int attempts = 0;
   const auto load_two_that_share_a_slot = [&](Transaction& tx) -> Result<> {
     if (++attempts > 1000) return fail(ELOOP);
-    for (const size_t number : {0U, 256U, 599U}) TRY(load_inode(tx, files[number]));
+    TRY(load_inode(tx, files[0]));
+    TRY(tx.get(key_of(files[599], KeyType::inode)));
+    TRY(load_inode(tx, files[256]));
     return {};
   };
   EXPECT_TRUE(rig.run(rig->store().run(Access::read, load_two_that_share_a_slot)));

@@ -30,9 +30,9 @@ namespace {
 // clients.
 constexpr unsigned kDaemonDescriptors = 20;
 
-// There is one each to compress, to copy replies, to drop cached pages, to sync the image and to
-// mount.
-constexpr unsigned kDaemonThreads = 5;
+// There are two to compress, and one each to copy replies, to drop cached pages, to sync the image
+// and to mount.
+constexpr unsigned kDaemonThreads = 6;
 
 // These are the caches of fs/policy/options.h, a second memtable during a checkpoint, and 128
 // requests of 256 KiB.

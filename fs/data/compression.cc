@@ -53,7 +53,7 @@ bool looks_compressible(ByteView data) {
 }
 
 std::optional<Buffer> compress(ByteView data) {
-  // The fastest of zstd's regular levels, since one thread compresses for the whole volume.
+  // The fastest of zstd's regular levels, since even that is slower than the flash.
   constexpr int kLevel = 1;
   thread_local const std::unique_ptr<ZSTD_CCtx, decltype(&ZSTD_freeCCtx)> context(ZSTD_createCCtx(),
                                                                                   ZSTD_freeCCtx);

@@ -11,6 +11,10 @@ namespace {
 // Less than this is compressed sooner than a worker wakes.
 constexpr size_t kLeastForAWorker = 12 * kKiB;
 
+// One thread compresses text at about 270 MB/s, of which a third is left, and a board programs 400
+// MB/s. A second one uses the core that a writer leaves idle while it waits for its sync.
+constexpr unsigned kCompressingThreads = 2;
+
 Extent extent_for(ExtentKind kind, uint64_t first_unit, size_t content_bytes) {
   const uint64_t units = divide_up(content_bytes, kUnitBytes);
   return {.kind = kind,
@@ -138,7 +142,7 @@ ExtentWriter::ExtentWriter(EventLoop& loop, uint32_t page_bytes, WriteThrottle& 
                            WritePoints write_points)
     : page_bytes_(page_bytes),
       throttle_(throttle),
-      compressor_(loop, 1),
+      compressor_(loop, kCompressingThreads),
       write_points_(std::move(write_points)) {}
 
 Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, std::vector<Content> contents,

@@ -65,10 +65,7 @@ Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_
   const fs::Caller caller = request.caller();
   const fs::Writer writer{caller, flags.bits, !flags.is_uncached()};
   Result<size_t> taken = co_await request.files().write(writer, found, offset, bytes);
-  const bool sync_will_follow =
-      flags.is_uncached() && request.mount().syncing_threads.note_write(id, request.thread());
-  if (taken && (sync_will_follow || flags.write_must_sync()))
-    CO_TRY(co_await request.volume().data().sync(id));
+  if (taken && flags.write_must_sync()) CO_TRY(co_await request.volume().data().sync(id));
   if ((flags.bits & O_DIRECT) != 0) taken = all_or_error(taken, offset, size);
   const auto reply = [request, &taken] { request.reply_written(taken); };
   const uint64_t refused_from = offset + taken.value_or(0);
@@ -84,7 +81,6 @@ Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_
 
 Task<Result<>> on_fsync(Request request, fs::InodeId id, int /*data_only*/, OpenFlags /*flags*/) {
   const LatencyTimer timer(request.mount().latencies.sync);
-  request.mount().syncing_threads.note_sync(id, request.thread());
   co_return request.reply(co_await request.volume().data().sync(id));
 }
 

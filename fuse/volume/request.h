@@ -18,7 +18,6 @@
 #include "fuse/connection.h"
 #include "fuse/libfuse.h"
 #include "fuse/volume/kernel_cache.h"
-#include "fuse/volume/syncing_threads.h"
 
 namespace barefs::fuse {
 
@@ -31,7 +30,6 @@ struct Mount {
   fs::PosixFiles files;
 
   KernelCache cache;
-  SyncingThreads syncing_threads;
   RequestLatencies latencies;
 };
 
@@ -57,12 +55,9 @@ class Request {
  public:
   explicit Request(fuse_req_t handle) : handle_(handle), connection_(&Connection::of(handle)) {}
 
-  // These four last until the reply.
+  // These three last until the reply.
   [[nodiscard]] fuse_req_t handle() const { return handle_; }
   [[nodiscard]] fs::Caller caller() const;
-  [[nodiscard]] uint32_t thread() const {
-    return static_cast<uint32_t>(fuse_req_ctx(handle_)->pid);
-  }
   [[nodiscard]] Task<fs::SystemCall> system_call() const;  // Slow.
 
   [[nodiscard]] Connection& connection() const { return *connection_; }

@@ -25,9 +25,9 @@ namespace barefs::fs {
 // The nodes that one operation has needed, over all its attempts.
 struct NodeLoads {
   std::optional<NodeRef> missing;
-  absl::InlinedVector<Checksum, 16> visited;  // In this attempt.
-  absl::flat_hash_map<Checksum, NodePtr> held;                // So that the next attempt gets further.
-  uint32_t leaves_ahead = 0;                  // To prefetch when a leaf is missing.
+  absl::InlinedVector<Checksum, 16> visited;    // In this attempt.
+  absl::flat_hash_map<Checksum, NodePtr> held;  // So that the next attempt gets further.
+  uint32_t leaves_ahead = 0;                    // To prefetch when a leaf is missing.
 };
 
 class Index {

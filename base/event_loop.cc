@@ -134,9 +134,10 @@ void EventLoop::poll_descriptors(std::optional<Nanos> timeout) {
   if (ready < 0 && errno != EINTR) poll_one_by_one(polled_);
 
   // A callback that changes the watches ends the round. What was ready is reported again.
-  for (size_t i = 0; i < polled_.size(); ++i) {
-    if (std::exchange(polled_[i].revents, 0) == 0) continue;
-    const auto callback = watches_.at(polled_[i].fd).callback;  // It may unwatch itself.
+  for (size_t next = 0; next < polled_.size();) {
+    pollfd& polled = polled_[next++];
+    if (std::exchange(polled.revents, 0) == 0) continue;
+    const auto callback = watches_.at(polled.fd).callback;  // It may unwatch itself.
     callback();
   }
   last_poll_ = now();

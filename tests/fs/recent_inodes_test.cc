@@ -46,8 +46,8 @@ TEST(RecentInodes, TellFilesThatShareASlotApartAndSeeEachAttribute) {
 
 TEST(RecentInodes, ThatPushEachOtherOutDoNotKeepATransactionLoadingForEver) {
   Rig rig(emu::tiny_profile(), {.node_cache_bytes = 1});
-  std::vector<InodeId> files;
-  for (int number = 0; number < 600; ++number) files.push_back(rig.create(std::to_string(number)));
+  std::vector<InodeId> files(600);
+  for (size_t number = 0; InodeId & file : files) file = rig.create(std::to_string(number++));
   rig.remount();
   int attempts = 0;
   const auto load_two_that_share_a_slot = [&](Transaction& tx) -> Result<> {

@@ -33,4 +33,10 @@ bool RangeSet::contains(uint64_t number) const {
   return next != firsts_.end() && next->second <= number;
 }
 
+std::optional<std::pair<uint64_t, uint64_t>> RangeSet::range_touching(uint64_t number) const {
+  const auto next = firsts_.lower_bound(number);
+  if (next == firsts_.end() || next->second > number) return {};
+  return std::pair(next->second, next->first);
+}
+
 }  // namespace barefs

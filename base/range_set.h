@@ -3,6 +3,8 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
+#include <utility>
 
 namespace barefs {
 
@@ -12,6 +14,10 @@ class RangeSet {
   void remove(uint64_t first, uint64_t end);
 
   [[nodiscard]] bool contains(uint64_t number) const;
+
+  // The first number and the end of the range that holds `number`, or that ends just before it.
+  [[nodiscard]] std::optional<std::pair<uint64_t, uint64_t>> range_touching(uint64_t number) const;
+
   [[nodiscard]] bool empty() const { return firsts_.empty(); }
 
  private:

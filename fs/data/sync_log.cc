@@ -61,11 +61,15 @@ Task<Result<bool>> SyncLog::try_sync(BufferedFile& file) {
     if (!admitted || units > kMostSyncedUnits || !journal_.has_room_for(units)) co_return false;
   }
 
+  // They are all of the file's newest versions, so no atomic write is left out in part.
+  const size_t units = unlogged_units(file);
+  uint8_t logged = 0;
   for (auto& [unit, dirty] : file.units) {
     if (std::exchange(dirty.logged, true)) continue;
     const UnitCopy copy = buffer_.take(file, unit);
     const Intent intent{file.id, unit, copy.bytes, file.modified.value_or(Timestamp{})};
-    file.last_intent = journal_.log_intent(intent, copy.data);
+    ++logged;
+    file.last_intent = journal_.log_intent(intent, copy.data, logged < units ? logged : 0);
     unapplied_.push_back({buffer_.open(file.id), copy});
   }
   CO_TRY(co_await journal_.intent_durable(file.last_intent));

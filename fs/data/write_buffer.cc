@@ -8,7 +8,13 @@ namespace barefs::fs {
 
 bool BufferedFile::may_commit(const UnitCopy& copy) const {
   const auto found = units.find(copy.unit);
-  return found != units.end() && copy.version >= found->second.valid_from;
+  return found != units.end() && copy.version >= found->second.dirty_since;
+}
+
+void BufferedFile::note_patch(uint64_t unit) {
+  if (!writes_in_flight.empty() && units.contains(unit) && !waiting.contains(unit)) {
+    write_barrier = *writes_in_flight.rbegin();
+  }
 }
 
 void BufferedFile::stamp(Inode& inode) const {
@@ -100,7 +106,7 @@ void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills
   dirty.version = ++version_;
   dirty.logged = false;
   if (is_new) {
-    dirty.dirty_since = dirty.valid_from = dirty.version;
+    dirty.dirty_since = dirty.version;
     dirty.fresh = fills_hole;
     if (fills_hole) {
       ++file.fresh_units;
@@ -115,7 +121,9 @@ void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills
 
 void WriteBuffer::stop_waiting(BufferedFile& file, uint64_t unit) {
   waiting_units_ -= file.waiting.erase(unit);
-  if (file.waiting.empty()) waiting_files_.erase(file.id);
+  if (!file.waiting.empty()) return;
+  waiting_files_.erase(file.id);
+  file.groups.clear();
 }
 
 UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
@@ -137,7 +145,7 @@ void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, 
     if (!committed || !file.may_commit(copy)) continue;
     DirtyUnit& dirty = file.units.at(copy.unit);
     withdraw_promise(file, dirty);
-    dirty.dirty_since = dirty.valid_from = copy.version + 1;
+    dirty.dirty_since = copy.version + 1;
     if (dirty.version == copy.version) file.units.erase(copy.unit);
   }
 }
@@ -155,14 +163,9 @@ void WriteBuffer::drop(BufferedFile& file, UnitRange range) {
 }
 
 void WriteBuffer::truncate(BufferedFile& file, uint64_t size) {
-  const bool shrinks = size < std::exchange(file.size, size);
+  file.size = size;
   drop(file, {divide_up(size, kUnitBytes), kMaxFileUnits});
-  const auto last = file.units.find(size / kUnitBytes);
-  if (!shrinks || last == file.units.end()) return;
-  const Buffer kept = Buffer::zeroed(kUnitBytes);
-  copy_bytes(last->second.data.view().first(size % kUnitBytes), kept.span());
-  put(file, last->first, kept, false);
-  last->second.valid_from = last->second.version;
+  if (size > 0) file.groups.remove({(size - 1) / kUnitBytes, kMaxFileUnits});
 }
 
 void WriteBuffer::withdraw_promises(BufferedFile& file, UnitRange range) {

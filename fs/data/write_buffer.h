@@ -11,6 +11,7 @@
 #include <optional>
 #include <set>
 
+#include "fs/data/atomic_groups.h"
 #include "fs/data/range_lock.h"
 #include "fs/data/write_throttle.h"
 #include "fs/format/inode.h"
@@ -24,8 +25,7 @@ namespace barefs::fs {
 struct DirtyUnit {
   Buffer data;  // Never changed: a write replaces it.
   uint64_t version = 0;
-  uint64_t dirty_since = 0;  // No version from this one on is committed.
-  uint64_t valid_from = 0;   // Older versions must not be committed any more.
+  uint64_t dirty_since = 0;  // No version from this one on is committed, and no older one may be.
   bool logged = false;       // This version is in the sync log.
   bool fresh = false;        // It fills a hole, so space is promised for it.
 };
@@ -44,6 +44,7 @@ struct BufferedFile {
   InodeId id;
   std::map<uint64_t, DirtyUnit> units;
   std::set<uint64_t> waiting;  // The units whose newest version is not on its way.
+  AtomicGroups groups;         // Among the waiting units.
   uint64_t fresh_units = 0;
 
   // What the writes have made of the inode.
@@ -53,6 +54,7 @@ struct BufferedFile {
   uint64_t last_intent = 0;
   uint64_t last_commit = 0;  // In the journal's stream; a later one if that is not known.
   std::set<uint64_t> writes_in_flight;  // Writes to the write points that are not committed yet.
+  uint64_t write_barrier = 0;           // Those up to this one are committed before any later one.
   uint32_t reshaping = 0;               // Truncations and punches under way.
   uint32_t users = 0;
   Batch batch;
@@ -60,6 +62,10 @@ struct BufferedFile {
   Signal changed;  // A write or a reshaping has ended.
 
   [[nodiscard]] bool may_commit(const UnitCopy& copy) const;
+
+  // Called when a write changes part of a unit. The rest of the unit may come from a group that is
+  // on its way, and must not reach the index before the other units of that group.
+  void note_patch(uint64_t unit);
 
   // Moves the time of the last write into the inode.
   void stamp(Inode& inode) const;
@@ -103,7 +109,7 @@ class WriteBuffer {
   // Forgets units, and whatever of them is on its way.
   void drop(BufferedFile& file, UnitRange range);
 
-  // Likewise from `size` on, and zeroes the rest of the unit in which the file then ends.
+  // Likewise from `size` on. If the file shrinks to end within a unit, that must not be dirty.
   void truncate(BufferedFile& file, uint64_t size);
 
   // For units that the index has come to cover.

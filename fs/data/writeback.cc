@@ -74,16 +74,20 @@ Task<Result<>> Writeback::flush_all() {
 
 Task<Result<>> Writeback::commit_versions_up_to(uint64_t horizon, BufferedFile& file) {
   const auto is_owed = [horizon](const auto& entry) { return entry.second.dirty_since <= horizon; };
-  while (true) {
-    const uint64_t last_write = last_write_;
-    while (!file.writes_in_flight.empty() && *file.writes_in_flight.begin() <= last_write)
-      co_await file.changed.wait();
-    CO_TRY(co_await journal_.intent_applied(file.last_intent));
-    if (std::ranges::none_of(file.units, is_owed)) co_return {};
-    if (failure_) co_return fail(*failure_);
-    submit_all(file, units_per_chip_for(file));  // What a truncation has made dirty again.
-    file.batch.hurry();
+  CO_TRY(co_await await_earlier(file, file.last_intent, last_write_));
+  if (std::ranges::none_of(file.units, is_owed)) co_return {};
+  co_return fail(failure_.value_or(Error{EIO, "data could not be written"}));
+}
+
+void Writeback::form_group(BufferedFile& file, UnitRange write) {
+  if (file.groups.group_with(write).count() > AtomicGroups::kMostUnits) {
+    for (const uint64_t edge : {write.first, write.end - 1}) {
+      const UnitRange group = file.groups.group_of(edge);
+      if (group.count() > 1) submit(file, group.first, topology_.layout.extent_units, false);
+      file.groups.remove(group);
+    }
   }
+  file.groups.add(write);
 }
 
 // Someone waits, so a little data is spread thinly: down to one pair of pages on each chip.
@@ -100,18 +104,19 @@ void Writeback::submit_all(BufferedFile& file, uint64_t longest_run) {
   while (!file.waiting.empty()) submit(file, 0, longest_run, /*is_awaited=*/true);
 }
 
-// Sends about one extent's worth of the waiting units from `from` on their way, and returns where
-// it stopped.
+// Sends about one extent's worth of the waiting units from `from` on their way, in whole groups,
+// and returns where it stopped.
 uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_run,
                            bool is_awaited) {
   std::array<Parcel, kFileStreams> by_stream;
   for (uint64_t units = 0; units < topology_.layout.extent_units;) {
     const auto next = file.waiting.lower_bound(from);
     if (next == file.waiting.end()) break;
-    const uint64_t first = *next;
+    const uint64_t first = *file.waiting.lower_bound(file.groups.group_of(*next).first);
     Parcel& parcel = by_stream.at(static_cast<size_t>(stream_for(file, first)));
-    from = add_run(parcel, file, first, longest_run);
-    units += from - first;
+    const size_t before = parcel.copies.size();
+    from = add_runs(parcel, file, first, longest_run);
+    units += parcel.copies.size() - before;
   }
   for (uint8_t stream = 0; stream < kFileStreams; ++stream) {
     Parcel& parcel = by_stream.at(stream);
@@ -127,17 +132,38 @@ Stream Writeback::stream_for(const BufferedFile& file, uint64_t unit) {
   return rewrites_.note(file.id, unit, buffer_.version()) ? Stream::brief : Stream::hot;
 }
 
+// Takes the run from `first` on, and further runs until it has all of each group that it has begun.
+// Returns where it stopped.
+uint64_t Writeback::add_runs(Parcel& parcel, BufferedFile& file, uint64_t first,
+                             uint64_t longest_run) {
+  uint64_t end = add_run(parcel, file, first, kMaxFileUnits, longest_run);
+  const uint64_t group_end = file.groups.group_of(end - 1).end;
+  for (auto next = file.waiting.lower_bound(end); next != file.waiting.end() && *next < group_end;
+       next = file.waiting.lower_bound(end)) {
+    end = add_run(parcel, file, *next, group_end, longest_run);
+  }
+  file.groups.remove({file.groups.group_of(first).first, group_end});
+  return end;
+}
+
 // Takes the run of waiting units from `first` on, and returns its end. Runs end at multiples of
 // `longest_run`, so that sequential data falls into whole, aligned extents.
-uint64_t Writeback::add_run(Parcel& parcel, BufferedFile& file, uint64_t first,
+uint64_t Writeback::add_run(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t limit,
                             uint64_t longest_run) {
   uint64_t unit = first;
   do {
     parcel.copies.push_back(buffer_.take(file, unit++));
-  } while (unit % longest_run != 0 && file.waiting.contains(unit));
+  } while (unit < limit && unit % longest_run != 0 && file.waiting.contains(unit));
   const Buffer bytes = join_copies(std::span(parcel.copies).last(unit - first));
   parcel.contents.push_back({first, bytes, store_.options().compress});
   return unit;
+}
+
+// Ends when the intents up to `intent` are applied, and the file's writes up to `write` have ended.
+Task<Result<>> Writeback::await_earlier(BufferedFile& file, uint64_t intent, uint64_t write) {
+  while (!file.writes_in_flight.empty() && *file.writes_in_flight.begin() <= write)
+    co_await file.changed.wait();
+  co_return co_await journal_.intent_applied(intent);
 }
 
 Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stream stream,
@@ -145,6 +171,7 @@ Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stre
   const std::vector<UnitCopy>& copies = parcel.copies;
   const uint64_t number = ++last_write_;
   const uint64_t earlier_intent = file->last_intent;
+  const uint64_t barrier = file->write_barrier;
   file->writes_in_flight.insert(number);
 
   Result<WrittenExtents> written;
@@ -155,7 +182,8 @@ Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stre
         co_await writer_.write(stream, std::move(parcel.contents), is_awaited, file->batch.join());
   }
   // A recovery applies intents last, so an older one must be marked as applied before this commit.
-  Result<> outcome = co_await journal_.intent_applied(earlier_intent);
+  Result<> outcome = co_await await_earlier(*file, earlier_intent, barrier);
+  if (barrier != 0 && failure_) outcome = fail(*failure_);
   if (!written) outcome = fail(written.error());
   if (outcome) {
     outcome = co_await commit_units(store_, buffer_, *file, copies, written->extents);

@@ -25,6 +25,10 @@ class Writeback {
   Task<Result<>> flush(BufferedFile& file);
   Task<Result<>> flush_all();
 
+  // Makes an atomic write a group, just before its units are put into the buffer. Groups with which
+  // it would become too large are sent on their way first.
+  void form_group(BufferedFile& file, UnitRange write);
+
   // Ends when nothing is on its way.
   Task<> settle() { return writes_.join(); }
 
@@ -41,7 +45,10 @@ class Writeback {
   void submit_all(BufferedFile& file, uint64_t longest_run);
   uint64_t submit(BufferedFile& file, uint64_t from, uint64_t longest_run, bool is_awaited);
   Stream stream_for(const BufferedFile& file, uint64_t unit);
-  uint64_t add_run(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t longest_run);
+  uint64_t add_runs(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t longest_run);
+  uint64_t add_run(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t limit,
+                   uint64_t longest_run);
+  Task<Result<>> await_earlier(BufferedFile& file, uint64_t intent, uint64_t write);
   Task<> write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stream stream, bool is_awaited);
 
   Store& store_;

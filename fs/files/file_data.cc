@@ -157,7 +157,7 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, Buffer bytes, 
   if (units.size() > 1)
     CO_TRY(co_await complete_unit(id, range.end - 1, units.back(), 0, last_bytes));
 
-  CO_TRY_ASSIGN(const size_t accepted, co_await accept(*file, range.first, units));
+  CO_TRY_ASSIGN(const size_t accepted, co_await accept(*file, offset, end, units));
   end = std::min(end, (range.first + accepted) * kUnitBytes);
   file->size = std::max(file->size, end);
   if (moves_times) file->modified = store_.now();
@@ -187,10 +187,12 @@ Task<Result<>> FileData::complete_unit(InodeId id, uint64_t unit, Buffer data, s
   co_return {};
 }
 
-// Puts as many of the units into the buffer as there is space for, and returns how many.
-Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t first_unit,
+// Puts as many of the units into the buffer as there is space for, and returns how many. The bytes
+// from `offset` to `end` are the new ones.
+Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t offset, uint64_t end,
                                       std::span<const Buffer> units) {
-  const UnitRange range{first_unit, first_unit + units.size()};
+  const UnitRange range = UnitRange::covering(offset, end - offset);
+  const bool is_atomic = is_atomic_write(offset, end - offset);
   while (true) {
     CO_TRY_ASSIGN(const Mapping mapping, co_await map(file.id, range));
     CO_TRY(store_.check_writable());
@@ -200,22 +202,25 @@ Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t first_unit,
     }
     CO_TRY(store_.check_contents_fit());
     uint64_t affordable = store_.available_bytes() / kUnitBytes;
-    uint64_t end = range.first;
-    for (; end < range.end; ++end) {
-      if (!file.units.contains(end) && mapping.extent_at(end) == nullptr && affordable-- == 0)
+    uint64_t paid = range.first;
+    for (; paid < range.end; ++paid) {
+      if (!file.units.contains(paid) && mapping.extent_at(paid) == nullptr && affordable-- == 0)
         break;
     }
-    if (end < range.end && store_.reclaiming()) {
+    if (paid < range.end && store_.reclaiming()) {
       co_await store_.reclaimed();
       continue;
     }
-    if (end == range.first) co_return fail(ENOSPC);
+    if (paid == range.first || (is_atomic && paid < range.end)) co_return fail(ENOSPC);
 
     file.size = mapping.inode.size;
-    for (uint64_t unit = range.first; unit < end; ++unit) {
+    if (is_atomic) data_.writeback.form_group(file, range);
+    if (offset % kUnitBytes != 0) file.note_patch(range.first);
+    if (end % kUnitBytes != 0) file.note_patch(range.end - 1);
+    for (uint64_t unit = range.first; unit < paid; ++unit) {
       data_.buffer.put(file, unit, units[unit - range.first], mapping.extent_at(unit) == nullptr);
     }
-    co_return end - range.first;
+    co_return paid - range.first;
   }
 }
 
@@ -232,7 +237,7 @@ Task<Result<>> FileData::zero_within_unit(BufferedFile& file, uint64_t offset, u
   CO_TRY(co_await data_.buffer.wait_for_room());
   CO_TRY(co_await complete_unit(file.id, unit, data.front(), offset % kUnitBytes,
                                 end - unit * kUnitBytes));
-  CO_TRY(co_await accept(file, unit, data));
+  CO_TRY(co_await accept(file, offset, end, data));
   co_return {};
 }
 

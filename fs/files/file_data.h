@@ -29,7 +29,8 @@ class FileData {
   Task<Result<std::vector<Buffer>>> read(InodeId id, uint64_t offset, size_t size);
 
   // Ends when the bytes are in the buffer and their space is promised. Returns how many were
-  // taken: fewer if the volume fills up. The buffer may keep `bytes`, which must never change.
+  // taken: fewer if the volume fills up, but all or none of an atomic write. The buffer may keep
+  // `bytes`, which must never change.
   Task<Result<size_t>> write(InodeId id, uint64_t offset, Buffer bytes, bool moves_times = true);
 
   // The same, with a copy of the bytes.
@@ -67,7 +68,7 @@ class FileData {
   Task<Result<Mapping>> map(InodeId id, UnitRange range);
   Task<Result<std::vector<Buffer>>> read_units(InodeId id, UnitRange range, const Mapping& mapping);
   Task<Result<>> complete_unit(InodeId id, uint64_t unit, Buffer data, size_t first, size_t end);
-  Task<Result<size_t>> accept(BufferedFile& file, uint64_t first_unit,
+  Task<Result<size_t>> accept(BufferedFile& file, uint64_t offset, uint64_t end,
                               std::span<const Buffer> units);
   void note_failed_read(InodeId id, const Extent& extent);
   Task<Result<>> restore_as_lost(BufferedFile& file, Intent intent);

@@ -40,6 +40,7 @@ void Frame::encode(std::span<const Buffer> units, uint64_t salt, ByteSpan pages)
   out.bytes(changes);
   for (const Intent& intent : intents) intent.encode(out);
   for (const Checksum checksum : detached) out.u64(checksum);
+  if (unfinished > 0) out.u8(unfinished);
   CHECK(detached.size() + units.size() == intents.size());
   CHECK(front.size() + units.size() * kUnitBytes <= pages.size());
 
@@ -65,7 +66,9 @@ std::optional<Frame> Frame::decode(ByteView pages, uint64_t salt) {
   while (in.ok() && frame.intents.size() < intent_count)
     frame.intents.push_back(Intent::decode(in));
   while (in.ok() && frame.detached.size() < detached_count) frame.detached.push_back(in.u64());
-  if (!in.ok() || in.remaining() < uint64_t{intent_count - detached_count} * kUnitBytes) return {};
+  const uint64_t unit_bytes = uint64_t{intent_count - detached_count} * kUnitBytes;
+  if (!in.ok() || in.remaining() < unit_bytes) return {};
+  if (intent_count > 0 && in.remaining() > unit_bytes) frame.unfinished = in.u8();
   return frame;
 }
 

@@ -6,6 +6,9 @@
 // With the feature kSplitFrames, a unit may be detached instead: it then lies in other pages of the
 // journal, and the frame holds its checksum, by which a replay finds it. Such a frame counts only
 // if all its units are found.
+//
+// The intents of one sync may be spread over several frames, and count only if all of them are
+// found. So each frame says how many intents are *unfinished*: their sync goes on in a later frame.
 #pragma once
 
 #include <cstdint>
@@ -51,6 +54,7 @@ struct Frame {
   Bytes changes;
   std::vector<Intent> intents;
   std::vector<Checksum> detached;  // Of the units of the first intents, seeded with the salt.
+  uint8_t unfinished = 0;          // The last intents up to here, of this frame and earlier ones.
 
   // Where the data of an intent that is not detached lies in a frame of `size` bytes. The units end
   // with the frame, so that none straddles more pages than it must.

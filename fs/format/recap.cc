@@ -10,6 +10,7 @@ Bytes FrameRecords::encode() const {
                 intents.size() * Frame::kDetachedIntentBytes);
   Encoder out(bytes);
   for (const uint64_t field : {sequence, position, first_intent}) out.varint(field);
+  out.u8(unfinished);
   out.sized_bytes(changes);
   out.varint(intents.size());
   for (const PlacedIntent& placed : intents) {
@@ -37,7 +38,7 @@ std::optional<std::vector<FrameRecords>> decode_recap(ByteView pages, uint64_t s
   Decoder in(*body);
   std::vector<FrameRecords> frames;
   for (uint32_t count = in.u16(); count > 0 && in.ok(); --count) {
-    FrameRecords frame{in.varint(), in.varint(), in.varint()};
+    FrameRecords frame{in.varint(), in.varint(), in.varint(), in.u8()};
     const ByteView changes = in.sized_bytes();
     frame.changes.assign(changes.begin(), changes.end());
     for (uint64_t intents = in.varint(); intents > 0 && in.ok(); --intents) {

@@ -26,6 +26,7 @@ struct FrameRecords {
   uint64_t sequence = 0;
   uint64_t position = 0;
   uint64_t first_intent = 0;
+  uint8_t unfinished = 0;
   Bytes changes;
   std::vector<PlacedIntent> intents;
 

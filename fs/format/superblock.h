@@ -32,7 +32,13 @@ struct Features {
   // up.
   static constexpr uint64_t kRedundantMetadata = 1;
 
-  [[nodiscard]] uint64_t unknown_compatible() const { return compatible & ~kRedundantMetadata; }
+  // Compatible. Frames may count unfinished intents (frame.h). Every checkpoint sets it. A reader
+  // that ignores the count may replay part of a sync that was never answered.
+  static constexpr uint64_t kWholeSyncs = 2;
+
+  static constexpr uint64_t kCompatible = kRedundantMetadata | kWholeSyncs;
+
+  [[nodiscard]] uint64_t unknown_compatible() const { return compatible & ~kCompatible; }
   [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
   [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }
   void set_split_frames(bool set) {

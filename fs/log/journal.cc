@@ -66,8 +66,8 @@ Task<Result<bool>> Journal::make_redundant(uint64_t position) {
   co_return recaps_.are_copies_apart();
 }
 
-uint64_t Journal::log_intent(Intent intent, Buffer unit) {
-  intents_.push_back({intent, std::move(unit)});
+uint64_t Journal::log_intent(Intent intent, Buffer unit, uint8_t unfinished) {
+  intents_.push_back({intent, std::move(unit), unfinished});
   work_.notify_all();
   return ++last_intent_;
 }
@@ -186,7 +186,8 @@ void Journal::build_frame(const FramePlan& plan) {
   std::vector<Buffer> attached;
   std::vector<uint32_t> checksums;
   for (uint32_t i = 0; i < plan.intents; ++i, intents_.pop_front()) {
-    auto& [intent, unit] = intents_.front();
+    auto& [intent, unit, unfinished] = intents_.front();
+    frame.unfinished = unfinished;
     frame.intents.push_back(intent);
     checksums.push_back(unit_checksum(unit.view()));
     if (i >= plan.detached) {
@@ -220,14 +221,18 @@ void Journal::retire_settled_frames() {
   const auto has_home = [](const auto& part) { return part->home.has_value(); };
   while (!settling_.empty() && std::ranges::all_of(settling_.front().parts, has_home)) {
     auto& [frame, parts, checksums] = settling_.front();
-    FrameRecords records{frame.sequence, frame.position, frame.first_intent};
+    FrameRecords records{frame.sequence, frame.position, frame.first_intent, frame.unfinished};
     for (uint32_t i = 0; i < frame.intents.size(); ++i) {
       const bool is_detached = i < frame.detached.size();
       const FramePart& part = *parts[is_detached ? 1 + i * kUnitBytes / part_bytes : 0];
-      Location& unit = to_apply_.emplace_back(*part.home);
+      Location& unit = unfinished_.emplace_back(*part.home);
       unit.offset +=
           is_detached ? i * kUnitBytes % part_bytes : frame.offset_of_unit(i, part.pages.size());
       records.intents.push_back({frame.intents[i], unit, checksums[i]});
+    }
+    while (!frame.intents.empty() && unfinished_.size() > frame.unfinished) {
+      to_apply_.push_back(unfinished_.front());
+      unfinished_.pop_front();
     }
     records.changes = std::move(frame.changes);
     std::vector<BlockId> unit_homes;

@@ -57,8 +57,10 @@ class Journal {
 
   [[nodiscard]] Signal& lost_a_copy() { return lost_a_copy_; }
 
-  // Queues a whole unit of file data, and returns the intent's number.
-  uint64_t log_intent(Intent intent, Buffer unit);
+  // Queues a whole unit of file data, and returns the intent's number. The intents of one sync are
+  // queued in one turn, and a power cut leaves all of them or none. `unfinished` is 0 for the last
+  // of them, and counts the others from 1.
+  uint64_t log_intent(Intent intent, Buffer unit, uint8_t unfinished);
 
   // These end when the intent, and all before it, have come so far. An intent that is durable takes
   // the stream that preceded it along.
@@ -69,7 +71,8 @@ class Journal {
   Task<Result<>> drain_intents();
 
   // Where the data of the intents lies that may be applied now, oldest first: in pages that no
-  // later program can harm. intent_to_apply() ends when there is one.
+  // later program can harm, as does the rest of their sync. intent_to_apply() ends when there is
+  // one.
   Task<Result<>> intent_to_apply();
   [[nodiscard]] const std::deque<Location>& intents_to_apply() const { return to_apply_; }
   [[nodiscard]] uint64_t applied_intent() const { return applied_intent_; }
@@ -91,6 +94,7 @@ class Journal {
   struct QueuedIntent {
     Intent intent;
     Buffer unit;
+    uint8_t unfinished = 0;
   };
 
   struct Outgoing {
@@ -133,6 +137,7 @@ class Journal {
   uint64_t durable_intent_ = 0;
   uint64_t applied_intent_ = 0;
   std::deque<QueuedIntent> intents_;
+  std::deque<Location> unfinished_;  // Of intents that wait for the rest of their sync.
   std::deque<Location> to_apply_;
 
   uint64_t next_frame_ = 0;

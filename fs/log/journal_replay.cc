@@ -14,6 +14,7 @@ struct ReplayedFrame {
   uint64_t position = 0;
   Bytes changes;
   std::vector<LoggedUnit> units;
+  uint8_t unfinished = 0;
 };
 using ReplayedFrames = std::map<uint64_t, ReplayedFrame>;
 
@@ -59,11 +60,13 @@ ReplayedFrames usable_frames(JournalScan scan, uint64_t vouched) {
     std::vector<LoggedUnit> units = units_of(found, scan);
     const bool is_whole = std::ranges::none_of(units, &LoggedUnit::lost);
     if (!is_whole && (sequence >= vouched || scan.recapped.contains(sequence))) continue;
-    frames[sequence] = {found.frame.position, std::move(found.frame.changes), std::move(units)};
+    frames[sequence] = {found.frame.position, std::move(found.frame.changes), std::move(units),
+                        found.frame.unfinished};
   }
   for (auto& [sequence, records] : scan.recapped) {
     if (frames.contains(sequence)) continue;
-    ReplayedFrame& frame = frames[sequence] = {records.position, std::move(records.changes)};
+    ReplayedFrame& frame =
+        frames[sequence] = {records.position, std::move(records.changes), {}, records.unfinished};
     for (const PlacedIntent& placed : records.intents) {
       frame.units.push_back(
           {records.first_intent + frame.units.size(), placed.intent, placed.at, placed.checksum});
@@ -99,6 +102,7 @@ JournalTail join_frames(JournalScan scan, const JournalStart& start) {
   ReplayedFrames frames = usable_frames(std::move(scan), vouched);
   JournalTail tail;
   uint64_t sequence = start.frame;
+  size_t unfinished = 0;
   for (; frames.contains(sequence); frames.erase(sequence++)) {
     const ReplayedFrame& frame = frames.at(sequence);
     const uint64_t position = start.position + tail.stream.size();
@@ -107,6 +111,7 @@ JournalTail join_frames(JournalScan scan, const JournalStart& start) {
     tail.stream.insert(tail.stream.end(), frame.changes.begin() + static_cast<ptrdiff_t>(known),
                        frame.changes.end());
     tail.units.insert(tail.units.end(), frame.units.begin(), frame.units.end());
+    if (!frame.units.empty()) unfinished = std::min<size_t>(frame.unfinished, tail.units.size());
     if (sequence < vouched) tail.certain_bytes = tail.stream.size();
   }
   tail.broken = sequence < vouched;
@@ -114,7 +119,12 @@ JournalTail join_frames(JournalScan scan, const JournalStart& start) {
   if (tail.broken) {
     tail.remains = remains_of(frames, sequence, start.position + tail.stream.size(),
                               ByteView(tail.stream).subspan(whole), vouched);
+    // The rest of their sync was once there, so a repair saves what it can of it.
+    tail.remains.units.insert(tail.remains.units.begin(),
+                              tail.units.end() - static_cast<ptrdiff_t>(unfinished),
+                              tail.units.end());
   }
+  tail.units.resize(tail.units.size() - unfinished);
   tail.certain_bytes = whole_transactions(ByteView(tail.stream).first(tail.certain_bytes));
   tail.stream.resize(whole);
   return tail;

@@ -39,7 +39,7 @@ struct JournalTail {
   // power cut: it reads well now, but the next mount may not see it.
   size_t certain_bytes = 0;
 
-  std::vector<LoggedUnit> units;
+  std::vector<LoggedUnit> units;  // Of whole syncs.
 
   // There is evidence of frames that were safe and are gone, so the stream ends early. No power cut
   // does this.

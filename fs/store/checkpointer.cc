@@ -176,7 +176,7 @@ Task<Result<>> Checkpointer::write(bool clean) {
 
   CO_TRY(co_await anchors_.publish([&](Anchor& anchor) {
     anchor.clean = clean;
-    anchor.super.features.compatible |= Features::kRedundantMetadata;
+    anchor.super.features.compatible |= Features::kCompatible;
     anchor.super.features.set_split_frames(!clean && journal_has_paired_pages(topology_.geometry));
     anchor.generation = order.generation;
     anchor.root = tree.root;

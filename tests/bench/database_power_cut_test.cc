@@ -29,12 +29,24 @@ SqlValues ledger_row(uint64_t writer, uint64_t number) {
   return {key, std::string(text_of(body))};
 }
 
-class DatabasePowerCut : public ImageTest, public testing::WithParamInterface<std::string> {
+struct CutSettings {
+  const char* name = "";
+  std::string mount_options;
+  bool doublewrite = true;
+};
+
+std::ostream& operator<<(std::ostream& out, const CutSettings& settings) {
+  return out << settings.name;
+}
+
+class DatabasePowerCut : public ImageTest, public testing::WithParamInterface<CutSettings> {
  protected:
   DatabaseServer start_server() {
-    return must(DatabaseServer::start(program_, path("db"),
-                                      {"--innodb-buffer-pool-size=8M", "--innodb-log-file-size=8M"},
-                                      keep_waiting));
+    return must(
+        DatabaseServer::start(program_, path("db"),
+                              {"--innodb-buffer-pool-size=8M", "--innodb-log-file-size=8M",
+                               fmt::format("--innodb-doublewrite={:d}", GetParam().doublewrite)},
+                              keep_waiting));
   }
 
   void create_database() {
@@ -104,7 +116,8 @@ TEST_P(DatabasePowerCut, EveryCommittedRowSurvives) {
   format({"--size", "1G"});
   mount();
   create_database();
-  remount("timing=real" + GetParam());  // So that programs are in flight when the cut comes.
+  remount("timing=real" +
+          GetParam().mount_options);  // So that programs are in flight when the cut comes.
 
   Random random(1);
   for (uint64_t cut = 0; cut < cuts; ++cut) {
@@ -114,13 +127,19 @@ TEST_P(DatabasePowerCut, EveryCommittedRowSurvives) {
     ASSERT_NO_FATAL_FAILURE(commit_until_a_cut(std::move(server), random.between(200, 2000)));
     unmount();
     ASSERT_TRUE(is_clean());
-    mount("timing=real" + GetParam());
+    mount("timing=real" + GetParam().mount_options);
+    if (!GetParam().doublewrite) {  // Nothing would repair a torn page.
+      ASSERT_TRUE(
+          exits_with(0, must(capture_program({"innochecksum", path("db/bank/ledger.ibd")}))));
+    }
   }
   expect_every_committed_row(start_server());
 }
 
 INSTANTIATE_TEST_SUITE_P(Database, DatabasePowerCut,
-                         testing::Values("", ",no_open,writeback_cache"));
+                         testing::Values(CutSettings{"defaults"},
+                                         CutSettings{"no_doublewrite", "", false},
+                                         CutSettings{"cached", ",no_open,writeback_cache"}));
 
 }  // namespace
 }  // namespace barefs::bench

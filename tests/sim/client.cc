@@ -78,7 +78,9 @@ Task<Result<>> Client::take(Action action, const std::string& name) {
   const FileId file = tree().names.at(name);
   const uint64_t offset = any_offset();
   switch (action) {
-    case Action::write: co_return co_await write(file, offset, any_length(offset));
+    case Action::write:
+      if (random_.chance(0.04)) co_return co_await write_chain(file, offset);
+      co_return co_await write(file, offset, any_length(offset));
     case Action::read: co_return co_await read(file);
     case Action::sync: co_return co_await sync(file);
     case Action::sync_volume: co_return co_await sync_volume();
@@ -112,6 +114,19 @@ Task<Result<>> Client::write(FileId file, uint64_t offset, uint64_t length) {
   co_return {};
 }
 
+// Atomic writes that each overlap the last. The final one is patched while it may be on its way.
+Task<Result<>> Client::write_chain(FileId file, uint64_t offset) {
+  offset -= offset % fs::kUnitBytes;
+  for (uint64_t writes = random_.between(1, 4); writes > 0; --writes) {
+    const uint64_t length = random_.between(2, 16) * fs::kUnitBytes;
+    if (offset + length > habits_.file_bytes) break;
+    CO_TRY(co_await write(file, offset, length));
+    offset += length - fs::kUnitBytes;
+  }
+  co_await volume_.core().flash.loop().yield();
+  co_return co_await write(file, offset, 1);
+}
+
 Task<Result<>> Client::read(FileId file) {
   const uint64_t offset = any_offset();
   const uint64_t length = any_length(offset);
@@ -138,7 +153,7 @@ Task<Result<>> Client::allocate(FileId file) {
   FileModel& content = model_.files.at(file);
   if (!keep_size && offset + length > content.size()) content.resize(step(), offset + length);
   if (mode != fs::AllocateMode::reserve && offset < content.size()) {
-    content.write(step(), offset, Bytes(std::min(length, content.size() - offset)));
+    content.zero(step(), offset, std::min(length, content.size() - offset));
   }
   CO_TRY(
       co_await volume_.ranges().allocate(home_.inodes.at(file), mode, offset, length, keep_size));

@@ -59,6 +59,7 @@ class Client {
   Task<Result<>> take(Action action, const std::string& name);
 
   Task<Result<>> write(FileId file, uint64_t offset, uint64_t length);
+  Task<Result<>> write_chain(FileId file, uint64_t offset);
   Task<Result<>> read(FileId file);
   Task<Result<>> truncate(FileId file);
   Task<Result<>> allocate(FileId file);

@@ -2,7 +2,6 @@
 
 #include "base/try.h"
 #include "base/units.h"
-#include "fs/format/extent.h"
 
 namespace barefs::sim {
 namespace {
@@ -20,31 +19,33 @@ ByteView unit_of(ByteView content, size_t unit) {
   return rest.first(std::min<size_t>(rest.size(), kUnitBytes));
 }
 
-std::string describe_versions(const Versions<Buffer>& unit, ByteView found) {
-  std::string text;
-  for (const auto& version : unit.all()) {
-    const auto differs = std::ranges::mismatch(found, version.value.view()).in1;
-    text += fmt::format(" step {} at byte {};", version.step, differs - found.begin());
-  }
-  return text;
-}
-
 }  // namespace
 
 FileModel::FileModel(ByteView durable) : sizes_(durable.size()) {
   for (size_t unit = 0; unit * kUnitBytes < durable.size(); ++unit) {
-    units_.emplace_back(padded_unit(unit_of(durable, unit)));
+    units_.emplace_back(Content{padded_unit(unit_of(durable, unit))});
   }
 }
 
 void FileModel::write(Step step, uint64_t offset, ByteView bytes) {
+  change(step, offset, bytes);
+  if (offset % 4096 == 0 && bytes.size() % 4096 == 0 && bytes.size() <= 64 * kKiB) {
+    atomic_writes_.push_back({step, fs::UnitRange::covering(offset, bytes.size())});
+  }
+}
+
+void FileModel::zero(Step step, uint64_t offset, uint64_t length) {
+  change(step, offset, Bytes(length));
+}
+
+void FileModel::change(Step step, uint64_t offset, ByteView bytes) {
   if (offset + bytes.size() > size()) resize(step, offset + bytes.size());
   while (!bytes.empty()) {
-    Versions<Buffer>& unit = units_[offset / kUnitBytes];
+    Versions<Content>& unit = units_[offset / kUnitBytes];
     const size_t taken = std::min(bytes.size(), kUnitBytes - offset % kUnitBytes);
-    const Buffer changed = Buffer::copy_of(unit.latest().view());
+    const Buffer changed = Buffer::copy_of(unit.latest().bytes.view());
     copy_bytes(bytes.first(taken), changed.span().subspan(offset % kUnitBytes));
-    unit.add(step, changed);
+    unit.add(step, {changed, taken == kUnitBytes ? step : unit.latest().base});
     offset += taken;
     bytes = bytes.subspan(taken);
   }
@@ -53,15 +54,16 @@ void FileModel::write(Step step, uint64_t offset, ByteView bytes) {
 void FileModel::resize(Step step, uint64_t new_size) {
   static const Buffer zeros = Buffer::zeroed(kUnitBytes);
   const uint64_t kept_units = divide_up(new_size, kUnitBytes);
-  while (units_.size() < kept_units) units_.emplace_back(zeros);
+  while (units_.size() < kept_units) units_.emplace_back(Content{zeros});
   for (uint64_t unit = kept_units; unit * kUnitBytes < size(); ++unit) {
-    units_[unit].add(step, zeros);
+    units_[unit].add(step, {zeros, step});
   }
   if (new_size < size() && new_size % kUnitBytes != 0) {
     // The truncation may outlive the writes before it, and so cut off any earlier version.
-    Versions<Buffer>& last = units_[new_size / kUnitBytes];
+    Versions<Content>& last = units_[new_size / kUnitBytes];
     for (const auto& earlier : std::vector(last.all().begin(), last.all().end())) {
-      last.add(step, padded_unit(earlier.value.view().first(new_size % kUnitBytes)));
+      const auto& [bytes, base] = earlier.value;
+      last.add(step, {padded_unit(bytes.view().first(new_size % kUnitBytes)), base});
     }
   }
   sizes_.add(step, new_size);
@@ -69,12 +71,12 @@ void FileModel::resize(Step step, uint64_t new_size) {
 
 void FileModel::settle(Step step) {
   sizes_.settle(step);
-  for (Versions<Buffer>& unit : units_) unit.settle(step);
+  for (Versions<Content>& unit : units_) unit.settle(step);
 }
 
 void FileModel::unsettle() {
   sizes_.unsettle();
-  for (Versions<Buffer>& unit : units_) unit.unsettle();
+  for (Versions<Content>& unit : units_) unit.unsettle();
 }
 
 bool FileModel::was_truncated_to(uint64_t size) const {
@@ -84,7 +86,8 @@ bool FileModel::was_truncated_to(uint64_t size) const {
 Bytes FileModel::read(uint64_t offset, uint64_t length) const {
   Bytes bytes;
   for (const uint64_t end = std::min(offset + length, size()); offset < end;) {
-    const ByteView rest = units_[offset / kUnitBytes].latest().view().subspan(offset % kUnitBytes);
+    const ByteView rest =
+        units_[offset / kUnitBytes].latest().bytes.view().subspan(offset % kUnitBytes);
     const ByteView part = rest.first(std::min(rest.size(), end - offset));
     bytes.insert(bytes.end(), part.begin(), part.end());
     offset += part.size();
@@ -110,17 +113,47 @@ Result<> FileModel::check(ByteView found, const std::set<uint64_t>& lost) const 
   for (size_t unit = 0; unit * kUnitBytes < found.size(); ++unit) {
     if (!lost.contains(unit)) TRY(check_unit(unit, unit_of(found, unit)));
   }
+  for (const AtomicWrite& write : atomic_writes_) TRY(check_whole(write, found, lost));
   return {};
+}
+
+std::set<Step> FileModel::bases_matching(uint64_t unit, ByteView found) const {
+  std::set<Step> bases;
+  for (const auto& version : units_[unit].all()) {
+    if (text_of(version.value.bytes.view()).starts_with(text_of(found)))
+      bases.insert(version.value.base);
+  }
+  return bases;
+}
+
+// A unit that a later step has replaced whole says nothing of the write.
+Result<> FileModel::check_whole(AtomicWrite write, ByteView found,
+                                const std::set<uint64_t>& lost) const {
+  static const Bytes past_the_end(kUnitBytes);
+  std::optional<uint64_t> with;
+  std::optional<uint64_t> without;
+  for (uint64_t unit = write.units.first; unit < write.units.end; ++unit) {
+    const std::set<Step> bases = bases_matching(
+        unit, unit * kUnitBytes < found.size() ? unit_of(found, unit) : ByteView(past_the_end));
+    if (bases.empty() || lost.contains(unit)) continue;
+    if (bases == std::set{write.step}) with = unit;
+    if (*bases.rbegin() < write.step) without = unit;
+  }
+  if (!with || !without) return {};
+  return fail(EIO, "the write of step {} is torn: it is in unit {}, and not in unit {}", write.step,
+              *with, *without);
 }
 
 Result<> FileModel::check_unit(uint64_t unit, ByteView found) const {
   if (unit >= units_.size()) return fail(EIO, "it never had a unit {}", unit);
-  const auto matches = [found](const Versions<Buffer>::Version& version) {
-    return text_of(version.value.view()).starts_with(text_of(found));
-  };
-  if (std::ranges::any_of(units_[unit].all(), matches)) return {};
+  if (!bases_matching(unit, found).empty()) return {};
+  std::string versions;
+  for (const auto& version : units_[unit].all()) {
+    const auto differs = std::ranges::mismatch(found, version.value.bytes.view()).in1;
+    versions += fmt::format(" step {} at byte {};", version.step, differs - found.begin());
+  }
   return fail(EIO, "unit {} holds {} bytes and then zeros, and differs from{}", unit,
-              text_of(found).find_last_not_of('\0') + 1, describe_versions(units_[unit], found));
+              text_of(found).find_last_not_of('\0') + 1, versions);
 }
 
 }  // namespace barefs::sim

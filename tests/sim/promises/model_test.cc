@@ -17,13 +17,46 @@ Bytes units_of(std::string_view letters) {
 
 TEST(FileModel, UnsyncedUnitsMayBeOldOrNewButNothingElse) {
   FileModel file(units_of("ab"));
-  file.write(1, 4096, units_of("cde"));
+  file.write(1, 4096, units_of("c"));
+  file.write(2, 8192, units_of("d"));
+  file.write(3, 12288, units_of("e"));
   for (const char* allowed : {"ab", "ac", "abd", "ab0e", "acde"}) {
     EXPECT_TRUE(is_ok(file.check(units_of(allowed)))) << allowed;
   }
   for (const char* refused : {"", "a", "a0", "ba", "abe", "acde0"}) {
     EXPECT_FALSE(file.check(units_of(refused))) << refused;
   }
+}
+
+TEST(FileModel, AnAlignedWriteIsAllOldOrAllNew) {
+  FileModel file(units_of("abc"));
+  file.write(1, 0, units_of("de"));
+  file.write(2, 4096, units_of("fgh"));
+  for (const char* allowed : {"abc", "dec", "afgh", "dfgh"}) {
+    EXPECT_TRUE(is_ok(file.check(units_of(allowed)))) << allowed;
+  }
+  for (const char* refused : {"dbc", "aec", "dfg", "dfg0", "degh", "dfch"}) {
+    EXPECT_FALSE(file.check(units_of(refused))) << refused;
+  }
+}
+
+TEST(FileModel, APatchMayNotCarryPartOfAnAlignedWrite) {
+  FileModel file(units_of("ab"));
+  file.write(1, 0, units_of("cd"));
+  file.write(2, 4096, Bytes{'!'});
+  const auto patched = [](std::string_view letters) {
+    Bytes bytes = units_of(letters);
+    bytes[4096] = '!';
+    return bytes;
+  };
+  EXPECT_TRUE(is_ok(file.check(patched("cd"))));
+  EXPECT_FALSE(file.check(patched("ad")));
+}
+
+TEST(FileModel, ALongerWriteMayBeTorn) {
+  FileModel file(units_of(std::string(17, 'a')));
+  file.write(1, 0, units_of(std::string(17, 'b')));
+  EXPECT_TRUE(is_ok(file.check(units_of("a" + std::string(16, 'b')))));
 }
 
 TEST(FileModel, ASyncRulesOutWhatCameBeforeItAndNotWhatCameAfter) {

@@ -1,4 +1,4 @@
-barefs_tests(cli barefs::test_support barefs::cli)
+barefs_tests(cli barefs::test_support barefs::cli barefs::fs_rig)
 set_source_files_properties(manual_test.cc PROPERTIES
                             COMPILE_DEFINITIONS BAREFS_SOURCE="${PROJECT_SOURCE_DIR}")
 

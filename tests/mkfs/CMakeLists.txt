@@ -1,1 +1,1 @@
-barefs_tests(mkfs barefs::fs_rig barefs::test_support)
+barefs_tests(mkfs barefs::fs_rig)

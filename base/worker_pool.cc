@@ -1,5 +1,7 @@
 #include "base/worker_pool.h"
 
+#include <sched.h>
+
 #include "base/signal.h"
 
 namespace barefs {
@@ -41,7 +43,11 @@ Task<> WorkerPool::run(std::function<void()> work) {
   co_await finished.wait();
 }
 
+// With no core to spare, a worker that took the loop's would hold every request up for a time slice
+// of some milliseconds. So it preempts nobody when it wakes, and gives way after each job.
 void WorkerPool::serve(const std::stop_token& stop) {
+  const sched_param no_priority{};
+  ::sched_setscheduler(0, SCHED_BATCH, &no_priority);  // If this is refused, only speed suffers.
   while (true) {
     std::unique_lock lock(mutex_);
     if (!queued_.wait(lock, stop, [this] { return !jobs_.empty(); })) return;
@@ -55,6 +61,7 @@ void WorkerPool::serve(const std::stop_token& stop) {
     loop_.post([job] {
       if (job->finished != nullptr) job->finished->notify_all();
     });
+    std::this_thread::yield();
   }
 }
 

@@ -92,6 +92,7 @@ Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlev
       device_(device.release()),
       writer_back_(loop, 1),
       writing_back_(loop),
+      giving_way_(loop),
       copier_(loop, 1),
       answering_(loop) {
   fuse_args arguments{};
@@ -152,6 +153,14 @@ void Connection::end() {
 
 void Connection::keep(Task<> answering) {
   if (!answering.done()) answering_.spawn(std::move(answering));
+}
+
+Task<> Connection::give_way(size_t write_bytes) {
+  // A database flushes pages of this size, up to 128 at once. The writes to its log are shorter.
+  constexpr size_t kLeastToGiveWay = 16 * kKiB;
+  if (write_bytes < kLeastToGiveWay) co_return;
+  const Mutex::Lock lock = co_await giving_way_.lock();
+  co_await loop_.yield();
 }
 
 // Data that is not copied keeps its whole receive buffer, so it must fill most of one.

@@ -94,6 +94,11 @@ class Connection : Immovable {
   // Ends when every request has been answered.
   Task<> drain() { return answering_.join(); }
 
+  // The kernel hands requests over in order, so a read would wait for a whole burst of asynchronous
+  // writes. The long writes that call this go on one at a time, and other requests are taken in
+  // between them.
+  Task<> give_way(size_t write_bytes);
+
   // Keeps the data of the write that is being handed over. A large one is not copied.
   [[nodiscard]] Buffer keep_data(const char* data, size_t size) const;
 
@@ -145,6 +150,7 @@ class Connection : Immovable {
   std::array<uint64_t, 64> counts_{};  // By opcode.
   WorkerPool writer_back_;             // The kernel keeps its caller until we have taken the pages.
   Mutex writing_back_;
+  Mutex giving_way_;
   WorkerPool copier_;
   TaskGroup answering_;
 };

@@ -9,21 +9,21 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// A read waits behind every program that the device already holds. So for this long after an urgent
-// read, a die is sent one bulk operation at a time. The time is a generous bound on the gap between
-// one client's reads of a die: at 128 us a read, a lone reader visits each of minflash's 64 chips
-// every 8 ms on average.
-constexpr Nanos kReadsExpectedFor = 50ms;
+// A read waits behind all that the device already holds. So for this long after an urgent read, a
+// die is sent other work one operation at a time. The time is a generous bound on the gap between
+// one client's reads of a die: a database client that reads 800 pages a second visits each of
+// minflash's 64 chips every 80 ms on average.
+constexpr Nanos kReadsExpectedFor = 500ms;
 
 // For this long after an urgent program, writers keep slow work off a chip. A sync on minflash
 // takes up to 2.6 ms, for a lower and an upper page. So a client that syncs in a loop keeps its
 // chips from one sync to the next, and they return to other work soon after it stops.
 constexpr Nanos kSyncsExpectedFor = 10ms;
 
-// A steady stream of urgent work would hold up the rest for ever, so a request that has waited this
-// long lets no later one pass. The time is a generous bound, at five erases of minflash, so that
-// priorities decide under all but a sustained overload.
-constexpr Nanos kStarvationLimit = 20ms;
+// A steady stream of urgent work would hold up the rest for ever, so after this many operations
+// have passed a queue, it gets one turn. That many reads take as long as a slow program, so under
+// an overload writes keep about half of a die. A queue that is merely long is passed all the same.
+constexpr uint32_t kMostPasses = 16;
 
 // An urgent operation must not wait for a slow program to give a tag back, so one tag in this many
 // is kept for it. That is 8 of minflash's 128, which leaves other work nearly two for each of its
@@ -105,6 +105,23 @@ Task<FlashOutcome> FlashQueue::program_and_verify(PageRun pages, Buffer from, Pr
 
 Task<FlashOutcome> FlashQueue::erase(BlockId block, CellMode mode) {
   return submit(Verb::erase, {block, mode, 0}, {}, Priority::bulk);
+}
+
+void FlashQueue::hurry(BlockId block) {
+  Die& die = dies_[die_of(block)];
+  std::list<RequestPtr>& bulk = die.queues.at(static_cast<size_t>(Priority::bulk));
+  std::list<RequestPtr> hurried;
+  for (auto next = bulk.begin(); next != bulk.end();) {
+    const auto entry = next++;
+    Request& request = **entry;
+    if (request.pages.block != block) continue;
+    if (request.verb != Verb::program) break;  // No program may pass its block's erase.
+    request.priority = Priority::hurried;
+    hurried.splice(hurried.end(), bulk, entry);
+  }
+  die.queues.at(static_cast<size_t>(Priority::hurried))
+      .merge(hurried,
+             [](const auto& one, const auto& other) { return one->number < other->number; });
 }
 
 Task<FlashOutcome> FlashQueue::close(BlockId block) {
@@ -201,24 +218,24 @@ Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, P
   co_return request->outcome;
 }
 
-std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Die& die) const {
+std::list<FlashQueue::RequestPtr>* FlashQueue::next_queue(Die& die) {
   std::list<RequestPtr>* chosen = nullptr;
   uint64_t oldest = UINT64_MAX;
-  for (auto& queue : die.queues) {
+  for (size_t priority = 0; priority < die.queues.size(); ++priority) {
+    std::list<RequestPtr>& queue = die.queues.at(priority);
     if (queue.empty()) continue;
-    const Request& first = *queue.front();
-    if (chosen == nullptr ||
-        (first.number < oldest && loop_.now() - first.queued_at > kStarvationLimit)) {
+    const uint64_t number = queue.front()->number;
+    if (chosen == nullptr || (number < oldest && die.passes.at(priority) >= kMostPasses)) {
       chosen = &queue;
     }
-    oldest = std::min(oldest, first.number);
+    oldest = std::min(oldest, number);
   }
   return chosen;
 }
 
 // Returns how many operations a die may have at the device. What the device holds cannot be passed,
 // so work that nobody waits for gets just enough to keep the die busy: one operation that runs and
-// one that is ready to follow it. While reads are expected, bulk work does without the second.
+// one that is ready to follow it. While reads are expected, it does without the second.
 // Urgent work may go twice as deep as those two, so that they never shut it out.
 //
 // A device with many tags for each chip is taken to work on several operations of a chip at once.
@@ -232,7 +249,7 @@ uint32_t FlashQueue::depth_for(const Die& die, Priority priority) const {
   if (parallel_blocks_ > 1) {
     depth = std::min(depth, (geometry_.tags - geometry_.tags / kTagsPerUrgentTag) / busy_dies_);
   }
-  const bool yields_to_reads = priority == Priority::bulk && loop_.now() < die.reading_until;
+  const bool yields_to_reads = loop_.now() < die.reading_until;
   return std::max(yields_to_reads ? 1U : 2U, depth);
 }
 
@@ -258,6 +275,12 @@ bool FlashQueue::dispatch_one(uint32_t die_number) {
     return false;
   }
   die.in_flight += count;
+  const auto served = static_cast<size_t>(request->priority);
+  die.passes.at(served) = 0;
+  for (size_t lower = served + 1; lower < die.queues.size(); ++lower) {
+    const std::list<RequestPtr>& passed = die.queues.at(lower);
+    if (!passed.empty() && passed.front()->number < request->number) ++die.passes.at(lower);
+  }
   for (uint32_t i = 0; i < count; ++i) issue(request);
   if (request->issued == request->operations) queue->pop_front();
   return true;

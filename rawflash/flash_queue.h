@@ -25,8 +25,9 @@ namespace barefs {
 // priority. So a block's outstanding programs must share a priority, and an erase, which is always
 // bulk, never passes a read.
 enum class Priority : uint8_t {
-  urgent,  // Someone waits for it.
-  ahead,   // Reads for read-ahead and cleaning.
+  urgent,   // Someone waits for it.
+  hurried,  // Programs that were queued as bulk, and that someone has come to wait for.
+  ahead,    // Reads for read-ahead and cleaning.
   bulk,
 };
 
@@ -81,6 +82,9 @@ class FlashQueue : Immovable {
   Task<FlashOutcome> program(PageRun pages, Buffer from, Priority priority = Priority::bulk);
   Task<FlashOutcome> erase(BlockId block, CellMode mode);
 
+  // Lets the bulk programs that are queued for a block pass all work that nobody waits for.
+  void hurry(BlockId block);
+
   // Does nothing on a device without an open-block limit.
   Task<FlashOutcome> close(BlockId block);
 
@@ -118,6 +122,7 @@ class FlashQueue : Immovable {
 
  private:
   enum class Verb : uint8_t { read, program, erase, close, flush };
+  static constexpr size_t kPriorities = 4;
   struct Request;
   using RequestPtr = std::shared_ptr<Request>;
 
@@ -128,7 +133,9 @@ class FlashQueue : Immovable {
   };
 
   struct Die {
-    std::array<std::list<RequestPtr>, 3> queues;  // By priority.
+    std::array<std::list<RequestPtr>, kPriorities> queues;  // By priority.
+    std::array<uint32_t, kPriorities>
+        passes{};  // The later operations that have gone before each queue.
     uint32_t in_flight = 0;
     uint32_t load = 0;
     Nanos reading_until{0};
@@ -140,7 +147,7 @@ class FlashQueue : Immovable {
   Task<FlashOutcome> submit(Verb verb, PageRun pages, Buffer buffer, Priority priority);
   Task<FlashOutcome> program_and_verify(PageRun pages, Buffer from, Priority priority);
   [[nodiscard]] uint32_t die_of(BlockId block) const;
-  std::list<RequestPtr>* next_queue(Die& die) const;
+  static std::list<RequestPtr>* next_queue(Die& die);
   [[nodiscard]] uint32_t depth_for(const Die& die, Priority priority) const;
   [[nodiscard]] bool has_tags(uint32_t count, Priority priority) const;
   bool dispatch_one(uint32_t die_number);

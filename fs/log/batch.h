@@ -1,6 +1,6 @@
 // Writes that someone may come to wait for. A write point leaves the end of a lane exposed for a
 // while, hoping for more data to secure it; hurry() pads instead, and only the lanes of these
-// writes.
+// writes, whose programs then go ahead of the cleaner's.
 #pragma once
 
 #include <memory>
@@ -30,7 +30,7 @@ class Batch {
   void add_lane(const std::shared_ptr<Lane>& lane) {
     std::erase_if(lanes_, [&](const std::weak_ptr<Lane>& known) {
       const std::shared_ptr<Lane> other = known.lock();
-      return !other || other == lane || !other->exposed();
+      return !other || other == lane || (!other->exposed() && other->queued_bytes() == 0);
     });
     lanes_.push_back(lane);
   }
@@ -45,7 +45,7 @@ class Batch {
     if (!hurried_ || unplaced_ > 0) return;
     hurried_ = false;
     for (const std::weak_ptr<Lane>& known : std::exchange(lanes_, {})) {
-      if (const std::shared_ptr<Lane> lane = known.lock()) lane->secure();
+      if (const std::shared_ptr<Lane> lane = known.lock()) lane->hurry();
     }
   }
 

@@ -32,6 +32,11 @@ void Lane::secure() {
   if (exposed()) pad_to(pages_needed_ * geometry_.page_bytes);
 }
 
+void Lane::hurry() {
+  secure();
+  flash_.hurry(block_);
+}
+
 void Lane::write(const Buffer& bytes) {
   CHECK(bytes.size() <= room());
   end_ += static_cast<uint32_t>(bytes.size());

@@ -44,6 +44,9 @@ class Lane {
   // Pads just enough that all appended bytes become secure.
   void secure();
 
+  // The same, for someone who waits: the programs so far pass other work on the chip.
+  void hurry();
+
   // Ends when the bytes before `offset` are secure (true), or never will be (false).
   Task<bool> secured(uint32_t offset);
 

@@ -57,6 +57,7 @@ Task<> read_disk(fuse_req_t request, uint64_t offset, size_t size) {
 Task<> write_disk(fuse_req_t request, uint64_t offset, Buffer data) {
   DiskFile& file = disk_file_of(request);
   const LatencyTimer timer(file.latencies().write);
+  co_await Connection::of(request).give_way(data.size());
   const Result<> outcome = co_await file.disk().write(offset, data.view());
   if (!outcome) co_return reply_outcome(request, outcome);
   fuse_reply_write(request, data.size());

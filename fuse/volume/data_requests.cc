@@ -58,6 +58,7 @@ Task<Result<>> on_write(Request request, fs::InodeId id, const char* data, size_
   const Buffer bytes = request.connection().keep_data(data, size);
   KernelCache& cache = request.cache();
   const Nanos arrival = cache.now();
+  co_await request.connection().give_way(size);
   CO_TRY_ASSIGN(const fs::Attributes found, co_await request.volume().inodes().get(id));
   cache.set_cached(id, true);
   if (flags.from_cache) co_return co_await take_cached_pages(request, found, offset, bytes);

@@ -38,6 +38,8 @@ std::vector<OwnOption> own_options(MountOptions& options) {
        "Whether an image takes as long as the flash that it models (default real)"},
       {"compress", "zstd|none", &options.volume.compress, Stacks::barefs_only,
        "For data that is written from now on (default zstd)"},
+      {"dedup", "on|off", &options.volume.deduplicate, Stacks::barefs_only,
+       "Store a database's second copy of a page in the flash of the first (default on)"},
       {"commit", "SECONDS", &options.volume.commit_interval, Stacks::both,
        "How long a change may wait in memory (default 2)"},
       {"balance", "on|off", &options.volume.balance, Stacks::barefs_only,

@@ -48,7 +48,7 @@ Result<> SimulatedVolume::format() {
 }
 
 Result<> SimulatedVolume::mount(bool timed_flash, fs::MountOptions options) {
-  options.compress = false;
+  options.compress = options.deduplicate = false;
   power_on(timed_flash);
   TRY_ASSIGN(volume_, loop_->run(fs::Volume::mount(*loop_, emulator_->device(), options)));
   return {};

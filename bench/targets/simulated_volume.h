@@ -1,6 +1,6 @@
 // A volume without FUSE, on the virtual clock, on an array in memory that keeps no file data: all
-// files repeat one unit of noise, and the array knows that page by heart. Compression is off, so
-// the flash sees what incompressible data would make it see.
+// files repeat one unit of noise, and the array knows that page by heart. Compression and
+// deduplication are off, so the flash sees what random data would make it see.
 #pragma once
 
 #include <cstdint>

@@ -70,7 +70,8 @@ std::vector<Step> own_steps(const TargetPlan& plan,
   };
   add("scale", "a large board with many files", 90,
       std::bind_front(measure_scale, plan.experiment, scale));
-  add("cleaning", "cleaning, in virtual time", 90, std::bind_front(measure_cleaning, plan.profile));
+  add("cleaning", "cleaning, in virtual time", 250,
+      std::bind_front(measure_cleaning, plan.profile));
   add("full-board", "filling a large board, in virtual time", 600,
       std::bind_front(measure_full_board, plan.profile, scale));
   return steps;

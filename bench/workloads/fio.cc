@@ -46,6 +46,9 @@ constexpr auto kStockJobs = std::to_array<StockJob>({
      "rw=randread bs=8k direct=1 ioengine=libaio iodepth=32"},
     {"random-write", "Random 8 KiB writes, 32 in flight",
      "rw=randwrite bs=8k direct=1 ioengine=libaio iodepth=32 end_fsync=1"},
+    {"random-write-zipf", "8 KiB writes drawn from zipf 0.9, 32 in flight",
+     "rw=randwrite bs=8k direct=1 ioengine=libaio iodepth=32 random_distribution=zipf:0.9 "
+     "end_fsync=1"},
     {"sync-write", "Random 4 KiB writes, each with an fsync",
      "rw=randwrite bs=4k fsync=1 number_ios=5000"},
     {"sync-write-8", "Random 4 KiB writes, each with an fsync",

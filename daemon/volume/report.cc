@@ -37,6 +37,7 @@ StatReport report_of(fs::Volume& volume) {
                       {"cleaner", "blocks_rescued", stats.cleaner.blocks_rescued},
                       {"cleaner", "blocks_spread", stats.cleaner.blocks_spread},
                       {"cleaner", "bytes_balanced", stats.bytes_balanced},
+                      {"contents", "bytes_deduplicated", stats.bytes_deduplicated},
                       {"contents", "checkpoints", stats.checkpoints}}};
 }
 

@@ -9,7 +9,7 @@ namespace barefs::fs {
 namespace {
 
 Result<> map_current_parts(Transaction& tx, const BufferedFile& file, Inode& inode,
-                           std::span<const UnitCopy> copies, const Extent& written) {
+                           std::span<const UnitCopy> copies, const Extent& written, bool is_twin) {
   const auto held = std::ranges::lower_bound(copies, written.units.first, {}, &UnitCopy::unit);
   const auto is_current = [&](uint64_t unit) {
     return file.may_commit(held[static_cast<ptrdiff_t>(unit - written.units.first)]);
@@ -25,7 +25,8 @@ Result<> map_current_parts(Transaction& tx, const BufferedFile& file, Inode& ino
     inode.size = std::max(inode.size, part.end_byte());
     mapped_any = true;
   }
-  return mapped_any ? record_owner(tx, file.id, written) : Result<>();
+  if (!mapped_any) return {};
+  return (is_twin ? record_twin_owner : record_owner)(tx, file.id, written);
 }
 
 bool leaves_file_clean(const BufferedFile& file, std::span<const UnitCopy> copies) {
@@ -39,7 +40,8 @@ bool leaves_file_clean(const BufferedFile& file, std::span<const UnitCopy> copie
 
 Task<Result<>> commit_units(Store& store, WriteBuffer& buffer, BufferedFile& file,
                             std::span<const UnitCopy> copies, std::span<const Extent> extents,
-                            uint64_t intent) {
+                            CommitKind kind) {
+  const uint64_t intent = kind.intent;
   bool stamped = false;
   const Access access = intent == 0 ? Access::background : Access::intent;
   const Result<> committed = co_await store.run<void>(access, [&](Transaction& tx) -> Result<> {
@@ -47,7 +49,8 @@ Task<Result<>> commit_units(Store& store, WriteBuffer& buffer, BufferedFile& fil
     const Result<Inode> before = load_regular_file(tx, file.id);
     if (!before) return before.error().code == ENOENT ? Result<>() : fail(before.error());
     Inode inode = *before;
-    for (const Extent& extent : extents) TRY(map_current_parts(tx, file, inode, copies, extent));
+    for (const Extent& extent : extents)
+      TRY(map_current_parts(tx, file, inode, copies, extent, kind.is_twin));
 
     // A run of overwrites stores its time once, with the last of them.
     stamped = inode != *before || intent != 0 || leaves_file_clean(file, copies);

@@ -7,13 +7,17 @@
 
 namespace barefs::fs {
 
+struct CommitKind {
+  uint64_t intent = 0;   // The same transaction marks the intents up to this one as applied.
+  bool is_twin = false;  // The extent lies in the flash of another (deduplicator.h).
+};
+
 // `copies` are units in ascending order, and `extents` hold them, safe on flash. Units that were
-// truncated or committed in a newer version meanwhile are left out. With an `intent`, the same
-// transaction marks the intents up to it as applied. The copies have arrived afterwards, even on
-// failure.
+// truncated or committed in a newer version meanwhile are left out. The copies have arrived
+// afterwards, even on failure.
 Task<Result<>> commit_units(Store& store, WriteBuffer& buffer, BufferedFile& file,
                             std::span<const UnitCopy> copies, std::span<const Extent> extents,
-                            uint64_t intent = 0);
+                            CommitKind kind = {});
 
 // The bytes of consecutive copies, in one piece.
 Buffer join_copies(std::span<const UnitCopy> copies);

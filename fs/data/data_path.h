@@ -15,16 +15,22 @@ namespace barefs::fs {
 
 struct DataPath {
   DataPath(Store& store, Journal& journal, FlashReader& flash, Health& health,
-           const Topology& topology, const Allocator& allocator, WritePoints write_points)
+           const Topology& topology, BlockTable& blocks, const Allocator& allocator,
+           WritePoints write_points)
       : throttle(store.loop(), std::min<uint64_t>(topology.geometry.block_bytes(), 2 * kMiB)),
         buffer(store, throttle, topology.geometry),
-        reader(flash, [this] { return buffer.memory_left(); }),
+        lifetimes(store, topology, allocator),
+        deduplicator(store, blocks, buffer),
+        reader(flash, [this] { return buffer.memory_left(deduplicator.memory_bytes()); }),
         writer(store.loop(), topology.geometry.page_bytes, throttle, std::move(write_points)),
-        writeback(store, journal, health, topology, allocator, buffer, writer),
+        writeback(store, journal, health, topology, allocator, buffer, lifetimes, deduplicator,
+                  writer),
         sync_log(store, journal, topology.geometry, allocator, buffer, reader, throttle) {}
 
   WriteThrottle throttle;
   WriteBuffer buffer;
+  LifetimeGuess lifetimes;
+  Deduplicator deduplicator;
   ExtentReader reader;
   ExtentWriter writer;
   Writeback writeback;

@@ -35,4 +35,7 @@ Result<uint64_t> map_extent(Transaction& tx, InodeId file, const Extent& extent)
 // Tells the cleaner whose data a newly written extent is. Once, however it is sliced to be mapped.
 Result<> record_owner(Transaction& tx, InodeId file, const Extent& written);
 
+// The same for an extent that lies where another was written, whose record it leaves in force.
+Result<> record_twin_owner(Transaction& tx, InodeId file, const Extent& twin);
+
 }  // namespace barefs::fs

@@ -34,7 +34,7 @@ Extent zstd_extent(const UnitRun& run, const Buffer& cluster) {
 // nothing else, so it can be filled on any thread.
 class RecordPlan {
  public:
-  RecordPlan(Stream stream, uint32_t page_bytes) : stream_(stream), page_bytes_(page_bytes) {}
+  RecordPlan(Claim claim, uint32_t page_bytes) : claim_(claim), page_bytes_(page_bytes) {}
 
   void add(std::span<const Content> contents) {
     records_.reserve(contents.size());
@@ -83,7 +83,7 @@ class RecordPlan {
 
   // Some padding is worth a page less to read. The cleaner adds none, so that it always gains room.
   void add_cluster(size_t index, Extent extent, const Buffer& cluster) {
-    const Packing packing{.most_padding = stream_ == Stream::moved ? 0 : extent.stored_bytes / 2};
+    const Packing packing{.most_padding = claim_ == Claim::cleaner ? 0 : extent.stored_bytes / 2};
     add_record({index, std::move(extent)}, {cluster, packing});
   }
 
@@ -118,7 +118,7 @@ class RecordPlan {
     records_.push_back(std::move(record));
   }
 
-  Stream stream_;
+  Claim claim_;
   uint32_t page_bytes_;
   uint64_t stored_bytes_ = 0;
   std::vector<Record> records_;
@@ -145,14 +145,15 @@ ExtentWriter::ExtentWriter(EventLoop& loop, uint32_t page_bytes, WriteThrottle& 
       compressor_(loop, kCompressingThreads),
       write_points_(std::move(write_points)) {}
 
-Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, std::vector<Content> contents,
-                                                 bool is_awaited, Batch::Member member) {
+Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, Claim claim,
+                                                 std::vector<Content> contents, bool is_awaited,
+                                                 Batch::Member member) {
   size_t compressible_bytes = 0;
   for (Content& content : contents) {
     content.may_compress = content.may_compress && looks_compressible(content.bytes.view());
     if (content.may_compress) compressible_bytes += content.bytes.size();
   }
-  RecordPlan plan(stream, page_bytes_);
+  RecordPlan plan(claim, page_bytes_);
   const auto fill_plan = [&] { plan.add(contents); };
   if (compressible_bytes == 0 || (is_awaited && compressible_bytes < kLeastForAWorker)) {
     fill_plan();
@@ -160,9 +161,9 @@ Task<Result<WrittenExtents>> ExtentWriter::write(Stream stream, std::vector<Cont
     co_await compressor_.run(fill_plan);
   }
 
-  const Claim claim = stream == Stream::moved ? Claim::cleaner : Claim::user;
   if (claim == Claim::user) co_await throttle_.admit(plan.stored_bytes());
-  WritePoint& write_point = *write_points_[static_cast<size_t>(stream) % write_points_.size()];
+  WritePoint& write_point =
+      *write_points_[write_point_of(stream, static_cast<uint32_t>(write_points_.size()))];
   std::vector<Record> records = plan.take_records();
   CO_TRY_ASSIGN(std::vector<Placement> placements,
                 co_await write_point.write(std::move(records), std::move(member), claim));

@@ -41,7 +41,7 @@ class ExtentWriter {
 
   // Ends when the extents are safe from a power cut. Each write costs the CPU about as much as a
   // few pages do, so callers pass short contents together. `is_awaited` says that a program waits.
-  Task<Result<WrittenExtents>> write(Stream stream, std::vector<Content> contents,
+  Task<Result<WrittenExtents>> write(Stream stream, Claim claim, std::vector<Content> contents,
                                      bool is_awaited = false, Batch::Member member = {});
 
   [[nodiscard]] const WritePoints& write_points() const { return write_points_; }

@@ -110,8 +110,8 @@ Task<Result<>> SyncLog::apply_next_run() {
   const Buffer content = join_copies(copies);
   const std::array extents{raw_extent(copies.front().unit, content.view(), at)};
   reader_.remember(at, content);  // A log's next record patches the unit that was just synced.
-  CO_TRY(co_await commit_units(store_, buffer_, *file, copies, extents,
-                               journal_.applied_intent() + copies.size()));
+  const CommitKind kind{.intent = journal_.applied_intent() + copies.size()};
+  CO_TRY(co_await commit_units(store_, buffer_, *file, copies, extents, kind));
   journal_.mark_applied(copies.size());
   co_return {};
 }

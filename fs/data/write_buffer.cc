@@ -77,11 +77,13 @@ void WriteBuffer::overlay(InodeId id, Inode& inode) const {
 // eighth of that. With a fixed share, a sync of barefs-tune's `aged-syncs` takes 2.8 times as long.
 uint64_t WriteBuffer::target_bytes() const {
   const double share = 0.75 * std::max(0.125, 1 - 2 * throttle_.pressure());
-  return static_cast<uint64_t>(share * static_cast<double>(memory_bytes_));
+  return static_cast<uint64_t>(share *
+                               static_cast<double>(memory_bytes_ - held_units_ * kUnitBytes));
 }
 
 bool WriteBuffer::wants_writeback() const {
-  return waiting_units_ > 0 && waiting_units_ * kUnitBytes >= target_bytes() / 8;
+  const uint64_t due_units = waiting_units_ - held_units_;
+  return due_units > 0 && due_units * kUnitBytes >= target_bytes() / 8;
 }
 
 Task<Result<>> WriteBuffer::wait_for_room() {
@@ -89,7 +91,7 @@ Task<Result<>> WriteBuffer::wait_for_room() {
   while (true) {
     CO_TRY(store_.check_writable());
     limit_bytes_ = std::max(limit_bytes_, target_bytes());
-    if (used_bytes() < limit_bytes_) co_return {};
+    if (flowing_bytes() < limit_bytes_) co_return {};
     // A writer that keeps the buffer full waits far more often than this.
     constexpr Nanos kLately = std::chrono::milliseconds(250);
     full_until_ = store_.loop().now() + kLately;
@@ -119,7 +121,21 @@ void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills
   store_.activity().notify_all();
 }
 
-void WriteBuffer::stop_waiting(BufferedFile& file, uint64_t unit) {
+// The other half keeps the chips busy.
+uint64_t WriteBuffer::most_held_bytes() const { return memory_bytes_ / 2; }
+
+void WriteBuffer::hold(BufferedFile& file, UnitRange range) {
+  if ((held_units_ + range.count()) * kUnitBytes > most_held_bytes()) return;
+  for (uint64_t unit = range.first; unit < range.end; ++unit) {
+    if (!std::exchange(file.units.at(unit).held, true)) ++held_units_;
+  }
+}
+
+void WriteBuffer::stop_waiting(BufferedFile& file, uint64_t unit, DirtyUnit& dirty) {
+  if (std::exchange(dirty.held, false)) {
+    --held_units_;
+    limit_bytes_ += kUnitBytes;  // It takes no more memory than before, so no writer need wait.
+  }
   waiting_units_ -= file.waiting.erase(unit);
   if (!file.waiting.empty()) return;
   waiting_files_.erase(file.id);
@@ -127,8 +143,8 @@ void WriteBuffer::stop_waiting(BufferedFile& file, uint64_t unit) {
 }
 
 UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
-  const DirtyUnit& dirty = file.units.at(unit);
-  stop_waiting(file, unit);
+  DirtyUnit& dirty = file.units.at(unit);
+  stop_waiting(file, unit, dirty);
   ++copies_;
   CHECK(file.size > unit * kUnitBytes);
   const uint64_t bytes = std::min<uint64_t>(kUnitBytes, file.size - unit * kUnitBytes);
@@ -137,7 +153,7 @@ UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
 
 void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed) {
   // The limit comes down at half the speed at which the buffer drains, so writers never stop.
-  limit_bytes_ = std::min(limit_bytes_, used_bytes());
+  limit_bytes_ = std::min(limit_bytes_, flowing_bytes());
   limit_bytes_ -= std::min(limit_bytes_, copies.size() * kUnitBytes / 2);
   copies_ -= copies.size();
   room_.notify_all();
@@ -155,7 +171,7 @@ void WriteBuffer::drop(BufferedFile& file, UnitRange range) {
   auto entry = file.units.lower_bound(range.first);
   for (; entry != file.units.end() && entry->first < range.end; entry = file.units.erase(entry)) {
     withdraw_promise(file, entry->second);
-    stop_waiting(file, entry->first);
+    stop_waiting(file, entry->first, entry->second);
     // A sync that was to write this unit must now wait for the change that took it away.
     file.last_commit = store_.position();
   }

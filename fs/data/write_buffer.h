@@ -27,7 +27,9 @@ struct DirtyUnit {
   uint64_t version = 0;
   uint64_t dirty_since = 0;  // No version from this one on is committed, and no older one may be.
   bool logged = false;       // This version is in the sync log.
-  bool fresh = false;        // It fills a hole, so space is promised for it.
+  bool held =
+      false;  // It waits for a sync or the commit timer, since a write may replace it first.
+  bool fresh = false;  // It fills a hole, so space is promised for it.
 };
 
 // One version of a unit, on its way to flash.
@@ -102,6 +104,10 @@ class WriteBuffer {
   // `fills_hole` matters only if the unit is not dirty already.
   void put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole);
 
+  // Keeps waiting units from being written back to make room, unless too many are kept already.
+  void hold(BufferedFile& file, UnitRange range);
+  [[nodiscard]] uint64_t most_held_bytes() const;
+
   // Sends the newest version of a unit on its way. Each copy ends in arrived().
   UnitCopy take(BufferedFile& file, uint64_t unit);
   void arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed);
@@ -124,25 +130,27 @@ class WriteBuffer {
   [[nodiscard]] uint64_t copies_under_way() const { return copies_; }
   [[nodiscard]] uint64_t version() const { return version_; }
 
-  // What the buffer and the read cache share.
+  // What the buffer, the deduplicator and the read cache share.
   [[nodiscard]] uint64_t memory_bytes() const { return memory_bytes_; }
-  [[nodiscard]] uint64_t memory_left() const {
-    return memory_bytes_ - std::min(memory_bytes_, used_bytes());
+  [[nodiscard]] uint64_t memory_left(uint64_t other_bytes) const {
+    return memory_bytes_ - std::min(memory_bytes_, used_bytes() + other_bytes);
   }
 
  private:
   [[nodiscard]] uint64_t target_bytes() const;
+  [[nodiscard]] uint64_t flowing_bytes() const { return used_bytes() - held_units_ * kUnitBytes; }
   void close(BufferedFile& file);
-  void stop_waiting(BufferedFile& file, uint64_t unit);
+  void stop_waiting(BufferedFile& file, uint64_t unit, DirtyUnit& dirty);
   void withdraw_promise(BufferedFile& file, DirtyUnit& unit);
 
   Store& store_;
   const WriteThrottle& throttle_;
   uint64_t memory_bytes_;
-  uint64_t limit_bytes_ = 0;  // At least target_bytes().
+  uint64_t limit_bytes_ = 0;  // For flowing_bytes(), and at least target_bytes().
   std::map<InodeId, BufferedFile> files_;
   std::set<InodeId> waiting_files_;
   uint64_t waiting_units_ = 0;
+  uint64_t held_units_ = 0;  // Those of the waiting ones.
   uint64_t copies_ = 0;
   uint64_t version_ = 0;
   uint64_t last_forgotten_commit_ = 0;  // Over all the files whose state is gone.

@@ -21,13 +21,16 @@ Extent inline_extent(ByteView content) {
 bool fits_inline(const BufferedFile& file) { return file.size <= kMaxInlineBytes; }
 
 Writeback::Writeback(Store& store, Journal& journal, Health& health, const Topology& topology,
-                     const Allocator& allocator, WriteBuffer& buffer, ExtentWriter& writer)
+                     const Allocator& allocator, WriteBuffer& buffer, LifetimeGuess& lifetimes,
+                     Deduplicator& deduplicator, ExtentWriter& writer)
     : store_(store),
       journal_(journal),
       health_(health),
       topology_(topology),
       allocator_(allocator),
       buffer_(buffer),
+      lifetimes_(lifetimes),
+      deduplicator_(deduplicator),
       writer_(writer),
       writes_(store.loop()) {}
 
@@ -51,7 +54,7 @@ Task<> Writeback::run() {
         id = file->id;
         cursor = 0;
       }
-      cursor = submit(*file, cursor, extent_units, /*is_awaited=*/false);
+      cursor = submit(*file, cursor, extent_units, Urge::room);
     }
   }
 }
@@ -75,19 +78,29 @@ Task<Result<>> Writeback::flush_all() {
 Task<Result<>> Writeback::commit_versions_up_to(uint64_t horizon, BufferedFile& file) {
   const auto is_owed = [horizon](const auto& entry) { return entry.second.dirty_since <= horizon; };
   CO_TRY(co_await await_earlier(file, file.last_intent, last_write_));
-  if (std::ranges::none_of(file.units, is_owed)) co_return {};
-  co_return fail(failure_.value_or(Error{EIO, "data could not be written"}));
+  if (failure_ && std::ranges::any_of(file.units, is_owed)) co_return fail(*failure_);
+  co_return {};
 }
 
 void Writeback::form_group(BufferedFile& file, UnitRange write) {
   if (file.groups.group_with(write).count() > AtomicGroups::kMostUnits) {
     for (const uint64_t edge : {write.first, write.end - 1}) {
       const UnitRange group = file.groups.group_of(edge);
-      if (group.count() > 1) submit(file, group.first, topology_.layout.extent_units, false);
+      if (group.count() > 1) submit(file, group.first, topology_.layout.extent_units, Urge::order);
       file.groups.remove(group);
     }
   }
   file.groups.add(write);
+}
+
+void Writeback::commit_if_twin(BufferedFile& file, UnitRange write) {
+  if (file.groups.group_of(write.first) != write) return;
+  Parcel parcel{.original = deduplicator_.take_original(file, write)};
+  if (!parcel.original) return;
+  const Stream stream = stream_for(file, write.first);
+  add_run(parcel, file, write.first, write.end, kClusterUnits);
+  file.groups.remove(write);
+  writes_.spawn(write_and_commit(buffer_.open(file.id), std::move(parcel), stream, false));
 }
 
 // Someone waits, so a little data is spread thinly: down to one pair of pages on each chip.
@@ -101,17 +114,20 @@ uint64_t Writeback::units_per_chip_for(const BufferedFile& file) const {
 }
 
 void Writeback::submit_all(BufferedFile& file, uint64_t longest_run) {
-  while (!file.waiting.empty()) submit(file, 0, longest_run, /*is_awaited=*/true);
+  while (!file.waiting.empty()) submit(file, 0, longest_run, Urge::awaited);
 }
 
 // Sends about one extent's worth of the waiting units from `from` on their way, in whole groups,
 // and returns where it stopped.
-uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_run,
-                           bool is_awaited) {
+uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_run, Urge urge) {
   std::array<Parcel, kFileStreams> by_stream;
   for (uint64_t units = 0; units < topology_.layout.extent_units;) {
-    const auto next = file.waiting.lower_bound(from);
-    if (next == file.waiting.end()) break;
+    auto next = file.waiting.lower_bound(from);
+    while (urge == Urge::room && next != file.waiting.end() && file.units.at(*next).held) ++next;
+    if (next == file.waiting.end()) {
+      from = kMaxFileUnits;
+      break;
+    }
     const uint64_t first = *file.waiting.lower_bound(file.groups.group_of(*next).first);
     Parcel& parcel = by_stream.at(static_cast<size_t>(stream_for(file, first)));
     const size_t before = parcel.copies.size();
@@ -121,15 +137,14 @@ uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_r
   for (uint8_t stream = 0; stream < kFileStreams; ++stream) {
     Parcel& parcel = by_stream.at(stream);
     if (parcel.copies.empty()) continue;
-    writes_.spawn(
-        write_and_commit(buffer_.open(file.id), std::move(parcel), Stream{stream}, is_awaited));
+    writes_.spawn(write_and_commit(buffer_.open(file.id), std::move(parcel), Stream{stream},
+                                   urge == Urge::awaited));
   }
   return from;
 }
 
 Stream Writeback::stream_for(const BufferedFile& file, uint64_t unit) {
-  if (file.units.at(unit).fresh) return Stream::cold;
-  return rewrites_.note(file.id, unit, buffer_.version()) ? Stream::brief : Stream::hot;
+  return file.units.at(unit).fresh ? Stream::fresh : lifetimes_.stream_for_overwrite(file.id, unit);
 }
 
 // Takes the run from `first` on, and further runs until it has all of each group that it has begun.
@@ -174,19 +189,31 @@ Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stre
   const uint64_t barrier = file->write_barrier;
   file->writes_in_flight.insert(number);
 
+  Batch::Member member = file->batch.join();
+  std::optional<WrittenExtents> twin;
+  if (parcel.original) {
+    const UnitRange units{copies.front().unit, copies.back().unit + 1};
+    twin = co_await deduplicator_.twin_of(std::move(*parcel.original), file->id, units);
+  }
+  const CommitKind kind{.is_twin = twin.has_value()};
   Result<WrittenExtents> written;
-  if (fits_inline(*file)) {
+  if (twin) {
+    written = std::move(*twin);
+  } else if (!parcel.original && fits_inline(*file)) {
     written->extents.push_back(inline_extent(parcel.contents.front().bytes.view()));
   } else {
-    written =
-        co_await writer_.write(stream, std::move(parcel.contents), is_awaited, file->batch.join());
+    written = co_await writer_.write(stream, Claim::user, std::move(parcel.contents), is_awaited,
+                                     std::move(member));
   }
+  member.reset();
   // A recovery applies intents last, so an older one must be marked as applied before this commit.
   Result<> outcome = co_await await_earlier(*file, earlier_intent, barrier);
   if (barrier != 0 && failure_) outcome = fail(*failure_);
   if (!written) outcome = fail(written.error());
   if (outcome) {
-    outcome = co_await commit_units(store_, buffer_, *file, copies, written->extents);
+    outcome = co_await commit_units(store_, buffer_, *file, copies, written->extents, kind);
+    if (outcome && !twin && stream != Stream::fresh)
+      deduplicator_.remember(file->id, copies, written->extents);
   } else {
     buffer_.arrived(*file, copies, false);
   }

@@ -4,8 +4,9 @@
 #include <optional>
 
 #include "base/task_group.h"
+#include "fs/data/deduplicator.h"
 #include "fs/data/extent_writer.h"
-#include "fs/data/rewrite_history.h"
+#include "fs/data/lifetime_guess.h"
 #include "fs/data/write_buffer.h"
 
 namespace barefs::fs {
@@ -16,7 +17,8 @@ bool fits_inline(const BufferedFile& file);
 class Writeback {
  public:
   Writeback(Store& store, Journal& journal, Health& health, const Topology& topology,
-            const Allocator& allocator, WriteBuffer& buffer, ExtentWriter& writer);
+            const Allocator& allocator, WriteBuffer& buffer, LifetimeGuess& lifetimes,
+            Deduplicator& deduplicator, ExtentWriter& writer);
 
   // From now on data is written whenever enough has gathered.
   void start();
@@ -29,6 +31,9 @@ class Writeback {
   // it would become too large are sent on their way first.
   void form_group(BufferedFile& file, UnitRange write);
 
+  // Commits a write that is in the buffer at once, if its bytes are on flash already.
+  void commit_if_twin(BufferedFile& file, UnitRange write);
+
   // Ends when nothing is on its way.
   Task<> settle() { return writes_.join(); }
 
@@ -37,13 +42,21 @@ class Writeback {
   struct Parcel {
     std::vector<UnitCopy> copies;  // In ascending order.
     std::vector<Content> contents;
+    std::optional<Deduplicator::Original> original;  // That has the same bytes as the one content.
+  };
+
+  // Why units leave the buffer.
+  enum class Urge : uint8_t {
+    room,     // The buffer needs it. Held units stay.
+    order,    // They must go before a later write is taken.
+    awaited,  // A program waits for them.
   };
 
   Task<> run();
   Task<Result<>> commit_versions_up_to(uint64_t horizon, BufferedFile& file);
   [[nodiscard]] uint64_t units_per_chip_for(const BufferedFile& file) const;
   void submit_all(BufferedFile& file, uint64_t longest_run);
-  uint64_t submit(BufferedFile& file, uint64_t from, uint64_t longest_run, bool is_awaited);
+  uint64_t submit(BufferedFile& file, uint64_t from, uint64_t longest_run, Urge urge);
   Stream stream_for(const BufferedFile& file, uint64_t unit);
   uint64_t add_runs(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t longest_run);
   uint64_t add_run(Parcel& parcel, BufferedFile& file, uint64_t first, uint64_t limit,
@@ -57,8 +70,9 @@ class Writeback {
   const Topology& topology_;
   const Allocator& allocator_;
   WriteBuffer& buffer_;
+  LifetimeGuess& lifetimes_;
+  Deduplicator& deduplicator_;
   ExtentWriter& writer_;
-  RewriteHistory rewrites_;
   uint64_t last_write_ = 0;
   std::optional<Error> failure_;
   TaskGroup writes_;

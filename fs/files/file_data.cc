@@ -164,6 +164,7 @@ Task<Result<size_t>> FileData::write(InodeId id, uint64_t offset, Buffer bytes, 
   ++traffic_.writes;
   traffic_.bytes_written += end - offset;
   health_log_.count_write(end - offset);
+  if (is_atomic_write(offset, bytes.size())) data_.writeback.commit_if_twin(*file, range);
   if (sync_habits_.note_write(id)) ahead_of_need_.spawn(sync_ahead(id));
   co_return end - offset;
 }
@@ -220,7 +221,15 @@ Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t offset, uint6
     for (uint64_t unit = range.first; unit < paid; ++unit) {
       data_.buffer.put(file, unit, units[unit - range.first], mapping.extent_at(unit) == nullptr);
     }
+    if (!file.units.at(range.first).fresh) note_overwrite(file, {range.first, paid});
     co_return paid - range.first;
+  }
+}
+
+void FileData::note_overwrite(BufferedFile& file, UnitRange units) {
+  data_.lifetimes.note_overwrite(file.id, units);
+  if (data_.lifetimes.is_worth_holding(file.id, units.first, data_.buffer.most_held_bytes())) {
+    data_.buffer.hold(file, units);
   }
 }
 

@@ -70,6 +70,7 @@ class FileData {
   Task<Result<>> complete_unit(InodeId id, uint64_t unit, Buffer data, size_t first, size_t end);
   Task<Result<size_t>> accept(BufferedFile& file, uint64_t offset, uint64_t end,
                               std::span<const Buffer> units);
+  void note_overwrite(BufferedFile& file, UnitRange units);
   void note_failed_read(InodeId id, const Extent& extent);
   Task<Result<>> restore_as_lost(BufferedFile& file, Intent intent);
   Task<> prefetch(InodeId id, UnitRange range);

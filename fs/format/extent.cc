@@ -45,6 +45,14 @@ void decode_inline_fields(Decoder& in, Extent& extent) {
   if (extent.units.count() != 1) in.reject();
 }
 
+Owner decode_owner(Decoder& in) {
+  const InodeId inode{in.varint()};
+  const uint64_t first = in.varint();
+  const uint64_t count = in.varint();
+  if (first >= kMaxFileUnits || count == 0 || count > kMaxStoredUnits) in.reject();
+  return {inode, {first, first + count}};
+}
+
 }  // namespace
 
 uint32_t unit_checksum(ByteView unit) {
@@ -142,11 +150,15 @@ Bytes Owner::encode() const {
 
 Result<Owner> Owner::decode(ByteView value) {
   Decoder in(value);
-  const InodeId inode{in.varint()};
-  const uint64_t first = in.varint();
-  const uint64_t count = in.varint();
-  if (first >= kMaxFileUnits || count == 0 || count > kMaxStoredUnits) in.reject();
-  return if_decoded(in, Owner{inode, {first, first + count}}, "owner record");
+  const Owner owner = decode_owner(in);
+  return if_decoded(in, owner, "owner record");
+}
+
+Result<Owners> decode_owners(ByteView value) {
+  Decoder in(value);
+  Owners owners{decode_owner(in)};
+  if (in.ok() && !in.at_end()) owners.push_back(decode_owner(in));
+  return if_decoded(in, std::move(owners), "owner record");
 }
 
 }  // namespace barefs::fs

@@ -112,4 +112,8 @@ struct Owner {
   static Result<Owner> decode(ByteView value);
 };
 
+// With the feature kTwins, a second owner may follow the first in the same record.
+using Owners = absl::InlinedVector<Owner, 2>;
+Result<Owners> decode_owners(ByteView value);
+
 }  // namespace barefs::fs

@@ -10,9 +10,9 @@ Bytes FrameRecords::encode() const {
                 intents.size() * Frame::kDetachedIntentBytes);
   Encoder out(bytes);
   for (const uint64_t field : {sequence, position, first_intent}) out.varint(field);
-  out.u8(unfinished);
   out.sized_bytes(changes);
-  out.varint(intents.size());
+  out.varint(2 * intents.size() + (unfinished > 0 ? 1 : 0));
+  if (unfinished > 0) out.u8(unfinished);
   for (const PlacedIntent& placed : intents) {
     placed.intent.encode(out);
     placed.at.encode(out);
@@ -38,10 +38,12 @@ std::optional<std::vector<FrameRecords>> decode_recap(ByteView pages, uint64_t s
   Decoder in(*body);
   std::vector<FrameRecords> frames;
   for (uint32_t count = in.u16(); count > 0 && in.ok(); --count) {
-    FrameRecords frame{in.varint(), in.varint(), in.varint(), in.u8()};
+    FrameRecords frame{in.varint(), in.varint(), in.varint()};
     const ByteView changes = in.sized_bytes();
     frame.changes.assign(changes.begin(), changes.end());
-    for (uint64_t intents = in.varint(); intents > 0 && in.ok(); --intents) {
+    const uint64_t counted = in.varint();
+    if (counted % 2 == 1) frame.unfinished = in.u8();
+    for (uint64_t intents = counted / 2; intents > 0 && in.ok(); --intents) {
       frame.intents.push_back({Intent::decode(in), Location::decode(in), in.u32()});
     }
     frames.push_back(std::move(frame));

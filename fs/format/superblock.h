@@ -36,9 +36,15 @@ struct Features {
   // that ignores the count may replay part of a sync that was never answered.
   static constexpr uint64_t kWholeSyncs = 2;
 
+  // Read-only. Two extents may lie in the same flash, and an owner record may then name both. A
+  // cleaner that knew only the first would not be able to empty their block.
+  static constexpr uint64_t kTwins = 1;
+
   static constexpr uint64_t kCompatible = kRedundantMetadata | kWholeSyncs;
 
   [[nodiscard]] uint64_t unknown_compatible() const { return compatible & ~kCompatible; }
+  [[nodiscard]] uint64_t unknown_read_only() const { return read_only & ~kTwins; }
+  [[nodiscard]] bool has_twins() const { return (read_only & kTwins) != 0; }
   [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
   [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }
   void set_split_frames(bool set) {

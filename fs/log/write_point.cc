@@ -119,7 +119,7 @@ Task<Result<std::vector<WritePoint::Piece>>> WritePoint::place(std::span<const R
       offset += piece->placement.size;
       pieces.push_back(std::move(*piece));
     }
-    if (stream_ == Stream::cold) widen_stripe(data.size(), claim);
+    if (stream_ == Stream::fresh) widen_stripe(data.size(), claim);
   }
   watch_exposed_lanes();
   co_return pieces;
@@ -227,7 +227,7 @@ uint32_t WritePoint::width() const {
 // The two copies of the index keep to different sides.
 bool WritePoint::may_use(ChipId chip) const {
   if (holds_index()) return topology_.domains.is_on(stream_ == Stream::index_0 ? 0 : 1, chip);
-  return stream_ != Stream::moved || !avoided_.is_crowded(chip);
+  return stream_ != Stream::cold || !avoided_.is_crowded(chip);
 }
 
 bool WritePoint::may_open(Claim claim) const {
@@ -237,6 +237,7 @@ bool WritePoint::may_open(Claim claim) const {
   uint32_t wanted = lanes_wanted(width(), backlog_bytes_, budget, topology_.layout);
   if (!holds_index()) {
     wanted = std::max(wanted, lanes_for_bulk(topology_, allocator_.dies(), backlog_bytes_, budget));
+    wanted = std::min(wanted, lanes_beside_others(allocator_.dies(), budget));
   }
   if (failure_ || counted >= wanted) return false;
   // The cleaner gives back more than it takes, so its first lane is never refused.
@@ -258,7 +259,7 @@ Task<> WritePoint::open_lane() {
                        .is_hot = avoided_.is_hot(chip),
                        .is_forbidden = !may_use(chip)};
   };
-  BlockRequest request{.long_lived = stream_ == Stream::moved, .figures_of = figures_of};
+  BlockRequest request{.long_lived = stream_ == Stream::cold, .figures_of = figures_of};
   ++opening_;
   ++blocks_taken_;
   const Result<BlockId> block = co_await allocator_.allocate(std::move(request));

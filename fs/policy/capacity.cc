@@ -4,6 +4,7 @@
 
 #include "base/units.h"
 #include "fs/format/extent.h"
+#include "fs/policy/lifetimes.h"
 
 namespace barefs::fs {
 namespace {
@@ -56,7 +57,7 @@ Layout Layout::of(const Geometry& geometry) {
   layout.index_lanes = limited ? 1 : std::clamp(std::min(chips / 2, spared), 1U, 32U);
   layout.one_journal_block = geometry.open_block_limit == kFewestOpenBlocks;
   layout.one_data_lane = limited && geometry.open_block_limit < kAmpleOpenBlocks;
-  layout.data_write_points = layout.one_data_lane ? 1 : limited || blocks < 256 ? 3 : 4;
+  layout.data_write_points = layout.one_data_lane ? 1 : limited || blocks < 256 ? 3 : kFileStreams;
 
   // A compressed extent cannot be split over two blocks, so it must be small beside one.
   layout.extent_units = std::clamp(geometry.block_bytes() / 8 / kUnitBytes, 1U, 16U);

@@ -11,8 +11,9 @@ namespace barefs::fs {
 struct MountOptions {
   bool read_only = false;  // Writes nothing at all, after a crash too.
   bool compress = true;
-  bool balance = true;  // Moves data away from the buses and chips that readers queue for.
-  bool verify = false;  // Reads back each program. Always on where the device hides failures.
+  bool deduplicate = true;  // Maps a copy of a page that was just written to the same flash.
+  bool balance = true;      // Moves data away from the buses and chips that readers queue for.
+  bool verify = false;      // Reads back each program. Always on where the device hides failures.
 
   // How long an accepted change may stay in memory.
   Nanos commit_interval = std::chrono::seconds(2);
@@ -21,7 +22,7 @@ struct MountOptions {
   std::optional<uint32_t> rated_erases;
 
   // The bounds on memory. Small volumes use less.
-  uint64_t data_memory_bytes = 16 * kMiB;  // The write buffer and the read cache together.
+  uint64_t data_memory_bytes = 16 * kMiB;  // The write buffer, read cache and deduplicator.
   uint64_t node_cache_bytes = 64 * kMiB;
   uint64_t memtable_bytes = 40 * kMiB;  // Changes to the index since the last checkpoint.
 

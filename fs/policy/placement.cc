@@ -5,12 +5,17 @@
 #include "fs/format/extent.h"
 
 namespace barefs::fs {
+namespace {
+
+constexpr uint32_t kLanesForAnyLoad = 8;  // One for each bus of a board.
+
+}  // namespace
 
 uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_blocks) {
   if (topology.layout.one_data_lane) return 1;
   const Geometry& geometry = topology.geometry;
   // Open blocks are half empty on average, and that room is lost to the cleaner. At one lane for
-  // ten spare blocks, four write points at full width hold back a fifth of its room.
+  // ten spare blocks, a write point at full width holds back a twentieth of its room.
   // At twice that width, `uniform` is 2.4 times as fast but programs a third more.
   uint32_t width = std::min({dies, geometry.tags, spare_blocks / 10});
   if (geometry.open_block_limit != 0) {
@@ -28,7 +33,6 @@ uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_bl
 // speed.
 uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget& budget,
                       const Layout& layout) {
-  constexpr uint32_t kLanesForAnyLoad = 8;  // One for each bus of a board.
   if (budget.free > budget.total / 2) return width;
   if (budget.headroom(Claim::user) <= layout.journal_batch)
     return std::min(width, kLanesForAnyLoad);
@@ -36,18 +40,26 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
   return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
 }
 
-// stripe_width() shares out two fifths of the spare blocks among four write points, but a bulk load
-// keeps only two of them busy: its own and the cleaner's. So either may open a lane for every four
-// spare blocks, while the lanes of all write points stay within those two fifths. A stripe is never
-// wider than on an empty volume, where it fits into the over-provisioning: a file that is rewritten
-// in order frees no block until a whole stripe of it is done.
-// Without this, `small-in-order` runs at 61% of the speed, but programs 15% less.
+// stripe_width() gives each write point a tenth of the spare blocks, but a bulk load keeps only two
+// of them busy: its own and the cleaner's. So either may open a lane for every four spare blocks,
+// while the lanes of all write points stay within three tenths. A stripe is never wider than on an
+// empty volume, where it fits into the over-provisioning: a file that is rewritten in order frees
+// no block until a whole stripe of it is done. At four tenths `small-in-order` is 27% faster than
+// at a quarter, but `uniform` programs 8% more.
 uint32_t lanes_for_bulk(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
                         const BlockBudget& budget) {
-  if (budget.open >= budget.spare * 2 / 5) return 0;
+  if (budget.open >= budget.spare * 3 / 10) return 0;
   if (budget.headroom(Claim::user) <= topology.layout.journal_batch) return 0;
   return std::min(stripe_width(topology, dies, std::min(budget.total, budget.spare * 10 / 4)),
                   static_cast<uint32_t>(backlog_bytes / kBurstBytes));
+}
+
+// Lanes stay open after the backlog that opened them, so five streams would each come to hold a
+// full stripe. Together they gain little from more lanes than there are dies. Without this, `zipf`
+// keeps nearly twice as many blocks open, and programs 5% more.
+uint32_t lanes_beside_others(uint32_t dies, const BlockBudget& budget) {
+  const bool has_plenty = budget.free > budget.total / 2 || budget.open < dies + dies / 4;
+  return has_plenty ? UINT32_MAX : kLanesForAnyLoad;
 }
 
 // Two bursts keep a chip busy while the loop queues the next. But a new lane fills its queue with

@@ -11,23 +11,11 @@
 #include <cstdint>
 
 #include "base/units.h"
+#include "fs/policy/lifetimes.h"
 #include "fs/policy/reserves.h"
 #include "fs/policy/topology.h"
 
 namespace barefs::fs {
-
-// Data that dies at different times goes to different blocks, so that blocks empty by themselves.
-// Where there are fewer write points than streams of file data, the numbers wrap round.
-// Without `cold`, `archive` programs 20% more; without `brief`, `database` programs 10% more.
-enum class Stream : uint8_t {
-  hot,      // Overwrites, which are likely to be overwritten again.
-  cold,     // First writes.
-  moved,    // What the cleaner moves, which has outlived one block already.
-  brief,    // What is overwritten again and again within moments.
-  index_0,  // The copy of the index on side 0.
-  index_1,
-};
-inline constexpr uint8_t kFileStreams = static_cast<uint8_t>(Stream::index_0);
 
 // How a write may be laid out in its block.
 struct Packing {
@@ -47,6 +35,9 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
 // How many it may have even beyond its width, while bulk writes queue up for it.
 uint32_t lanes_for_bulk(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
                         const BlockBudget& budget);
+
+// The most that it may have, given the lanes that all write points have already.
+uint32_t lanes_beside_others(uint32_t dies, const BlockBudget& budget);
 
 // A file is read in parallel only if it lies on many chips. A slow writer never builds the backlog
 // that opens more lanes, so first writes open one more after this many bytes, whatever the load. It

@@ -31,6 +31,11 @@ bool BlockBudget::has_room_for_journal(bool is_loan) const {
 // frames too.
 bool BlockBudget::has_room_for_recap() const { return free > checkpoint_reserve + 1; }
 
+bool BlockBudget::cleaner_may_sort() const {
+  constexpr int64_t kSharedStreams = 2;  // `hot` and `warm`.
+  return headroom(Claim::user) > kSharedStreams;
+}
+
 // Moves take blocks at once, and give them back only when their record is redundant. That needs
 // blocks too, so at the floor no victim is begun while one is about to be freed. Otherwise one
 // always is, since it gives back more than it takes.

@@ -53,6 +53,10 @@ struct BlockBudget {
   [[nodiscard]] bool has_room_for_journal(bool is_loan) const;
   [[nodiscard]] bool has_room_for_recap() const;
 
+  // Whether the cleaner may write to the streams that writers use too. Writers fill whatever block
+  // is open there, so it must not open one out of its own reserve.
+  [[nodiscard]] bool cleaner_may_sort() const;
+
   // How many victims the cleaner may be emptying, while `releasing` more wait to be freed.
   [[nodiscard]] uint32_t victims_affordable(uint32_t releasing) const;
 };

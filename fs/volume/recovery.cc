@@ -109,10 +109,10 @@ Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, Fo
                                      std::function<void(Index&)> prepare) {
   const Anchor& anchor = *found.newest;
   CO_TRY(anchor.super.check_usable_on(flash.geometry()));
-  if (!options.read_only && anchor.super.features.read_only != 0) {
+  if (!options.read_only && anchor.super.features.unknown_read_only() != 0) {
     co_return fail(ENOTSUP,
                    "the volume uses features ({:#x}) that this barefs can only read; use -o ro",
-                   anchor.super.features.read_only);
+                   anchor.super.features.unknown_read_only());
   }
   Recovered recovered{.core = std::make_unique<Core>(flash, options, anchor, true),
                       .anchor_copies = found.copies};

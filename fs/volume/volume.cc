@@ -60,8 +60,8 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Core> core)
     : flash_(std::move(flash)),
       core_(std::move(core)),
       store_(core_->store),
-      data_(store_, core_->journal, core_->reader, core_->health, core_->topology, core_->allocator,
-            write_points_for_data(*core_)),
+      data_(store_, core_->journal, core_->reader, core_->health, core_->topology, core_->blocks,
+            core_->allocator, write_points_for_data(*core_)),
       mover_(store_, core_->blocks, core_->health, core_->health_log, data_),
       cleaner_(store_, core_->topology, core_->blocks, core_->allocator, core_->health,
                core_->avoided, core_->checkpointer, mover_, data_),
@@ -120,7 +120,9 @@ Task<> Volume::commit_periodically() {
       co_await store_.activity().wait();
     }
     co_await flash_->loop().sleep_for(store_.options().commit_interval);
+    const uint64_t version = data_.buffer.version();
     synced = co_await sync();
+    if (data_.buffer.version() == version) data_.deduplicator.forget_all();
   }
 }
 
@@ -143,6 +145,7 @@ Task<Result<>> Volume::unmount() {
     outcome = co_await sync();
     committer_.reset();
     co_await data_.writeback.settle();
+    co_await data_.deduplicator.settle();
     co_await balancer_.stop();
     co_await cleaner_.stop();
     for (const auto& write_point : data_.writer.write_points()) co_await write_point->settle();
@@ -187,6 +190,7 @@ VolumeStats Volume::stats() {
       .flash = flash_->traffic(),
       .cleaner = cleaner_.stats(),
       .bytes_balanced = balancer_.bytes_moved(),
+      .bytes_deduplicated = data_.deduplicator.bytes_spared(),
       .wear = wear_of(core_->blocks),
       .bad_blocks = core_->blocks.bad_blocks(),
       .free_blocks = committer_ ? core_->allocator.free_blocks() : count_free_blocks(core_->blocks),

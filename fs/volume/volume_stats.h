@@ -33,7 +33,8 @@ struct VolumeStats {
   HostTraffic host;
   FlashTraffic flash;
   CleanerStats cleaner;
-  uint64_t bytes_balanced = 0;  // Moved away from hot spots.
+  uint64_t bytes_balanced = 0;      // Moved away from hot spots.
+  uint64_t bytes_deduplicated = 0;  // Written as twins, and so not programmed.
   WearReport wear;
   uint32_t bad_blocks = 0;
   uint32_t free_blocks = 0;

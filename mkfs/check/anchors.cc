@@ -54,7 +54,7 @@ Task<Result<fs::Superblock>> find_superblock(FlashQueue& flash, Findings& findin
 
 Result<> check_understood(const fs::Superblock& super, const Geometry& geometry) {
   TRY(super.check_usable_on(geometry));
-  const uint64_t unknown = super.features.unknown_compatible() | super.features.read_only;
+  const uint64_t unknown = super.features.unknown_compatible() | super.features.unknown_read_only();
   if (unknown == 0) return {};
   return fail(ENOTSUP, "the volume uses features ({:#x}) that this barefs cannot check; upgrade",
               unknown);

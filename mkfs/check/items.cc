@@ -72,7 +72,7 @@ class ItemCheck {
       case KeyType::owner: {
         const BlockId block{static_cast<uint32_t>(offset >> 32)};
         return draft_.blocks().contains(block) && draft_.blocks()[block].role != fs::Role::anchor &&
-               fs::Owner::decode(item.value);
+               fs::decode_owners(item.value);
       }
       default: return false;
     }

@@ -31,7 +31,8 @@ Task<Result<OwnerWindow>> load_owners(Draft& draft, uint32_t first_block) {
       window.end = block;
       return fail(ECANCELED);
     }
-    window.owners.push_back({item.key.offset, fs::Owner::decode(item.value).value()});
+    const fs::Owners owners = fs::decode_owners(item.value).value();
+    for (const fs::Owner& owner : owners) window.owners.push_back({item.key.offset, owner});
     return {};
   };
   const fs::KeyRange rest = keys_from(fs::owner_key(BlockId{first_block}, 0));
@@ -67,28 +68,46 @@ fs::Extent as_written(fs::Extent extent) {
   return extent;
 }
 
+// Whether two extents that begin at one place expect the same bytes there.
+bool are_twins(const fs::Extent& one, const fs::Extent& other) {
+  if (one.kind != other.kind || one.at != other.at) return false;
+  return one.kind == fs::ExtentKind::zstd
+             ? one.cluster_checksum == other.cluster_checksum
+             : one.unit_checksums.front() == other.unit_checksums.front();
+}
+
 // Returns false if the place belongs to another extent. This one is then marked as lost.
-Result<bool> give_owner(Transaction& tx, InodeId file, const fs::Extent& extent) {
-  TRY_ASSIGN(const ByteView value, tx.get(fs::owner_key(extent.at.block, extent.at.offset)));
-  if (const Result<fs::Owner> owner = fs::Owner::decode(value)) {
+Result<bool> give_owner(Transaction& tx, InodeId file, const fs::Extent& extent,
+                        bool allows_twins) {
+  const fs::Key key = fs::owner_key(extent.at.block, extent.at.offset);
+  TRY_ASSIGN(const ByteView value, tx.get(key));
+  fs::Owners in_force;
+  bool may_share = allows_twins;
+  for (const fs::Owner& owner : fs::decode_owners(value).value_or(fs::Owners())) {
     OwnerWindow record;
-    record.owners.push_back({place_of(extent.at), *owner});
+    record.owners.push_back({place_of(extent.at), owner});
     if (has_owner(record, file, extent)) return true;  // Given to another part of its cluster.
-    TRY_ASSIGN(const std::vector<fs::Extent> others, find_extents(tx, owner->inode, owner->units));
-    for (const fs::Extent& other : others) {
-      if (!other.on_flash() || !has_owner(record, owner->inode, other)) continue;
-      TRY(map_extent(tx, file, {fs::ExtentKind::lost, extent.units, extent.last_unit_bytes}));
-      return false;
-    }
+    TRY_ASSIGN(std::vector<fs::Extent> others, find_extents(tx, owner.inode, owner.units));
+    std::erase_if(others, [&](const fs::Extent& other) {
+      return !other.on_flash() || !has_owner(record, owner.inode, other);
+    });
+    if (others.empty()) continue;
+    in_force.push_back(owner);
+    may_share = may_share && (others.front().at != extent.at || are_twins(others.front(), extent));
   }
-  TRY(record_owner(tx, file, as_written(extent)));
+  if (in_force.size() > (may_share ? 1U : 0U)) {
+    TRY(map_extent(tx, file, {fs::ExtentKind::lost, extent.units, extent.last_unit_bytes}));
+    return false;
+  }
+  tx.put(key, in_force.empty() ? Bytes() : in_force.front().encode());
+  TRY(record_twin_owner(tx, file, as_written(extent)));
   return true;
 }
 
 Task<Result<>> mend_unowned(Draft& draft, InodeId file, const fs::Extent& extent) {
   bool kept = false;
   CO_TRY(co_await draft.amend([&](Transaction& tx) -> Result<> {
-    TRY_ASSIGN(kept, give_owner(tx, file, extent));
+    TRY_ASSIGN(kept, give_owner(tx, file, extent, draft.store().super().features.has_twins()));
     return {};
   }));
   Finding finding{Problem::owner, Gravity::harmless, "have no owner record", file};

@@ -59,9 +59,10 @@ TEST(Targets, WithoutAnSlcBufferThePlainFtlIsTheOnlyBaseline) {
 
 TEST(Targets, CleaningIsMeasuredInTheSteadyState) {
   const std::vector<TargetRow> rows = must(measure_cleaning(small_minflash(), carry_on));
-  ASSERT_EQ(rows.size(), 2U);
-  EXPECT_GT(rows[0].value, 2.0);  // No cleaner does better when three quarters are live.
-  EXPECT_GT(rows[1].value, 0.4);  // A sync takes a program.
+  ASSERT_EQ(rows.size(), 3U);
+  EXPECT_LT(rows[2].value, rows[0].value);  // Skew outweighs the fuller volume.
+  EXPECT_GT(rows[0].value, 2.0);            // No cleaner does better when three quarters are live.
+  EXPECT_GT(rows[1].value, 0.4);            // A sync takes a program.
 }
 
 TEST(Targets, ABoardCanBeFilledAndReadBackWithoutKeepingItsData) {

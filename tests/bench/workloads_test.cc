@@ -40,7 +40,7 @@ TEST_F(PlainDirectory, EveryFileAndFioWorkloadRunsOnTheSharedDataset) {
                                           .time_limit = std::chrono::milliseconds(300),
                                           .raw_flash_bytes = 256 * kMiB}));
   std::erase_if(workloads, [](const Workload& workload) { return !workload.label.timed_flash; });
-  ASSERT_EQ(workloads.size(), 17U);
+  ASSERT_EQ(workloads.size(), 18U);
   build_dataset(workloads[0]);
   for (const Workload& workload : workloads) {
     const Measurement measured = must(run_in_copy(workload));

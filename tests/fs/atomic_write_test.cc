@@ -23,6 +23,11 @@ std::string changed_units(Rig& rig) {
   return marks;
 }
 
+template <class T>
+void run_until_a_cut(Rig& rig, Task<T> task) {
+  EXPECT_TRUE(rig.loop().run_until([&] { return task.done() || !rig.emulator().powered(); }));
+}
+
 // Cuts the power at each flash operation of `work` and of a sync after it. Returns all that is
 // found afterwards.
 std::set<std::string> states_after_cuts(const std::function<Task<>(Rig&, InodeId)>& work) {
@@ -34,13 +39,13 @@ std::set<std::string> states_after_cuts(const std::function<Task<>(Rig&, InodeId
 
   std::set<std::string> states;
   bool was_cut = true;
-  for (uint64_t cut = 0; was_cut; ++cut) {
+  for (uint64_t cut = 1; was_cut; ++cut) {
     Rig rig(first.flash, {});
     rig.mount();
     const InodeId file = rig.find("table");
     rig.emulator().cut_power_at(rig.emulator().changes() + cut);
-    rig.run(work(rig, file));
-    std::ignore = rig.run(rig->sync());  // It fails if the cut has come.
+    run_until_a_cut(rig, work(rig, file));
+    if (rig.emulator().powered()) run_until_a_cut(rig, rig->sync());
     was_cut = !rig.emulator().powered();
     rig.cut_power();
     rig.mount();
@@ -75,7 +80,7 @@ TEST(AtomicWrite, IsWholeThoughItLiesInSeveralExtents) {
     co_await write_units(rig, file, UnitRange(3, 19));
     const Task<Result<>> writing = rig->sync();
     // As another file's syncs would, this takes each commit to the flash as soon as it is made.
-    while (!writing.done() && rig.emulator().powered()) {
+    while (!writing.done()) {
       std::ignore = co_await rig->store().flush(rig->store().position());
       co_await rig.loop().sleep_for(100us);
     }

@@ -120,8 +120,8 @@ TEST(Placement, ABulkLoadBorrowsTheLanesOfIdleWritePoints) {
   Topology topology = topology_of({.page_bytes = 8192});
   topology.layout.journal_batch = 4;
   for (const Row& row :
-       {Row{100, 20, 9999, 50}, Row{100, 20, 1920, 40}, Row{100, 20, 0, 0}, Row{100, 79, 9999, 50},
-        Row{100, 80, 9999, 0}, Row{24, 20, 9999, 50}, Row{23, 20, 9999, 0}}) {
+       {Row{100, 20, 9999, 50}, Row{100, 20, 1920, 40}, Row{100, 20, 0, 0}, Row{100, 59, 9999, 50},
+        Row{100, 60, 9999, 0}, Row{24, 20, 9999, 50}, Row{23, 20, 9999, 0}}) {
     BlockBudget budget = budget_with(row.free);
     budget.open = row.open;
     EXPECT_EQ(lanes_for_bulk(topology, 64, row.backlog_kib * kKiB, budget), row.lanes)
@@ -185,8 +185,46 @@ TEST(Placement, TheCleanerStopsAligningWhereLanesAreShared) {
   EXPECT_TRUE(cleaner_may_align(topology_of({.page_bytes = 8192}), 100 * limit));
 }
 
-TEST(Victims, RankByGarbageThenByAgeAndLastOfAllThoseThatCanWait) {
-  const std::vector<VictimFigures> best_first{{1000, 100, 0},       {1000, 500, 100},
+TEST(Placement, StreamsShareAboutOneLaneForEachDieOnceBlocksAreDear) {
+  EXPECT_EQ(lanes_beside_others(64, {.total = 2048, .free = 60, .open = 79}), UINT32_MAX);
+  EXPECT_EQ(lanes_beside_others(64, {.total = 2048, .free = 60, .open = 80}), 8U);
+  EXPECT_EQ(lanes_beside_others(64, {.total = 2048, .free = 1500, .open = 200}), UINT32_MAX);
+}
+
+// Each place has been overwritten three times on average.
+PlaceFigures overwritten(uint32_t times) { return {times, 300'000, 100'000}; }
+
+TEST(Lifetimes, SortOnlyBriefDataWhileOverwritesAreUniform) {
+  LifetimeSorter sorter;
+  for (uint32_t i = 0; i < 50'000; ++i) sorter.stream_for_overwrite(overwritten(i % 10));
+  EXPECT_EQ(sorter.stream_for_overwrite(overwritten(100)), Stream::brief);
+  EXPECT_EQ(sorter.stream_for_overwrite(overwritten(20)), Stream::warm);
+  EXPECT_EQ(sorter.stream_for_move(overwritten(20), 0), Stream::cold);
+}
+
+TEST(Lifetimes, SortByCountAndByAgeOnceOverwritesAreSkewed) {
+  LifetimeSorter sorter;
+  for (uint32_t i = 0; i < 50'000; ++i) sorter.stream_for_overwrite(overwritten(i % 20));
+  EXPECT_EQ(sorter.stream_for_overwrite(overwritten(20)), Stream::hot);
+  EXPECT_EQ(sorter.stream_for_overwrite(overwritten(1)), Stream::warm);
+  const std::vector<std::tuple<uint32_t, double, Stream>> moves{{100, 0, Stream::hot},
+                                                                {3, 0, Stream::warm},
+                                                                {1, 0, Stream::cold},
+                                                                {100, 2, Stream::warm},
+                                                                {100, 8, Stream::cold}};
+  for (const auto& [times, age, stream] : moves) {
+    EXPECT_EQ(sorter.stream_for_move(overwritten(times), age), stream) << times << " " << age;
+  }
+}
+
+TEST(Lifetimes, HoldOnlyThePlacesThatTakeALargeShareOfTheOverwrites) {
+  EXPECT_TRUE(is_worth_holding(overwritten(25), 1024));
+  EXPECT_FALSE(is_worth_holding(overwritten(24), 1024));
+  EXPECT_FALSE(is_worth_holding({1, 1, 100'000}, 1024));
+}
+
+TEST(Victims, RankByGarbageTimesAgeAndLastOfAllThoseThatCanWait) {
+  const std::vector<VictimFigures> best_first{{1000, 500, 100},     {1000, 100, 10},
                                               {1000, 500, 10},      {1000, 1000, 100},
                                               {1000, 100, 0, true}, {1000, 500, 0, true}};
   for (size_t i = 1; i < best_first.size(); ++i) {

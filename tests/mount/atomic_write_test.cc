@@ -1,5 +1,6 @@
 // Pages of a database on a real mount, with the power cut or the daemon killed among their writes.
 // BAREFS_CUTS=200 asks for a longer run.
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstdlib>

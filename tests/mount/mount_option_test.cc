@@ -54,8 +54,8 @@ std::vector<OptionCase> option_cases() {
     cases.push_back({on, kToAll, "", on, true});
     cases.push_back({off, kToAll, on});
   }
-  for (const char* own : {"timing=real", "compress=none", "commit=0.25", "balance=off", "hostsync",
-                          "verify", "no_open", "writeback_cache"}) {
+  for (const char* own : {"timing=real", "compress=none", "commit=0.25", "balance=off", "dedup=off",
+                          "hostsync", "verify", "no_open", "writeback_cache"}) {
     cases.push_back({own, kToMounts, "", own});
   }
   for (const char* idle :

@@ -80,6 +80,7 @@ Task<Result<>> Client::take(Action action, const std::string& name) {
   switch (action) {
     case Action::write:
       if (random_.chance(0.04)) co_return co_await write_chain(file, offset);
+      if (random_.chance(0.04)) co_return co_await write_twice(file);
       co_return co_await write(file, offset, any_length(offset));
     case Action::read: co_return co_await read(file);
     case Action::sync: co_return co_await sync(file);
@@ -102,14 +103,37 @@ Task<Result<>> Client::take(Action action, const std::string& name) {
   co_return {};
 }
 
-Task<Result<>> Client::write(FileId file, uint64_t offset, uint64_t length) {
+Bytes Client::any_bytes(uint64_t length) {
   Bytes bytes(length);
   random_.fill(bytes);
   if (random_.chance(0.2)) std::ranges::fill(ByteSpan(bytes).subspan(length / 2), bytes.front());
+  return bytes;
+}
+
+Task<Result<>> Client::write(FileId file, uint64_t offset, uint64_t length) {
+  return write(file, offset, any_bytes(length));
+}
+
+// As InnoDB does: a page goes to the start of the file and, once that is on flash, to its own
+// place.
+Task<Result<>> Client::write_twice(FileId file) {
+  constexpr uint64_t kPageBytes = 16 * kKiB;
+  const uint64_t pages = habits_.file_bytes / kPageBytes;
+  if (pages < 2) co_return {};
+  for (int round = 0; round < 2; ++round) {  // A volume's first twin only sets the feature bit.
+    const Bytes page = any_bytes(kPageBytes);
+    CO_TRY(co_await write(file, 0, page));
+    CO_TRY(co_await sync_volume());
+    CO_TRY(co_await write(file, random_.between(1, pages - 1) * kPageBytes, page));
+  }
+  co_return {};
+}
+
+Task<Result<>> Client::write(FileId file, uint64_t offset, Bytes bytes) {
   model_.files.at(file).write(step(), offset, bytes);
   CO_TRY_ASSIGN(const size_t written,
                 co_await volume_.data().write(home_.inodes.at(file), offset, bytes));
-  if (written < length) co_return fail(ENOSPC, "a write was cut short");
+  if (written < bytes.size()) co_return fail(ENOSPC, "a write was cut short");
   ++model_.last_done;
   co_return {};
 }

@@ -59,6 +59,8 @@ class Client {
   Task<Result<>> take(Action action, const std::string& name);
 
   Task<Result<>> write(FileId file, uint64_t offset, uint64_t length);
+  Task<Result<>> write(FileId file, uint64_t offset, Bytes bytes);
+  Task<Result<>> write_twice(FileId file);
   Task<Result<>> write_chain(FileId file, uint64_t offset);
   Task<Result<>> read(FileId file);
   Task<Result<>> truncate(FileId file);
@@ -76,6 +78,7 @@ class Client {
 
   Action any_action();
   std::string any_name() { return Home::name(random_.below(habits_.names)); }
+  Bytes any_bytes(uint64_t length);
   uint64_t any_offset();
   uint64_t any_length(uint64_t offset);
 

@@ -9,6 +9,7 @@
 #include <map>
 
 #include "base/random.h"
+#include "bench/targets/scattered_zipf.h"
 #include "bench/targets/simulated_volume.h"
 #include "tests/support/results.h"
 
@@ -84,12 +85,14 @@ class Trial {
     const auto micros = [](Nanos time) { return static_cast<double>(time.count()) / 1e3; };
     fmt::print(
         "{:<15}{:7.1f} MB/s  programmed {:5.2f}x  read {:5.2f}x  sync {:6.0f} us  longest {:6.1f} "
-        "ms\n",
+        "ms  moved {:4.2f}x\n",
         name, static_cast<double>(bytes_) / micros(volume_.now() - began),
         per_byte(now.pages_programmed - before.flash.pages_programmed),
         per_byte(now.pages_read - before.flash.pages_read),
         micros(syncing_) / static_cast<double>(std::max<uint64_t>(syncs_, 1)),
-        micros(longest_) / 1e3);
+        micros(longest_) / 1e3,
+        per_byte((volume_.stats().cleaner.bytes_moved - before.cleaner.bytes_moved) /
+                 profile_.geometry.page_bytes));
   }
 
   // Half as many steps again come first, to reach the steady state.
@@ -132,6 +135,18 @@ void overwrite(std::string_view name, uint64_t hot_percent) {
     const uint64_t page = trial.below(trial.below(100) < hot_percent ? pages / 10 : pages);
     return trial.write(file, page * kPage, kPage);
   });
+}
+
+// Overwrites of 8 KiB in 3,200 MiB on 4 GiB, drawn from a zipf distribution. Skew 0 is uniform.
+void zipf(std::string_view name, double skew) {
+  constexpr uint64_t kSize = 8 * kKiB;
+  constexpr uint64_t kPlaces = 3200 * kMiB / kSize;
+  Trial trial("minflash", "4G");
+  const fs::InodeId file = trial.create(kPlaces * kSize);
+  const bench::ScatteredZipf places(kPlaces, skew);
+  Random random(2);
+  const auto step = [&](uint64_t) { return trial.write(file, places.next(random) * kSize, kSize); };
+  trial.measure_steady(name, 2 * kPlaces, step);
 }
 
 // A large file is written again in order, beside data that random overwrites have fragmented.
@@ -292,6 +307,8 @@ void bursts(std::string_view name) {
 const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"uniform", [](auto name) { overwrite(name, 0); }},
     {"skewed", [](auto name) { overwrite(name, 90); }},
+    {"zipf", [](auto name) { zipf(name, 0.9); }},
+    {"zipf-flat", [](auto name) { zipf(name, 0); }},
     {"rewrite", rewrite},
     {"small-in-order", [](auto name) { small_aged(name, true); }},
     {"small-random", [](auto name) { small_aged(name, false); }},

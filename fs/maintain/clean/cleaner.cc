@@ -291,12 +291,14 @@ Task<> Cleaner::clean(Victim victim) {
   ++emptying_;
   spreading_ += spreads;
   double moved = 0;
-  const Result<bool> emptied = co_await mover_.empty_block(victim.block, [&](uint32_t bytes) {
+  const Mover::Progress progress = [&](uint32_t bytes) {
     moved += bytes;
     stats_.bytes_moved += bytes;
     data_.throttle.earn(garbage * bytes / std::max(live, 1.0));
     return !stopped_;
-  });
+  };
+  const bool sorts = victim.reason == CleaningReason::space;
+  const Result<bool> emptied = co_await mover_.empty_block(victim.block, progress, sorts);
   data_.throttle.earn(block_bytes - moved - garbage * moved / std::max(live, 1.0));
   --emptying_;
   spreading_ -= spreads;

@@ -66,14 +66,16 @@ struct Mover::Job {
 
   BlockId block;
   Progress progress;
+  bool sorts = false;
   uint64_t units_moving = 0;
   Result<bool> going = true;
   Signal moved;
   TaskGroup moves;
 };
 
-Task<Result<bool>> Mover::empty_block(BlockId block, Progress progress) {
+Task<Result<bool>> Mover::empty_block(BlockId block, Progress progress, bool sorts) {
   Job job(store_.loop(), block, std::move(progress));
+  job.sorts = sorts;
   Key from = owner_key(block, 0);
   while (job.going.value_or(false) && blocks_[block].record.live_bytes > 0) {
     const Result<std::vector<OwnerItem>> owners = co_await next_owners(from, block);
@@ -103,16 +105,19 @@ Task<Result<bool>> Mover::empty_block(BlockId block, Progress progress) {
 }
 
 Task<Result<std::vector<Mover::OwnerItem>>> Mover::next_owners(Key from, BlockId block) {
-  using Owners = std::vector<OwnerItem>;
-  return store_.run<Owners>(Access::read, [from, block](Transaction& tx) -> Result<Owners> {
-    Result<Owners> owners;
-    TRY(tx.scan({from, owner_key(block, UINT32_MAX)}, [&owners](const Item& item) {
-      const Result<Owner> owner = Owner::decode(item.value);
-      if (!owner) owners = fail(owner.error());
-      if (owners) owners->push_back({item.key, *owner});
-      return owners && owners->size() < kOwnersPerStep;
+  using Items = std::vector<OwnerItem>;
+  return store_.run<Items>(Access::read, [from, block](Transaction& tx) -> Result<Items> {
+    Result<Items> items;
+    TRY(tx.scan({from, owner_key(block, UINT32_MAX)}, [&items](const Item& item) {
+      const Result<Owners> owners = decode_owners(item.value);
+      if (!owners) {
+        items = fail(owners.error());
+        return false;
+      }
+      for (const Owner& owner : *owners) items->push_back({item.key, owner});
+      return items->size() < kOwnersPerStep;
     }));
-    return owners;
+    return items;
   });
 }
 
@@ -135,7 +140,7 @@ Task<> Mover::move_owned(Job& job, std::span<const OwnerItem> items) {
   if (!sources.empty()) {
     uint32_t footprint = 0;
     for (const Source& source : sources) footprint += source.extent.footprint();
-    const Result<> moved = co_await move_sources(std::move(sources));
+    const Result<> moved = co_await move_sources(std::move(sources), job.sorts);
     if (!moved) job.going = fail(moved.error());
     if (!job.progress(footprint) && job.going) job.going = false;
   }
@@ -165,31 +170,53 @@ Mover::Source Mover::start_reading(InodeId file, Extent extent) {
 Task<Result<>> Mover::move(InodeId file, Extent extent) {
   Sources sources;
   sources.push_back(start_reading(file, std::move(extent)));
-  return move_sources(std::move(sources));
+  return move_sources(std::move(sources), false);
 }
 
-Task<Result<>> Mover::move_sources(Sources sources) {
-  std::vector<Content> contents;
-  std::vector<const Source*> intact;  // One for each content.
-  contents.reserve(sources.size());
+Task<Result<>> Mover::move_sources(Sources sources, bool sorts) {
+  std::vector<std::pair<const Source*, Content>> intact;
   intact.reserve(sources.size());
   for (const Source& source : sources) {
     const Result<Buffer> read = co_await source.content;
     if (health_.device_failed()) co_return health_.report_device_failure();
-    if (!read) {
+    if (read) {
+      intact.emplace_back(&source,
+                          content_to_move(source.extent, *read, store_.options().compress));
+    } else {
       CO_TRY(co_await move_damaged(source.file, source.extent));
-      continue;
     }
-    contents.push_back(content_to_move(source.extent, *read, store_.options().compress));
-    intact.push_back(&source);
   }
-  if (contents.empty()) co_return {};
 
+  std::array<Load, kFileStreams> loads;
+  for (auto& [source, content] : intact) {
+    const Extent& extent = source->extent;
+    const uint64_t age = blocks_.blocks_opened() - blocks_[extent.at.block].record.opened_at;
+    const Stream stream =
+        sorts ? data_.lifetimes.stream_for_move(source->file, extent.units.first, age)
+              : Stream::cold;
+    Load& load = loads.at(static_cast<size_t>(stream));
+    load.contents.push_back(std::move(content));
+    load.sources.push_back(source);
+  }
+  std::vector<Task<Result<>>> writes;
+  for (uint8_t stream = 0; stream < kFileStreams; ++stream) {
+    Load& load = loads.at(stream);
+    if (!load.contents.empty()) writes.push_back(write_and_remap(Stream{stream}, std::move(load)));
+  }
+  Result<> outcome;
+  for (const Task<Result<>>& write : writes) {
+    const Result<> written = co_await write;
+    if (!written) outcome = written;
+  }
+  co_return outcome;
+}
+
+Task<Result<>> Mover::write_and_remap(Stream stream, Load load) {
   CO_TRY_ASSIGN(const WrittenExtents written,
-                co_await data_.writer.write(Stream::moved, std::move(contents)));
+                co_await data_.writer.write(stream, Claim::cleaner, std::move(load.contents)));
   co_return co_await store_.run<void>(Access::background, [&](Transaction& tx) -> Result<> {
     for (size_t i = 0; i < written.extents.size(); ++i) {
-      const Source& source = *intact[written.contents[i]];
+      const Source& source = *load.sources[written.contents[i]];
       TRY(remap(tx, source.file, source.extent, written.extents[i]));
     }
     return {};
@@ -216,7 +243,7 @@ Task<Result<>> Mover::erase_owners(BlockId block) {
   Key from = owner_key(block, 0);
   for (bool more = true; more;) {
     CO_TRY_ASSIGN(const std::vector<OwnerItem> owners, co_await next_owners(from, block));
-    more = owners.size() == kOwnersPerStep;
+    more = owners.size() >= kOwnersPerStep;
     if (more) from.offset = owners.back().key.offset + 1;
     CO_TRY(co_await store_.run<void>(Access::background, [&](Transaction& tx) -> Result<> {
       for (const OwnerItem& item : owners) tx.erase(item.key);

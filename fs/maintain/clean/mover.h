@@ -19,7 +19,9 @@ class Mover {
   // Moves everything out of a block that no write point writes to, and erases its owner records.
   // Returns false if `progress` stopped it. The block is unused afterwards, but a recovery needs
   // it until the record of the moves has a second copy: a recap, or a checkpoint.
-  Task<Result<bool>> empty_block(BlockId block, Progress progress);
+  // With `sorts` the data goes to the stream that suits its lifetime, and otherwise to the cold
+  // one.
+  Task<Result<bool>> empty_block(BlockId block, Progress progress, bool sorts = false);
 
   // Moves an extent that was looked up in this turn of the event loop. What is overwritten
   // meanwhile stays overwritten. Units that are found damaged are marked as lost.
@@ -41,11 +43,18 @@ class Mover {
   };
   using Sources = std::vector<Source>;
 
+  // What goes to one stream.
+  struct Load {
+    std::vector<Content> contents;
+    std::vector<const Source*> sources;  // One for each content.
+  };
+
   Task<Result<std::vector<OwnerItem>>> next_owners(Key from, BlockId block);
   Task<> move_owned(Job& job, std::span<const OwnerItem> items);
   Task<Result<>> read_survivors(OwnerItem item, BlockId block, Sources& sources);
   Source start_reading(InodeId file, Extent extent);
-  Task<Result<>> move_sources(Sources sources);
+  Task<Result<>> move_sources(Sources sources, bool sorts);
+  Task<Result<>> write_and_remap(Stream stream, Load load);
   Task<Result<>> move_damaged(InodeId file, Extent extent);
   Task<Result<>> erase_owners(BlockId block);
 

@@ -288,7 +288,9 @@ Task<> Cleaner::clean(Victim victim) {
   blocks_.set_role(victim.block, Role::cleaning);
 
   const uint32_t spreads = victim.reason == CleaningReason::spread ? 1 : 0;
-  ++emptying_;
+  // Twins are moved one by one, so their block may take two to empty, and counts as two victims.
+  const uint32_t weight = live > block_bytes ? 2 : 1;
+  emptying_ += weight;
   spreading_ += spreads;
   double moved = 0;
   const Mover::Progress progress = [&](uint32_t bytes) {
@@ -300,7 +302,7 @@ Task<> Cleaner::clean(Victim victim) {
   const bool sorts = victim.reason == CleaningReason::space;
   const Result<bool> emptied = co_await mover_.empty_block(victim.block, progress, sorts);
   data_.throttle.earn(block_bytes - moved - garbage * moved / std::max(live, 1.0));
-  --emptying_;
+  emptying_ -= weight;
   spreading_ -= spreads;
   may_have_work_.notify_all();
 

@@ -11,6 +11,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr uint64_t kAtomicFileBytes = 64 * kUnitBytes;
+constexpr UnitRange kLongestWrite{3, 19};  // It crosses the bounds of clusters and extents.
 
 // Whether each unit of the file differs from what it held at first.
 std::string changed_units(Rig& rig) {
@@ -69,15 +70,15 @@ std::string only(std::initializer_list<UnitRange> ranges) {
 
 TEST(AtomicWrite, IsWholeThoughItsSyncIsSpreadOverFrames) {
   const auto states = states_after_cuts([](Rig& rig, InodeId file) -> Task<> {
-    co_await write_units(rig, file, UnitRange(3, 19));
+    co_await write_units(rig, file, kLongestWrite);
     std::ignore = co_await rig->data().sync(file);
   });
-  EXPECT_EQ(states, std::set({only({}), only({{3, 19}})}));
+  EXPECT_EQ(states, std::set({only({}), only({kLongestWrite})}));
 }
 
 TEST(AtomicWrite, IsWholeThoughItLiesInSeveralExtents) {
   const auto states = states_after_cuts([](Rig& rig, InodeId file) -> Task<> {
-    co_await write_units(rig, file, UnitRange(3, 19));
+    co_await write_units(rig, file, kLongestWrite);
     const Task<Result<>> writing = rig->sync();
     // As another file's syncs would, this takes each commit to the flash as soon as it is made.
     while (!writing.done()) {
@@ -86,7 +87,7 @@ TEST(AtomicWrite, IsWholeThoughItLiesInSeveralExtents) {
     }
     std::ignore = co_await writing;
   });
-  EXPECT_EQ(states, std::set({only({}), only({{3, 19}})}));
+  EXPECT_EQ(states, std::set({only({}), only({kLongestWrite})}));
 }
 
 TEST(AtomicWrite, IsTakenWholeOrNotAtAllByAFullVolume) {
@@ -109,13 +110,13 @@ TEST(AtomicGroups, JoinWhereWritesOverlapAndNotWhereTheyTouch) {
   groups.add({0, 4});
   groups.add({4, 8});
   groups.add({7, 9});
-  EXPECT_EQ(groups.group_of(3), UnitRange(0, 4));
-  EXPECT_EQ(groups.group_of(4), UnitRange(4, 9));
-  EXPECT_EQ(groups.group_of(9), UnitRange(9, 10));
-  EXPECT_EQ(groups.group_with({3, 5}), UnitRange(0, 9));
+  EXPECT_EQ(groups.group_of(3), (UnitRange{0, 4}));
+  EXPECT_EQ(groups.group_of(4), (UnitRange{4, 9}));
+  EXPECT_EQ(groups.group_of(9), (UnitRange{9, 10}));
+  EXPECT_EQ(groups.group_with({3, 5}), (UnitRange{0, 9}));
   groups.remove({0, 4});
-  EXPECT_EQ(groups.group_of(3), UnitRange(3, 4));
-  EXPECT_EQ(groups.group_of(8), UnitRange(4, 9));
+  EXPECT_EQ(groups.group_of(3), (UnitRange{3, 4}));
+  EXPECT_EQ(groups.group_of(8), (UnitRange{4, 9}));
 }
 
 TEST(AtomicWrite, ThatEachOverlapTheLastFormNoGroupPastTheLimit) {

@@ -61,6 +61,7 @@ class AtomicWrites : public ImageTest {
   void write_until_a_cut(uint64_t more_writes, bool kills) {
     const uint64_t goal = writes_ + more_writes;
     std::vector<std::future<void>> writers;
+    writers.reserve(kTables.size());
     for (const Table& table : kTables) {
       writers.push_back(std::async(std::launch::async, [this, table] {
         write_pages(table, open_file(path(table.name), O_WRONLY | table.flags));

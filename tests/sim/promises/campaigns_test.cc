@@ -49,6 +49,15 @@ TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {
   EXPECT_GT(tally.volumes_worn_out, 0U);
 }
 
+// Short enough to run under ASan.
+TEST(PowerCut, NothingIsLostInOneMoreLifeOnEveryOtherDevice) {
+  Tally tally;
+  for (uint64_t seed = 1000; seed < 1000 + devices().size(); seed += 2) {
+    ASSERT_TRUE(is_ok(live(seed, tally)));
+  }
+  EXPECT_GT(tally.cuts(), 100U);
+}
+
 // Its journal blocks hold three units each, so a few syncs at once want more than the cleaner
 // keeps.
 TEST(PowerCut, ABurstOfSyncsLeavesTheCleanerItsJournal) {

@@ -134,8 +134,8 @@ class FlashQueue : Immovable {
 
   struct Die {
     std::array<std::list<RequestPtr>, kPriorities> queues;  // By priority.
-    std::array<uint32_t, kPriorities>
-        passes{};  // The later operations that have gone before each queue.
+    // For each queue, how many later operations have gone before it since its last turn.
+    std::array<uint32_t, kPriorities> passes{};
     uint32_t in_flight = 0;
     uint32_t load = 0;
     Nanos reading_until{0};

@@ -27,9 +27,8 @@ struct DirtyUnit {
   uint64_t version = 0;
   uint64_t dirty_since = 0;  // No version from this one on is committed, and no older one may be.
   bool logged = false;       // This version is in the sync log.
-  bool held =
-      false;  // It waits for a sync or the commit timer, since a write may replace it first.
-  bool fresh = false;  // It fills a hole, so space is promised for it.
+  bool held = false;         // Only a sync or the commit timer writes it back: see hold().
+  bool fresh = false;        // It fills a hole, so space is promised for it.
 };
 
 // One version of a unit, on its way to flash.
@@ -104,7 +103,8 @@ class WriteBuffer {
   // `fills_hole` matters only if the unit is not dirty already.
   void put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole);
 
-  // Keeps waiting units from being written back to make room, unless too many are kept already.
+  // Keeps waiting units from being written back to make room, since a write may soon replace them.
+  // It does nothing if too many are held already.
   void hold(BufferedFile& file, UnitRange range);
   [[nodiscard]] uint64_t most_held_bytes() const;
 

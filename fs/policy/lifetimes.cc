@@ -14,8 +14,8 @@ double expected_life(const PlaceFigures& place) {
   return (observed + kPrior) / (place.overwrites + kPrior);
 }
 
-// Each class lives four to seven times as long as the one before. `zipf` programs the same, within
-// 3%, if the last two bounds are a quarter lower or a half higher.
+// Each bound is four to seven times the one before, so that four classes span the lifetimes that
+// `zipf` has. The data in one block then differs in its lifetime by about that factor.
 Stream stream_for_life(double life) {
   if (life < 0.06) return Stream::brief;
   if (life < 0.4) return Stream::hot;
@@ -36,8 +36,9 @@ Stream LifetimeSorter::stream_for_overwrite(const PlaceFigures& place) {
 }
 
 // A count is slow to fade, so data that has long survived, such as the end of a log that was synced
-// again and again, is judged by its age. The volume opens about twice its blocks in a mean
-// lifetime, and half of that rate leaves room for the data that has survived by chance.
+// again and again, is judged by its age. In a mean lifetime the volume opens about twice as many
+// blocks as it has, so the data has lived for age / 2 lifetimes. Only half of that counts, since
+// some hot data survives by chance.
 Stream LifetimeSorter::stream_for_move(const PlaceFigures& place, double age) const {
   if (!is_skewed()) return Stream::cold;
   const Stream stream = stream_for_life(std::max(expected_life(place), age / 4));

@@ -25,6 +25,7 @@ constexpr uint32_t write_point_of(Stream stream, uint32_t write_points) {
   return static_cast<uint32_t>(stream) < write_points ? static_cast<uint32_t>(stream) : 0;
 }
 
+// A *place* is 8 KiB of a file.
 struct PlaceFigures {
   uint32_t overwrites = 0;      // Of this place, lately.
   uint64_t all_overwrites = 0;  // Of all places, over the same time.
@@ -43,8 +44,8 @@ class LifetimeSorter {
  private:
   [[nodiscard]] bool is_skewed() const;
 
-  double hot_share_ =
-      0;  // Of the overwrites that are not brief. Those die before the cleaner comes.
+  // Among the overwrites that are not brief. Brief data dies before the cleaner comes.
+  double hot_share_ = 0;
 };
 
 // Whether an overwrite should stay in a write buffer that has room for `held_places` of its kind,

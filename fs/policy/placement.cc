@@ -54,9 +54,9 @@ uint32_t lanes_for_bulk(const Topology& topology, uint32_t dies, uint64_t backlo
                   static_cast<uint32_t>(backlog_bytes / kBurstBytes));
 }
 
-// Lanes stay open after the backlog that opened them, so five streams would each come to hold a
-// full stripe. Together they gain little from more lanes than there are dies. Without this, `zipf`
-// keeps nearly twice as many blocks open, and programs 5% more.
+// Lanes stay open after the backlog that opened them, so each stream would come to hold a full
+// stripe. Together they gain little from more lanes than there are dies.
+// Without this, `zipf` keeps up to 156 blocks open on 64 dies, and programs about 5% more.
 uint32_t lanes_beside_others(uint32_t dies, const BlockBudget& budget) {
   const bool has_plenty = budget.free > budget.total / 2 || budget.open < dies + dies / 4;
   return has_plenty ? UINT32_MAX : kLanesForAnyLoad;

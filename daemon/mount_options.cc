@@ -40,6 +40,8 @@ std::vector<OwnOption> own_options(MountOptions& options) {
        "For data that is written from now on (default zstd)"},
       {"dedup", "on|off", &options.volume.deduplicate, Stacks::barefs_only,
        "Store a database's second copy of a page in the flash of the first (default on)"},
+      {"read_around", "on|off", &options.volume.read_around, Stacks::barefs_only,
+       "With parity, reconstruct what lies on a busy chip if that is sooner (default on)"},
       {"commit", "SECONDS", &options.volume.commit_interval, Stacks::both,
        "How long a change may wait in memory (default 2)"},
       {"balance", "on|off", &options.volume.balance, Stacks::barefs_only,

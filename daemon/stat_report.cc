@@ -42,7 +42,11 @@ Json json_of_health(const fs::HealthReport& health) {
           {"lost_chips", health.lost_chips},
           {"metadata_survives", name_of(health.survives)},
           {"nodes_to_copy", health.nodes_to_copy},
-          {"journal_is_covered", health.journal_is_covered}};
+          {"journal_is_covered", health.journal_is_covered},
+          {"parity", health.parity},
+          {"data_survives", health.parity > 0 ? name_of(health.data_survives) : "nothing"},
+          {"rebuild_bytes", health.rebuild.bytes()},
+          {"rebuild_percent", std::floor(health.rebuild.percent_done)}};
 }
 
 }  // namespace

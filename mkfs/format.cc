@@ -75,25 +75,30 @@ Task<Result<>> erase_blocks(FlashQueue& flash, const std::vector<BlockId>& block
   co_return outcome;
 }
 
-uint32_t count_unusable(const History& history) {
-  return static_cast<uint32_t>(std::ranges::count(history, false, &fs::BlockRecord::writable));
+std::vector<uint32_t> good_blocks_by_chip(const Geometry& geometry, const History& history) {
+  std::vector<uint32_t> by_chip(geometry.chip_count());
+  for (uint32_t number = 0; number < history.size(); ++number) {
+    if (history[number].writable()) ++by_chip[number_of(geometry.chip_of(BlockId{number}))];
+  }
+  return by_chip;
 }
 
-fs::Anchor first_anchor(const FormatOptions& options, const Geometry& geometry, uint32_t bad_blocks,
-                        fs::Timestamp now) {
+fs::Anchor first_anchor(const FormatOptions& options, const fs::Supply& supply, fs::Timestamp now) {
   Random random(options.seed);
   fs::Uuid uuid;
   random.fill(uuid);
   uuid[6] = (uuid[6] & 0x0f) | 0x40;  // Version 4, as RFC 4122 has it.
   uuid[8] = (uuid[8] & 0x3f) | 0x80;
-  return {.super = {.uuid = options.uuid.value_or(uuid),
-                    .volume_id = random.next(),
-                    .label = options.label,
-                    .created = now,
-                    .shape = fs::Shape::of(geometry),
-                    .usable_bytes = fs::usable_bytes(geometry, bad_blocks),
-                    .name_hash_bits = options.name_hash_bits},
-          .journal = {.salt = random.next()}};
+  fs::Anchor anchor{.super = {.uuid = options.uuid.value_or(uuid),
+                              .volume_id = random.next(),
+                              .label = options.label,
+                              .created = now,
+                              .shape = fs::Shape::of(supply.geometry),
+                              .usable_bytes = fs::usable_bytes(supply),
+                              .name_hash_bits = options.name_hash_bits},
+                    .journal = {.salt = random.next()}};
+  anchor.super.provide(options.provision);
+  return anchor;
 }
 
 Task<Result<>> write_first_checkpoint(fs::Core& core, const History& history,
@@ -120,7 +125,7 @@ Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptio
   CO_TRY_ASSIGN(const fs::FoundAnchors found, co_await fs::find_anchors(flash));
   History history = co_await read_history(flash, found);
   CO_TRY(co_await leave_out_dead_chips(flash, history));
-  CO_TRY(fs::check_formattable(geometry, count_unusable(history)));
+  CO_TRY(fs::check_provision(geometry, options.provision, good_blocks_by_chip(geometry, history)));
 
   // The oldest go first, so that a cut leaves the old volume as it was, or none.
   std::vector<BlockId> doomed(found.blocks.rbegin(), found.blocks.rend());
@@ -130,13 +135,19 @@ Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptio
     for (uint32_t number = 0; number < doomed.size(); ++number) doomed[number] = BlockId{number};
     CO_TRY(co_await erase_blocks(flash, doomed, history, options));
   }
-  CO_TRY(fs::check_formattable(geometry, count_unusable(history)));
+  const std::vector<uint32_t> good = good_blocks_by_chip(geometry, history);
+  CO_TRY(fs::check_provision(geometry, options.provision, good));
 
-  fs::Anchor anchor = first_anchor(options, geometry, count_unusable(history),
+  fs::Anchor anchor = first_anchor(options, fs::Supply::of(geometry, options.provision, good),
                                    fs::Timestamp::from(flash.loop().calendar_time()));
   if (found.newest) anchor.sequence = found.newest->sequence;  // A bad block may keep an old one.
   fs::Core core(flash, {}, anchor, false);
   CO_TRY(co_await write_first_checkpoint(core, history, options));
+  if (options.provision.parity > 0 && options.tell_parity) {
+    const fs::Supply without = fs::Supply::of(geometry, {0, options.provision.spare_percent}, good);
+    options.tell_parity(core.topology.groups.part(),
+                        usable_bytes(without) - anchor.super.usable_bytes);
+  }
   co_return anchor.super;
 }
 

@@ -8,6 +8,7 @@
 
 #include "base/event_loop.h"
 #include "fs/format/superblock.h"
+#include "fs/policy/failure_domains.h"
 #include "rawflash/flash_device.h"
 
 namespace barefs::mkfs {
@@ -20,7 +21,11 @@ struct FormatOptions {
   uint64_t seed = 0;  // For all that is random; from fresh_seed(), unless the result must replay.
   bool erase_all = false;  // For a device that holds something else, of which no trace may stay.
   uint8_t name_hash_bits = 64;
+  fs::Provision provision;
   std::function<void(uint64_t done, uint64_t total)> progress;  // In blocks, while they are erased.
+
+  // If there is parity: the part whose loss file data survives, and the usable space that it takes.
+  std::function<void(fs::Part survives, uint64_t cost_bytes)> tell_parity;
 };
 
 // The superblock of the volume on a device, if there is one. Of a newer format, only its version

@@ -17,6 +17,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.target }} has lost data or refuses writes. 'barefs health' says which."
+      - alert: BarefsDegraded
+        expr: barefs_health_state{state="degraded"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.target }} has lost a part, and a second loss may cost data until it is rebuilt."
       - alert: BarefsChipsLost
         expr: barefs_health_lost_chips > 0
         labels: {severity: warning}

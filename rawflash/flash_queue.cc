@@ -62,6 +62,7 @@ FlashQueue::FlashQueue(EventLoop& loop, FlashDevice& device, bool verify)
       verify_(verify),
       parallel_blocks_(device.parallel_blocks()),
       by_tag_(geometry_.tags),
+      is_slow_by_tag_(geometry_.tags),
       drained_(loop),
       flush_ended_(loop) {
   refresh_geometry();
@@ -154,6 +155,12 @@ bool FlashQueue::serves_syncs(ChipId chip) const {
 
 bool FlashQueue::serves_syncs(BlockId block) const {
   return loop_.now() < dies_[die_of(block)].syncing_until;
+}
+
+FlashQueue::Occupation FlashQueue::occupation(BlockId block) const {
+  const Die& die = dies_[die_of(block)];
+  if (die.slow_in_flight > 0) return Occupation::slow;
+  return die.in_flight > 1 ? Occupation::busy : Occupation::light;
 }
 
 // An unmount leaves every block of a stripe partly written, and a zoned drive may have to fill each
@@ -281,12 +288,12 @@ bool FlashQueue::dispatch_one(uint32_t die_number) {
     const std::list<RequestPtr>& passed = die.queues.at(lower);
     if (!passed.empty() && passed.front()->number < request->number) ++die.passes.at(lower);
   }
-  for (uint32_t i = 0; i < count; ++i) issue(request);
+  for (uint32_t i = 0; i < count; ++i) issue(die, request);
   if (request->issued == request->operations) queue->pop_front();
   return true;
 }
 
-void FlashQueue::issue(const RequestPtr& request) {
+void FlashQueue::issue(Die& die, const RequestPtr& request) {
   const Tag tag = free_tags_.back();
   free_tags_.pop_back();
   by_tag_[static_cast<uint32_t>(tag)] = request;
@@ -295,6 +302,12 @@ void FlashQueue::issue(const RequestPtr& request) {
   const PageRun& pages = request->pages;
   const PageAddress address{geometry_.address_of(pages.block),
                             geometry_.page_at(pages.mode, pages.index + step)};
+  const bool is_slow =
+      request->verb == Verb::erase ||
+      (request->verb == Verb::program && geometry_.lower_page_of(address.page) != address.page);
+  is_slow_by_tag_[static_cast<uint32_t>(tag)] = is_slow;
+  if (is_slow) ++die.slow_in_flight;
+
   const auto page = [&] {
     return request->buffer.span().subspan(size_t{step} * geometry_.page_bytes,
                                           geometry_.page_bytes);
@@ -333,6 +346,7 @@ void FlashQueue::complete(const Completion& completion) {
   const uint32_t die_number = die_of(request->pages.block);
   Die& die = dies_[die_number];
   --die.in_flight;
+  if (is_slow_by_tag_[static_cast<uint32_t>(completion.tag)]) --die.slow_in_flight;
   die.load -= load_of(request->verb);
   if (die.load == 0) --busy_dies_;
   chips_[number_of(geometry_.chip_of(request->pages.block))].load -= load_of(request->verb);

@@ -105,6 +105,14 @@ class FlashQueue : Immovable {
   [[nodiscard]] uint32_t load(BlockId block) const { return dies_[die_of(block)].load; }
   [[nodiscard]] bool serves_syncs(BlockId block) const;
 
+  // What the device holds for a block's die, and an urgent read would therefore have to wait for.
+  enum class Occupation : uint8_t {
+    light,  // At most one read or fast program.
+    busy,
+    slow,  // An erase, or the program of a page that is not a lower page.
+  };
+  [[nodiscard]] Occupation occupation(BlockId block) const;
+
   // How many blocks of one chip a stream of writes should be spread over. It grows with the pages
   // programmed, up to the device's parallel_blocks().
   [[nodiscard]] uint32_t stripe_per_chip() const;
@@ -137,6 +145,7 @@ class FlashQueue : Immovable {
     // For each queue, how many later operations have gone before it since its last turn.
     std::array<uint32_t, kPriorities> passes{};
     uint32_t in_flight = 0;
+    uint32_t slow_in_flight = 0;
     uint32_t load = 0;
     Nanos reading_until{0};
     Nanos syncing_until{0};
@@ -151,7 +160,7 @@ class FlashQueue : Immovable {
   [[nodiscard]] uint32_t depth_for(const Die& die, Priority priority) const;
   [[nodiscard]] bool has_tags(uint32_t count, Priority priority) const;
   bool dispatch_one(uint32_t die_number);
-  void issue(const RequestPtr& request);
+  void issue(Die& die, const RequestPtr& request);
   void complete(const Completion& completion);
 
   EventLoop& loop_;
@@ -164,6 +173,7 @@ class FlashQueue : Immovable {
   uint32_t busy_dies_ = 0;
   std::vector<Tag> free_tags_;
   std::vector<RequestPtr> by_tag_;
+  std::vector<bool> is_slow_by_tag_;
   std::array<std::deque<uint32_t>, 2> starved_;  // Dies that wait for tags: urgent, then the rest.
   uint64_t submitted_ = 0;
   uint64_t unfinished_ = 0;

@@ -40,9 +40,9 @@ void SimulatedVolume::power_off() {
   loop_.reset();
 }
 
-Result<> SimulatedVolume::format() {
+Result<> SimulatedVolume::format(fs::Provision provision) {
   power_on(false);
-  TRY(loop_->run(mkfs::format(*loop_, emulator_->device(), {})));
+  TRY(loop_->run(mkfs::format(*loop_, emulator_->device(), {.provision = provision})));
   power_off();
   return {};
 }

@@ -19,7 +19,7 @@ class SimulatedVolume {
   explicit SimulatedVolume(const emu::Profile& profile);
 
   // Leaves it unmounted.
-  Result<> format();
+  Result<> format(fs::Provision provision = {});
 
   // Each mount has a new loop and a new emulator, as after a reboot.
   Result<> mount(bool timed_flash, fs::MountOptions options = {});

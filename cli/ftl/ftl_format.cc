@@ -46,8 +46,9 @@ Result<> check_nothing_to_lose(daemon::FtlStack& stack, const ftl::Contents& con
 // The disk on which the kernel's file system has as much room as barefs would have.
 Result<uint64_t> disk_bytes_like_barefs(const daemon::KernelFs& kind, const Geometry& geometry,
                                         uint32_t bad_blocks, uint64_t most_bytes) {
-  if (!fs::check_formattable(geometry, bad_blocks)) return most_bytes;
-  const uint64_t usable = fs::usable_bytes(geometry, bad_blocks);
+  const fs::Supply supply = fs::Supply::plain(geometry, bad_blocks);
+  if (!fs::check_formattable(supply)) return most_bytes;
+  const uint64_t usable = fs::usable_bytes(supply);
   TRY_ASSIGN(const uint64_t wanted, kind.disk_bytes_to_hold(usable));
   if (wanted <= most_bytes) return wanted;
   log(Severity::warning, "on this flash the baseline holds about {} less than barefs's {}",

@@ -56,7 +56,7 @@ void add_health_command(Command& root) {
               "It checks that each chip answers, and otherwise reports what the volume has met so "
               "far. 'barefs scrub' reads all the data, and so finds damage that no one has met.")
           .list("Exit status", {{"0", "The volume is well"},
-                                {"1", "There is a warning"},
+                                {"1", "There is a warning, or parity is making up for a lost part"},
                                 {"2", "It is failing or damaged"},
                                 {"3", "The command cannot tell, or was used wrongly"}})
           .runs([arguments] { return run_health(*arguments); });

@@ -22,7 +22,12 @@ std::string coverage_text(const Json& health) {
   text += health.at("journal_is_covered")
               ? ", but for the last second before a power cut"
               : ", but for the changes since the last checkpoint, as only six blocks can be open";
-  return text + "; file data has one copy";
+  const uint32_t parity = health.value("parity", 0U);
+  if (parity == 0) return text + "; file data has one copy";
+  text +=
+      fmt::format("; file data has one block of parity for {}, and survives the loss of any one {}",
+                  parity, health.at("data_survives").get<std::string>());
+  return health.at("rebuild_bytes") == 0 ? text : text + ", once it has been rebuilt";
 }
 
 }  // namespace

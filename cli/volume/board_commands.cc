@@ -27,7 +27,7 @@ Result<Json> request_board_change(const BoardArguments& arguments, bool evacuate
   const auto show = [&](const Json& progress) {
     const auto bytes_left = progress.get<uint64_t>();
     most_bytes = std::max(most_bytes, bytes_left);
-    line.show(format_size(bytes_left) + " left on the board", most_bytes - bytes_left, most_bytes);
+    line.show(format_size(bytes_left) + " left to move", most_bytes - bytes_left, most_bytes);
   };
   return daemon::ask_volume(arguments.target, daemon::OfflineAccess::write,
                             evacuates ? "evacuate" : "grow", request, show);
@@ -47,6 +47,12 @@ Result<int> run_board_change(const BoardArguments& arguments, bool evacuates) {
     print_line(stderr, "{}: no board is new; the volume still holds {}", arguments.target,
                format_size(after));
   }
+  if (const uint64_t left = answer.value("rebuild_bytes", uint64_t{0}); left > 0) {
+    print_line(stderr,
+               "{}: {} of file data is not yet protected as well as it could be; 'barefs health' "
+               "shows the rebuild",
+               arguments.target, format_size(left));
+  }
   return 0;
 }
 
@@ -55,7 +61,9 @@ Result<int> run_board_change(const BoardArguments& arguments, bool evacuates) {
 void add_board_commands(Command& root) {
   auto arguments = std::make_shared<BoardArguments>();
   root.add("grow", "Take in boards that were added; what they held is lost", "barefs grow /mnt")
-      .explain("The volume may be mounted. Old data spreads over the new boards while it is idle.")
+      .explain(
+          "The volume may be mounted. Old data spreads over the new boards while it is idle. With "
+          "parity, the command ends when all of the data has the protection that the boards allow.")
       .argument("TARGET", &arguments->target, "A mount point or a device")
       .option("--board", "N", &arguments->board,
               "Instead, the replacement of an evacuated or lost board")

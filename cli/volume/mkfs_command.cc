@@ -14,6 +14,7 @@
 #include "daemon/departure.h"
 #include "daemon/mount_table.h"
 #include "daemon/volume/report.h"
+#include "fs/format/parity.h"
 #include "fs/store/state_search.h"
 #include "ftl/formatter.h"
 #include "mkfs/fill.h"
@@ -29,6 +30,8 @@ struct MkfsArguments {
   std::string label;
   std::optional<std::string> uuid;
   std::optional<std::string> directory;
+  std::optional<uint64_t> parity;
+  uint32_t spare_percent = fs::Provision::kDefaultSparePercent;
   bool force = false;
   bool quiet = false;
 };
@@ -37,6 +40,12 @@ Result<mkfs::FormatOptions> format_options_of(const MkfsArguments& arguments) {
   mkfs::FormatOptions options{
       .label = arguments.label, .root_uid = ::getuid(), .root_gid = ::getgid()};
   options.seed = fresh_seed();
+  if (arguments.parity && (*arguments.parity == 0 || *arguments.parity > fs::kMostDataBlocks)) {
+    return fail(EINVAL, "--parity must be 1 to {}, not {}", fs::kMostDataBlocks, *arguments.parity);
+  }
+  options.provision = {static_cast<uint32_t>(arguments.parity.value_or(0)),
+                       arguments.spare_percent};
+  TRY(options.provision.check());
   if (arguments.uuid && ::uuid_parse(arguments.uuid->c_str(), options.uuid.emplace().data()) != 0) {
     return fail(EINVAL, "-U {} is not a UUID; give one like {}", *arguments.uuid,
                 "123e4567-e89b-12d3-a456-426614174000");
@@ -89,6 +98,13 @@ Result<std::string> format_device(const std::string& path, bool is_new,
   if (!is_new) {
     TRY_ASSIGN(options.erase_all, check_overwriting(loop, device->flash(), arguments));
   }
+  std::string protection;
+  options.tell_parity = [&](fs::Part survives, uint64_t cost_bytes) {
+    protection = fmt::format(
+        ". With one block of parity for {} of data, files survive the loss of any one {}. That "
+        "costs {} of space.",
+        options.provision.parity, name_of(survives), format_size(cost_bytes));
+  };
   const Result<fs::Superblock> super = loop.run(mkfs::format(loop, device->flash(), options));
   if (!super) return device::fail_on(arguments.device, super.error());
   TRY(drivers::wipe_foreign_signatures(path));
@@ -97,9 +113,9 @@ Result<std::string> format_device(const std::string& path, bool is_new,
   };
   if (arguments.directory)
     TRY(loop.run(mkfs::fill(loop, device->flash(), {*arguments.directory, path, show})));
-  return fmt::format("{} usable of {}, UUID {}", format_size(super->usable_bytes),
+  return fmt::format("{} usable of {}, UUID {}{}", format_size(super->usable_bytes),
                      format_size(device->flash().geometry().raw_bytes()),
-                     daemon::uuid_text(super->uuid));
+                     daemon::uuid_text(super->uuid), protection);
 }
 
 Result<> make_volume(const std::string& path, const MkfsArguments& arguments) {
@@ -128,6 +144,7 @@ Result<> replace_with_image(const MkfsArguments& arguments) {
 }
 
 Result<int> run_mkfs(const MkfsArguments& arguments) {
+  TRY(format_options_of(arguments));
   if (arguments.directory) TRY(mkfs::check_fill_source(*arguments.directory));
   const Result<> formatted = make_volume(arguments.device, arguments);
   if (formatted) return 0;
@@ -158,6 +175,10 @@ void add_mkfs_command(Command& root) {
       .option("-L,--label", "LABEL", &arguments->label, "The volume's name, of up to 64 bytes")
       .option("-U,--uuid", "UUID", &arguments->uuid, "Its UUID; random by default")
       .option("-d,--directory", "DIR", &arguments->directory, "Fill the volume with a copy of DIR")
+      .option("--parity", "N", &arguments->parity,
+              "Keep one block of parity for N of file data, from 1 to 31")
+      .option("--spare", "PERCENT", &arguments->spare_percent,
+              "The share of the flash that is kept spare, from 7 to 90 (default 10)")
       .argument("DEVICE", &arguments->device, "An emulator image, or a flash device")
       .runs([arguments] { return run_mkfs(*arguments); });
 }

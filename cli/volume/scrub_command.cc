@@ -47,6 +47,12 @@ void print_scrub(const std::string& directory, const Json& report) {
   if (const uint64_t lost = figure(report, "lost_nodes"); lost > 0) {
     fmt::print("{} index nodes have no sound copy; unmount, and run fsck.barefs -y\n", lost);
   }
+  if (const uint64_t bytes = figure(report, "bytes_reconstructed"); bytes > 0) {
+    fmt::print("{} of damaged data was reconstructed from parity\n", format_size(bytes));
+  }
+  if (const uint64_t groups = figure(report, "groups_with_wrong_parity"); groups > 0) {
+    fmt::print("the parity was wrong in {} of the groups\n", groups);
+  }
   if (const uint64_t left = figure(report, "blocks_left_weak"); left > 0) {
     fmt::print("{} weak blocks could not be rewritten; 'barefs stat' shows the volume's health\n",
                left);

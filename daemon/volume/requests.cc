@@ -9,27 +9,33 @@
 #include "fs/maintain/scrub/paths.h"
 #include "fs/volume/evacuate.h"
 #include "fs/volume/grow.h"
+#include "fs/volume/rescue_wait.h"
 #include "fs/volume/scrub.h"
 
 namespace barefs::daemon {
 namespace {
 
-Task<Result<>> start_board_change(fs::Volume& volume, const VolumeCall& call) {
-  if (!call.arguments.contains("board")) return fs::grow(volume);
-  const uint32_t board = call.arguments.value("board", 0U);
-  if (!call.arguments.value("evacuate", false)) return fs::readmit_board(volume, board);
-  return fs::evacuate(volume, board, [&call](uint64_t bytes_left) {
-    call.report(bytes_left);
-    return call.is_wanted();
-  });
+Task<Result<>> start_board_change(fs::Volume& volume, const Json& arguments,
+                                  fs::EvacuationProgress progress) {
+  if (!arguments.contains("board")) return fs::grow(volume);
+  const uint32_t board = arguments.value("board", 0U);
+  if (!arguments.value("evacuate", false)) return fs::readmit_board(volume, board);
+  return fs::evacuate(volume, board, std::move(progress));
 }
 
+// It waits for the rebuild, so that whoever changes one board after another loses nothing.
 Task<Result<Json>> change_boards(fs::Volume& volume, VolumeCall call) {
   const uint64_t before = volume.super().usable_bytes;
-  CO_TRY(co_await start_board_change(volume, call));
+  const auto progress = [&call](uint64_t bytes_left) {
+    call.report(bytes_left);
+    return call.is_wanted();
+  };
+  CO_TRY(co_await start_board_change(volume, call.arguments, progress));
+  CO_TRY(co_await fs::await_rebuild(volume, progress));
   Json answer = {{"boards", volume.super().shape.boards},
                  {"usable_bytes_before", before},
-                 {"usable_bytes", volume.super().usable_bytes}};
+                 {"usable_bytes", volume.super().usable_bytes},
+                 {"rebuild_bytes", volume.core().groups.rebuild().bytes()}};
   co_return answer;
 }
 
@@ -68,6 +74,8 @@ Task<Result<Json>> answer_scrub(fs::Volume& volume, VolumeCall call) {
                  {"data_bytes", report.data_bytes},
                  {"lone_nodes", report.lone_nodes},
                  {"lost_nodes", report.lost_nodes},
+                 {"bytes_reconstructed", report.bytes_reconstructed},
+                 {"groups_with_wrong_parity", report.groups_with_wrong_parity},
                  {"blocks_rewritten", report.blocks_rewritten},
                  {"blocks_left_weak", report.blocks_left_weak},
                  {"damaged_files", report.damaged.size()}};

@@ -59,7 +59,8 @@ Task<Result<>> commit_units(Store& store, WriteBuffer& buffer, BufferedFile& fil
     return {};
   });
   if (committed && stamped) file.modified.reset();
-  if (intent == 0) file.last_commit = store.position();
+  if (intent == 0 && !std::ranges::all_of(copies, &UnitCopy::logged))
+    file.last_commit = store.position();
   buffer.arrived(file, copies, committed.has_value());
   co_return committed;
 }

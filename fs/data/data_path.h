@@ -18,14 +18,15 @@ struct DataPath {
            const Topology& topology, BlockTable& blocks, const Allocator& allocator,
            WritePoints write_points)
       : throttle(store.loop(), std::min<uint64_t>(topology.geometry.block_bytes(), 2 * kMiB)),
-        buffer(store, throttle, topology.geometry),
+        buffer(store, throttle, topology),
         lifetimes(store, topology, allocator),
         deduplicator(store, blocks, buffer),
-        reader(flash, [this] { return buffer.memory_left(deduplicator.memory_bytes()); }),
+        reader(flash, store.options().read_around,
+               [this] { return buffer.memory_left(deduplicator.memory_bytes()); }),
         writer(store.loop(), topology.geometry.page_bytes, throttle, std::move(write_points)),
         writeback(store, journal, health, topology, allocator, buffer, lifetimes, deduplicator,
                   writer),
-        sync_log(store, journal, topology.geometry, allocator, buffer, reader, throttle) {}
+        sync_log(store, journal, topology, allocator, buffer, reader, throttle) {}
 
   WriteThrottle throttle;
   WriteBuffer buffer;

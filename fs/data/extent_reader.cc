@@ -2,20 +2,15 @@
 
 #include "base/try.h"
 #include "fs/data/compression.h"
+#include "fs/data/extent_check.h"
 #include "fs/format/damage.h"
 
 namespace barefs::fs {
 namespace {
 
-bool is_intact(const Extent& extent, ByteView stored) {
-  if (extent.kind == ExtentKind::zstd) return checksum_of(stored) == extent.cluster_checksum;
-  for (const uint32_t checksum : extent.unit_checksums) {
-    const ByteView unit = stored.first(std::min<size_t>(kUnitBytes, stored.size()));
-    if (unit_checksum(unit) != checksum) return false;
-    stored = stored.subspan(unit.size());
-  }
-  return true;
-}
+// A longer read spans more of the slow programs on the other chips, and keeps their buses busy for
+// longer. This is two pages of a database.
+constexpr uint32_t kMostPagesReadAround = 4;
 
 // The extent's stored bytes, from the filled entries that hold them in order.
 Result<Buffer> gather(const Extent& extent, std::span<const ReadCache::EntryPtr> entries) {
@@ -41,8 +36,10 @@ Result<Buffer> units_in_cluster(const Extent& extent, ByteView cluster) {
 
 }  // namespace
 
-ExtentReader::ExtentReader(FlashReader& reader, std::function<uint64_t()> cache_limit_bytes)
+ExtentReader::ExtentReader(FlashReader& reader, bool reads_around,
+                           std::function<uint64_t()> cache_limit_bytes)
     : reader_(reader),
+      reads_around_(reads_around),
       cache_(reader.loop(), std::move(cache_limit_bytes)),
       fetches_(reader.loop()) {}
 
@@ -67,7 +64,8 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
 
 Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priority) {
   if (!reader_.holds(extent.at, extent.stored_bytes)) co_return damaged("address", extent.at);
-  const int attempts = reader_.attempts();
+  const ParityGroups::Hold group = reader_.hold_group(extent.at.block);
+  const int attempts = group ? 1 : reader_.attempts();
   BlockTable::Pin unerased;
   if (attempts > 1) unerased = reader_.pin(extent.at.block);
 
@@ -83,7 +81,13 @@ Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priori
     }
     for (const ReadCache::EntryPtr& entry : entries) cache_.remove(*entry);
   }
-  reader_.report_checksum_error(extent.at.block);
+  if (group) {
+    CO_TRY_ASSIGN(MendedBytes mended,
+                  co_await read_and_mend(reader_, group->blocks, extent, priority));
+    if (is_intact(extent, mended.stored.view())) co_return std::move(mended.stored);
+  } else {
+    reader_.report_checksum_error(extent.at.block);
+  }
   co_return damaged("file data", extent.at);
 }
 
@@ -112,7 +116,7 @@ ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority
     if (!entry) {
       at.offset -= at.offset % page_bytes;
       entry = cache_.add(address_of(at), round_up(end, page_bytes) - at.offset);
-      fetches_.spawn(fetch(at, priority, entry, keep));
+      fetch(at, priority, entry, keep);
     }
     at.offset = entry->address.offset + entry->size;
     entries.push_back(std::move(entry));
@@ -120,9 +124,25 @@ ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority
   return entries;
 }
 
-Task<> ExtentReader::fetch(Location pages, Priority priority, ReadCache::EntryPtr entry,
-                           bool keep) {
-  entry->content = co_await reader_.read(pages, entry->size, priority);
+// To read around a busy chip, both ways are tried, and the first to end counts.
+void ExtentReader::fetch(Location pages, Priority priority, const ReadCache::EntryPtr& entry,
+                         bool keep) {
+  const ParityGroups::Hold group = reader_.hold_group(pages.block);
+  const bool is_gone = group && reader_.blocks()[pages.block].record.is_gone();
+  const bool reads_around = group && reads_around_ && priority == Priority::urgent &&
+                            entry->size <= kMostPagesReadAround * reader_.geometry().page_bytes &&
+                            reader_.is_sooner_reconstructed(group->blocks, pages.block);
+  if (!is_gone) fetches_.spawn(fill(entry, reader_.read(pages, entry->size, priority), keep));
+  if (is_gone || reads_around) {
+    fetches_.spawn(
+        fill(entry, reader_.reconstruct(group->blocks, pages, entry->size, priority), keep));
+  }
+}
+
+Task<> ExtentReader::fill(ReadCache::EntryPtr entry, Task<Result<Buffer>> read, bool keep) {
+  Result<Buffer> content = co_await read;
+  if (entry->content) co_return;
+  entry->content = std::move(content);
   if (!keep || !*entry->content) cache_.remove(*entry);
   entry->filled.notify_all();
 }

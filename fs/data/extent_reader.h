@@ -1,4 +1,5 @@
-// Turns extents back into file content, and checks every byte on the way.
+// Turns extents back into file content, and checks every byte on the way. Where there is parity,
+// it makes up for blocks that are gone, damaged or busy.
 #pragma once
 
 #include <absl/container/inlined_vector.h>
@@ -14,7 +15,7 @@ namespace barefs::fs {
 
 class ExtentReader {
  public:
-  ExtentReader(FlashReader& reader, std::function<uint64_t()> cache_limit_bytes);
+  ExtentReader(FlashReader& reader, bool reads_around, std::function<uint64_t()> cache_limit_bytes);
 
   // All of an extent's units, whole, or EIO. The extent must have been looked up in this turn of
   // the event loop, or its block may have been erased. A read that nobody waits for is not cached.
@@ -38,9 +39,11 @@ class ExtentReader {
 
   [[nodiscard]] ReadCache::Address address_of(Location at) const;
   Entries find_or_fetch(const Extent& extent, Priority priority, bool keep);
-  Task<> fetch(Location pages, Priority priority, ReadCache::EntryPtr entry, bool keep);
+  void fetch(Location pages, Priority priority, const ReadCache::EntryPtr& entry, bool keep);
+  Task<> fill(ReadCache::EntryPtr entry, Task<Result<Buffer>> read, bool keep);
 
   FlashReader& reader_;
+  bool reads_around_;
   ReadCache cache_;
   TaskGroup fetches_;
 };

@@ -44,6 +44,20 @@ class ExtentWriter {
   Task<Result<WrittenExtents>> write(Stream stream, Claim claim, std::vector<Content> contents,
                                      bool is_awaited = false, Batch::Member member = {});
 
+  // While one lives, the write points pad as soon as they have nothing else to do.
+  class Impatience : Immovable {
+   public:
+    explicit Impatience(ExtentWriter& writer) : writer_(writer) { add(1); }
+    ~Impatience() { add(-1); }
+
+   private:
+    void add(int count) {
+      for (const auto& write_point : writer_.write_points_) write_point->add_waiters(count);
+    }
+
+    ExtentWriter& writer_;
+  };
+
   [[nodiscard]] const WritePoints& write_points() const { return write_points_; }
 
   // Gives the blocks that no write has used since `time` to the cleaner.

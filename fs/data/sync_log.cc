@@ -1,5 +1,7 @@
 #include "fs/data/sync_log.h"
 
+#include <absl/container/inlined_vector.h>
+
 #include <algorithm>
 
 #include "fs/data/commit_units.h"
@@ -16,28 +18,34 @@ constexpr size_t kMostSyncedUnits = 16;
 // take the same programs as the log. They leave data in full blocks, which the cleaner moves far
 // less. Behind a volatile cache they need a second flush, which pays only once cleaning is dear.
 // Through the log, barefs-tune's `small-chip` programs a third more.
-bool write_points_do_better(const Geometry& geometry, bool is_half_full) {
-  return geometry.page_bytes <= kUnitBytes && geometry.cell_type == CellType::slc &&
-         (!geometry.volatile_cache || is_half_full);
+// With parity they would pad a whole row.
+bool write_points_do_better(const Topology& topology, bool is_half_full) {
+  const Geometry& geometry = topology.geometry;
+  return !topology.groups.has_parity() && geometry.page_bytes <= kUnitBytes &&
+         geometry.cell_type == CellType::slc && (!geometry.volatile_cache || is_half_full);
 }
 
-size_t unlogged_units(const BufferedFile& file) {
-  size_t count = 0;
-  for (auto entry = file.units.begin(); entry != file.units.end() && count <= kMostSyncedUnits;
+// It stops at the first that is too many.
+using UnloggedUnits = absl::InlinedVector<uint64_t, kMostSyncedUnits + 1>;
+UnloggedUnits unlogged_units(const BufferedFile& file) {
+  UnloggedUnits found;
+  for (auto entry = file.units.lower_bound(file.maybe_unlogged.first);
+       entry != file.units.end() && entry->first < file.maybe_unlogged.end &&
+       found.size() <= kMostSyncedUnits;
        ++entry) {
-    if (!entry->second.logged) ++count;
+    if (!entry->second.logged) found.push_back(entry->first);
   }
-  return count;
+  return found;
 }
 
 }  // namespace
 
-SyncLog::SyncLog(Store& store, Journal& journal, const Geometry& geometry,
+SyncLog::SyncLog(Store& store, Journal& journal, const Topology& topology,
                  const Allocator& allocator, WriteBuffer& buffer, ExtentReader& reader,
                  WriteThrottle& throttle)
     : store_(store),
       journal_(journal),
-      geometry_(geometry),
+      topology_(topology),
       allocator_(allocator),
       buffer_(buffer),
       reader_(reader),
@@ -46,31 +54,33 @@ SyncLog::SyncLog(Store& store, Journal& journal, const Geometry& geometry,
 void SyncLog::start() { background_ = run(); }
 
 Task<Result<bool>> SyncLog::try_sync(BufferedFile& file) {
-  const size_t count = unlogged_units(file);
+  UnloggedUnits units = unlogged_units(file);
   const bool write_points_are_idle = buffer_.copies_under_way() == 0;
-  if (count > kMostSyncedUnits ||
-      (write_points_are_idle && write_points_do_better(geometry_, allocator_.is_half_full())))
+  if (units.size() > kMostSyncedUnits ||
+      (write_points_are_idle && write_points_do_better(topology_, allocator_.is_half_full())))
     co_return false;
-  if (count > 0) {
-    const uint64_t frame_bytes = round_up(count * kUnitBytes + 1, geometry_.page_bytes);
+  if (!units.empty()) {
+    const uint64_t frame_bytes = round_up(units.size() * kUnitBytes + 1, geometry_.page_bytes);
     co_await throttle_.admit_sync(frame_bytes * geometry_.block_bytes() /
                                   journal_block_bytes(geometry_));
     const Result<> admitted = co_await store_.admit(Access::change);
     while (file.reshaping > 0) co_await file.changed.wait();
-    const size_t units = unlogged_units(file);
-    if (!admitted || units > kMostSyncedUnits || !journal_.has_room_for(units)) co_return false;
+    units = unlogged_units(file);
+    if (!admitted || units.size() > kMostSyncedUnits || !journal_.has_room_for(units.size()))
+      co_return false;
   }
 
   // They are all of the file's newest versions, so no atomic write is left out in part.
-  const size_t units = unlogged_units(file);
+  file.maybe_unlogged = {};
   uint8_t logged = 0;
-  for (auto& [unit, dirty] : file.units) {
-    if (std::exchange(dirty.logged, true)) continue;
+  for (const uint64_t unit : units) {
+    file.units.at(unit).logged = true;
     const UnitCopy copy = buffer_.take(file, unit);
     const Intent intent{file.id, unit, copy.bytes, file.modified.value_or(Timestamp{})};
     ++logged;
-    file.last_intent = journal_.log_intent(intent, copy.data, logged < units ? logged : 0);
+    file.last_intent = journal_.log_intent(intent, copy.data, logged < units.size() ? logged : 0);
     unapplied_.push_back({buffer_.open(file.id), copy});
+    if (topology_.groups.has_parity()) buffer_.keep_waiting(file, unit);
   }
   CO_TRY(co_await journal_.intent_durable(file.last_intent));
   co_return true;
@@ -109,7 +119,8 @@ Task<Result<>> SyncLog::apply_next_run() {
 
   const Buffer content = join_copies(copies);
   const std::array extents{raw_extent(copies.front().unit, content.view(), at)};
-  reader_.remember(at, content);  // A log's next record patches the unit that was just synced.
+  // A log's next record patches the unit that was just synced.
+  if (!topology_.groups.has_parity()) reader_.remember(at, content);
   const CommitKind kind{.intent = journal_.applied_intent() + copies.size()};
   CO_TRY(co_await commit_units(store_, buffer_, *file, copies, extents, kind));
   journal_.mark_applied(copies.size());

@@ -2,6 +2,9 @@
 // The sync is done when their frames are durable. Once the data also lies where no later program
 // can harm it, the intents are applied, in order: the index comes to point at the data in the
 // journal, so it need not be written to a write point as well.
+//
+// The journal has no parity. So on a volume that has, a logged unit stays in the write buffer too,
+// where reads find it, and goes to a write point in the background like any other.
 #pragma once
 
 #include <deque>
@@ -14,7 +17,7 @@ namespace barefs::fs {
 
 class SyncLog {
  public:
-  SyncLog(Store& store, Journal& journal, const Geometry& geometry, const Allocator& allocator,
+  SyncLog(Store& store, Journal& journal, const Topology& topology, const Allocator& allocator,
           WriteBuffer& buffer, ExtentReader& reader, WriteThrottle& throttle);
 
   // Once the journal has started.
@@ -40,7 +43,8 @@ class SyncLog {
 
   Store& store_;
   Journal& journal_;
-  const Geometry& geometry_;
+  const Topology& topology_;
+  const Geometry& geometry_ = topology_.geometry;
   const Allocator& allocator_;
   WriteBuffer& buffer_;
   ExtentReader& reader_;

@@ -23,10 +23,12 @@ void BufferedFile::stamp(Inode& inode) const {
   inode.changed = std::max(inode.changed, *modified);
 }
 
-WriteBuffer::WriteBuffer(Store& store, const WriteThrottle& throttle, const Geometry& geometry)
+WriteBuffer::WriteBuffer(Store& store, const WriteThrottle& throttle, const Topology& topology)
     : store_(store),
       throttle_(throttle),
-      memory_bytes_(std::min(store.options().data_memory_bytes, geometry.raw_bytes() / 16)),
+      memory_bytes_(
+          std::min(store.options().data_memory_bytes, topology.geometry.raw_bytes() / 16)),
+      bytes_in_open_rows_(std::min(memory_bytes_, bytes_in_open_rows(topology))),
       writers_(store.loop()),
       room_(store.loop()),
       writer_due_(store.loop()) {}
@@ -90,7 +92,7 @@ Task<Result<>> WriteBuffer::wait_for_room() {
   const Mutex::Lock lock = co_await writers_.lock();
   while (true) {
     CO_TRY(store_.check_writable());
-    limit_bytes_ = std::max(limit_bytes_, target_bytes());
+    limit_bytes_ = std::max(limit_bytes_, target_bytes() + bytes_in_open_rows_);
     if (flowing_bytes() < limit_bytes_) co_return {};
     // A writer that keeps the buffer full waits far more often than this.
     constexpr Nanos kLately = std::chrono::milliseconds(250);
@@ -115,6 +117,19 @@ void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills
       store_.promise(kUnitBytes);
     }
   }
+  UnitRange& unlogged = file.maybe_unlogged;
+  unlogged = {unlogged.empty() ? unit : std::min(unlogged.first, unit),
+              std::max(unlogged.end, unit + 1)};
+  start_waiting(file, unit);
+}
+
+// It becomes a new version, so that it stays when the logged one arrives.
+void WriteBuffer::keep_waiting(BufferedFile& file, uint64_t unit) {
+  file.units.at(unit).version = ++version_;
+  start_waiting(file, unit);
+}
+
+void WriteBuffer::start_waiting(BufferedFile& file, uint64_t unit) {
   if (file.waiting.empty()) waiting_files_.insert(file.id);
   if (file.waiting.insert(unit).second) ++waiting_units_;
   if (wants_writeback()) writer_due_.notify_all();
@@ -148,7 +163,7 @@ UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
   ++copies_;
   CHECK(file.size > unit * kUnitBytes);
   const uint64_t bytes = std::min<uint64_t>(kUnitBytes, file.size - unit * kUnitBytes);
-  return {unit, dirty.version, dirty.data, static_cast<uint32_t>(bytes)};
+  return {unit, dirty.version, dirty.data, static_cast<uint32_t>(bytes), dirty.logged};
 }
 
 void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed) {

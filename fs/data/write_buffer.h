@@ -36,7 +36,8 @@ struct UnitCopy {
   uint64_t unit = 0;
   uint64_t version = 0;
   Buffer data;
-  uint32_t bytes = 0;  // How much of it lay within the file.
+  uint32_t bytes = 0;   // How much of it lay within the file.
+  bool logged = false;  // The sync log has these bytes.
 };
 
 struct BufferedFile {
@@ -46,6 +47,7 @@ struct BufferedFile {
   std::map<uint64_t, DirtyUnit> units;
   std::set<uint64_t> waiting;  // The units whose newest version is not on its way.
   AtomicGroups groups;         // Among the waiting units.
+  UnitRange maybe_unlogged;    // No unit outside it lacks a version in the sync log.
   uint64_t fresh_units = 0;
 
   // What the writes have made of the inode.
@@ -82,7 +84,7 @@ class WriteBuffer {
   // A file's state lasts while it has dirty units or is held.
   using Handle = std::unique_ptr<BufferedFile, Close>;
 
-  WriteBuffer(Store& store, const WriteThrottle& throttle, const Geometry& geometry);
+  WriteBuffer(Store& store, const WriteThrottle& throttle, const Topology& topology);
 
   Handle open(InodeId id);
   [[nodiscard]] BufferedFile* find(InodeId id);
@@ -112,6 +114,9 @@ class WriteBuffer {
   UnitCopy take(BufferedFile& file, uint64_t unit);
   void arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed);
 
+  // Has a unit that went to the sync log wait for the write points too.
+  void keep_waiting(BufferedFile& file, uint64_t unit);
+
   // Forgets units, and whatever of them is on its way.
   void drop(BufferedFile& file, UnitRange range);
 
@@ -140,12 +145,14 @@ class WriteBuffer {
   [[nodiscard]] uint64_t target_bytes() const;
   [[nodiscard]] uint64_t flowing_bytes() const { return used_bytes() - held_units_ * kUnitBytes; }
   void close(BufferedFile& file);
+  void start_waiting(BufferedFile& file, uint64_t unit);
   void stop_waiting(BufferedFile& file, uint64_t unit, DirtyUnit& dirty);
   void withdraw_promise(BufferedFile& file, DirtyUnit& unit);
 
   Store& store_;
   const WriteThrottle& throttle_;
   uint64_t memory_bytes_;
+  uint64_t bytes_in_open_rows_;
   uint64_t limit_bytes_ = 0;  // For flowing_bytes(), and at least target_bytes().
   std::map<InodeId, BufferedFile> files_;
   std::set<InodeId> waiting_files_;

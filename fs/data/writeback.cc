@@ -70,7 +70,12 @@ Task<Result<>> Writeback::flush_all() {
   const uint64_t horizon = buffer_.version();
   std::vector<WriteBuffer::Handle> files;
   for (const InodeId id : buffer_.dirty_files()) files.push_back(buffer_.open(id));
-  for (const auto& file : files) submit_all(*file, topology_.layout.extent_units);
+  const ExtentWriter::Impatience impatience(writer_);
+  for (const auto& file : files) {
+    // The lanes of a parity group are padded to the length of the longest.
+    const bool has_parity = topology_.groups.has_parity();
+    submit_all(*file, has_parity ? units_per_chip_for(*file) : topology_.layout.extent_units);
+  }
   for (const auto& file : files) CO_TRY(co_await commit_versions_up_to(horizon, *file));
   co_return {};
 }
@@ -144,6 +149,8 @@ uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_r
 }
 
 Stream Writeback::stream_for(const BufferedFile& file, uint64_t unit) {
+  // During a recovery no cleaner runs, and the reserve may have room for only one parity group.
+  if (!background_ && topology_.groups.has_parity()) return Stream::cold;
   return file.units.at(unit).fresh ? Stream::fresh : lifetimes_.stream_for_overwrite(file.id, unit);
 }
 

@@ -100,7 +100,7 @@ Task<Result<Attributes>> FileRanges::truncate(InodeId id, uint64_t size) {
   const WriteBuffer::Handle file = data_.buffer.open(id);
   const RangeLock::Guard lock = co_await file->ranges.lock(kWholeFile);
   // A unit is cut only in the index. In the buffer it would part from the rest of its group.
-  if (size % kUnitBytes != 0 && size < file->size && file->units.contains(size / kUnitBytes)) {
+  while (size % kUnitBytes != 0 && size < file->size && file->units.contains(size / kUnitBytes)) {
     CO_TRY(co_await data_.writeback.flush(*file));
   }
   const Reshaping reshaping(*file);

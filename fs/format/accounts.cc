@@ -9,6 +9,7 @@ constexpr uint8_t kBlockIsBad = 1;
 constexpr uint8_t kBlockHasOwners = 2;
 constexpr uint8_t kBlockIsExcluded = 4;
 constexpr uint8_t kBlockIsLost = 8;
+constexpr uint8_t kBlockIsBlank = 16;
 
 }  // namespace
 
@@ -34,7 +35,8 @@ Bytes BlockRecord::encode() const {
   Bytes value;
   Encoder out(value);
   out.u8(static_cast<uint8_t>((bad ? kBlockIsBad : 0) | (has_owners ? kBlockHasOwners : 0) |
-                              (excluded ? kBlockIsExcluded : 0) | (lost ? kBlockIsLost : 0)));
+                              (excluded ? kBlockIsExcluded : 0) | (lost ? kBlockIsLost : 0) |
+                              (blank ? kBlockIsBlank : 0)));
   out.varint(erase_count);
   out.varint(live_bytes);
   out.varint(opened_at);
@@ -50,7 +52,8 @@ Result<BlockRecord> BlockRecord::decode(ByteView value) {
                            .bad = (flags & kBlockIsBad) != 0,
                            .has_owners = (flags & kBlockHasOwners) != 0,
                            .excluded = (flags & kBlockIsExcluded) != 0,
-                           .lost = (flags & kBlockIsLost) != 0};
+                           .lost = (flags & kBlockIsLost) != 0,
+                           .blank = (flags & kBlockIsBlank) != 0};
   return if_decoded(in, record, "block record");
 }
 

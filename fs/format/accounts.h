@@ -31,10 +31,12 @@ struct BlockRecord {
   bool has_owners = false;  // File data was written to it, and the cleaner has not yet been by.
   bool excluded = false;    // Its board is given up. It may still hold live data.
   bool lost = false;        // Excluded because its chip has died.
+  bool blank = false;       // Its board was replaced, so it no longer has what it is said to hold.
 
   bool operator==(const BlockRecord&) const = default;
 
   [[nodiscard]] bool holds_data() const { return has_owners || live_bytes > 0; }
+  [[nodiscard]] bool is_gone() const { return lost || blank; }
   [[nodiscard]] bool writable() const { return !bad && !excluded; }
 
   [[nodiscard]] Bytes encode() const;

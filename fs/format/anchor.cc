@@ -33,6 +33,7 @@ Bytes Anchor::encode() const {
   }
   out.varint(pool.size());
   for (const BlockId block : pool) out.varint(number_of(block));
+  super.encode_later_fields(out);
   Seal::write(Magic::anchor, stored);
   return stored;
 }
@@ -61,6 +62,7 @@ std::optional<Anchor> Anchor::decode(ByteView page) {
   for (JournalBlock& entry : anchor.journal.blocks) entry = {BlockId{in.varint32()}, in.varint32()};
   anchor.pool.resize(count_up_to(kMaxAnchorPool));
   for (BlockId& block : anchor.pool) block = BlockId{in.varint32()};
+  anchor.super.decode_later_fields(in);
   if (!in.ok() || anchor.sequence > INT64_MAX) return {};
   return anchor;
 }

@@ -35,6 +35,7 @@ enum class KeyType : uint8_t {
   trim = 152,        // an inode that may have extents past its size
   damaged = 156,     // an inode that has lost data
   block = 160,       // a block number
+  group = 164,       // the block that holds a group's parity
   owner = 168,       // block << 32 | the byte in it where file data was written
 };
 

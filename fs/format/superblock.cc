@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "base/checksum.h"
+#include "fs/format/damage.h"
+#include "fs/format/parity.h"
 
 namespace barefs::fs {
 namespace {
@@ -27,6 +29,18 @@ Result<> check_label(std::string_view label) {
   return fail(EINVAL, "the label has {} bytes, and the limit is {}", label.size(), kMaxLabelBytes);
 }
 
+Result<> Provision::check() const {
+  if (parity > kMostDataBlocks) {
+    return fail(EINVAL, "a block of parity covers 1 to {} blocks of data, not {}", kMostDataBlocks,
+                parity);
+  }
+  if (spare_percent < kLeastSparePercent || spare_percent > kMostSparePercent) {
+    return fail(EINVAL, "the spare blocks must be {}% to {}% of the flash, not {}%",
+                kLeastSparePercent, kMostSparePercent, spare_percent);
+  }
+  return {};
+}
+
 Shape Shape::of(const Geometry& geometry) {
   return {.boards = geometry.boards,
           .buses = geometry.buses,
@@ -37,6 +51,14 @@ Shape Shape::of(const Geometry& geometry) {
           .bits_per_cell = static_cast<uint32_t>(geometry.cell_type),
           .pairing_distance = geometry.cell_type == CellType::mlc ? geometry.pairing_distance : 0,
           .has_slc_mode = geometry.has_slc_mode ? 1U : 0U};
+}
+
+void Superblock::provide(Provision chosen) {
+  provision = chosen;
+  if (chosen.parity > 0) features.read_only |= Features::kParity;
+  if (chosen.spare_percent != Provision::kDefaultSparePercent) {
+    features.compatible |= Features::kChosenSpare;
+  }
 }
 
 uint64_t Superblock::hash_of_name(std::string_view name) const {
@@ -93,6 +115,38 @@ Superblock Superblock::decode(Decoder& in) {
     in.reject();
   }
   return super;
+}
+
+void Superblock::encode_later_fields(Encoder& out) const {
+  if (provision == Provision()) return;
+  out.varint(provision.parity);
+  out.varint(provision.spare_percent);
+}
+
+// Release 1 drops these fields, and leaves the compatible bit set.
+void Superblock::decode_later_fields(Decoder& in) {
+  const bool has_parity = (features.read_only & Features::kParity) != 0;
+  const bool has_spare = (features.compatible & Features::kChosenSpare) != 0 && !in.at_end();
+  if (!has_parity && !has_spare) return;
+  provision = {in.varint32(), in.varint32()};
+  if (!provision.check() || has_parity != (provision.parity > 0)) in.reject();
+}
+
+Bytes Superblock::encode_item() const {
+  Superblock copy = *this;
+  copy.features.set_split_frames(false);  // That describes an anchor's journal.
+  Bytes value;
+  Encoder out(value);
+  copy.encode(out);
+  copy.encode_later_fields(out);
+  return value;
+}
+
+Result<Superblock> Superblock::decode_item(ByteView value) {
+  Decoder in(value);
+  Superblock super = decode(in);
+  super.decode_later_fields(in);
+  return if_decoded(in, std::move(super), "superblock");
 }
 
 }  // namespace barefs::fs

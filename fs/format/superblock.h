@@ -1,5 +1,5 @@
 // What a volume is. It is stored in every anchor, and once more in the index. Other fields follow
-// it in an anchor, so a later, compatible field goes at the end of the anchor and not here.
+// it in an anchor, so a later field goes at the end of the anchor: see encode_later_fields().
 #pragma once
 
 #include <array>
@@ -40,10 +40,21 @@ struct Features {
   // cleaner that knew only the first would not be able to empty their block.
   static constexpr uint64_t kTwins = 1;
 
+  // Read-only. File data lies in parity groups (parity.h). A cleaner that did not know them would
+  // erase blocks that the others need.
+  static constexpr uint64_t kParity = 2;
+
+  // Compatible. The volume has another share of spare blocks than the default. Without it, a volume
+  // that grows or shrinks gets the default share.
+  static constexpr uint64_t kChosenSpare = 4;
+
+  // Those that every checkpoint sets.
   static constexpr uint64_t kCompatible = kRedundantMetadata | kWholeSyncs;
 
-  [[nodiscard]] uint64_t unknown_compatible() const { return compatible & ~kCompatible; }
-  [[nodiscard]] uint64_t unknown_read_only() const { return read_only & ~kTwins; }
+  [[nodiscard]] uint64_t unknown_compatible() const {
+    return compatible & ~(kCompatible | kChosenSpare);
+  }
+  [[nodiscard]] uint64_t unknown_read_only() const { return read_only & ~(kTwins | kParity); }
   [[nodiscard]] bool has_twins() const { return (read_only & kTwins) != 0; }
   [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
   [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }
@@ -75,6 +86,22 @@ struct Shape {
   static Shape of(const Geometry& geometry);
 };
 
+// What a volume keeps from its users, as it was told at mkfs.
+struct Provision {
+  static constexpr uint32_t kDefaultSparePercent = 10;
+  // A volume turns read-only with less than 6% spare, and bad blocks need some room above that.
+  static constexpr uint32_t kLeastSparePercent = 7;
+  static constexpr uint32_t kMostSparePercent = 90;
+
+  // EINVAL if a figure is out of its range.
+  Result<> check() const;
+
+  uint32_t parity = 0;  // The blocks of file data for each block of parity; 0 for no parity.
+  uint32_t spare_percent = kDefaultSparePercent;  // Of the good blocks outside the working set.
+
+  bool operator==(const Provision&) const = default;
+};
+
 struct Superblock {
   uint32_t version = kFormatVersion;
   Features features;
@@ -85,8 +112,12 @@ struct Superblock {
   Shape shape;
   uint64_t usable_bytes = 0;
   uint8_t name_hash_bits = 64;  // Fewer make names collide, which tests want.
+  Provision provision;          // Set it with provide().
 
   bool operator==(const Superblock&) const = default;
+
+  // Also sets the feature bits that it needs.
+  void provide(Provision chosen);
 
   [[nodiscard]] uint64_t hash_of_name(std::string_view name) const;
 
@@ -98,6 +129,14 @@ struct Superblock {
 
   // Of a newer version, only the version is decoded.
   static Superblock decode(Decoder& in);
+
+  // The fields that come last in an anchor, and in the index's copy.
+  void encode_later_fields(Encoder& out) const;
+  void decode_later_fields(Decoder& in);
+
+  // The index holds a copy, from which a repair can rebuild the anchors.
+  [[nodiscard]] Bytes encode_item() const;
+  static Result<Superblock> decode_item(ByteView value);
 };
 
 }  // namespace barefs::fs

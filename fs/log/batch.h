@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include "fs/log/lane.h"
+#include "fs/log/lane_group.h"
 
 namespace barefs::fs {
 
@@ -27,12 +27,12 @@ class Batch {
     return Member(this);
   }
 
-  void add_lane(const std::shared_ptr<Lane>& lane) {
-    std::erase_if(lanes_, [&](const std::weak_ptr<Lane>& known) {
-      const std::shared_ptr<Lane> other = known.lock();
-      return !other || other == lane || (!other->exposed() && other->queued_bytes() == 0);
+  void add_lanes(const std::shared_ptr<LaneGroup>& group) {
+    std::erase_if(groups_, [&](const std::weak_ptr<LaneGroup>& known) {
+      const std::shared_ptr<LaneGroup> other = known.lock();
+      return !other || other == group || (!other->exposed() && other->queued_bytes() == 0);
     });
-    lanes_.push_back(lane);
+    groups_.push_back(group);
   }
 
   void hurry() {
@@ -44,12 +44,12 @@ class Batch {
   void pad_if_due() {
     if (!hurried_ || unplaced_ > 0) return;
     hurried_ = false;
-    for (const std::weak_ptr<Lane>& known : std::exchange(lanes_, {})) {
-      if (const std::shared_ptr<Lane> lane = known.lock()) lane->hurry();
+    for (const std::weak_ptr<LaneGroup>& known : std::exchange(groups_, {})) {
+      if (const std::shared_ptr<LaneGroup> group = known.lock()) group->hurry();
     }
   }
 
-  std::vector<std::weak_ptr<Lane>> lanes_;
+  std::vector<std::weak_ptr<LaneGroup>> groups_;
   uint32_t unplaced_ = 0;
   bool hurried_ = false;
 };

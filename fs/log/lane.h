@@ -1,7 +1,4 @@
-// One open block, as a stream of bytes.
-//
-// The paired-page rule lives here. Bytes are secure once their pages are programmed and so is every
-// page that shares cells with those: until then a power cut could still destroy them.
+// One open block, as a stream of bytes. LaneGroup decides when those bytes are safe.
 #pragma once
 
 #include <cstdint>
@@ -13,45 +10,44 @@
 
 namespace barefs::fs {
 
-class Lane {
+// What the lanes of a group know of their programs together.
+struct LaneProgress {
+  explicit LaneProgress(EventLoop& loop) : last_active(loop.now()), programmed(loop) {}
+
+  Nanos last_active;
+  FlashStatus worst_status = FlashStatus::ok;
+  Signal programmed;
+};
+
+class Lane : Immovable {
  public:
-  // The block is erased, in native mode. `progress` is notified as programs complete.
-  Lane(FlashQueue& flash, BlockId block, Signal& progress);
+  // The block is erased, in native mode. As programs complete, `shared` is kept up to date and
+  // `progress` is notified.
+  Lane(FlashQueue& flash, BlockId block, LaneProgress& shared, Signal& progress)
+      : flash_(flash),
+        geometry_(flash.geometry()),
+        block_(block),
+        shared_(shared),
+        progress_(progress) {}
 
   [[nodiscard]] BlockId block() const { return block_; }
-  [[nodiscard]] ChipId chip() const { return chip_; }
   [[nodiscard]] uint32_t end() const { return end_; }
-  [[nodiscard]] uint32_t room() const { return geometry_.block_bytes() - end_; }
 
   // ok until a program fails.
   [[nodiscard]] FlashStatus status() const { return status_; }
+
+  // In pages from the start of the block: those handed to the flash, and those that it has
+  // programmed before any failure.
+  [[nodiscard]] uint32_t submitted_pages() const { return submitted_; }
+  [[nodiscard]] uint32_t intact_pages() const { return intact_; }
 
   // Handed to the flash and not yet programmed.
   [[nodiscard]] uint32_t queued_bytes() const {
     return (submitted_ - finished_) * geometry_.page_bytes;
   }
-  [[nodiscard]] Nanos last_active() const { return last_active_; }
 
-  // Programs each page as it fills. The bytes must not change afterwards.
-  void append(const Buffer& bytes);
-
-  // Appends zeros up to `offset`, if that is past the end.
-  void pad_to(uint32_t offset);
-
-  // Whether appended bytes will stay insecure unless more is written. Padding does not count.
-  [[nodiscard]] bool exposed() const { return succeeded(status_) && submitted_ < pages_needed_; }
-
-  // Pads just enough that all appended bytes become secure.
-  void secure();
-
-  // The same, for someone who waits: the programs so far pass other work on the chip.
-  void hurry();
-
-  // Ends when the bytes before `offset` are secure (true), or never will be (false).
-  Task<bool> secured(uint32_t offset);
-
-  // Ends when no program is outstanding.
-  Task<> drained();
+  // Programs each page as it fills, and returns those pages. The bytes must not change afterwards.
+  Buffer append(const Buffer& bytes);
 
  private:
   struct Program {
@@ -59,27 +55,19 @@ class Lane {
     uint32_t end_page = 0;
   };
 
-  [[nodiscard]] uint32_t pages_to_secure(uint32_t offset) const;
-  void write(const Buffer& bytes);
   Task<> collect();
 
   FlashQueue& flash_;
   const Geometry& geometry_;
   BlockId block_;
-  ChipId chip_;
+  LaneProgress& shared_;
   Signal& progress_;
-  Signal programmed_;
   uint32_t end_ = 0;
   Bytes partial_;  // The start of the next program unit.
-
-  // In pages from the start of the block.
-  uint32_t pages_needed_ = 0;
   uint32_t submitted_ = 0;
   uint32_t finished_ = 0;
   uint32_t intact_ = 0;
-
   FlashStatus status_ = FlashStatus::ok;
-  Nanos last_active_;
   std::deque<Program> programs_;
   std::optional<Task<>> collector_;
 };

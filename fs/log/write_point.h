@@ -1,6 +1,9 @@
 // A write point: it appends one stream of data to its lanes, which are open blocks on many chips.
 // It answers a write only when no power cut can harm the bytes, and writes them again elsewhere if
 // a program fails. Which lanes it has and uses is decided in fs/policy/placement.h.
+//
+// Lanes are opened, chosen and closed in groups. Where there is parity those are its groups, and
+// an answer also means that the parity covers the bytes. Elsewhere each lane is a group of one.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +17,7 @@
 #include "base/task_group.h"
 #include "fs/format/location.h"
 #include "fs/log/batch.h"
-#include "fs/log/lane.h"
+#include "fs/log/lane_group.h"
 #include "fs/space/allocator.h"
 #include "fs/space/avoided_chips.h"
 
@@ -55,8 +58,12 @@ class WritePoint {
   // Likewise the blocks that are failing, weak or excluded.
   void close_endangered_lanes();
 
-  // Likewise the blocks on chips that this stream should keep off.
+  // Likewise the index's blocks on the wrong side, and parity groups that lie too close.
   void close_misplaced_lanes();
+
+  // Counts the callers who wait for all writes so far. Without one, a parity group is not padded
+  // at the end of each burst.
+  void add_waiters(int count);
 
   [[nodiscard]] uint64_t blocks_taken() const { return blocks_taken_; }
 
@@ -67,42 +74,46 @@ class WritePoint {
   // A lane that takes whole pages stays aligned; mixing in other writes would cost padding.
   enum class Use : uint8_t { none, aligned, packed };
 
-  struct OpenLane {
-    std::shared_ptr<Lane> lane;
+  struct OpenGroup {
+    std::shared_ptr<LaneGroup> group;
     Use use = Use::none;
+    Claim last_claim = Claim::user;
     uint64_t last_write = 0;
-    uint32_t padding_bytes = 0;  // Between writes, to align them.
   };
 
   struct Piece {
-    std::shared_ptr<Lane> lane;
+    std::shared_ptr<LaneGroup> group;
     Placement placement;
   };
 
   struct Choice {
-    OpenLane* open = nullptr;
+    OpenGroup* open = nullptr;
     uint32_t cost = UINT32_MAX;
   };
 
   Task<Result<std::vector<Placement>>> write_until_safe(std::span<const Record> records,
                                                         Batch::Member member, Claim claim);
   Task<Result<std::vector<Piece>>> place(std::span<const Record> records, Claim claim);
-  Task<Result<OpenLane*>> lane_for(Use use, Claim claim, size_t records_to_follow);
+  Task<Result<OpenGroup*>> group_for(Use use, Claim claim, size_t records_to_follow);
 
-  OpenLane* lane_in_burst(Use use);
-  std::optional<Piece> append(OpenLane& open, const Buffer& data, Packing packing);
+  OpenGroup* group_in_burst(Use use);
   Choice choose(Use use, bool allow_conversion);
-  [[nodiscard]] uint32_t cost_of(const Lane& lane) const;
-  [[nodiscard]] bool is_endangered(const Lane& lane) const;
+  [[nodiscard]] uint32_t cost_of(const LaneGroup& group) const;
+  [[nodiscard]] bool is_endangered(const LaneGroup& group) const;
   [[nodiscard]] bool may_convert_to(Use use) const;
   [[nodiscard]] bool holds_index() const { return stream_ >= Stream::index_0; }
+  [[nodiscard]] bool has_parity() const { return !holds_index() && topology_.groups.has_parity(); }
+  [[nodiscard]] uint32_t lanes_per_group() const {
+    return has_parity() ? topology_.groups.blocks() : 1;
+  }
   [[nodiscard]] uint32_t width() const;
   [[nodiscard]] bool may_use(ChipId chip) const;
   [[nodiscard]] bool may_open(Claim claim) const;
   void widen_stripe(size_t written_bytes, Claim claim);
-  Task<> open_lane();
-  size_t close_lanes_if(const std::function<bool(const Lane&)>& condition);
-  Task<> close_lane(std::shared_ptr<Lane> lane);
+  Task<Result<GroupBlocks>> allocate();
+  Task<> open_group();
+  size_t close_groups_if(const std::function<bool(const LaneGroup&)>& condition);
+  Task<> close_group(std::shared_ptr<LaneGroup> group);
   void watch_exposed_lanes();
   void pad_neglected_lanes();
 
@@ -113,16 +124,18 @@ class WritePoint {
   Health& health_;
   const AvoidedChips& avoided_;
   Stream stream_;
+  bool is_shared_;  // By the writers and the cleaner, with one open group between them.
   Signal progress_;
   Mutex queue_;
-  std::vector<OpenLane> lanes_;
+  std::vector<OpenGroup> groups_;
   uint32_t opening_ = 0;
   uint32_t closing_ = 0;
   uint64_t blocks_taken_ = 0;
   uint64_t writes_ = 0;
-  size_t last_used_ = 0;  // Where in `lanes_` the last write went, unless one has closed since.
+  size_t last_used_ = 0;  // Where in `groups_` the last write went, unless one has closed since.
   uint64_t backlog_bytes_ = 0;  // Of the writes that are not safe yet.
   uint64_t bytes_since_widening_ = 0;
+  int waiters_ = 0;
   std::optional<Error> failure_;
   Timer pad_timer_;
   TaskGroup lane_changes_;

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string>
 
 #include "base/result.h"
+#include "fs/format/superblock.h"
 #include "rawflash/geometry.h"
 
 namespace barefs::fs {
@@ -20,7 +22,7 @@ struct Layout {
 
   // Streams of file data share write points where blocks are few, or few may be open.
   uint32_t data_write_points = 0;
-  bool one_data_lane = false;  // The one write point then has one open block.
+  bool one_data_lane = false;  // The one write point then has one open block, or one parity group.
 
   uint32_t extent_units = 0;  // The most that one written extent holds.
   uint32_t node_bytes = 0;    // The size that index nodes aim for.
@@ -31,7 +33,7 @@ struct Layout {
   // Blocks that are open, or kept free so that the cleaner and a checkpoint can always finish.
   uint32_t working_blocks = 0;
 
-  static Layout of(const Geometry& geometry);
+  static Layout of(const Geometry& geometry, uint32_t parity = 0);
 };
 
 // Whether the journal has to use the upper pages of MLC, for lack of an SLC mode.
@@ -41,15 +43,36 @@ bool journal_has_paired_pages(const Geometry& geometry);
 // since copies or padding take the rest.
 uint64_t journal_block_bytes(const Geometry& geometry);
 
-// Says why the device cannot hold a volume, if it cannot.
-Result<> check_formattable(const Geometry& geometry, uint32_t bad_blocks = 0);
+// The flash that a volume has, as far as its capacity depends on it.
+struct Supply {
+  // Without parity, and with the default share of spare blocks.
+  static Supply plain(const Geometry& geometry, uint32_t bad_blocks = 0) {
+    return {geometry, {}, geometry.block_count() - bad_blocks};
+  }
 
-// What users may store. The rest is the cleaner's room to work, and the reserve for bad blocks.
-uint64_t usable_bytes(const Geometry& geometry, uint32_t bad_blocks = 0);
+  static Supply of(const Geometry& geometry, Provision asked,
+                   std::span<const uint32_t> good_blocks_by_chip);
+
+  Geometry geometry;
+  Provision provision;       // With the parity that the chips in use allow.
+  uint32_t good_blocks = 0;  // With parity, only those that can be made into groups.
+};
+
+// Says why the flash cannot hold a volume, if it cannot.
+Result<> check_formattable(const Supply& supply);
+
+// Likewise for a new volume, which must get the very parity that is asked for. If a smaller group
+// would work, the error says which.
+Result<> check_provision(const Geometry& geometry, Provision asked,
+                         std::span<const uint32_t> good_blocks_by_chip);
+
+// What users may store. The rest is parity, the cleaner's room to work, and the reserve for bad
+// blocks.
+uint64_t usable_bytes(const Supply& supply);
 
 // The good blocks beyond those that the volume needs to keep its promise of usable bytes.
 struct Reserve {
-  static Reserve of(const Geometry& geometry, uint32_t good_blocks, uint64_t usable);
+  static Reserve of(const Supply& supply, uint64_t usable);
 
   // Blocks fail ever faster as they wear, so the second half of the reserve goes far sooner than
   // the first did.

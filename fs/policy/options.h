@@ -13,7 +13,9 @@ struct MountOptions {
   bool compress = true;
   bool deduplicate = true;  // Maps a copy of a page that was just written to the same flash.
   bool balance = true;      // Moves data away from the buses and chips that readers queue for.
-  bool verify = false;      // Reads back each program. Always on where the device hides failures.
+  bool read_around =
+      true;             // With parity: reconstructs what lies on a busy chip, if that is sooner.
+  bool verify = false;  // Reads back each program. Always on where the device hides failures.
 
   // How long an accepted change may stay in memory.
   Nanos commit_interval = std::chrono::seconds(2);

@@ -76,6 +76,7 @@ uint32_t deepest_queue_bytes(uint32_t width) {
 uint32_t lane_cost(const LaneFigures& lane) {
   constexpr uint32_t kHotChipCost = 500;
   constexpr uint32_t kSyncChipCost = 1000;
+  if (lane.is_in_turn) return 0;  // Until the other lanes catch up, nothing of the turn is safe.
   const uint32_t busy = kIdleLaneCost + lane.chip_load;
   if (lane.chip_serves_syncs) return busy + kSyncChipCost;
   if (lane.chip_is_hot) return busy + kHotChipCost;
@@ -91,6 +92,28 @@ bool may_take_over_lane(uint32_t mine, uint32_t theirs, uint64_t writes_since_th
   return theirs >= 2 && (theirs > mine + 1 || writes_since_theirs >= kRestingAfterWrites);
 }
 
+// Each lane may have had its burst of this turn, and on MLC the end of the last turn needs it.
+uint64_t bytes_in_open_rows(const Topology& topology) {
+  return uint64_t{topology.layout.data_write_points} * topology.groups.parity() * 2 * kBurstBytes;
+}
+
+// The shortest lane holds up the parity, so it is next. But whole pages keep to the lanes that end
+// on a page, and odd sizes to the others, unless that would leave a lane two pages behind. What a
+// lane is behind becomes padding when the burst ends, so in small blocks it must be less.
+uint32_t cost_in_group(Packing packing, uint32_t lane_end, const Geometry& geometry) {
+  const bool suits = packing.page_aligned == (lane_end % geometry.page_bytes == 0);
+  return lane_end + (suits ? 0 : std::min(2 * geometry.page_bytes, geometry.block_bytes() / 32));
+}
+
+// A stream that still used a lane would have come back within the time of ten slow programs. But
+// padding a parity group can cost many times what waits in it, so there writers get more time: the
+// write buffer passes a steady writer's extents on at least every 60 ms, or else keeps them until
+// the commit timer. Whoever waits for a write has it padded at once.
+Nanos longest_exposure(bool has_parity, Claim claim) {
+  using namespace std::chrono_literals;
+  return has_parity && claim == Claim::user ? 100ms : 20ms;
+}
+
 uint32_t start_in_lane(Packing packing, uint32_t lane_end, uint64_t size, uint32_t page_bytes) {
   const uint32_t aligned = round_up(lane_end, page_bytes);
   const bool saves_a_page = lane_end % page_bytes + size > round_up(size, page_bytes);
@@ -103,7 +126,8 @@ uint32_t start_in_lane(Packing packing, uint32_t lane_end, uint64_t size, uint32
 // less than a 64th of garbage, so that much padding is harmless.
 bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes) {
   const Geometry& geometry = topology.geometry;
-  const bool shares_lanes = geometry.page_bytes <= kUnitBytes || topology.layout.one_data_lane;
+  const bool shares_lanes = geometry.page_bytes <= kUnitBytes || topology.layout.one_data_lane ||
+                            topology.groups.has_parity();
   return !shares_lanes || padding_bytes < geometry.block_bytes() / 64;
 }
 
@@ -116,6 +140,7 @@ uint64_t chip_cost(const ChipFigures& chip) {
   constexpr uint64_t kSharedChipCost = 16;
   return chip.own_blocks * kSharedChipCost + chip.queued_erases +
          (chip.serves_syncs ? 4 * kSharedChipCost : 0) + (chip.is_hot ? 1'000 : 0) +
+         chip.neighbours * 8 * kSharedChipCost + (chip.is_short_of_blocks ? 5'000 : 0) +
          (chip.is_on_short_side ? 10'000 : 0) + (chip.is_forbidden ? 100'000 : 0);
 }
 

@@ -53,9 +53,11 @@ inline constexpr uint32_t kBurstBytes = 48 * kKiB;
 // A lane with this much queued takes no more: the write waits for whichever lane drains first.
 uint32_t deepest_queue_bytes(uint32_t width);
 
+// For a parity group, each figure is the worst of its lanes.
 struct LaneFigures {
   uint32_t chip_load = 0;  // As FlashQueue counts it.
   uint32_t queued_bytes = 0;
+  bool is_in_turn = false;  // Of a parity group: only some of its lanes have had their burst.
   bool is_exposed = false;  // Its last bytes need more pages behind them, or padding, to be safe.
   bool chip_serves_syncs = false;
   bool chip_is_hot = false;
@@ -69,6 +71,16 @@ inline constexpr uint32_t kIdleLaneCost = 1;
 // whether one kind of write, with `mine` lanes, may take one from the other kind, with `theirs`.
 bool may_take_over_lane(uint32_t mine, uint32_t theirs, uint64_t writes_since_theirs);
 
+// No write to a parity group is answered until the rest of its turn has been written, so the write
+// buffer must hold this much more, or its writers would wait for padding.
+uint64_t bytes_in_open_rows(const Topology& topology);
+
+// Within a parity group, a write goes to the lane that costs least by this.
+uint32_t cost_in_group(Packing packing, uint32_t lane_end, const Geometry& geometry);
+
+// How long lanes may rest with bytes that are not safe, before they are padded.
+Nanos longest_exposure(bool has_parity, Claim claim);
+
 // Where a write of `size` bytes begins, in a lane that ends at `lane_end`.
 uint32_t start_in_lane(Packing packing, uint32_t lane_end, uint64_t size, uint32_t page_bytes);
 
@@ -81,7 +93,10 @@ struct ChipFigures {
   bool serves_syncs = false;
   bool is_hot = false;
   bool is_on_short_side = false;  // Its side needs its free blocks for its copy of the metadata.
-  bool is_forbidden = false;      // The asker should go there only if no other chip has a block.
+  // With parity: a block from its domain leaves the stock of free blocks one group fewer.
+  bool is_short_of_blocks = false;
+  uint32_t neighbours = 0;    // For a block of a parity group: see count_neighbours().
+  bool is_forbidden = false;  // The asker should go there only if no other chip has a block.
 };
 
 // The allocator opens the block for which this, plus the block's wear in erases, is least.

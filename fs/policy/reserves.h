@@ -13,6 +13,9 @@
 //             0  +
 //
 // The cleaner alone goes on below its floor, one victim at a time, since nothing else frees blocks.
+//
+// With parity, file data takes blocks a whole group at a time, and a victim is a whole group. Each
+// block that the floors keep for file data is then a group.
 #pragma once
 
 #include <cstdint>
@@ -34,6 +37,8 @@ struct BlockBudget {
   uint32_t checkpoint_reserve = 0;  // From blocks_for_checkpoint().
   bool cleaner_is_stalled = false;  // It has nothing to clean.
   uint32_t open = 0;                // The lanes of all write points.
+  uint32_t group_blocks = 1;        // In a parity group.
+  uint32_t stranded = 0;            // Free, but too many in one domain to be made into groups.
 
   [[nodiscard]] uint32_t floor(Claim claim) const;
 

@@ -9,16 +9,17 @@
 
 namespace barefs::fs {
 
-Allocator::Allocator(FlashQueue& flash, Topology& topology, BlockTable& blocks, Health& health)
+Allocator::Allocator(FlashQueue& flash, Topology& topology, BlockTable& blocks,
+                     ParityGroups& groups, Health& health)
     : flash_(flash),
       topology_(topology),
       blocks_(blocks),
+      groups_(groups),
       health_(health),
       budget_changed_(flash.loop(), {&blocks.changed()}) {}
 
 void Allocator::grow_to(uint32_t boards) {
   topology_.geometry.boards = boards;
-  topology_.layout = Layout::of(geometry_);
   blocks_.grow_to(geometry_.block_count());
   free_by_chip_.resize(geometry_.chip_count());
   review_domains();
@@ -30,6 +31,11 @@ void Allocator::review_domains() {
     if (blocks_[block].record.excluded) in_use[number_of(geometry_.chip_of(block))] = false;
   }
   topology_.domains = FailureDomains(geometry_, in_use);
+  topology_.groups = GroupShape(geometry_, topology_.provision.parity, in_use);
+  topology_.layout = Layout::of(geometry_, topology_.groups.parity());
+  groups_.review_distances();
+  stock_.reset();
+  budget_changed_.notify_all();
   free_by_side_ = {};
   for (uint32_t chip = 0; chip < free_by_chip_.size(); ++chip) {
     free_by_side_.at(domains_.side_of(ChipId{chip})) +=
@@ -39,17 +45,66 @@ void Allocator::review_domains() {
 
 Task<Result<BlockId>> Allocator::allocate(BlockRequest request) {
   while (const std::optional<BlockId> block = choose(request)) {
-    take(*block, request.role);
-    if (!request.long_lived) working_wear_ = wear_of(*block);
-    const auto under_way = erasing_.insert(flash_.geometry().chip_of(*block));
-    const Result<bool> erased = co_await erase(*block, request.mode);
-    erasing_.erase(under_way);
-    if (!erased) co_return fail(erased.error());
-    if (*erased) co_return *block;
-    release(*block);
+    CO_TRY_ASSIGN(const bool is_good, co_await take_and_erase(*block, request));
+    if (is_good) co_return *block;
   }
+  co_return report_exhaustion();
+}
+
+Task<Result<GroupBlocks>> Allocator::allocate_group(BlockRequest request) {
+  GroupBlocks group;
+  if (topology_.groups.has_parity()) CO_TRY(co_await fill_group(group, request));
+  while (group.size() < std::min(topology_.groups.blocks(), 2U)) {
+    CO_TRY_ASSIGN(const BlockId block, co_await allocate(request));
+    group.push_back(block);
+  }
+  if (group.size() == 1) co_return group;
+
+  // The parity is seldom read, so it must not keep to some buses. It avoids the blocks whose first
+  // page has to stay blank, since the first page of all the others would then have to.
+  const auto first = static_cast<ptrdiff_t>(shuffle_.below(group.size()));
+  std::ranges::rotate(group, group.begin() + first);
+  std::ranges::stable_partition(
+      group, [this](BlockId block) { return is_anchor_candidate(geometry_, block); });
+  groups_.form(group);
+  co_return group;
+}
+
+// Adds blocks for as long as any lie apart from the others. They are erased side by side.
+Task<Result<>> Allocator::fill_group(GroupBlocks& group, const BlockRequest& request) {
+  while (true) {
+    std::vector<std::pair<BlockId, Task<Result<bool>>>> erases;
+    while (group.size() < topology_.groups.blocks()) {
+      // Taken in turn, the same chips would form group after group. A read that finds its own chip
+      // busy with a write would then find the rest of its group busy too.
+      next_turn_ = static_cast<uint32_t>(shuffle_.below(geometry_.chip_count()));
+      const std::optional<BlockId> block = choose(request, &group);
+      if (!block) break;
+      group.push_back(*block);
+      erases.emplace_back(*block, take_and_erase(*block, request));
+    }
+    if (erases.empty()) co_return {};
+    for (const auto& erase : erases) {
+      CO_TRY_ASSIGN(const bool is_good, co_await erase.second);
+      if (!is_good) group.erase(std::ranges::find(group, erase.first));
+    }
+  }
+}
+
+// False if the block turned out bad, and has been retired.
+Task<Result<bool>> Allocator::take_and_erase(BlockId block, const BlockRequest& request) {
+  take(block, request.role);
+  if (!request.long_lived) working_wear_ = wear_of(block);
+  const auto under_way = erasing_.insert(flash_.geometry().chip_of(block));
+  const Result<bool> erased = co_await erase(block, request.mode);
+  erasing_.erase(under_way);
+  if (erased && !*erased) release(block);
+  co_return erased;
+}
+
+Failure Allocator::report_exhaustion() {
   health_.turn_read_only("no free block is left");
-  co_return fail(ENOSPC, "no free block is left");
+  return fail(ENOSPC, "no free block is left");
 }
 
 // Even a block that looks erased is erased again: a power cut may have left it half done.
@@ -95,8 +150,10 @@ void Allocator::give_up_chip(ChipId chip) {
 void Allocator::release(BlockId block) {
   const BlockRecord& record = blocks_[block].record;
   CHECK(blocks_[block].unused());
+  if (record.blank) blocks_.amend(block, [](BlockRecord& emptied) { emptied.blank = false; });
   if (!record.writable()) {
-    if (record.bad) flash_.device().mark_bad(geometry_.address_of(block));
+    // A lost block may have been replaced by a good one since.
+    if (record.bad && !record.lost) flash_.device().mark_bad(geometry_.address_of(block));
     return blocks_.set_role(block, Role::retired);
   }
   const std::optional<AnchorBlockRequest> wanted = wanted_candidate();
@@ -108,6 +165,7 @@ void Allocator::release(BlockId block) {
   const auto place = std::ranges::partition_point(
       pool, [&](BlockId other) { return wear_of(other) >= record.erase_count; });
   pool.insert(place, block);
+  stock_.reset();
   ++free_by_side_.at(domains_.side_of(block));
   blocks_.set_role(block, Role::free);
 }
@@ -122,6 +180,7 @@ void Allocator::take(BlockId block, Role role) {
   const auto found = std::find(pool.rbegin(), pool.rend(), block);
   CHECK(found != pool.rend());
   pool.erase(std::next(found).base());
+  stock_.reset();
   --free_by_side_.at(domains_.side_of(block));
   blocks_.set_role(block, role);
 }
@@ -171,9 +230,27 @@ std::optional<BlockId> Allocator::free_unfilled_block() const {
   return std::nullopt;
 }
 
-std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
-  if (const std::optional<BlockId> unfilled = free_unfilled_block()) return unfilled;
+const GroupStock& Allocator::stock() const {
+  if (!stock_) {
+    std::vector<uint32_t> by_chip;
+    by_chip.reserve(free_by_chip_.size());
+    for (const auto& pool : free_by_chip_) by_chip.push_back(static_cast<uint32_t>(pool.size()));
+    stock_ = topology_.groups.stock_of(by_chip);
+  }
+  return *stock_;
+}
 
+std::optional<BlockId> Allocator::choose(const BlockRequest& request, const GroupBlocks* group) {
+  const auto may_use = [&](ChipId chip) {
+    return group == nullptr || topology_.groups.may_join(chip, *group);
+  };
+  const std::optional<BlockId> unfilled = free_unfilled_block();
+  if (unfilled && may_use(geometry_.chip_of(*unfilled))) return unfilled;
+
+  // The metadata minds the stock only when it must, or the board with the most good blocks would
+  // get all of the journal's wear.
+  const bool minds_stock =
+      topology_.groups.has_parity() && (group != nullptr || !budget().has_room(Claim::user));
   const std::optional<Side> spared = side_with_at_most(budget().floor(Claim::user));
   const auto mean = static_cast<uint32_t>(blocks_.mean_wear());
   const uint32_t ample_wear = mean + blocks_.wear_tolerance();
@@ -187,7 +264,7 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
     const uint32_t turn = (first_turn + step) % chips;
     const ChipId chip{turn % geometry_.boards * geometry_.chips_per_board() +
                       turn / geometry_.boards};
-    if (free_by_chip_[number_of(chip)].empty()) continue;
+    if (free_by_chip_[number_of(chip)].empty() || !may_use(chip)) continue;
 
     const BlockId block = best_on_chip(chip, request.long_lived);
     const uint32_t wear = wear_of(block);
@@ -197,6 +274,8 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request) {
 
     figures.serves_syncs = flash_.serves_syncs(chip);
     figures.is_on_short_side = domains_.side_of(chip) == spared;
+    figures.is_short_of_blocks = minds_stock && !stock().has_surplus[number_of(chip)];
+    if (group != nullptr) figures.neighbours = count_neighbours(geometry_, block, *group);
     const uint64_t cost =
         chip_cost(figures) + (request.long_lived ? ample_wear - std::min(wear, ample_wear) : wear);
     if (cost < best_cost) {
@@ -224,13 +303,30 @@ BlockBudget Allocator::budget() const {
   const uint32_t good = blocks_.good_blocks();
   const uint64_t used =
       topology_.layout.working_blocks +
-      divide_up(blocks_.live_bytes() + blocks_.index_bytes(), geometry_.block_bytes());
+      divide_up(topology_.groups.with_parity(blocks_.live_bytes()) + blocks_.index_bytes(),
+                geometry_.block_bytes());
   return {.total = blocks_.size(),
           .free = free_blocks(),
           .spare = static_cast<uint32_t>(good - std::min<uint64_t>(good, used)),
           .checkpoint_reserve = checkpoint_reserve_,
           .cleaner_is_stalled = cleaner_stalled_,
-          .open = blocks_.open_blocks()};
+          .open = blocks_.open_blocks(),
+          .group_blocks = topology_.groups.blocks(),
+          .stranded = topology_.groups.has_parity() ? stock().stranded : 0};
+}
+
+Supply Allocator::supply(const std::function<bool(BlockId)>& counts) const {
+  std::vector<uint32_t> by_chip(geometry_.chip_count());
+  for (const BlockId block : blocks_.ids()) {
+    if (counts(block)) ++by_chip[number_of(geometry_.chip_of(block))];
+  }
+  return Supply::of(geometry_, topology_.provision, by_chip);
+}
+
+Supply Allocator::supply() const {
+  if (!topology_.groups.has_parity())
+    return {geometry_, topology_.provision, blocks_.good_blocks()};
+  return supply([this](BlockId block) { return blocks_[block].record.writable(); });
 }
 
 void Allocator::set_checkpoint_reserve(uint32_t blocks) {

@@ -8,9 +8,11 @@
 #include <set>
 #include <vector>
 
+#include "base/random.h"
 #include "fs/policy/placement.h"
 #include "fs/space/block_table.h"
 #include "fs/space/health.h"
+#include "fs/space/parity_groups.h"
 #include "rawflash/flash_queue.h"
 
 namespace barefs::fs {
@@ -32,7 +34,8 @@ struct AnchorBlockRequest {
 
 class Allocator {
  public:
-  Allocator(FlashQueue& flash, Topology& topology, BlockTable& blocks, Health& health);
+  Allocator(FlashQueue& flash, Topology& topology, BlockTable& blocks, ParityGroups& groups,
+            Health& health);
 
   // Takes in boards up to this number. Their blocks are unused, and not yet in the pool.
   void grow_to(uint32_t boards);
@@ -43,6 +46,10 @@ class Allocator {
 
   // Returns an erased block. The caller has checked the budget; this fails only if none is left.
   Task<Result<BlockId>> allocate(BlockRequest request);
+
+  // Likewise the blocks of a new parity group, or one block on a volume without parity. When free
+  // blocks are scarce the group may be smaller than the volume's, or lie too close together.
+  Task<Result<GroupBlocks>> allocate_group(BlockRequest request);
 
   // Erases a block that the caller holds. False if it turned out bad, which is then recorded.
   Task<Result<bool>> erase(BlockId block, CellMode mode);
@@ -73,6 +80,10 @@ class Allocator {
   [[nodiscard]] Signal& budget_changed() { return budget_changed_; }
   void set_checkpoint_reserve(uint32_t blocks);
   void set_cleaner_stalled(bool stalled);
+
+  // The flash that the volume would have if only the blocks that `counts` accepts were good.
+  [[nodiscard]] Supply supply(const std::function<bool(BlockId)>& counts) const;
+  [[nodiscard]] Supply supply() const;
 
   // Whether the live data is more than the spare blocks could hold.
   [[nodiscard]] bool is_half_full() const {
@@ -107,20 +118,29 @@ class Allocator {
   [[nodiscard]] BlockId best_on_chip(ChipId chip, bool long_lived) const;
   [[nodiscard]] std::optional<Side> side_with_at_most(uint32_t blocks) const;
   [[nodiscard]] std::optional<BlockId> free_unfilled_block() const;
-  std::optional<BlockId> choose(const BlockRequest& request);
+  [[nodiscard]] const GroupStock& stock() const;
+
+  // `group` has the blocks that the chosen one is to lie apart from.
+  std::optional<BlockId> choose(const BlockRequest& request, const GroupBlocks* group = nullptr);
+  Task<Result<bool>> take_and_erase(BlockId block, const BlockRequest& request);
+  Task<Result<>> fill_group(GroupBlocks& group, const BlockRequest& request);
+  Failure report_exhaustion();
 
   FlashQueue& flash_;
   Topology& topology_;
   const Geometry& geometry_ = topology_.geometry;
   const FailureDomains& domains_ = topology_.domains;
   BlockTable& blocks_;
+  ParityGroups& groups_;
   Health& health_;
   Signal budget_changed_;
   std::vector<std::vector<BlockId>> free_by_chip_;  // Each from most worn to least.
   std::multiset<ChipId> erasing_;  // For allocations: their askers do not know of these yet.
 
   std::array<uint32_t, 2> free_by_side_{};
+  mutable std::optional<GroupStock> stock_;  // Of the free blocks, until they change.
   uint32_t next_turn_ = 0;
+  Random shuffle_{0};
   uint32_t checkpoint_reserve_ = 0;
   uint32_t working_wear_ = 0;
   bool cleaner_stalled_ = true;

@@ -35,7 +35,7 @@ void BlockTable::set_record(BlockId block, const BlockRecord& record) {
   // What read badly was the old contents.
   const bool cured =
       record.erase_count > old.erase_count && std::exchange(blocks_[number_of(block)].weak, false);
-  if (cured || old.writable() != record.writable()) review(block);
+  if (cured || old.writable() != record.writable() || old.blank != record.blank) review(block);
 }
 
 void BlockTable::amend(BlockId block, const std::function<void(BlockRecord&)>& edit) {
@@ -49,7 +49,7 @@ void BlockTable::set_role(BlockId block, Role role) {
   Block& entry = blocks_.at(number_of(block));
   open_blocks_ = open_blocks_ - (entry.role == Role::open ? 1 : 0) + (role == Role::open ? 1 : 0);
   entry.role = role;
-  if (role == Role::free || role == Role::retired) entry.weak = false;
+  if (role == Role::free || role == Role::retired) entry.weak = entry.underprotected = false;
   review(block);
 }
 
@@ -66,6 +66,11 @@ void BlockTable::report_weak(BlockId block) {
   if (entry.weak || entry.role == Role::free || entry.role == Role::retired) return;
   entry.weak = true;
   review(block);
+}
+
+void BlockTable::set_underprotected(BlockId block, bool underprotected) {
+  bool& flag = blocks_.at(number_of(block)).underprotected;
+  if (std::exchange(flag, underprotected) != underprotected) review(block);
 }
 
 BlockTable::Pin BlockTable::pin(BlockId block) {

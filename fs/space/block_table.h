@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <set>
 #include <vector>
 
@@ -26,13 +27,17 @@ struct Block {
   BlockRecord record;
   uint32_t index_bytes = 0;  // Of the current tree's nodes. Counted at mount, not stored.
   uint32_t pins = 0;
+  std::optional<BlockId> parity;  // The block with the parity of its group, which may be itself.
   Role role = Role::free;
-  bool weak = false;  // A read was close to failing, or did.
+  bool weak = false;            // A read was close to failing, or did.
+  bool underprotected = false;  // Its data lacks parity, or its group's blocks lie too close.
 
   [[nodiscard]] bool unused() const {
-    return !record.holds_data() && index_bytes == 0 && pins == 0;
+    return !record.holds_data() && index_bytes == 0 && pins == 0 && !parity;
   }
-  [[nodiscard]] bool needs_rescue() const { return weak || !record.writable(); }
+  [[nodiscard]] bool needs_rescue() const {
+    return weak || underprotected || record.blank || !record.writable();
+  }
 };
 
 // Consecutive blocks, for a loop.
@@ -87,9 +92,13 @@ class BlockTable {
   void set_role(BlockId block, Role role);
   void add_index_bytes(BlockId block, int64_t bytes);
   void report_weak(BlockId block);
+  void set_parity(BlockId block, std::optional<BlockId> parity) {
+    blocks_.at(number_of(block)).parity = parity;
+  }
+  void set_underprotected(BlockId block, bool underprotected);
   Pin pin(BlockId block);
 
-  // The blocks in use whose contents should move because they are weak, bad or excluded.
+  // The blocks in use whose contents should move: see Block::needs_rescue().
   [[nodiscard]] const std::set<BlockId>& endangered() const { return endangered_; }
 
   [[nodiscard]] uint32_t good_blocks() const { return good_blocks_; }

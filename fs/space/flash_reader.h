@@ -4,6 +4,7 @@
 #include "fs/format/location.h"
 #include "fs/space/block_table.h"
 #include "fs/space/health.h"
+#include "fs/space/parity_groups.h"
 #include "rawflash/flash_queue.h"
 
 namespace barefs::fs {
@@ -13,13 +14,25 @@ inline constexpr int kReadAttempts = 4;
 
 class FlashReader {
  public:
-  FlashReader(FlashQueue& flash, BlockTable& blocks, Health& health)
-      : flash_(flash), blocks_(blocks), health_(health) {}
+  FlashReader(FlashQueue& flash, BlockTable& blocks, ParityGroups& groups, Health& health)
+      : flash_(flash), blocks_(blocks), groups_(groups), health_(health) {}
 
   // The bytes are whatever the flash gave, even if each of several reads was uncorrectable: the
   // caller's checksum decides. A block that reads badly is reported as weak. The first read is
   // queued before the call returns, so no later erase can overtake it.
   Task<Result<Buffer>> read(Location at, uint32_t size, Priority priority = Priority::urgent);
+
+  // The same bytes, worked out from the other blocks of their parity group. Their first reads
+  // too are queued before the call returns, and `group` is not used after that.
+  Task<Result<Buffer>> reconstruct(const GroupBlocks& group, Location at, uint32_t size,
+                                   Priority priority);
+
+  // Whether that is likely to end before a read of the block itself.
+  [[nodiscard]] bool is_sooner_reconstructed(const GroupBlocks& group, BlockId block) const;
+
+  ParityGroups::Hold hold_group(BlockId block) {
+    return blocks_.contains(block) ? groups_.hold(block) : nullptr;
+  }
 
   // How often bytes must fail their checksum to count as damaged. A controller that hides failures
   // passes a bad read off as good, so there only the checksum can ask again.
@@ -53,6 +66,7 @@ class FlashReader {
  private:
   FlashQueue& flash_;
   BlockTable& blocks_;
+  ParityGroups& groups_;
   Health& health_;
 };
 

@@ -72,10 +72,9 @@ Task<FoundCheckpoint> read_last_attempt(FlashReader& reader, const NewestRoots& 
     const Result<CheckpointRecord> record = CheckpointRecord::decode(stored);
     if (record && record->generation == found.generation) found.record = *record;
 
-    const Bytes super = co_await read_item(nodes, found.root, volume_key(KeyType::superblock));
-    Decoder in(super);
-    found.super = Superblock::decode(in);
-    if (!in.ok() || !found.super->check_usable_on(reader.geometry())) found.super.reset();
+    const Bytes copy = co_await read_item(nodes, found.root, volume_key(KeyType::superblock));
+    const Result<Superblock> super = Superblock::decode_item(copy);
+    if (super && super->check_usable_on(reader.geometry())) found.super = *super;
     if (rank(found) >= rank(best)) best = std::move(found);
   }
   co_return best;
@@ -173,7 +172,9 @@ Task<Result<std::optional<RebuiltAnchor>>> find_newer_state(FlashQueue& flash, S
   const Anchor& known = search.known;
   Health health(flash.loop(), flash.device(), true);
   BlockTable blocks(flash.loop(), flash.geometry().block_count());
-  FlashReader reader(flash, blocks, health);
+  const GroupShape no_parity;
+  ParityGroups groups(flash.loop(), no_parity, blocks, nullptr);
+  FlashReader reader(flash, blocks, groups, health);
   NewestRoots newest;
   const auto visit = [&](const Node& node, const NodeRef& ref) {
     const NodeHeader& header = node.header();

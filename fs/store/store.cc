@@ -7,16 +7,8 @@
 
 namespace barefs::fs {
 
-Bytes superblock_item(Superblock super) {
-  super.features.set_split_frames(false);  // That describes an anchor's journal.
-  Bytes value;
-  Encoder out(value);
-  super.encode(out);
-  return value;
-}
-
 void store_superblock(Transaction& tx, const Superblock& super) {
-  tx.put(volume_key(KeyType::superblock), superblock_item(super));
+  tx.put(volume_key(KeyType::superblock), super.encode_item());
 }
 
 Store::Store(EventLoop& loop, const MountOptions& options, const Geometry& geometry,
@@ -101,9 +93,7 @@ Task<Result<>> Store::change_superblock(std::function<void(Superblock&)> edit) {
   co_return co_await anchors_.publish([&edit](Anchor& anchor) { edit(anchor.super); });
 }
 
-Reserve Store::reserve() const {
-  return Reserve::of(geometry_, blocks_.good_blocks(), super().usable_bytes);
-}
+Reserve Store::reserve() const { return Reserve::of(allocator_.supply(), super().usable_bytes); }
 
 void Store::check_reserve() {
   const Reserve now = reserve();

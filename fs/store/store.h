@@ -135,8 +135,6 @@ class Store {
   Signal reclaiming_ended_;
 };
 
-// The index holds a copy of the superblock, from which a repair can rebuild the anchors.
-Bytes superblock_item(Superblock super);
 void store_superblock(Transaction& tx, const Superblock& super);
 
 template <class T, class Body>

@@ -4,15 +4,16 @@ namespace barefs::fs {
 
 Core::Core(FlashQueue& queue, const MountOptions& options, const Anchor& anchor, bool has_tree)
     : flash(queue),
-      topology{flash.geometry()},
+      topology{flash.geometry(), anchor.super.provision},
       changes(flash.loop(), topology.geometry.page_bytes - Frame::kHeaderBytes),
       health(flash.loop(), flash.device(), options.read_only),
       blocks(flash.loop(), 0,
              [this](BlockId block, const BlockRecord& changed) {
                record(volume_key(KeyType::block, number_of(block)), changed.encode());
              }),
-      reader(flash, blocks, health),
-      allocator(flash, topology, blocks, health),
+      groups(flash.loop(), topology.groups, blocks, std::bind_front(&Core::record, this)),
+      reader(flash, blocks, groups, health),
+      allocator(flash, topology, blocks, groups, health),
       avoided(flash.loop(), topology.geometry),
       node_copies(blocks, topology.domains),
       index(reader, options.node_cache_bytes, has_tree ? std::optional(anchor.root) : std::nullopt),

@@ -32,6 +32,7 @@ struct Core {
   ChangeStream changes;
   Health health;
   BlockTable blocks;
+  ParityGroups groups;
   FlashReader reader;
   Allocator allocator;
   AvoidedChips avoided;

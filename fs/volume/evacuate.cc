@@ -27,14 +27,15 @@ class Evacuation {
 
   Task<Result<>> withdraw_space() {
     const Geometry& geometry = core_.topology.geometry;
-    const uint32_t unusable = core_.blocks.size() - core_.blocks.good_blocks() +
-                              count([](const Block& block) { return block.record.writable(); });
-    if (!check_formattable(geometry, unusable)) {
+    const Supply rest = core_.allocator.supply([&](BlockId block) {
+      return geometry.address_of(block).board != board_ && core_.blocks[block].record.writable();
+    });
+    if (!check_formattable(rest)) {
       co_return fail(ENOSPC, "no volume fits on what is left without board {}; {}", board_,
                      kWayOut);
     }
     const uint64_t before = store_.super().usable_bytes;
-    const uint64_t after = usable_bytes(geometry, unusable);
+    const uint64_t after = usable_bytes(rest);
     if (after >= before) co_return {};
 
     co_await store_.reclaimed();
@@ -111,13 +112,14 @@ class Evacuation {
   }
 
   // The free blocks go first, so that no data moves within the board. They go no faster than the
-  // cleaner can free others.
+  // cleaner can free others, unless parity has made them useless with the first that went.
   Task<Result<>> step() {
     CO_TRY(co_await store_.admit(Access::background));
     CO_TRY(core_.health.check_writable());
 
     exclude(kExclusionsPerStep, [&](const Block& block) {
-      return block.role == Role::free && core_.allocator.budget().has_room(Claim::user);
+      return block.role == Role::free &&
+             (core_.topology.groups.has_parity() || core_.allocator.budget().has_room(Claim::user));
     });
     core_.allocator.review_domains();
     if (count(Role::free) > 0) co_return {};

@@ -12,8 +12,9 @@ namespace barefs::fs {
 
 enum class HealthState : uint8_t {
   ok,
-  warning,  // Nothing is lost yet, but someone should act.
-  failing,  // Data is lost, or writes are refused.
+  warning,   // Nothing is lost yet, but someone should act.
+  degraded,  // A part is lost, and parity makes up for it. A second loss may cost data.
+  failing,   // Data is lost, or writes are refused.
 };
 
 std::string_view name_of(HealthState state);
@@ -34,6 +35,12 @@ struct HealthReport {
   Part survives = Part::block;
   uint64_t nodes_to_copy = 0;
   bool journal_is_covered = true;
+
+  // The blocks of data for each block of parity, or 0. File data then survives the loss of one
+  // such part, but for what has yet to be rebuilt.
+  uint32_t parity = 0;
+  Part data_survives = Part::block;
+  Rebuild rebuild;
 };
 
 HealthReport report_health(Core& core);

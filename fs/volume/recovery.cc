@@ -54,6 +54,12 @@ Result<> replay_uncertain_changes(Core& core, ByteView stream) {
   return loaded;
 }
 
+Task<Result<>> load_groups(Core& core) {
+  core.groups.forget_all();
+  return core.store.for_each(keys_from(volume_key(KeyType::group)),
+                             [&core](const Item& item) { return core.groups.load(item); });
+}
+
 Task<Result<>> load_totals(Core& core) {
   CO_TRY_ASSIGN(
       const Totals totals,
@@ -138,7 +144,11 @@ Task<Result<Recovered>> recover_from(FlashQueue& flash, MountOptions options, Fo
   note(co_await core.store.for_each(
       keys_from(volume_key(KeyType::block)),
       [&blocks](const Item& item) { return load_block_record(blocks, item); }));
+  // The groups that the uncertain changes end must stay out of use too, which loading them sees to.
+  const bool has_parity = anchor.super.provision.parity > 0;
+  if (has_parity && tail.certain_bytes < stream.size()) std::ignore = co_await load_groups(core);
   note(replay_uncertain_changes(core, stream.subspan(tail.certain_bytes)));
+  if (has_parity) note(co_await load_groups(core));
   core.allocator.review_domains();
   note(co_await load_totals(core));
   note(co_await load_health_log(core));

@@ -6,6 +6,7 @@
 #include "fs/maintain/scrub/index_sweep.h"
 #include "fs/maintain/scrub/paths.h"
 #include "fs/volume/anchor_check.h"
+#include "fs/volume/rescue_wait.h"
 
 namespace barefs::fs {
 namespace {
@@ -20,7 +21,7 @@ class Scrubber {
     CO_TRY(co_await check_anchors(core_));
     CO_TRY(co_await check_index());
     if (report_.lost_nodes == 0) CO_TRY(co_await check_data());
-    CO_TRY(co_await await_rewrites());
+    if (report_.lost_nodes == 0) CO_TRY(co_await await_rewrites());
     co_await volume_.review_damaged_files();
     report_.blocks_left_weak = count_weak_blocks();
     report_.blocks_rewritten = seen_weak_.size() - report_.blocks_left_weak;
@@ -66,6 +67,8 @@ class Scrubber {
       co_await core_.flash.loop().yield();
     }
     report_.data_bytes = sweep.bytes_checked();
+    report_.bytes_reconstructed = sweep.bytes_mended();
+    report_.groups_with_wrong_parity = sweep.groups_with_wrong_parity();
 
     std::set<InodeId> inodes;
     for (const DamagedRange& range : sweep.damage()) {
@@ -78,33 +81,12 @@ class Scrubber {
     co_return {};
   }
 
-  // Only a checkpoint takes a block away from the journal, the index or the anchors.
   Task<Result<>> await_rewrites() {
-    // A block can need a checkpoint to be let go and another to be emptied, so a round without
-    // progress is not yet the end.
-    constexpr int kMostIdleRounds = 4;
-    constexpr std::chrono::milliseconds kPause{25};
-    for (int idle_rounds = 0; idle_rounds < kMostIdleRounds;) {
-      const uint64_t weak = count_weak_blocks();
-      if (weak == 0 || report_.lost_nodes > 0 || !core_.health.check_writable()) break;
-      core_.journal_blocks.close_endangered_lanes();
-      CO_TRY(co_await core_.checkpointer.take());
-      uint64_t left = count_weak_blocks();
-      for (uint64_t before = UINT64_MAX; left > 0 && (left < before || is_rescuing());) {
-        CO_TRY(report_progress("rewriting", seen_weak_.size() - left, seen_weak_.size()));
-        co_await core_.flash.loop().sleep_for(kPause);
-        before = std::exchange(left, count_weak_blocks());
-      }
-      idle_rounds = left < weak ? 0 : idle_rounds + 1;
-    }
-    co_return {};
-  }
-
-  [[nodiscard]] bool is_rescuing() const {
-    return volume_.cleaner().victims_in_progress() > 0 &&
-           std::ranges::any_of(core_.blocks.endangered(), [this](BlockId block) {
-             return core_.blocks[block].role == Role::cleaning;
-           });
+    return await_rescues(
+        volume_, [this] { return count_weak_blocks(); },
+        [this](uint64_t left) {
+          return report_progress("rewriting", seen_weak_.size() - left, seen_weak_.size());
+        });
   }
 
   Volume& volume_;

@@ -22,8 +22,10 @@ struct DamagedFile {
 struct ScrubReport {
   uint64_t index_nodes = 0;
   uint64_t data_bytes = 0;
-  uint64_t lone_nodes = 0;  // One copy was bad.
-  uint64_t lost_nodes = 0;  // Both were. File data is then not read.
+  uint64_t lone_nodes = 0;           // One copy was bad.
+  uint64_t lost_nodes = 0;           // Both were. File data is then not read.
+  uint64_t bytes_reconstructed = 0;  // Damaged in their block, and worked out from parity.
+  uint64_t groups_with_wrong_parity = 0;
   uint64_t blocks_rewritten = 0;
   uint64_t blocks_left_weak = 0;  // The volume is read-only, or has no room to move them.
   std::vector<DamagedFile> damaged;

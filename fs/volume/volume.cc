@@ -63,8 +63,8 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Core> core)
       data_(store_, core_->journal, core_->reader, core_->health, core_->topology, core_->blocks,
             core_->allocator, write_points_for_data(*core_)),
       mover_(store_, core_->blocks, core_->health, core_->health_log, data_),
-      cleaner_(store_, core_->topology, core_->blocks, core_->allocator, core_->health,
-               core_->avoided, core_->checkpointer, mover_, data_),
+      cleaner_(store_, core_->topology, core_->blocks, core_->groups, core_->allocator,
+               core_->health, core_->avoided, core_->checkpointer, mover_, data_),
       balancer_(*flash_, core_->topology.geometry, core_->avoided, core_->health, data_, cleaner_),
       contents_(store_, core_->health_log, core_->reader, data_),
       ranges_(store_, data_, contents_),
@@ -76,6 +76,7 @@ Volume::Volume(std::unique_ptr<FlashQueue> flash, std::unique_ptr<Core> core)
 
 Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
   for (const LoggedUnit& logged : unapplied) CO_TRY(co_await contents_.restore(logged));
+  core_->groups.mark_ungrouped_data();
   damaged_files_.start();
   co_await losses_.probe_all_chips();
   store_.check_reserve();
@@ -113,15 +114,21 @@ Task<Result<>> Volume::finish_interrupted_work() {
   co_return {};
 }
 
+// With parity, synced data must be safe from a loss within one interval. It may just have missed a
+// commit, and the next one takes time, so they come twice as often and are made redundant.
 Task<> Volume::commit_periodically() {
   Journal& journal = core_->journal;
+  const bool has_parity = core_->topology.groups.has_parity();
   for (Result<> synced; synced;) {
     while (data_.buffer.empty() && journal.is_durable(journal.position())) {
       co_await store_.activity().wait();
     }
-    co_await flash_->loop().sleep_for(store_.options().commit_interval);
+    co_await flash_->loop().sleep_for(Nanos(store_.options().commit_interval) /
+                                      (has_parity ? 2 : 1));
     const uint64_t version = data_.buffer.version();
     synced = co_await sync();
+    if (synced && has_parity)
+      synced = co_await core_->checkpointer.make_redundant(journal.position());
     if (data_.buffer.version() == version) data_.deduplicator.forget_all();
   }
 }

@@ -29,12 +29,11 @@ Task<Result<fs::Superblock>> find_superblock(FlashQueue& flash, Findings& findin
     has_nodes = true;
     const fs::Item& item = node.items().front();
     if (!node.is_leaf() || item.key != volume_key(fs::KeyType::superblock)) return;
-    Decoder in(item.value);
-    const fs::Superblock super = fs::Superblock::decode(in);
+    const Result<fs::Superblock> super = fs::Superblock::decode_item(item.value);
     const uint64_t generation = node.header().generation;
-    if (in.ok() && (!newest || std::tie(super.created, generation) >
-                                   std::tie(newest->created, newest_generation))) {
-      newest = super;
+    if (super && (!newest || std::tie(super->created, generation) >
+                                 std::tie(newest->created, newest_generation))) {
+      newest = *super;
       newest_generation = generation;
     }
   };

@@ -4,7 +4,7 @@
 
 #include "fs/maintain/scrub/paths.h"
 #include "fs/store/inode_items.h"
-#include "fs/volume/volume.h"
+#include "fs/volume/rescue_wait.h"
 #include "mkfs/check/steps.h"
 
 namespace barefs::mkfs {
@@ -59,6 +59,16 @@ Task<bool> note_dead_chips(Draft& draft) {
   co_return true;
 }
 
+void note_rebuild(Draft& draft) {
+  draft.core().allocator.review_domains();
+  const uint64_t bytes = draft.core().groups.rebuild().degraded_bytes;
+  if (bytes == 0) return;
+  draft.findings().add({Problem::parity, Gravity::note,
+                        format_size(bytes) +
+                            " of file data lies in parity groups that have lost a block; a "
+                            "writable mount rebuilds them if there is room"});
+}
+
 void note_wear(Draft& draft) {
   const fs::Reserve reserve = draft.store().reserve();
   draft.findings().report().worn_out = reserve.spent;
@@ -84,6 +94,7 @@ Task<Result<std::unique_ptr<Draft>>> inspect(FlashQueue& flash, Findings& findin
   CO_TRY(co_await cut_back_unsound_growth(*draft));
   CO_TRY(co_await check_owners(*draft));
   co_await note_lost_syncs(*draft);
+  note_rebuild(*draft);
   note_wear(*draft);
   for (const auto& [file, units] : findings.damaged()) {
     draft->core().health_log.note_damage(file, units);
@@ -103,6 +114,17 @@ bool calls_for_repair(const CheckReport& report, Repair repair) {
          std::ranges::count(report.findings, Problem::anchor, &Finding::problem) > 0;
 }
 
+// What parity has made up for is mended only when its group has moved.
+Task<Result<>> await_mended_groups(fs::Volume& volume) {
+  const fs::BlockTable& blocks = volume.core().blocks;
+  const auto count_left = [&blocks]() -> uint64_t {
+    return static_cast<uint64_t>(std::ranges::count_if(
+        blocks.endangered(),
+        [&blocks](BlockId block) { return blocks[block].parity.has_value(); }));
+  };
+  return fs::await_rescues(volume, count_left, [](uint64_t) { return Result<>(); });
+}
+
 // A mount's first checkpoint takes in the whole draft at once.
 Task<Result<>> write_draft(std::unique_ptr<FlashQueue> flash, Draft& draft) {
   FlashQueue& queue = *flash;
@@ -110,6 +132,7 @@ Task<Result<>> write_draft(std::unique_ptr<FlashQueue> flash, Draft& draft) {
   fs::Volume volume(std::move(flash), std::move(recovered.core));
   const uint64_t checkpoints = volume.stats().checkpoints;
   Result<> outcome = co_await volume.start(std::move(recovered.units));
+  if (outcome) outcome = co_await await_mended_groups(volume);
   if (outcome) outcome = co_await volume.unmount();
   if (outcome && volume.stats().checkpoints == checkpoints) {
     outcome = volume.core().health.check_writable();

@@ -23,6 +23,16 @@ Task<Result<std::vector<fs::DamagedRange>>> sweep_data(Draft& draft) {
     draft.findings().progress("reading file data", sweep.bytes_checked(),
                               draft.blocks().live_bytes());
   }
+  Findings& findings = draft.findings();
+  if (sweep.bytes_mended() > 0) {
+    findings.harmless(Problem::parity, kWholeVolume,
+                      "{} of file data is damaged, and parity makes up for it",
+                      format_size(sweep.bytes_mended()));
+  }
+  if (sweep.groups_with_wrong_parity() > 0) {
+    findings.harmless(Problem::parity, kWholeVolume, "the parity is wrong in {} of the groups",
+                      sweep.groups_with_wrong_parity());
+  }
   co_return sweep.damage();
 }
 

@@ -17,9 +17,9 @@ std::string Finding::describe() const {
 }
 
 std::string_view name_of(Problem problem) {
-  constexpr std::array kNames{"anchor",       "journal",   "index",   "item",
-                              "name",         "link",      "account", "owner",
-                              "damaged_data", "lost_data", "wear",    "dead_part"};
+  constexpr std::array kNames{"anchor", "journal",   "index", "item",         "name",
+                              "link",   "account",   "owner", "damaged_data", "lost_data",
+                              "wear",   "dead_part", "parity"};
   return kNames.at(static_cast<size_t>(problem));
 }
 

@@ -27,6 +27,7 @@ enum class Problem : uint8_t {
   lost_data,     // It was found damaged earlier, and is marked.
   wear,          // The reserve for bad blocks is low or spent.
   dead_part,     // A chip, bus or board does not answer.
+  parity,        // Damage that parity makes up for, or damage to the parity itself.
 };
 
 enum class Gravity : uint8_t {

@@ -37,7 +37,7 @@ class ItemCheck {
     }
     if (!has_superblock_) {
       draft_.findings().harmless(Problem::item, kWholeVolume, "the index lacks the superblock");
-      draft_.put(volume_key(KeyType::superblock), fs::superblock_item(draft_.store().super()));
+      draft_.put(volume_key(KeyType::superblock), draft_.store().super().encode_item());
     }
     draft_.apply();
     return std::move(doubtful_directories_);
@@ -69,6 +69,7 @@ class ItemCheck {
       case KeyType::trim: return trimming_.insert(InodeId{offset}).second;
       case KeyType::block:
         return offset < draft_.blocks().size() && fs::BlockRecord::decode(item.value);
+      case KeyType::group: return draft_.core().groups.load(item).has_value();
       case KeyType::owner: {
         const BlockId block{static_cast<uint32_t>(offset >> 32)};
         return draft_.blocks().contains(block) && draft_.blocks()[block].role != fs::Role::anchor &&
@@ -79,11 +80,11 @@ class ItemCheck {
   }
 
   bool take_superblock(ByteView value) {
-    Decoder in(value);
-    const fs::Superblock copy = fs::Superblock::decode(in);
+    const Result<fs::Superblock> copy = fs::Superblock::decode_item(value);
     const fs::Superblock& super = draft_.store().super();
-    has_superblock_ =
-        in.ok() && copy.volume_id == super.volume_id && copy.name_hash_bits == super.name_hash_bits;
+    has_superblock_ = copy && copy->volume_id == super.volume_id &&
+                      copy->name_hash_bits == super.name_hash_bits &&
+                      copy->provision.parity == super.provision.parity;
     return has_superblock_;
   }
 
@@ -97,6 +98,7 @@ class ItemCheck {
 }  // namespace
 
 Task<Result<>> check_items(Draft& draft) {
+  draft.core().groups.forget_all();  // Each is taken in again, if it makes sense.
   ItemCheck items(draft);
   const fs::KeyRange everything;
   CO_TRY(co_await draft.for_each("checking items", everything,

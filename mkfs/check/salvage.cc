@@ -112,7 +112,7 @@ StandInTree build_stand_in(const fs::Anchor& anchor, std::vector<NodeLink> leave
   fs::NodeHeader header{.volume_id = anchor.super.volume_id, .generation = anchor.generation};
   std::vector<NodeLink> links = std::move(leaves);
   if (links.empty()) {
-    const Bytes value = fs::superblock_item(anchor.super);
+    const Bytes value = anchor.super.encode_item();
     const fs::Item item{volume_key(fs::KeyType::superblock), value};
     links.push_back(add_stand_in_node(tree, header, {&item, 1}, {}));
   }

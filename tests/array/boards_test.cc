@@ -144,7 +144,7 @@ TEST(Grow, ACutLeavesTheOldSizeOrTheNew) {
   const uint64_t before = first->super().usable_bytes;
   first.unmount();
   must(first.flash.add_boards(1));
-  const uint64_t after = usable_bytes(first.flash.geometry());
+  const uint64_t after = usable_bytes(Supply::plain(first.flash.geometry()));
 
   for_each_cut(first.flash, 1, grow, [&](Rig& rig) {
     EXPECT_THAT(rig->super().usable_bytes, testing::AnyOf(before, after));
@@ -193,7 +193,8 @@ TEST(Evacuate, WorksOnAnAgedVolumeThatTheRestJustHoldsWhileItIsWritten) {
   for (uint32_t board = 0; board < 2; ++board) {
     Rig rig(emu::tiny_profile({.blocks_per_chip = 48, .boards = 2}));
     const Geometry& geometry = rig.flash.geometry();
-    Bytes content = noise(usable_bytes(geometry, geometry.blocks_per_board()) - 64 * kKiB, 1);
+    Bytes content =
+        noise(usable_bytes(Supply::plain(geometry, geometry.blocks_per_board())) - 64 * kKiB, 1);
     const InodeId file = rig.create("a");
     rig.write(file, 0, content);
     rig.run(overwrite_until(rig.volume(), file, content, [](uint64_t n) { return n == 6000; }));

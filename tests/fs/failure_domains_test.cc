@@ -65,19 +65,19 @@ TEST(LostChips, AreNamedByTheLargestPartsThatAreLostWhole) {
 TEST(Reserve, IsSpentJustWhereReleaseOneHadIt) {
   for (const uint32_t blocks_per_chip : {13U, 64U, 1000U}) {
     const Geometry geometry = emu::tiny_profile({.blocks_per_chip = blocks_per_chip}).geometry;
-    const uint64_t usable = usable_bytes(geometry);
+    const uint64_t usable = usable_bytes(Supply::plain(geometry));
     const uint32_t working = Layout::of(geometry).working_blocks;
     uint32_t may_still_fail = 0;
     for (uint32_t good = working; good <= geometry.block_count(); ++good) {
       const uint64_t units = uint64_t{good - working} * geometry.block_bytes() / kUnitBytes;
       const bool was_spent = units * 94 / 100 * kUnitBytes < usable;
-      const Reserve reserve = Reserve::of(geometry, good, usable);
+      const Reserve reserve = Reserve::of({geometry, {}, good}, usable);
       ASSERT_EQ(reserve.spent, was_spent) << good;
       if (!was_spent) {
         ASSERT_EQ(reserve.left, may_still_fail++);
       }
     }
-    const Reserve fresh = Reserve::of(geometry, geometry.block_count(), usable);
+    const Reserve fresh = Reserve::of(Supply::plain(geometry), usable);
     EXPECT_EQ(fresh.full, fresh.left);
     EXPECT_FALSE(fresh.is_low());
   }

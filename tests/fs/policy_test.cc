@@ -82,7 +82,7 @@ TEST(Checkpoints, PayWhenTheJournalsBlocksCostTheCleanerMore) {
 
 Topology topology_of(const emu::TinyShape& shape) {
   const Geometry geometry = emu::tiny_profile(shape).geometry;
-  return {geometry, Layout::of(geometry)};
+  return {.geometry = geometry, .layout = Layout::of(geometry)};
 }
 
 TEST(Placement, StripesNarrowWithTheSpareBlocksAndTheDevicesLimit) {

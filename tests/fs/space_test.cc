@@ -70,7 +70,8 @@ TEST(Space, ThePaddingAfterSmallFilesDoesNotKeepTheCleanerFromRealGarbage) {
 
 TEST(Space, MostOfAnEightGibBoardIsUsable) {
   const Geometry geometry = must(emu::make_profile({})).geometry;
-  EXPECT_GE(usable_bytes(geometry, geometry.block_count() / 50), geometry.raw_bytes() / 100 * 85);
+  EXPECT_GE(usable_bytes(Supply::plain(geometry, geometry.block_count() / 50)),
+            geometry.raw_bytes() / 100 * 85);
 }
 
 TEST(Space, OnlyTheFillingFailsOnAFullVolume) {

@@ -88,8 +88,8 @@ TEST_F(FtlCommand, BothStacksHoldTheSameUserData) {
   struct statvfs space {};
   ASSERT_EQ(::statvfs(directory.c_str(), &space), 0);
   const nlohmann::json report = stat_of(directory);
-  const uint64_t usable =
-      fs::usable_bytes(must(emu::make_profile({})).geometry, report["flash"]["bad_blocks"]);
+  const uint64_t usable = fs::usable_bytes(
+      fs::Supply::plain(must(emu::make_profile({})).geometry, report["flash"]["bad_blocks"]));
   EXPECT_NEAR(static_cast<double>(space.f_bavail * space.f_frsize) / static_cast<double>(usable), 1,
               0.002);
   succeed({"umount", directory});

@@ -58,6 +58,11 @@ void round_trip(ByteView input) {
   CHECK(T::decode(*kKey..., encoded).value().encode() == encoded);
 }
 
+void try_group(ByteView input) {
+  const Result<fs::GroupBlocks> group = fs::decode_group(kFuzzedKey, input);
+  CHECK(!group || fs::decode_group(kFuzzedKey, fs::encode_group(*group)).value() == *group);
+}
+
 void try_extent(ByteView input) {
   round_trip<fs::Extent, &kFuzzedKey>(input);
   const Result<fs::Extent> extent = fs::Extent::decode(kFuzzedKey, input);
@@ -173,6 +178,7 @@ std::vector<FuzzedDecoder> volume_decoders() {
           {round_trip<fs::Owner>, {fs::Owner{fs::kRootInode, {0, 1}}.encode()}},
           {round_trip<fs::NameBucket>, {fs::NameBucket{{2, 300}}.encode()}},
           {round_trip<fs::XattrHead>, {fs::XattrHead{"user.a", 1, {1}}.encode()}},
+          {try_group, {fs::encode_group({BlockId{1000}, BlockId{2000}, BlockId{}})}},
           {try_extent, {raw.encode(), packed.encode()}},
           {try_entry, {fs::DirectoryEntry{2, fs::InodeId{2}, S_IFREG, "name"}.encode()}},
           {try_anchor, {without_seal(anchor.encode())}},

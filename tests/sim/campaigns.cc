@@ -12,7 +12,7 @@ bool is_wide(const emu::Profile& profile) { return profile.geometry.block_count(
 
 Result<World> used_world(const Device& device, uint64_t seed) {
   const emu::Profile profile = device.profile(seed);
-  TRY_ASSIGN(World world, World::create(profile, is_wide(profile) ? 0 : 0.9));
+  TRY_ASSIGN(World world, World::create(profile, device.parity, is_wide(profile) ? 0 : 0.9));
   TRY(world.run_session({.seed = seed, .actions = 150, .unmounts = false}));
   return world;
 }
@@ -48,10 +48,10 @@ SessionPlan any_plan(Random& random) {
   return plan;
 }
 
-Result<> live_on(const emu::Profile& profile, Random& random, Tally& tally) {
+Result<> live_on(const Device& device, const emu::Profile& profile, Random& random, Tally& tally) {
   constexpr int kSessions = 60;
   const double fill = is_wide(profile) ? 0 : random.chance(0.15) ? 0.95 : 0.2;
-  TRY_ASSIGN(World world, World::create(profile, fill));
+  TRY_ASSIGN(World world, World::create(profile, device.parity, fill));
   TRY_ASSIGN(SessionReport session, world.run_session({}));
   const uint32_t bad_blocks = session.bad_blocks;
   for (int count = 0; count < kSessions && !session.worn_out; ++count) {
@@ -87,7 +87,7 @@ Result<> sweep_losses_on(const Device& device, uint64_t seed, Tally& tally) {
        {0.9, {.seed = seed, .actions = 60, .unmounts = false, .rest = 1s}},
        {0.3, {.seed = seed, .actions = 60}}}};
   for (const auto& [fill, plan] : endings) {
-    TRY_ASSIGN(World world, World::create(profile, is_wide(profile) ? 0 : fill));
+    TRY_ASSIGN(World world, World::create(profile, device.parity, is_wide(profile) ? 0 : fill));
     TRY(world.run_session({.seed = seed, .actions = 300}));
     TRY_ASSIGN(const SessionReport session, world.run_session(plan));
     tally.add(session);
@@ -96,14 +96,37 @@ Result<> sweep_losses_on(const Device& device, uint64_t seed, Tally& tally) {
   return {};
 }
 
-Result<> live_with_losses_on(const emu::Profile& profile, Random& random, Tally& tally) {
+// A block or a chip dies under the clients, in a session that then ends as planned.
+Result<> lose_in_work(World world, SessionPlan plan, Random& random, Tally& tally) {
+  TRY(world.run_session({.seed = plan.seed}));  // Its unmount leaves all data under parity.
+  TRY_ASSIGN(const Targets targets, world.targets());
+  std::vector<Loss> losses = targets.parts;
+  std::erase_if(losses, [](const Loss& loss) { return loss.kind != Loss::Kind::chip; });
+  if (losses.size() <= 3 || random.chance(0.3)) losses = targets.blocks;
+  const Loss loss = losses[random.below(losses.size())];
+  plan.loss_in_work = loss;
+  const Result<SessionReport> session = world.run_session(plan);
+  if (!session)
+    return fail(session.error().code, "with {} in the work: {}", loss.describe(),
+                session.error().describe());
+  tally.add(*session);
+  TRY_ASSIGN(const LossOutcome outcome, world.suffer(loss));
+  tally.add(loss, outcome);
+  ++tally.losses_in_work;
+  return {};
+}
+
+Result<> live_with_losses_on(const Device& device, const emu::Profile& profile, Random& random,
+                             Tally& tally) {
   constexpr int kSessions = 12;
   const double fill = is_wide(profile) ? 0 : random.chance(0.15) ? 0.9 : 0.2;
-  TRY_ASSIGN(World world, World::create(profile, fill));
+  TRY_ASSIGN(World world, World::create(profile, device.parity, fill));
   for (int count = 1; count <= kSessions; ++count) {
     SessionPlan plan = any_plan(random);
     if (random.chance(0.5)) plan.rest = std::chrono::seconds(random.chance(0.5) ? 1 : 4);
     if (random.chance(0.2)) plan.cut_at.reset();
+    if (device.parity > 0 && fill < 0.5 && random.chance(0.3))
+      TRY(lose_in_work(world, plan, random, tally));
     TRY_ASSIGN(const SessionReport session, world.run_session(plan));
     tally.add(session);
     if (session.worn_out) break;
@@ -153,6 +176,8 @@ void Tally::add(const Loss& loss, const LossOutcome& outcome) {
      : loss.kind == Loss::Kind::block ? blocks_lost
                                       : parts_lost);
   units_lost += outcome.units_lost;
+  losses_covered += outcome.was_covered ? 1 : 0;
+  cuts_in_rebuild += outcome.cuts_in_rebuild;
   gaps += outcome.had_gap ? 1 : 0;
   volumes_healed += outcome.goes_on ? 1 : 0;
 }
@@ -164,8 +189,10 @@ uint64_t Tally::cuts() const {
 std::string Tally::describe() const {
   const std::string losses = fmt::format(
       "; {} pages, {} blocks and {} larger parts lost, with {} units of files and {} allowed gaps; "
-      "{} volumes healed, {} double losses",
-      pages_lost, blocks_lost, parts_lost, units_lost, gaps, volumes_healed, double_losses);
+      "{} volumes healed, {} double losses; {} losses under parity cost nothing, {} struck during "
+      "work, and {} more cuts came in a rebuild",
+      pages_lost, blocks_lost, parts_lost, units_lost, gaps, volumes_healed, double_losses,
+      losses_covered, losses_in_work, cuts_in_rebuild);
   return fmt::format(
       "{} cuts ({} in a mount, {} in an unmount), {} operations, {} checkpoints, {} cleaned, "
       "{} blocks gone bad, {} volumes worn out{}",
@@ -224,7 +251,7 @@ Result<> live_with_losses(const Device& device, uint64_t seed, Tally& tally) {
   Replay replay;
   replay.set(fmt::format("random --losses --device {} --seed {} --cuts 1", device.name, seed));
   Random random(seed);
-  const Result<> kept = live_with_losses_on(device.faulty_profile(seed), random, tally);
+  const Result<> kept = live_with_losses_on(device, device.faulty_profile(seed), random, tally);
   if (!kept) return replay.explain(kept.error());
   return {};
 }
@@ -237,7 +264,7 @@ Result<> live(const Device& device, uint64_t seed, Tally& tally) {
   Replay replay;
   replay.set(fmt::format("random --device {} --seed {} --cuts 1", device.name, seed));
   Random random(seed);
-  const Result<> kept = live_on(device.faulty_profile(seed), random, tally);
+  const Result<> kept = live_on(device, device.faulty_profile(seed), random, tally);
   if (!kept) return replay.explain(kept.error());
   return {};
 }

@@ -35,6 +35,9 @@ struct Tally {
   uint64_t units_lost = 0;  // Of files, by single losses.
   uint64_t gaps = 0;        // In the journal, where an exception allows them.
   uint64_t volumes_healed = 0;
+  uint64_t losses_covered = 0;  // By parity, so that they were allowed to cost nothing.
+  uint64_t losses_in_work = 0;
+  uint64_t cuts_in_rebuild = 0;
 };
 
 // Takes a used volume that has lost its power, and one session on it: recovery, work and unmount.
@@ -57,6 +60,7 @@ Result<> stutter(const Device& device, uint64_t seed, Tally& tally);
 Result<> sweep_losses(const Device& device, uint64_t seed, Tally& tally);
 
 // Like live(), but flash is lost after many of the cuts, and now and then two pieces at once.
+// With parity, some losses strike while the clients work.
 Result<> live_with_losses(const Device& device, uint64_t seed, Tally& tally);
 
 }  // namespace barefs::sim

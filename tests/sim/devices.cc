@@ -91,6 +91,35 @@ constexpr std::array kDevices{
             .chips = 1,
             .open_block_limit = 7,
             .volatile_cache = true}},
+    // With parity. Its groups lie on half of the chips, and keep their size when one is lost.
+    Device{.name = "parity_chips",
+           .shape = {.pairing_distance = 3, .page_bytes = 2048, .blocks_per_chip = 18, .buses = 4},
+           .parity = 3},
+    // Its groups span the boards, until one is lost.
+    Device{.name = "parity_boards",
+           .shape = {.pairing_distance = 3,
+                     .page_bytes = 8192,
+                     .pages_per_block = 16,
+                     .blocks_per_chip = 16,
+                     .boards = 4,
+                     .buses = 1},
+           .lacks_slc_mode = true,
+           .hides_failures = true,
+           .parity = 3},
+    // Its groups take every chip, and must become smaller when one is lost.
+    Device{.name = "parity_all_chips",
+           .shape = {.cell_type = CellType::tlc, .page_bytes = 2048, .blocks_per_chip = 30},
+           .parity = 3},
+    // The fewest open blocks that allow this parity, on one chip.
+    Device{.name = "parity_zoned",
+           .shape = {.cell_type = CellType::slc,
+                     .pages_per_block = 16,
+                     .blocks_per_chip = 70,
+                     .buses = 1,
+                     .chips = 1,
+                     .open_block_limit = 9,
+                     .volatile_cache = true},
+           .parity = 2},
 };
 
 }  // namespace

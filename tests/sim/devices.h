@@ -15,6 +15,7 @@ struct Device {
   bool lacks_slc_mode = false;
   bool hides_failures = false;
   uint32_t program_unit = 0;  // In place of the shape's own.
+  uint32_t parity = 0;        // Of its volume.
 
   // Flawless.
   [[nodiscard]] emu::Profile profile(uint64_t seed) const;

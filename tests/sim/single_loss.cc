@@ -25,15 +25,29 @@ Units lost_units_of(const std::vector<Home>& homes) {
   return units;
 }
 
+bool is_covered_by(const fs::GroupShape& groups, const Loss& loss) {
+  const Loss::Kind largest = groups.part() == fs::Part::board  ? Loss::Kind::swapped_board
+                             : groups.part() == fs::Part::chip ? Loss::Kind::chip
+                                                               : Loss::Kind::block;
+  return groups.has_parity() && loss.kind <= largest;
+}
+
+Task<Result<>> scrub_silently(fs::Volume& volume) {
+  const fs::ScrubProgress go_on = [](auto... /*progress*/) { return true; };
+  CO_TRY(co_await fs::scrub(volume, go_on));
+  co_return {};
+}
+
 class SingleLoss {
  public:
-  SingleLoss(emu::MemoryStore& flash, std::vector<Model>& models, bool was_quiet, const Loss& loss)
+  SingleLoss(emu::MemoryStore& flash, std::vector<Model>& models, Ending ending, const Loss& loss)
       : flash_(flash),
         geometry_(flash.geometry()),
         models_(models),
         loss_(loss),
+        ending_(ending),
         may_lose_journal_(fs::Layout::of(geometry_).one_journal_block && !is_page_loss()),
-        is_exact_(was_quiet && !may_lose_journal_) {}
+        is_exact_(ending.is_quiet && !may_lose_journal_) {}
 
   Result<LossOutcome> run() {
     TRY(loss_.inflict(flash_));
@@ -46,6 +60,7 @@ class SingleLoss {
       return outcome_;
     }
     TRY(check_that_fsck_agrees());
+    if (is_covered_) TRY(interrupt_rebuild());
     TRY(heal());
     return outcome_;
   }
@@ -82,6 +97,13 @@ class SingleLoss {
     }
     lost_ = lost_units_of(homes);
     outcome_.units_lost = lost_.size();
+    const fs::Core& core = boot.volume->core();
+    is_covered_ = ending_.had_loss || is_covered_by(core.topology.groups, loss_);
+    outcome_.was_covered = is_covered_ && ending_.is_settled;
+    if (outcome_.was_covered && !lost_.empty()) {
+      return fail(EIO, "unit {} of inode {} is lost, though it was older than a commit interval",
+                  lost_.begin()->second, number_of(lost_.begin()->first));
+    }
     for (const auto& lost : lost_) {
       if (in_journal.contains(lost)) continue;
       const fs::UnitRange unit{lost.second, lost.second + 1};
@@ -90,6 +112,12 @@ class SingleLoss {
                                            return find_extents(tx, lost.first, unit);
                                          })));
       const fs::Extent place = extents.empty() ? fs::Extent() : extents.front().slice(unit);
+      // The cleaner has given up what lay in the journal, and the cut has taken the buffer's copy.
+      if (ending_.had_loss && place.kind == fs::ExtentKind::lost) continue;
+      if (is_covered_ && place.on_flash() && core.blocks[place.at.block].parity) {
+        return fail(EIO, "unit {} of inode {} cannot be read, though block {} has parity",
+                    lost.second, number_of(lost.first), number_of(place.at.block));
+      }
       if (place.on_flash() && loss_.covers(geometry_, place.at, place.stored_bytes)) continue;
       return fail(EIO, "unit {} of inode {} cannot be read, though it lay elsewhere, in block {}",
                   lost.second, number_of(lost.first), number_of(place.at.block));
@@ -123,9 +151,10 @@ class SingleLoss {
                boot.run(mkfs::check(boot.loop, boot.emulator.device(), options)));
     Units damaged;
     for (const mkfs::Finding& finding : report.findings) {
-      const bool is_lone_node =
-          finding.problem == mkfs::Problem::index && finding.gravity == mkfs::Gravity::harmless;
-      if (finding.gravity == mkfs::Gravity::note || is_lone_node) continue;
+      const bool has_second_copy =
+          (finding.problem == mkfs::Problem::index || finding.problem == mkfs::Problem::parity) &&
+          finding.gravity == mkfs::Gravity::harmless;
+      if (finding.gravity == mkfs::Gravity::note || has_second_copy) continue;
       if (finding.problem != mkfs::Problem::damaged_data || !finding.inode || !finding.bytes) {
         return fail(EUCLEAN, "fsck: {}", report.describe());
       }
@@ -138,6 +167,22 @@ class SingleLoss {
     if (!is_exact_ || std::ranges::includes(damaged, lost_)) return {};
     return fail(EUCLEAN, "a mount lacks {} units, but fsck says: {}", lost_.size(),
                 report.describe());
+  }
+
+  // heal() then checks that these cuts have cost nothing.
+  Result<> interrupt_rebuild() {
+    Random random(number_of(loss_.block) * 1000 + loss_.page);
+    for (int cuts = loss_.kind > Loss::Kind::block ? 3 : 1; cuts > 0; --cuts) {
+      Boot boot(flash_);
+      boot.emulator.faults() = {};
+      boot.emulator.cut_power_at(random.between(20, 200));
+      Result<> ran = boot.mount({});
+      if (ran) ran = boot.run(scrub_silently(*boot.volume));
+      if (!ran && boot.emulator.powered()) return ran;
+      if (!ran) ++outcome_.cuts_in_rebuild;
+      boot.emulator.cut_power();
+    }
+    return {};
   }
 
   Result<> heal() {
@@ -165,11 +210,12 @@ class SingleLoss {
       }
     }
     TRY(boot.run(volume.sync()));
-    TRY(boot.run(fs::scrub(volume, [](auto... /*progress*/) { return true; })));
+    TRY(boot.run(scrub_silently(volume)));
     TRY(boot.pause(5s));
     if (volume.store().reserve().spent) return {};
     const fs::HealthReport health = volume.stats().health;
-    if (health.state == fs::HealthState::failing || health.nodes_to_copy > 0) {
+    if (health.state == fs::HealthState::failing || health.nodes_to_copy > 0 ||
+        health.rebuild.bytes() > 0) {
       return fail(EIO, "after the repair, {} nodes lack a second copy, and {}",
                   health.nodes_to_copy,
                   health.problems.empty() ? "all else is well" : health.problems.front());
@@ -191,6 +237,8 @@ class SingleLoss {
   const Geometry& geometry_;
   std::vector<Model>& models_;
   const Loss& loss_;
+  Ending ending_;
+  bool is_covered_ = false;  // By parity.
   bool may_lose_journal_;
   bool is_exact_;  // No exception applies.
   std::set<fs::InodeId> named_;
@@ -200,9 +248,9 @@ class SingleLoss {
 
 }  // namespace
 
-Result<LossOutcome> suffer_one(emu::MemoryStore& flash, std::vector<Model>& models, bool was_quiet,
+Result<LossOutcome> suffer_one(emu::MemoryStore& flash, std::vector<Model>& models, Ending ending,
                                const Loss& loss) {
-  Result<LossOutcome> outcome = SingleLoss(flash, models, was_quiet, loss).run();
+  Result<LossOutcome> outcome = SingleLoss(flash, models, ending, loss).run();
   if (outcome) return outcome;
   return fail(outcome.error().code, "after {}: {}", loss.describe(), outcome.error().describe());
 }

@@ -35,9 +35,9 @@ Result<> unless_worn_out(fs::Volume& volume, const Result<>& outcome) {
   return worn_out && is_refusal ? Result<>() : outcome;
 }
 
-Result<fs::Superblock> format_flash(emu::Store& flash) {
+Result<fs::Superblock> format_flash(emu::Store& flash, uint32_t parity) {
   Boot boot(flash);
-  const mkfs::FormatOptions options{.seed = flash.profile().seed};
+  const mkfs::FormatOptions options{.seed = flash.profile().seed, .provision = {parity}};
   return boot.run(mkfs::format(boot.loop, boot.emulator.device(), options));
 }
 
@@ -54,11 +54,11 @@ Task<Result<>> run_clients(std::list<Client>& clients, uint32_t actions) {
 
 }  // namespace
 
-Result<World> World::create(const emu::Profile& profile, double fill) {
+Result<World> World::create(const emu::Profile& profile, uint32_t parity, double fill) {
   constexpr uint64_t kDesktopFileBytes = 28 * kKiB;
   constexpr uint64_t kDesktopBytes = 7 * kDesktopFileBytes;
   World world(profile);
-  TRY_ASSIGN(const fs::Superblock super, format_flash(world.flash_));
+  TRY_ASSIGN(const fs::Superblock super, format_flash(world.flash_, parity));
 
   const auto filled = static_cast<uint64_t>(fill * static_cast<double>(super.usable_bytes));
   world.habits_ = {Habits::database(std::max(filled, 3 * kDesktopBytes) - 2 * kDesktopBytes),
@@ -89,7 +89,7 @@ Result<SessionReport> World::run_session(const SessionPlan& plan) {
   SessionReport report;
   Phase phase = Phase::mount;
   Boot boot(flash_);
-  is_quiet_ = false;
+  ending_ = {};
   if (plan.cut_at) boot.emulator.cut_power_at(*plan.cut_at);
   const Result<> outcome = use(boot, plan, phase, report);
 
@@ -101,6 +101,7 @@ Result<SessionReport> World::run_session(const SessionPlan& plan) {
   }
   if (!outcome && outcome.error().code != ENODEV) return fail(outcome.error());
   if (!boot.emulator.powered()) report.cut_in = phase;
+  ending_.had_loss = plan.loss_in_work.has_value();
   report.flash_changes = boot.emulator.changes();
   return report;
 }
@@ -149,10 +150,14 @@ Result<> World::work(Boot& boot, std::vector<Home> homes, const SessionPlan& pla
                          report.actions);
   }
   const uint64_t checkpoints_before = boot.volume->stats().checkpoints;
+  std::optional<Task<>> striking;
+  if (plan.loss_in_work) {
+    striking = strike(boot, *plan.loss_in_work, std::chrono::microseconds(seeds.below(100'000)));
+  }
   const uint32_t rounds = plan.rest > Nanos(0) ? 2 : 1;
   Result<> outcome;
   for (uint32_t round = 0; round < rounds && outcome; ++round) {
-    is_quiet_ = false;
+    ending_ = {};
     outcome = boot.run(run_clients(clients, plan.actions / rounds));
     if (outcome && rounds > 1) outcome = rest(boot, plan.rest);
   }
@@ -167,12 +172,18 @@ Result<> World::rest(Boot& boot, Nanos duration) {
   TRY(boot.pause(duration - kLastSecond));
   const uint64_t frame = journal.mark().frame;
   TRY(boot.pause(kLastSecond));
-  is_quiet_ = journal.mark().frame == frame;
+  ending_.is_quiet = journal.mark().frame == frame;
+  ending_.is_settled = duration >= boot.volume->store().options().commit_interval;
   return {};
 }
 
+Task<> World::strike(Boot& boot, Loss loss, Nanos delay) {
+  co_await boot.loop.sleep_for(delay);
+  CHECK(loss.inflict(flash_).has_value());
+}
+
 Result<LossOutcome> World::suffer(const Loss& loss) {
-  return suffer_one(flash_, models_, std::exchange(is_quiet_, true), loss);
+  return suffer_one(flash_, models_, std::exchange(ending_, {true, true}), loss);
 }
 
 Result<> World::suffer(const Loss& one, const Loss& other) {
@@ -187,9 +198,9 @@ Result<> World::suffer(const Loss& one, const Loss& other) {
 }
 
 Result<> World::unmount(Boot& boot) {
-  is_quiet_ = false;
+  ending_ = {};
   TRY(boot.run(boot.volume->unmount()));
-  is_quiet_ = true;
+  ending_ = {true, true};
   for (Model& model : models_) model.settle_all(model.last_done);
   return {};
 }

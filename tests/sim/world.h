@@ -25,6 +25,9 @@ struct SessionPlan {
   std::optional<uint64_t> cut_at;
   std::optional<uint64_t> cut_in_work_at;
   std::optional<uint64_t> cut_in_unmount_at;
+
+  // Strikes while the clients work, who must not notice. World::suffer() must follow the session.
+  std::optional<Loss> loss_in_work;
 };
 
 enum class Phase : uint8_t { mount, work, unmount };
@@ -42,7 +45,7 @@ struct SessionReport {
 class World {
  public:
   // Formats the flash, and writes files that take up to `fill` of the volume.
-  static Result<World> create(const emu::Profile& profile, double fill);
+  static Result<World> create(const emu::Profile& profile, uint32_t parity, double fill);
 
   // Mounts, checks, works and ends as planned. Every error here is a fault of the file system.
   Result<SessionReport> run_session(const SessionPlan& plan);
@@ -68,13 +71,14 @@ class World {
   Result<> use(Boot& boot, const SessionPlan& plan, Phase& phase, SessionReport& report);
   Result<> work(Boot& boot, std::vector<Home> homes, const SessionPlan& plan,
                 SessionReport& report);
+  Task<> strike(Boot& boot, Loss loss, Nanos delay);
   Result<> rest(Boot& boot, Nanos duration);
   Result<> unmount(Boot& boot);
 
   emu::MemoryStore flash_;
   std::vector<Habits> habits_;  // These two by client.
   std::vector<Model> models_;
-  bool is_quiet_ = false;  // The journal got no frame in the last second.
+  Ending ending_;
 };
 
 }  // namespace barefs::sim

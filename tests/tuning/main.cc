@@ -1,4 +1,4 @@
-// barefs-tune [SCENARIO...]: the workloads by which the core's heuristics are judged.
+// barefs-tune [--parity N] [SCENARIO...]: the workloads by which the core's heuristics are judged.
 //
 // They run without FUSE on the virtual clock, so each takes seconds and gives the same figures
 // every time. A comment that cites a scenario gives what changes when its rule is taken out or its
@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <charconv>
 #include <map>
 
 #include "base/random.h"
@@ -20,13 +21,15 @@ using namespace std::chrono_literals;
 
 constexpr uint64_t kPage = 16 * kKiB;  // Of a database.
 
+fs::Provision provision;  // Of every volume.
+
 class Trial {
  public:
   explicit Trial(const char* profile, const char* size = "2G",
                  std::vector<std::string> settings = {})
       : profile_(must(emu::make_profile({.profile = profile, .size = size, .settings = settings}))),
         volume_(profile_) {
-    must(volume_.format());
+    must(volume_.format(provision));
     must(volume_.mount(true));
   }
 
@@ -102,9 +105,11 @@ class Trial {
     measure(name, count, step);
   }
 
-  void remount() {
+  [[nodiscard]] Nanos now() const { return volume_.now(); }
+
+  void remount(const fs::MountOptions& options = {}) {
     must(volume_.unmount());
-    must(volume_.mount(true));
+    must(volume_.mount(true, options));
   }
 
   void measure_reading(std::string_view name, fs::InodeId file, uint64_t bytes) {
@@ -304,6 +309,37 @@ void bursts(std::string_view name) {
   }
 }
 
+// One reader of 8 KiB at random, beside a writer of 15 MB/s, on a fresh volume of 8 GiB.
+void reads_beside_writer(std::string_view name) {
+  constexpr uint64_t kReadBytes = 8 * kKiB;
+  constexpr uint64_t kWriteBytes = 128 * kKiB;
+  constexpr Nanos kWritePeriod{kWriteBytes * 1000 / 15};
+  for (const bool reads_around : {false, true}) {
+    Trial trial("minflash", "8G");
+    const fs::InodeId read = trial.create(kGiB);
+    const fs::InodeId written = trial.create();
+    trial.remount({.read_around = reads_around});
+    std::vector<Nanos> times;
+    const auto keep_reading = [&](Nanos until) -> Task<> {
+      for (Nanos began = trial.now(); began < until; began = trial.now()) {
+        co_await trial.read(read, trial.below(kGiB / kReadBytes) * kReadBytes, kReadBytes);
+        times.push_back(trial.now() - began);
+      }
+    };
+    trial.run(2000, [&](uint64_t i) -> Task<> {
+      const Task<> reading = keep_reading(trial.now() + kWritePeriod);
+      co_await trial.write(written, i * kWriteBytes, kWriteBytes);
+      co_await reading;
+    });
+    std::ranges::sort(times);
+    const auto micros_at = [&](size_t permille) {
+      return times[times.size() * permille / 1000] / 1us;
+    };
+    fmt::print("{:<15}read_around={:<4} median {} us  99% {} us  99.9% {} us\n", name,
+               reads_around ? "on" : "off", micros_at(500), micros_at(990), micros_at(999));
+  }
+}
+
 const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"uniform", [](auto name) { overwrite(name, 0); }},
     {"skewed", [](auto name) { overwrite(name, 90); }},
@@ -320,6 +356,7 @@ const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"aged-syncs", [](auto name) { aged_syncs(name, 1024, false); }},
     {"wide-array", [](auto name) { stream(name, 128 * kKiB, 0us, false, true); }},
     {"bursts", bursts},
+    {"reads-beside", reads_beside_writer},
     {"syncs", [](auto name) { syncs(name, "minflash-mlc", 0); }},
     {"syncs-in-bulk", [](auto name) { syncs(name, "minflash", 64 * kKiB); }},
     {"small-chip", small_chip},
@@ -332,7 +369,15 @@ const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
 }  // namespace barefs
 
 int main(int argc, char** argv) {
-  const std::vector<std::string_view> wanted(argv + 1, argv + argc);
+  std::vector<std::string_view> wanted(argv + 1, argv + argc);
+  if (wanted.size() >= 2 && wanted.front() == "--parity") {
+    if (std::from_chars(wanted[1].begin(), wanted[1].end(), barefs::provision.parity).ptr !=
+        wanted[1].end()) {
+      fmt::print(stderr, "--parity takes a number, not '{}'\n", wanted[1]);
+      return 2;
+    }
+    wanted.erase(wanted.begin(), wanted.begin() + 2);
+  }
   for (const std::string_view name : wanted) {
     if (barefs::kScenarios.contains(name)) continue;
     fmt::print(stderr, "there is no scenario '{}'; run with no argument to see them all\n", name);

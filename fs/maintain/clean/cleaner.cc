@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "fs/maintain/array/spread.h"
-#include "fs/maintain/clean/ranking.h"
 
 namespace barefs::fs {
 namespace {
@@ -26,18 +25,20 @@ uint32_t least_loss_of_dying_block(const Topology& topology) {
 
 }  // namespace
 
-Cleaner::Cleaner(Store& store, const Topology& topology, BlockTable& blocks, Allocator& allocator,
-                 Health& health, AvoidedChips& avoided, Checkpointer& checkpointer, Mover& mover,
-                 DataPath& data)
+Cleaner::Cleaner(Store& store, const Topology& topology, BlockTable& blocks, ParityGroups& groups,
+                 Allocator& allocator, Health& health, AvoidedChips& avoided,
+                 Checkpointer& checkpointer, Mover& mover, DataPath& data)
     : store_(store),
       topology_(topology),
       blocks_(blocks),
+      groups_(groups),
       allocator_(allocator),
       health_(health),
       avoided_(avoided),
       checkpointer_(checkpointer),
       mover_(mover),
       data_(data),
+      ranking_(topology, blocks, groups),
       dying_(least_loss_of_dying_block(topology)),
       may_have_work_(store.loop(), {&allocator_.budget_changed(), &checkpointer.progressed(),
                                     &store.reclaiming_ended(), &health.turned_read_only()}),
@@ -113,14 +114,16 @@ bool Cleaner::yields_to_readers() {
 // 63% of the speed.
 uint32_t Cleaner::margin() const {
   const uint32_t for_stripe = allocator_.stripe_width() / (data_.buffer.was_full_lately() ? 1 : 2);
-  return std::max({4U, allocator_.budget().checkpoint_reserve, for_stripe});
+  return std::max({4U, allocator_.budget().checkpoint_reserve, for_stripe}) + group_blocks() - 1;
 }
 
 int64_t Cleaner::headroom() const { return allocator_.budget().headroom(Claim::user); }
 
-// One victim is read from one chip, so it takes several to keep a wide stripe busy.
+// A block is read from one chip, so it takes several to keep a wide stripe busy. A parity group is
+// wide enough, but the moves of a second fill the rows that the first would leave to be padded.
 uint32_t Cleaner::most_victims() const {
-  return std::min(std::max(allocator_.stripe_width() / 2, 1U),
+  const uint32_t wanted = group_blocks() > 1 ? 2 : 1;
+  return std::min(std::max(allocator_.stripe_width() / 2 / group_blocks(), wanted),
                   allocator_.budget().victims_affordable(releasing_));
 }
 
@@ -150,9 +153,9 @@ std::optional<Cleaner::Victim> Cleaner::next_victim() {
 
   // No more victims than there are blocks missing: a burst of moves keeps readers waiting.
   std::optional<BlockId> block;
-  if (room + emptying_ < margin() || room <= 0) {
+  if (room + int64_t{emptying_} * group_blocks() < margin() || room <= 0) {
     block = next_for_space(block_bytes - block_bytes / 64);
-    const bool pays = block && blocks_[*block].record.live_bytes < block_bytes / 16 * 15;
+    const bool pays = block && ranking_.cost_bytes(*block) < block_bytes / 16 * 15;
     if (room <= 0 && !pays) free_trapped_garbage();
   } else if (idle_ && !yields_to_readers()) {
     block = next_while_idle(room);
@@ -169,17 +172,26 @@ std::optional<BlockId> Cleaner::next_while_idle(int64_t room) {
   const bool may_move = room < goal && idle_victims_ < 4 * goal;
   const std::optional<BlockId> block =
       next_for_space(may_move ? topology_.geometry.block_bytes() / 4 * 3 : 0);
-  if (block && blocks_[*block].record.live_bytes > 0) ++idle_victims_;
+  if (block && ranking_.cost_bytes(*block) > 0) idle_victims_ += group_blocks();
   idle_ = block.has_value();
   return block;
 }
 
 std::optional<BlockId> Cleaner::next_to_rescue() {
   if (blocks_.endangered().empty()) return {};
-  for (const auto& write_point : data_.writer.write_points()) write_point->close_endangered_lanes();
+  for (const auto& write_point : data_.writer.write_points()) {
+    write_point->close_endangered_lanes();
+    write_point->close_misplaced_lanes();
+  }
+  // A rebuild takes more blocks than it gives back. If the files do not fit into what is left of
+  // the flash, it would use up the room that the cleaner needs, and they could not be deleted.
+  const bool may_rebuild = store_.check_contents_fit().has_value();
+  const auto is_lost = [this](BlockId id) { return blocks_[id].record.lost; };
   for (const BlockId id : blocks_.endangered()) {
     const Block& block = blocks_[id];
-    if (is_cleanable(block)) return id;
+    const bool must_wait =
+        !may_rebuild && block.parity && std::ranges::any_of(groups_.around(id), is_lost);
+    if (!must_wait && ranking_.is_cleanable(id)) return id;
     if (block.index_bytes > 0 && !checkpointer_.is_pending()) checkpointer_.request();
   }
   return {};
@@ -194,11 +206,11 @@ std::optional<BlockId> Cleaner::next_for_anchors() {
   if (!wish || (!is_pool_short && blocks_.blocks_opened() < next_anchor_search_)) {
     return {};
   }
-  next_anchor_search_ = blocks_.blocks_opened() + kBlocksBetweenSearches;
+  next_anchor_search_ = blocks_.blocks_opened() + kBlocksBetweenSearches * group_blocks();
   const auto qualifies = [&](BlockId id) {
-    return is_cleanable(blocks_[id]) && allocator_.fulfils(id, *wish);
+    return ranking_.is_cleanable(id) && allocator_.fulfils(id, *wish);
   };
-  const std::vector<BlockId> found = rank_by_wear(blocks_, qualifies, 1);
+  const std::vector<BlockId> found = ranking_.by_wear(qualifies, 1);
   return found.empty() ? std::nullopt : std::optional(found.back());
 }
 
@@ -207,10 +219,12 @@ std::optional<BlockId> Cleaner::next_for_short_side(uint32_t most_live) {
   const std::optional<Side> side = allocator_.short_side();
   if (!side || helps_a_side_ || health_.reason()) return {};
   if (blocks_.blocks_opened() < next_side_search_) return {};
-  const auto is_elsewhere = [&](BlockId id) { return topology_.domains.side_of(id) != *side; };
-  const uint32_t block_bytes = topology_.geometry.block_bytes();
-  const std::vector<BlockId> best =
-      rank_by_garbage(blocks_, block_bytes, most_live, is_elsewhere, 1);
+  const auto is_there = [&](BlockId id) { return topology_.domains.side_of(id) == *side; };
+  const auto is_elsewhere = [&](BlockId id) {
+    const GroupBlocks victim = groups_.around(id);
+    return 2 * std::ranges::count_if(victim, is_there) <= std::ssize(victim);
+  };
+  const std::vector<BlockId> best = ranking_.by_garbage(most_live, is_elsewhere, 1);
   if (best.empty() || is_elsewhere(best.back())) {
     next_side_search_ = blocks_.blocks_opened() + 1 + blocks_.size() / 512;
     return {};
@@ -228,14 +242,14 @@ std::optional<BlockId> Cleaner::next_for_wear() {
   const auto lags = [&](BlockId id) {
     return blocks_[id].record.erase_count + blocks_.wear_tolerance() < allocator_.working_wear();
   };
-  if (by_wear_.empty()) by_wear_ = rank_by_wear(blocks_, lags, kRankedAtOnce);
-  next_wear_move_ =
-      blocks_.blocks_opened() + kBlocksBetweenMoves + (by_wear_.empty() ? blocks_.size() / 64 : 0);
+  if (by_wear_.empty()) by_wear_ = ranking_.by_wear(lags, kRankedAtOnce);
+  next_wear_move_ = blocks_.blocks_opened() + kBlocksBetweenMoves * group_blocks() +
+                    (by_wear_.empty() ? blocks_.size() / 64 : 0);
   while (!by_wear_.empty()) {
     const BlockId id = by_wear_.back();
     by_wear_.pop_back();
     if (!lags(id)) continue;
-    if (is_cleanable(blocks_[id])) return id;
+    if (ranking_.is_cleanable(id)) return id;
     if (blocks_[id].index_bytes > 0) checkpointer_.vacate(id);
   }
   return {};
@@ -247,22 +261,23 @@ std::optional<BlockId> Cleaner::next_to_spread() {
   while (!to_spread_.empty() && (spreading_ == 0 || data_.buffer.empty())) {
     const BlockId id = to_spread_.back();
     to_spread_.pop_back();
-    if (is_cleanable(blocks_[id])) return id;
+    if (ranking_.is_cleanable(id)) return id;
   }
   return {};
 }
 
 std::optional<BlockId> Cleaner::next_for_space(uint32_t most_live) {
   std::erase_if(by_garbage_, [&](BlockId id) {
-    return !is_cleanable(blocks_[id]) || blocks_[id].record.live_bytes > most_live;
+    return !ranking_.is_cleanable(id) || ranking_.cost_bytes(id) > most_live;
   });
   if (by_garbage_.empty()) {
     if (most_live > 0) data_.writer.close_lanes_idle_since(store_.loop().now() - kStaleLaneAge);
     const auto can_wait = [&, has_room = headroom() > 0](BlockId id) {
-      return has_room && dying_.contains(id, blocks_[id].record.live_bytes);
+      const BlockId sample = groups_.around(id).front();  // A group's data is spread evenly.
+      return has_room && dying_.contains(sample, blocks_[sample].record.live_bytes);
     };
-    by_garbage_ = rank_by_garbage(blocks_, topology_.geometry.block_bytes(), most_live, can_wait,
-                                  1 + blocks_.size() / 512);
+    by_garbage_ =
+        ranking_.by_garbage(most_live, can_wait, 1 + blocks_.size() / 512 / group_blocks());
     dying_.observe(blocks_);
   }
   if (by_garbage_.empty()) return {};
@@ -282,14 +297,19 @@ void Cleaner::free_trapped_garbage() {
 }
 
 Task<> Cleaner::clean(Victim victim) {
-  const auto block_bytes = static_cast<double>(topology_.geometry.block_bytes());
-  const double live = blocks_[victim.block].record.live_bytes;
-  const double garbage = std::max(0.0, block_bytes - live);
-  blocks_.set_role(victim.block, Role::cleaning);
+  const GroupBlocks blocks = groups_.around(victim.block);
+  const size_t data_blocks = std::max<size_t>(blocks.size() - 1, 1);
+  const auto room_bytes = static_cast<double>(data_blocks * topology_.geometry.block_bytes());
+  double live = 0;
+  for (const BlockId block : blocks) {
+    live += blocks_[block].record.live_bytes;
+    blocks_.set_role(block, Role::cleaning);
+  }
+  const double garbage = std::max(0.0, room_bytes - live);
 
   const uint32_t spreads = victim.reason == CleaningReason::spread ? 1 : 0;
   // Twins are moved one by one, so their block may take two to empty, and counts as two victims.
-  const uint32_t weight = live > block_bytes ? 2 : 1;
+  const uint32_t weight = live > room_bytes ? 2 : 1;
   emptying_ += weight;
   spreading_ += spreads;
   double moved = 0;
@@ -300,8 +320,8 @@ Task<> Cleaner::clean(Victim victim) {
     return !stopped_;
   };
   const bool sorts = victim.reason == CleaningReason::space;
-  const Result<bool> emptied = co_await mover_.empty_block(victim.block, progress, sorts);
-  data_.throttle.earn(block_bytes - moved - garbage * moved / std::max(live, 1.0));
+  const Result<bool> emptied = co_await mover_.empty_blocks(blocks, progress, sorts);
+  data_.throttle.earn(room_bytes - moved - garbage * moved / std::max(live, 1.0));
   emptying_ -= weight;
   spreading_ -= spreads;
   may_have_work_.notify_all();
@@ -310,11 +330,8 @@ Task<> Cleaner::clean(Victim victim) {
   if (!emptied) {
     outcome = fail(emptied.error());
   } else if (*emptied) {
-    ++(victim.reason == CleaningReason::space    ? stats_.blocks_for_space
-       : victim.reason == CleaningReason::rescue ? stats_.blocks_rescued
-       : victim.reason == CleaningReason::spread ? stats_.blocks_spread
-                                                 : stats_.blocks_for_wear);
-    outcome = co_await release_once_redundant(victim.block);
+    count(victim.reason, blocks.size());
+    outcome = co_await release_once_redundant(blocks);
   }
   if (victim.reason == CleaningReason::side) {
     helps_a_side_ = false;
@@ -328,16 +345,32 @@ Task<> Cleaner::clean(Victim victim) {
   }
 }
 
+void Cleaner::count(CleaningReason reason, size_t blocks) {
+  (reason == CleaningReason::space    ? stats_.blocks_for_space
+   : reason == CleaningReason::rescue ? stats_.blocks_rescued
+   : reason == CleaningReason::spread ? stats_.blocks_spread
+                                      : stats_.blocks_for_wear) += blocks;
+}
+
 // Until the journal has the moves, a recovery would look for the data in its old place. So would
 // one that has lost their only copy, and that would cost data that was written long ago.
-Task<Result<>> Cleaner::release_once_redundant(BlockId block) {
+Task<Result<>> Cleaner::release_once_redundant(GroupBlocks victim) {
+  // Whoever has pinned a block may yet read it, and need its group. That is then picked again.
+  const auto is_pinned = [this](BlockId block) { return blocks_[block].pins > 0; };
+  const bool ends_group = victim.size() > 1 && std::ranges::none_of(victim, is_pinned);
+  if (ends_group) groups_.erase_item(victim.back());
   const uint64_t position = store_.position();
-  ++releasing_;
+  const auto is_writable = [this](BlockId block) { return blocks_[block].record.writable(); };
+  const auto gained =
+      static_cast<uint32_t>(victim.size() > 1 ? std::ranges::count_if(victim, is_writable) : 1);
+  releasing_ += gained;
 
   const Result<> flushed = co_await checkpointer_.make_redundant(position);
-  --releasing_;
-  if (flushed) allocator_.release_or_close(block);
-  co_return flushed;
+  if (flushed && ends_group) co_await groups_.dissolve(victim.back());
+  releasing_ -= gained;
+  CO_TRY(flushed);
+  for (const BlockId block : victim) allocator_.release_or_close(block);
+  co_return {};
 }
 
 }  // namespace barefs::fs

@@ -1,5 +1,6 @@
 // The one cleaner. Garbage collection, wear levelling and the rescue of weak or bad blocks are one
-// act, emptying a block, with different reasons for picking it.
+// act, emptying a block, with different reasons for picking it. Where there is parity it empties a
+// whole group at once, so rebuilding a group that has lost a block is that same act too.
 #pragma once
 
 #include <cstdint>
@@ -9,13 +10,14 @@
 #include "base/task_group.h"
 #include "fs/maintain/clean/dying_blocks.h"
 #include "fs/maintain/clean/mover.h"
+#include "fs/maintain/clean/ranking.h"
 
 namespace barefs::fs {
 
 enum class CleaningReason : uint8_t {
   space,   // It holds garbage, and free blocks are short.
   wear,    // Its data never dies, so it is spared the wear that the others get.
-  rescue,  // It is weak, bad or excluded.
+  rescue,  // It is weak, bad or excluded, or its data lacks the protection that it could have.
   anchor,  // The anchors need a block of its kind.
   side,    // Its side has too few free blocks for its copy of the metadata.
   spread,  // Its board holds more than its share of the data.
@@ -31,9 +33,9 @@ struct CleanerStats {
 
 class Cleaner {
  public:
-  Cleaner(Store& store, const Topology& topology, BlockTable& blocks, Allocator& allocator,
-          Health& health, AvoidedChips& avoided, Checkpointer& checkpointer, Mover& mover,
-          DataPath& data);
+  Cleaner(Store& store, const Topology& topology, BlockTable& blocks, ParityGroups& groups,
+          Allocator& allocator, Health& health, AvoidedChips& avoided, Checkpointer& checkpointer,
+          Mover& mover, DataPath& data);
 
   void start();
 
@@ -62,12 +64,14 @@ class Cleaner {
   Task<> watch_for_idleness();
   bool yields_to_readers();
   Task<> clean(Victim victim);
-  Task<Result<>> release_once_redundant(BlockId block);
+  Task<Result<>> release_once_redundant(GroupBlocks victim);
+  void count(CleaningReason reason, size_t blocks);
 
   // The cleaner starts this many blocks above the writers' floor.
   [[nodiscard]] uint32_t margin() const;
   [[nodiscard]] int64_t headroom() const;
   [[nodiscard]] uint32_t most_victims() const;
+  [[nodiscard]] uint32_t group_blocks() const { return topology_.groups.blocks(); }
 
   std::optional<Victim> next_victim();
   std::optional<BlockId> next_while_idle(int64_t room);
@@ -83,6 +87,7 @@ class Cleaner {
   Store& store_;
   const Topology& topology_;
   BlockTable& blocks_;
+  ParityGroups& groups_;
   Allocator& allocator_;
   Health& health_;
   AvoidedChips& avoided_;
@@ -91,6 +96,7 @@ class Cleaner {
   DataPath& data_;
 
   CleanerStats stats_;
+  Ranking ranking_;
   DyingBlocks dying_;
 
   // Ranking reads the whole table, so it yields several victims at a time.
@@ -104,10 +110,10 @@ class Cleaner {
   uint64_t next_side_search_ = 0;
   uint64_t next_untrapping_ = 0;
 
-  uint32_t emptying_ = 0;
-  uint32_t spreading_ = 0;  // Those of `emptying_` that are for CleaningReason::spread.
-  uint32_t releasing_ = 0;
-  uint32_t idle_victims_ = 0;  // With live data, since the last change.
+  uint32_t emptying_ = 0;      // In victims.
+  uint32_t spreading_ = 0;     // Those of `emptying_` that are for CleaningReason::spread.
+  uint32_t releasing_ = 0;     // In blocks.
+  uint32_t idle_victims_ = 0;  // The blocks of those with live data, since the last change.
   bool helps_a_side_ = false;
   bool idle_ = true;
   bool stopped_ = false;

@@ -7,7 +7,7 @@
 namespace barefs::fs {
 namespace {
 
-// Of one block, between being read and being committed.
+// For each block, between being read and being committed.
 constexpr uint64_t kMostUnitsMoving = 128;
 // Extents that are written and committed together cost the CPU less. With groups of this size, the
 // next three are being read while one is written.
@@ -61,21 +61,39 @@ Result<> remap(Transaction& tx, InodeId file, const Extent& old, const Extent& r
 }  // namespace
 
 struct Mover::Job {
-  Job(EventLoop& loop, BlockId victim, Progress report)
-      : block(victim), progress(std::move(report)), moved(loop), moves(loop) {}
+  Job(EventLoop& loop, Progress report) : progress(std::move(report)), moved(loop), moves(loop) {}
 
-  BlockId block;
   Progress progress;
   bool sorts = false;
+  uint64_t most_units_moving = 0;
   uint64_t units_moving = 0;
   Result<bool> going = true;
   Signal moved;
   TaskGroup moves;
 };
 
-Task<Result<bool>> Mover::empty_block(BlockId block, Progress progress, bool sorts) {
-  Job job(store_.loop(), block, std::move(progress));
+// The blocks share one limit, so that the last to be emptied can still fill a row of parity.
+Task<Result<bool>> Mover::empty_blocks(GroupBlocks blocks, Progress progress, bool sorts) {
+  Job job(store_.loop(), std::move(progress));
   job.sorts = sorts;
+  job.most_units_moving = kMostUnitsMoving * blocks.size();
+  std::vector<Task<>> scans;
+  for (const BlockId block : blocks) scans.push_back(start_moves(job, block));
+  for (const Task<>& scan : scans) co_await scan;
+  co_await job.moves.join();
+  if (!job.going.value_or(false)) co_return job.going;
+
+  for (const BlockId block : blocks) {
+    if (blocks_[block].record.live_bytes > 0) {
+      co_return fail(EIO, "damaged space account: block {} has data that no file owns",
+                     number_of(block));
+    }
+    CO_TRY(co_await erase_owners(block));
+  }
+  co_return true;
+}
+
+Task<> Mover::start_moves(Job& job, BlockId block) {
   Key from = owner_key(block, 0);
   while (job.going.value_or(false) && blocks_[block].record.live_bytes > 0) {
     const Result<std::vector<OwnerItem>> owners = co_await next_owners(from, block);
@@ -86,22 +104,15 @@ Task<Result<bool>> Mover::empty_block(BlockId block, Progress progress, bool sor
       for (uint64_t units = 0; count < rest.size() && units < kUnitsPerGroup; ++count) {
         units += rest[count].owner.units.count();
       }
-      while (job.units_moving >= kMostUnitsMoving) co_await job.moved.wait();
-      if (job.going.value_or(false)) job.moves.spawn(move_owned(job, rest.first(count)));
+      while (job.units_moving >= job.most_units_moving) co_await job.moved.wait();
+      if (job.going.value_or(false)) job.moves.spawn(move_owned(job, block, rest.first(count)));
       rest = rest.subspan(count);
+      // The other blocks of a parity group lie on other chips, and take their turns.
+      if (job.most_units_moving > kMostUnitsMoving) co_await store_.loop().yield();
     }
     from.offset = owners->back().key.offset + 1;
     co_await store_.loop().yield();
   }
-  co_await job.moves.join();
-  if (!job.going.value_or(false)) co_return job.going;
-
-  if (blocks_[block].record.live_bytes > 0) {
-    co_return fail(EIO, "damaged space account: block {} has data that no file owns",
-                   number_of(block));
-  }
-  CO_TRY(co_await erase_owners(block));
-  co_return true;
 }
 
 Task<Result<std::vector<Mover::OwnerItem>>> Mover::next_owners(Key from, BlockId block) {
@@ -122,14 +133,14 @@ Task<Result<std::vector<Mover::OwnerItem>>> Mover::next_owners(Key from, BlockId
 }
 
 // It is done with `items` before it first waits.
-Task<> Mover::move_owned(Job& job, std::span<const OwnerItem> items) {
+Task<> Mover::move_owned(Job& job, BlockId block, std::span<const OwnerItem> items) {
   uint64_t owned_units = 0;
   Sources sources;
   std::vector<Task<Result<>>> lookups;
   lookups.reserve(items.size());
   for (const OwnerItem& item : items) {
     owned_units += item.owner.units.count();
-    lookups.push_back(read_survivors(item, job.block, sources));
+    lookups.push_back(read_survivors(item, block, sources));
   }
   job.units_moving += owned_units;
   for (const Task<Result<>>& lookup : lookups) {
@@ -225,15 +236,20 @@ Task<Result<>> Mover::write_and_remap(Stream stream, Load load) {
 
 // Saves each unit that can be read by itself.
 Task<Result<>> Mover::move_damaged(InodeId file, Extent extent) {
+  const Block& block = blocks_[extent.at.block];
   if (extent.kind == ExtentKind::raw && extent.units.count() > 1 &&
-      !blocks_[extent.at.block].record.lost) {
+      (!block.record.lost || store_.super().provision.parity > 0)) {
     for (uint64_t unit = extent.units.first; unit < extent.units.end; ++unit) {
       Extent part = extent.slice({unit, unit + 1});
       CO_TRY(co_await move(file, std::move(part)));
     }
     co_return {};
   }
-  health_log_.note_damage(file, extent.units);
+  // With parity, the write buffer keeps what the sync log holds, and is about to replace it.
+  const BufferedFile* buffered = data_.buffer.find(file);
+  const bool is_replaced = store_.super().provision.parity > 0 && extent.units.count() == 1 &&
+                           buffered != nullptr && buffered->units.contains(extent.units.first);
+  if (!is_replaced) health_log_.note_damage(file, extent.units);
   const Extent lost{.kind = ExtentKind::lost, .units = extent.units};
   co_return co_await store_.run<void>(
       Access::background, [&](Transaction& tx) { return remap(tx, file, extent, lost); });

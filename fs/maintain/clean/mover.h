@@ -16,12 +16,11 @@ class Mover {
   Mover(Store& store, BlockTable& blocks, Health& health, HealthLog& health_log, DataPath& data)
       : store_(store), blocks_(blocks), health_(health), health_log_(health_log), data_(data) {}
 
-  // Moves everything out of a block that no write point writes to, and erases its owner records.
-  // Returns false if `progress` stopped it. The block is unused afterwards, but a recovery needs
-  // it until the record of the moves has a second copy: a recap, or a checkpoint.
-  // With `sorts` the data goes to the stream that suits its lifetime, and otherwise to the cold
-  // one.
-  Task<Result<bool>> empty_block(BlockId block, Progress progress, bool sorts = false);
+  // Moves everything out of blocks that no write point writes to, and erases their owner records.
+  // Returns false if `progress` stopped it. The blocks hold no data afterwards, but a recovery
+  // needs them until the record of the moves has a second copy: a recap, or a checkpoint. With
+  // `sorts` the data goes to the stream that suits its lifetime, and otherwise to the cold one.
+  Task<Result<bool>> empty_blocks(GroupBlocks blocks, Progress progress, bool sorts = false);
 
   // Moves an extent that was looked up in this turn of the event loop. What is overwritten
   // meanwhile stays overwritten. Units that are found damaged are marked as lost.
@@ -50,7 +49,8 @@ class Mover {
   };
 
   Task<Result<std::vector<OwnerItem>>> next_owners(Key from, BlockId block);
-  Task<> move_owned(Job& job, std::span<const OwnerItem> items);
+  Task<> start_moves(Job& job, BlockId block);
+  Task<> move_owned(Job& job, BlockId block, std::span<const OwnerItem> items);
   Task<Result<>> read_survivors(OwnerItem item, BlockId block, Sources& sources);
   Source start_reading(InodeId file, Extent extent);
   Task<Result<>> move_sources(Sources sources, bool sorts);

@@ -19,30 +19,48 @@ std::vector<BlockId> highest_last(Scored scored, size_t count) {
 
 }  // namespace
 
-bool is_cleanable(const Block& block) {
-  return block.role == Role::closed && block.pins == 0 && block.index_bytes == 0;
+bool Ranking::is_cleanable(BlockId victim) const {
+  const auto is_at_rest = [this](BlockId id) {
+    const Block& block = blocks_[id];
+    return block.role == Role::closed && block.pins == 0 && block.index_bytes == 0;
+  };
+  return is_at_rest(victim) &&
+         (!blocks_[victim].parity || std::ranges::all_of(groups_.around(victim), is_at_rest));
 }
 
-std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_bytes,
-                                     uint32_t most_live,
-                                     const std::function<bool(BlockId)>& can_wait, size_t count) {
+uint32_t Ranking::cost_bytes(BlockId victim) const {
+  uint64_t live_bytes = 0;
+  uint32_t given_back = 0;
+  for (const BlockId block : groups_.around(victim)) {
+    live_bytes += blocks_[block].record.live_bytes;
+    if (blocks_[block].record.writable()) ++given_back;
+  }
+  if (given_back == 0) return UINT32_MAX;
+  return static_cast<uint32_t>(std::min<uint64_t>(
+      divide_up(topology_.groups.with_parity(live_bytes), given_back), UINT32_MAX));
+}
+
+std::vector<BlockId> Ranking::by_garbage(uint32_t most_cost,
+                                         const std::function<bool(BlockId)>& can_wait,
+                                         size_t count) const {
   Scored scored;
-  for (const BlockId id : blocks.ids()) {
-    const Block& block = blocks[id];
-    const uint32_t live = block.record.live_bytes;
-    if (!is_cleanable(block) || !block.record.writable() || live > most_live) continue;
-    const uint64_t age = blocks.blocks_opened() - block.record.opened_at;
-    scored.emplace_back(victim_score({block_bytes, live, age, can_wait(id)}), id);
+  for (const BlockId id : blocks_.ids()) {
+    if (blocks_[id].parity.value_or(id) != id || !is_cleanable(id)) continue;
+    const uint32_t cost = cost_bytes(id);
+    if (cost > most_cost) continue;
+    const uint64_t age = blocks_.blocks_opened() - blocks_[id].record.opened_at;
+    scored.emplace_back(victim_score({topology_.geometry.block_bytes(), cost, age, can_wait(id)}),
+                        id);
   }
   return highest_last(std::move(scored), count);
 }
 
-std::vector<BlockId> rank_by_wear(const BlockTable& blocks,
-                                  const std::function<bool(BlockId)>& qualifies, size_t count) {
+std::vector<BlockId> Ranking::by_wear(const std::function<bool(BlockId)>& qualifies,
+                                      size_t count) const {
   Scored scored;
-  for (const BlockId id : blocks.ids()) {
-    if (blocks[id].role != Role::closed || !qualifies(id)) continue;
-    scored.emplace_back(-static_cast<double>(blocks[id].record.erase_count), id);
+  for (const BlockId id : blocks_.ids()) {
+    if (blocks_[id].role != Role::closed || !qualifies(id)) continue;
+    scored.emplace_back(-static_cast<double>(blocks_[id].record.erase_count), id);
   }
   return highest_last(std::move(scored), count);
 }

@@ -1,24 +1,41 @@
-// Goes through the block table for the blocks that are most worth cleaning.
+// Goes through the block table for the victims that are most worth cleaning. A victim is a whole
+// parity group, or a block that is in none. Any one of its blocks stands for it.
 #pragma once
 
 #include <cstdint>
 #include <functional>
 #include <vector>
 
-#include "fs/space/block_table.h"
+#include "fs/policy/topology.h"
+#include "fs/space/parity_groups.h"
 
 namespace barefs::fs {
 
-// Whether the cleaner can take the block now. The index's blocks are left to checkpoints.
-bool is_cleanable(const Block& block);
+class Ranking {
+ public:
+  Ranking(const Topology& topology, const BlockTable& blocks, const ParityGroups& groups)
+      : topology_(topology), blocks_(blocks), groups_(groups) {}
 
-// Up to `count` cleanable blocks with at most `most_live` bytes, the best by victim_score() last.
-std::vector<BlockId> rank_by_garbage(const BlockTable& blocks, uint32_t block_bytes,
-                                     uint32_t most_live,
-                                     const std::function<bool(BlockId)>& can_wait, size_t count);
+  // Whether the cleaner can take the victim now. The index's blocks are left to checkpoints.
+  [[nodiscard]] bool is_cleanable(BlockId victim) const;
 
-// Up to `count` closed blocks that `qualifies` accepts, the least worn last.
-std::vector<BlockId> rank_by_wear(const BlockTable& blocks,
-                                  const std::function<bool(BlockId)>& qualifies, size_t count);
+  // The flash that its live data will take when moved, for each block that it gives back.
+  // UINT32_MAX if it gives none back.
+  [[nodiscard]] uint32_t cost_bytes(BlockId victim) const;
+
+  // Up to `count` cleanable victims that cost at most `most_cost`, the best by victim_score() last.
+  [[nodiscard]] std::vector<BlockId> by_garbage(uint32_t most_cost,
+                                                const std::function<bool(BlockId)>& can_wait,
+                                                size_t count) const;
+
+  // Up to `count` closed blocks that `qualifies` accepts, the least worn last.
+  [[nodiscard]] std::vector<BlockId> by_wear(const std::function<bool(BlockId)>& qualifies,
+                                             size_t count) const;
+
+ private:
+  const Topology& topology_;
+  const BlockTable& blocks_;
+  const ParityGroups& groups_;
+};
 
 }  // namespace barefs::fs

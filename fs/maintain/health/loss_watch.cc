@@ -67,15 +67,17 @@ Task<> LossWatch::probe_all_chips() {
   if (!dead.empty()) give_up(dead);
 
   // This also finishes the job if a cut came between the marks and the next anchor.
-  const uint32_t excluded = blocks_.excluded_blocks();
+  const auto is_in_use = [this](BlockId block) { return !blocks_[block].record.excluded; };
   const bool is_too_large =
-      excluded > 0 && store_.super().usable_bytes > usable_bytes(topology_.geometry, excluded);
+      blocks_.excluded_blocks() > 0 &&
+      store_.super().usable_bytes > usable_bytes(allocator_.supply(is_in_use));
   if (!dead.empty() || is_too_large) shrink_to_what_is_left();
 }
 
 void LossWatch::give_up(const std::vector<ChipId>& chips) {
-  log(Severity::error, "{} failed, and is no longer used; file data that lay there is lost",
-      describe_chips(topology_.geometry, chips));
+  log(Severity::error, "{} failed, and is no longer used; file data that lay there is {}",
+      describe_chips(topology_.geometry, chips),
+      topology_.groups.has_parity() ? "rebuilt from parity where possible" : "lost");
   for (const ChipId chip : chips) allocator_.give_up_chip(chip);
   allocator_.review_domains();
   journal_blocks_.close_endangered_lanes();
@@ -83,7 +85,7 @@ void LossWatch::give_up(const std::vector<ChipId>& chips) {
 }
 
 void LossWatch::shrink_to_what_is_left() {
-  store_.shrink_to(usable_bytes(topology_.geometry, blocks_.size() - blocks_.good_blocks()));
+  store_.shrink_to(usable_bytes(allocator_.supply()));
   if (const Result<> fits = store_.check_contents_fit(); !fits) {
     log(Severity::error, "{}", fits.error().describe());
   }

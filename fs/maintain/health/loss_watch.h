@@ -2,8 +2,8 @@
 //
 // Any failed operation has its chip probed. The blocks of a dead chip are marked as lost, and from
 // there on they are treated like those of an evacuated board: checkpoints copy the index again from
-// its other half, the journal and the anchors go on elsewhere, and the cleaner marks the file data
-// that lay there as lost.
+// its other half, the journal and the anchors go on elsewhere, and the cleaner rebuilds the file
+// data that lay there from parity, or marks it as lost.
 #pragma once
 
 #include <optional>

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fs/maintain/scrub/damaged_range.h"
+#include "fs/maintain/scrub/parity_sweep.h"
 #include "fs/store/store.h"
 
 namespace barefs::fs {
@@ -16,12 +17,18 @@ Task<Result<std::vector<Extent>>> find_damaged_parts(FlashReader& reader, const 
 
 class DataSweep {
  public:
-  DataSweep(Store& store, FlashReader& reader) : store_(store), reader_(reader) {}
+  DataSweep(Store& store, FlashReader& reader) : store_(store), reader_(reader), parity_(reader) {}
 
-  [[nodiscard]] bool done() const { return !from_; }
+  [[nodiscard]] bool done() const { return !from_ && parity_.done(); }
 
   // In the footprints of extents, like BlockTable::live_bytes().
   [[nodiscard]] uint64_t bytes_checked() const { return bytes_checked_; }
+
+  // Those that were wrong in their block, and that parity has made up for.
+  [[nodiscard]] uint64_t bytes_mended() const { return bytes_mended_; }
+
+  // Parity is checked once the data has been.
+  [[nodiscard]] uint64_t groups_with_wrong_parity() const { return parity_.wrong_groups(); }
 
   // Checks the next few megabytes, and reports each block with damage as weak.
   Task<Result<>> step();
@@ -47,6 +54,8 @@ class DataSweep {
   FlashReader& reader_;
   std::optional<Key> from_ = key_of(kRootInode, KeyType::extent);
   uint64_t bytes_checked_ = 0;
+  uint64_t bytes_mended_ = 0;
+  ParitySweep parity_;
   std::vector<DamagedRange> damage_;
 };
 

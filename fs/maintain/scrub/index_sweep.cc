@@ -1,5 +1,6 @@
 #include "fs/maintain/scrub/index_sweep.h"
 
+#include "base/try.h"
 #include "fs/maintain/scrub/node_check.h"
 
 namespace barefs::fs {

@@ -1,5 +1,6 @@
 #include "fs/maintain/scrub/node_check.h"
 
+#include "base/try.h"
 #include "fs/index/node_cache.h"
 
 namespace barefs::fs {

@@ -16,6 +16,7 @@
 #include "fs/format/extent.h"
 #include "fs/format/frame.h"
 #include "fs/format/inode.h"
+#include "fs/format/parity.h"
 #include "fs/format/seal.h"
 #include "fs/format/xattr.h"
 #include "rawflash/drivers/array/protocol.h"

@@ -1,5 +1,8 @@
 find_package(absl REQUIRED)
+find_package(BZip2 REQUIRED)
+find_package(LibLZMA REQUIRED)
 find_package(mimalloc REQUIRED)
+find_package(ZLIB REQUIRED)
 pkg_check_modules(mariadb REQUIRED IMPORTED_TARGET libmariadb)
 find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED
           DOC "Chart.js 3 or later as one script, which every report carries")
@@ -8,7 +11,8 @@ find_file(BAREFS_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQU
 barefs_library(bench)
 target_link_libraries(barefs_bench PUBLIC barefs::daemon barefs::emu barefs::fuse barefs::mkfs
                                    PRIVATE absl::strings nlohmann_json::nlohmann_json
-                                           PkgConfig::fuse3 PkgConfig::mariadb mimalloc)
+                                           PkgConfig::fuse3 PkgConfig::mariadb mimalloc
+                                           BZip2::BZip2 LibLZMA::LibLZMA PkgConfig::zstd ZLIB::ZLIB)
 
 set(style ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css)
 set(script ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js)

@@ -28,6 +28,22 @@ struct BackgroundLoad {
   double mb_per_s = 0;
 };
 
+// The requests of a trace, with the sizes that the trace gives them.
+struct RequestCounts {
+  void add(bool is_write, uint64_t bytes) {
+    ++(is_write ? writes : reads);
+    (is_write ? bytes_written : bytes_read) += bytes;
+  }
+
+  bool operator==(const RequestCounts&) const = default;
+
+  uint64_t reads = 0;
+  uint64_t writes = 0;
+  uint64_t flushes = 0;
+  uint64_t bytes_read = 0;
+  uint64_t bytes_written = 0;
+};
+
 struct Measurement {
   uint64_t operations = 0;
   uint64_t bytes = 0;  // Moved by the operations; 0 where the workload does not count them.
@@ -36,6 +52,7 @@ struct Measurement {
   double timeline_step_seconds = 0;
   std::vector<double> timeline;              // Operations a second, in each step.
   std::optional<BackgroundLoad> background;  // No figure above includes it.
+  std::optional<RequestCounts> requests;
 };
 
 // Collects operations without keeping each. Percentiles are right to within 1%.

@@ -39,6 +39,7 @@ std::vector<DirectoryEntry> entries_below(const std::string& directory, std::err
 // 0 for all but regular files.
 uint64_t length_of(const DirectoryEntry& entry) {
   std::error_code code;
+  if (entry.is_symlink(code)) return 0;
   const uint64_t length = entry.file_size(code);
   return code ? 0 : length;
 }
@@ -127,6 +128,15 @@ Result<> copy_tree(const std::string& from, const std::string& to, const Heartbe
     }));
     copied += length;
   }
+  return {};
+}
+
+Result<> copy_tree_as_it_is(const std::string& from, const std::string& to,
+                            const Heartbeat& heartbeat) {
+  constexpr double kGuessedBytesPerSecond = 200e6;
+  TRY_ASSIGN(Process copier, Process::start({"cp", "-a", "--", from + "/.", to}));
+  TRY(await_program("cp", copier, heartbeat,
+                    1 + static_cast<double>(tree_bytes(from)) / kGuessedBytesPerSecond));
   return {};
 }
 

@@ -25,6 +25,10 @@ Result<uint64_t> free_bytes(const std::string& path);
 // Copies what is below `from` into the directory `to`, in the order of the names, holes as zeros.
 Result<> copy_tree(const std::string& from, const std::string& to, const Heartbeat& heartbeat);
 
+// The same, as `cp -a` does it: with owners, modes, times, holes and links.
+Result<> copy_tree_as_it_is(const std::string& from, const std::string& to,
+                            const Heartbeat& heartbeat);
+
 // Replaces `to` with a copy of `from` that has the same holes, and syncs it, so that no write-back
 // is left to disturb a measurement. A copy that fails leaves nothing.
 Result<> copy_image(const std::string& from, const std::string& to, const Heartbeat& heartbeat);

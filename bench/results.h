@@ -76,7 +76,9 @@ struct Usage {
 
 struct Run {
   Measurement measurement;
-  Usage usage;  // During the measurement.
+  Usage usage;              // During the measurement.
+  uint32_t rounds = 1;      // Measurements on the one mount. The figures are those of the last.
+  bool has_settled = true;  // False if it was to run until it was steady, and never became so.
 };
 
 // One workload in one state, on every stack.

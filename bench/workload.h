@@ -24,6 +24,10 @@ struct Dataset {
   // If set, works on each stack's copy while its image is prepared, with the flash's timing off.
   // The recipe must cover it.
   std::function<Result<>(const std::string& directory, uint64_t seed, const Heartbeat&)> warm_up;
+
+  // A user's program made the files, so a copy keeps their owners, modes, times and links, and
+  // other users may reach them.
+  bool is_users_own = false;
 };
 
 // One run of a workload, on a new mount that holds its dataset and is thrown away afterwards.
@@ -34,8 +38,11 @@ struct Trial {
   uint64_t seed = 0;  // The same for every stack within a repeat.
   Heartbeat heartbeat;
 
-  // The workload calls this once, after setting up. The stack's counters are read around it.
+  // The workload calls this once, after setting up. The stack's counters are read around it. If
+  // the workload runs until it is steady, the timed part is run again and again.
   std::function<Result<>(const TimedPart&)> measure;
+
+  std::string output_stem;  // The start of the paths at which this run may keep output.
 };
 
 enum class Unit { operations, megabytes };
@@ -62,6 +69,7 @@ struct Workload {
   double guessed_seconds = 1;
   std::function<Result<>(const Trial&)> run;
   std::vector<std::pair<std::string, std::string>> settings;  // For those of the results.
+  bool until_steady = false;                                  // See steady_state.h.
 };
 
 }  // namespace barefs::bench

@@ -49,6 +49,11 @@ Command& Command::one_of(std::vector<std::string> choices) {
   return *this;
 }
 
+Command& Command::takes_rest() {
+  parameters.back().takes_rest = true;
+  return *this;
+}
+
 Command& Command::such_as(std::vector<std::string> suggestions) {
   parameters.back().suggestions = std::move(suggestions);
   return *this;

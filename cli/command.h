@@ -43,6 +43,7 @@ struct Command {
     std::vector<std::string> choices;      // If any, the only values; letter case is ignored.
     std::vector<std::string> suggestions;  // Some of the values, for a shell to offer.
     bool required = false;
+    bool takes_rest = false;  // It gets the words after "--", which the parser never sees.
   };
 
   // A titled list, such as the exit codes.
@@ -66,10 +67,11 @@ struct Command {
   Command& flag(std::string names, bool& target, std::string help);
   Command& option(std::string names, std::string value_name, Target target, std::string help);
 
-  // These three refine the parameter that was added last.
+  // These four refine the parameter that was added last.
   Command& required(bool is_required = true);
   Command& one_of(std::vector<std::string> choices);
   Command& such_as(std::vector<std::string> suggestions);
+  Command& takes_rest();
 
   // These two add to the help.
   Command& explain(std::string paragraph);

@@ -49,7 +49,7 @@ void declare(CLI::App& app, const Command& command, CommandsByApp& commands) {
   for (const Command::Parameter& parameter : command.parameters) {
     CLI::Option* option = std::visit(
         [&](auto* target) { return declare_target(app, parameter, *target); }, parameter.target);
-    option->required(parameter.required);
+    option->required(parameter.required && !parameter.takes_rest);
     if (!parameter.choices.empty()) {
       option->transform(CLI::IsMember(parameter.choices, CLI::ignore_case));
     }
@@ -58,6 +58,24 @@ void declare(CLI::App& app, const Command& command, CommandsByApp& commands) {
   for (const Command& child : command.children) {
     declare(*app.add_subcommand(child.name, child.summary), child, commands);
   }
+}
+
+// The parser would split a word such as "[a,b]", and take "++" for the end of a command. So the
+// words that are meant for another program go straight to their parameter. It is yielded with them.
+std::pair<std::vector<std::string>*, std::vector<std::string>> cut_off_rest(
+    const Command& top, std::vector<std::string>& words) {
+  const Command* command = &top;
+  for (const std::string& word : words) {
+    const auto child = std::ranges::find(command->children, word, &Command::name);
+    if (child == command->children.end()) break;
+    command = &*child;
+  }
+  const auto taker = std::ranges::find_if(command->parameters, &Command::Parameter::takes_rest);
+  const auto mark = std::ranges::find(words, "--");
+  if (taker == command->parameters.end() || mark == words.end()) return {};
+  std::vector<std::string> rest(mark + 1, words.end());
+  words.erase(mark, words.end());
+  return {std::get<std::vector<std::string>*>(taker->target), std::move(rest)};
 }
 
 // The innermost command that the line named, and its full name.
@@ -121,6 +139,7 @@ int run_command_line(const Command& root, std::vector<std::string> words) {
   CommandsByApp commands;
   declare(app, top, commands);
 
+  const auto [taker, rest] = cut_off_rest(top, words);
   std::ranges::reverse(words);  // The parser takes its words from the back.
   try {
     app.parse(words);
@@ -137,6 +156,7 @@ int run_command_line(const Command& root, std::vector<std::string> words) {
     return commands.at(inner)->usage_exit_code;
   }
 
+  if (taker != nullptr) taker->insert(taker->end(), rest.begin(), rest.end());
   const auto [inner, name] = chosen(app);
   const Command& command = *commands.at(inner);
   if (!command.action) {

@@ -69,7 +69,7 @@ Result<> MemoryTree::load_into(MemoryNode& directory, const std::string& host_di
       return fail(EINVAL, "{} is neither a regular file nor a directory", path);
     }
     TRY_ASSIGN(MemoryNode* const child, create(directory, at->path().filename(),
-                                               {source.st_mode, ::geteuid(), ::getegid()}));
+                                               {source.st_mode, source.st_uid, source.st_gid}));
     TRY(is_directory_node(*child) ? load_into(*child, path)
                                   : load_file(*child, path, static_cast<uint64_t>(source.st_size)));
   }

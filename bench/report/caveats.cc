@@ -30,13 +30,22 @@ bool any_work_is_unequal(const Results& results) {
 std::vector<std::string> caveats_of(const Results& results, const CaseResults& one) {
   if (!one.workload.timed_flash) return {};
   std::vector<std::string> unsteady;
+  std::vector<std::string> unsettled;
   for (size_t i = 0; i < results.stacks.size(); ++i) {
     if (missed_steady_cleaning(one.runs[i])) unsteady.push_back(results.stacks[i].name);
+    if (!std::ranges::all_of(one.runs[i], &Run::has_settled)) {
+      unsettled.push_back(results.stacks[i].name);
+    }
   }
   std::vector<std::string> caveats;
   if (!unsteady.empty()) {
     caveats.push_back(
         fmt::format("A run never reached steady cleaning on: {}.", fmt::join(unsteady, ", ")));
+  }
+  if (!unsettled.empty()) {
+    caveats.push_back(
+        fmt::format("The flash's traffic was still changing in the last round on: {}.",
+                    fmt::join(unsettled, ", ")));
   }
   if (const auto unequal = stacks_with_unequal_work(results, one); !unequal.empty()) {
     caveats.push_back(fmt::format("Flash traffic is not compared with {}, since {}",

@@ -202,7 +202,10 @@ std::vector<Chart> case_charts(const Results& results, const CaseResults& one) {
     return spread_of(metric_named("latency_p50_us"), runs).has_value();
   };
   if (std::ranges::any_of(one.runs, has_latency)) charts.push_back(latency_chart(results, one));
-  charts.push_back(timeline_chart(results, one));
+  const auto has_timeline = [](const std::vector<Run>& runs) {
+    return !runs.empty() && runs.front().measurement.timeline_step_seconds > 0;
+  };
+  if (std::ranges::any_of(one.runs, has_timeline)) charts.push_back(timeline_chart(results, one));
   if (can_compare_traffic(results, one)) {
     charts.push_back(finished_chart("Flash traffic (lower is better)", traffic));
   }

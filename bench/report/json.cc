@@ -25,6 +25,14 @@ ResultsJson json_of_run(const Run& run) {
                    {"blocks_erased", of_flash(run.usage.blocks_erased)},
                    {"bytes_moved", of_flash(run.usage.bytes_moved)},
                    {"steady_cleaning", is_steady ? ResultsJson(*is_steady) : ResultsJson()}};
+  json["rounds"] = run.rounds;
+  if (const auto& counts = measured.requests) {
+    json["requests"] = {{"reads", counts->reads},
+                        {"writes", counts->writes},
+                        {"flushes", counts->flushes},
+                        {"bytes_read", counts->bytes_read},
+                        {"bytes_written", counts->bytes_written}};
+  }
   for (const Metric& metric : all_metrics()) json[metric.key] = metric.of(run);  // NaN is null.
   json["timeline"] = {{"step_seconds", measured.timeline_step_seconds},
                       {"operations_per_s", measured.timeline}};

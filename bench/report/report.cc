@@ -39,9 +39,10 @@ std::string notes_as_text(const Results& results) {
   std::set<std::string> described;
   for (const CaseResults& one : results.cases) {
     const WorkloadLabel& workload = one.workload;
-    if (one.has_runs() && !workload.variant.empty() && described.insert(workload.name).second) {
-      text += paragraph_as_text(
-          fmt::format("{} ({}): {}", workload.name, workload.variant, workload.description));
+    const bool needs_words = !workload.variant.empty() || workload.suite == "replay";
+    if (one.has_runs() && needs_words && described.insert(workload.name).second) {
+      const std::string variant = workload.variant.empty() ? "" : " (" + workload.variant + ")";
+      text += paragraph_as_text(workload.name + variant + ": " + workload.description);
     }
   }
   if (any_run_is_unsteady(results)) {

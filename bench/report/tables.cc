@@ -85,7 +85,9 @@ Table summary_table(const Results& results) {
     const Metric& throughput = throughput_of(one.workload);
     table.rows.push_back({fmt::format("{} ({})", one.title(), throughput.label)});
     for (size_t i = 0; i < results.stacks.size(); ++i) {
-      const char* mark = missed_steady_cleaning(one.runs[i]) ? kUnsteadyMark : "";
+      const char* mark = !std::ranges::all_of(one.runs[i], &Run::has_settled) ? " (still changing)"
+                         : missed_steady_cleaning(one.runs[i])                ? kUnsteadyMark
+                                                                              : "";
       Table::Row row{"  " + stack_heading(results.stacks[i]) + mark,
                      range_cell(throughput, one.runs[i])};
       for (const char* key : kColumns) row.push_back(mean_cell(metric_named(key), one.runs[i]));

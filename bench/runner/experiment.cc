@@ -13,6 +13,7 @@
 #include "base/try.h"
 #include "bench/runner/ageing.h"
 #include "bench/runner/io_groups.h"
+#include "bench/runner/steady_state.h"
 #include "bench/runner/workspace.h"
 
 namespace barefs::bench {
@@ -116,7 +117,8 @@ class Runner {
     const double loaded = aged ? 0.1 : 0.8;
     TRY(rig.format(stack));
     TRY_ASSIGN(Mount mount, Mount::of(rig, stack, false));
-    TRY(copy_tree(dataset, rig.directory, part_of(heartbeat, 0, loaded)));
+    const auto copy = batch.dataset->is_users_own ? copy_tree_as_it_is : copy_tree;
+    TRY(copy(dataset, rig.directory, part_of(heartbeat, 0, loaded)));
     TRY(sync_file_system(rig.directory));
     if (aged) {
       TRY(age_with_ballast(rig.directory, ballast_bytes(space_.usable_bytes, tree_bytes(dataset)),
@@ -151,15 +153,16 @@ class Runner {
     Run outcome;
     const auto measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
       TRY_ASSIGN(const Usage before, mount.usage_at_rest(heartbeat));
-      TRY_ASSIGN(outcome.measurement, timed_part());
-      TRY_ASSIGN(const Usage after, mount.usage());
-      outcome.usage = after.since(before);
+      TRY_ASSIGN(outcome, measure_rounds(workload.until_steady, before, timed_part,
+                                         [&mount] { return mount.usage(); }));
       return {};
     };
     TRY(workload.run({.directory = space_.rig.directory,
                       .seed = seed_of(repeat),
                       .heartbeat = heartbeat,
-                      .measure = measure}));
+                      .measure = measure,
+                      .output_stem = fmt::format("{}/{}-{}-{}", experiment_.output_directory,
+                                                 name_of(batch.state), stack.name, repeat + 1)}));
     TRY(mount.unmount());
     results_.cases[index].runs[stack_index].push_back(std::move(outcome));
     return save_();

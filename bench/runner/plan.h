@@ -25,6 +25,7 @@ struct Experiment {
   std::vector<Stack> stacks;  // The first is compared with each of the others.
   std::vector<Case> cases;
   uint32_t repeats = 1;
+  std::string output_directory;  // For what a user's program prints.
 
   // Where images lie. By default in memory if there is room, first of all for the one in use, so
   // that the host's disk has no part in the figures.

@@ -188,6 +188,16 @@ Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint6
   return TemporaryDirectory::create_in(parent);
 }
 
+Result<uint64_t> usable_bytes_in(const Experiment& experiment) {
+  TRY_ASSIGN(const TemporaryDirectory scratch, scratch_for_image(experiment, 0));
+  TRY_ASSIGN(const Rig rig, Rig::in(scratch.path(), experiment.program, experiment.flash));
+  return probe_usable_bytes(rig, Stack{.name = kBarefs});
+}
+
+std::string disk_scratch_directory(const Experiment& experiment) {
+  return experiment.scratch_directory.value_or(disk_directory());
+}
+
 Result<Workspace> Workspace::open(const Experiment& experiment, const std::vector<Batch>& batches) {
   TRY(check_rights(experiment.stacks));
   uint64_t bound_bytes = 0;
@@ -211,6 +221,13 @@ Result<Workspace> Workspace::open(const Experiment& experiment, const std::vecto
   TRY_ASSIGN(space.rig, Rig::in(space.in_use.path(), experiment.program, experiment.flash));
   space.profile_toml = emu::to_toml(profile);
   TRY(make_directories(space.cache));
+  // A user's program may start a server as another user, who must be able to pass through.
+  const auto is_users_own = [](const Batch& batch) { return batch.dataset->is_users_own; };
+  if (std::ranges::any_of(batches, is_users_own)) {
+    for (const std::string& path : {space.in_use.path(), space.put_aside.path()}) {
+      if (::chmod(path.c_str(), 0711) != 0) return fail_errno(path);
+    }
+  }
 
   TRY_ASSIGN(space.usable_bytes, probe_usable_bytes(space.rig, Stack{.name = kBarefs}));
   for (const Batch& batch : batches) {

@@ -35,6 +35,12 @@ Result<> check_bound_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t o
 Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint64_t bytes,
                                              uint64_t spared_bytes = 0);
 
+// What a blank barefs volume of the experiment offers. Finding out takes a mount.
+Result<uint64_t> usable_bytes_in(const Experiment& experiment);
+
+// Where a file that grows to an unknown size may lie.
+std::string disk_scratch_directory(const Experiment& experiment);
+
 // Destroying it deletes all but the user's cache.
 struct Workspace {
   // Fails if the disks or the memory are too small, a stack cannot be formatted or mounted, or a

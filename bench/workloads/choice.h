@@ -27,6 +27,9 @@ struct WorkloadChoice {
   std::optional<Nanos> time_limit;  // For each run.
   bool quick = false;               // Fewer workloads, on less data.
   uint64_t raw_flash_bytes = 0;     // Small flash gets smaller files.
+
+  // The most that a workload's data may take. It is set only for those that size their data by it.
+  uint64_t room_bytes = 0;
 };
 
 }  // namespace barefs::bench

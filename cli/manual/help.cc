@@ -49,7 +49,8 @@ std::string usage_of(const Command& command) {
   std::string arguments;
   for (const Command::Parameter& parameter : command.parameters) {
     if (parameter.is_positional()) {
-      const std::string word = parameter.names + (parameter.repeats() ? "..." : "");
+      const std::string word = (parameter.takes_rest ? "-- " : "") + parameter.names +
+                               (parameter.repeats() ? "..." : "");
       arguments += parameter.required ? " " + word : " [" + word + "]";
     } else if (parameter.required) {
       options += " " + label_of(parameter);

@@ -7,8 +7,7 @@
 
 #include "base/text_file.h"
 #include "bench/host_files.h"
-#include "tests/support/results.h"
-#include "tests/support/test_mount.h"
+#include "tests/bench/bench_command.h"
 
 namespace barefs::bench {
 namespace {
@@ -16,33 +15,6 @@ namespace {
 using testing::AllOf;
 using testing::HasSubstr;
 using testing::Not;
-
-class BenchCommand : public ImageTest {
- protected:
-  Arguments command(Arguments words) const {
-    must(make_directories(work()));
-    words.insert(words.begin(), {barefs_program(), "bench"});
-    words.insert(words.end(), {"--set", "buses=2", "--set", "chips=2", "--scratch", work(), "--out",
-                               scratch("out")});
-    if (std::ranges::count(words, "--size") == 0) words.insert(words.end(), {"--size", "256M"});
-    return words;
-  }
-
-  ProcessOutcome bench(Arguments words) const {
-    return must(capture_program(command(std::move(words))));
-  }
-
-  [[nodiscard]] std::string work() const { return scratch("work"); }
-
-  [[nodiscard]] nlohmann::json results() const {
-    return nlohmann::json::parse(must(read_text_file(scratch("out/results.json"))));
-  }
-
-  void expect_nothing_left() const {
-    EXPECT_TRUE(std::filesystem::is_empty(work()));
-    EXPECT_THAT(must(read_text_file("/proc/self/mounts")), Not(HasSubstr(work())));
-  }
-};
 
 TEST_F(BenchCommand, GivesEachStackTheSameWorkAndCountsItsFlashTraffic) {
   if (!path_exists("/dev/loop-control")) GTEST_SKIP() << "the baseline needs loop devices";

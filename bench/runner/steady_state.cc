@@ -1,0 +1,42 @@
+#include "bench/runner/steady_state.h"
+
+#include <cmath>
+
+#include "base/try.h"
+#include "bench/steady_cleaning.h"
+
+namespace barefs::bench {
+namespace {
+
+bool traffic_has_settled(const Run& earlier, const Run& latest, const Usage& in_all) {
+  constexpr double kTolerance = 0.02;
+  const bool only_reads = !reached_steady_cleaning(latest) || latest.usage.host_bytes_written == 0;
+  if (only_reads) return true;
+  const auto pages_per_operation = [](const Run& run) {
+    return static_cast<double>(run.usage.pages_programmed) /
+           static_cast<double>(run.measurement.operations);
+  };
+  return in_all.pages_programmed * in_all.page_bytes >= 2 * in_all.usable_bytes &&
+         std::abs(pages_per_operation(latest) / pages_per_operation(earlier) - 1) <= kTolerance;
+}
+
+}  // namespace
+
+Result<Run> measure_rounds(bool until_steady, const Usage& start,
+                           const Trial::TimedPart& timed_part,
+                           const std::function<Result<Usage>()>& read_usage) {
+  Usage before = start;
+  Run earlier;
+  for (uint32_t round = 1;; ++round) {
+    Run latest{.rounds = round};
+    TRY_ASSIGN(latest.measurement, timed_part());
+    TRY_ASSIGN(const Usage after, read_usage());
+    latest.usage = after.since(std::exchange(before, after));
+    latest.has_settled =
+        !until_steady || (round > 1 && traffic_has_settled(earlier, latest, after.since(start)));
+    if (latest.has_settled || round == kMostRounds) return latest;
+    earlier = std::move(latest);
+  }
+}
+
+}  // namespace barefs::bench

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "base/check.h"
+#include "bench/analytic.h"
 
 namespace barefs::bench {
 namespace {
@@ -90,6 +91,10 @@ constexpr auto kMetrics = std::to_array<Metric>({
        return on_flash(quotient(bytes_programmed(run), run.usage.host_bytes_written), run);
      },
      kIsTraffic},
+    {"analytic_write_amplification", "Write amplification of a greedy cleaner, in theory",
+     [](const Run& run) {
+       return run.writes_uniformly ? greedy_write_amplification(run.usage.live_share) : NAN;
+     }},
     {"flash_kib_per_operation", "KiB programmed per operation",
      [](const Run& run) { return on_flash(per_operation(bytes_programmed(run), run) / kKiB, run); },
      kIsTraffic},
@@ -113,7 +118,10 @@ constexpr auto kMetrics = std::to_array<Metric>({
        return flushes.count > 0 ? 100 * per_second(flushes.total_us, run) / 1e6 : NAN;
      }},
     {"daemon_memory_mib", "Daemon's memory, MiB",
-     [](const Run& run) { return quotient(run.usage.daemon_memory_bytes, kMiB); }},
+     [](const Run& run) {
+       return run.usage.daemon_memory_bytes > 0 ? quotient(run.usage.daemon_memory_bytes, kMiB)
+                                                : NAN;
+     }},
     {"daemon_cpu_us_per_operation", "Daemon's CPU per operation, µs",
      [](const Run& run) { return 1e6 * per_operation(run.usage.daemon_cpu_seconds, run); }},
     {"machine_cpu_us_per_operation", "All CPU per operation, µs",

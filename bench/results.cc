@@ -1,5 +1,7 @@
 #include "bench/results.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 namespace barefs::bench {
@@ -24,13 +26,22 @@ Usage Usage::since(const Usage& earlier) const {
   return growth;
 }
 
-std::string CaseResults::title() const {
+std::string text_of_coordinates(const Coordinates& coordinates) {
+  std::vector<std::string> pairs;
+  pairs.reserve(coordinates.size());
+  for (const Coordinate& one : coordinates) pairs.push_back(one.key + "=" + one.value);
+  return fmt::to_string(fmt::join(pairs, ", "));
+}
+
+std::string CaseResults::title(bool with_clients) const {
   std::string text = workload.suite + " " + workload.name;
   if (!workload.variant.empty()) text += fmt::format(" ({})", workload.variant);
-  if (workload.suite == "ycsb") {
+  if (workload.suite == "ycsb" && with_clients &&
+      std::ranges::count(coordinates, "clients", &Coordinate::key) == 0) {
     text += fmt::format(", {} client{}", workload.clients, workload.clients == 1 ? "" : "s");
   }
-  return workload.timed_flash ? fmt::format("{}, {}", text, name_of(state)) : text;
+  if (workload.timed_flash) text += fmt::format(", {}", name_of(state));
+  return coordinates.empty() ? text : text + ", " + text_of_coordinates(coordinates);
 }
 
 bool CaseResults::has_runs() const {

@@ -1,6 +1,7 @@
 // Everything that an experiment measured, run by run. metrics.h derives the figures from it.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -72,6 +73,7 @@ struct Usage {
   uint64_t daemon_memory_bytes = 0;
   double wear_mean = 0;
   uint64_t wear_max = 0;
+  double live_share = NAN;  // Of the FTL's closed blocks.
 };
 
 struct Run {
@@ -79,18 +81,31 @@ struct Run {
   Usage usage;              // During the measurement.
   uint32_t rounds = 1;      // Measurements on the one mount. The figures are those of the last.
   bool has_settled = true;  // False if it was to run until it was steady, and never became so.
+  bool writes_uniformly = false;  // As its workload says.
 };
+
+// The value of one key at a point of a sweep, as it was typed.
+struct Coordinate {
+  std::string key;
+  std::string value;
+};
+
+using Coordinates = std::vector<Coordinate>;
+
+// "fill=70, clients=4".
+std::string text_of_coordinates(const Coordinates& coordinates);
 
 // One workload in one state, on every stack.
 struct CaseResults {
-  // "ycsb a, 8 clients, aged", or "ycsb published (scaled), 1 client, aged".
-  [[nodiscard]] std::string title() const;
+  // "ycsb a, 8 clients, aged", or "ycsb published (scaled), 1 client, aged, fill=70".
+  [[nodiscard]] std::string title(bool with_clients = true) const;
 
   [[nodiscard]] bool has_runs() const;
 
   WorkloadLabel workload;
   State state = State::fresh;
   std::vector<std::vector<Run>> runs;  // By stack, then by repeat.
+  Coordinates coordinates;
 };
 
 // A figure beside what it should be.
@@ -149,6 +164,8 @@ struct Results {
   uint32_t clean_fscks = 0;
   std::vector<TargetRow> targets;
   std::vector<Study> studies;
+  std::vector<std::string> varied;  // The keys of a sweep.
+  bool is_virtual = false;          // The cases ran without FUSE or a kernel, on the virtual clock.
 };
 
 }  // namespace barefs::bench

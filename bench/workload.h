@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "bench/measurement.h"
+#include "bench/playback/request.h"
 #include "bench/progress.h"
 
 namespace barefs::bench {
@@ -69,7 +70,11 @@ struct Workload {
   double guessed_seconds = 1;
   std::function<Result<>(const Trial&)> run;
   std::vector<std::pair<std::string, std::string>> settings;  // For those of the results.
-  bool until_steady = false;                                  // See steady_state.h.
+  bool until_steady = false;                                  // See runner/steady_state.h.
+  bool writes_uniformly = false;  // Over all the data on the volume, as analytic.h assumes.
+
+  // Set if it is only requests to the dataset's one file. The virtual clock needs this.
+  std::function<Playback(uint64_t seed)> playback;
 };
 
 }  // namespace barefs::bench

@@ -39,6 +39,7 @@ void add_ftl_format_command(Command& parent);
 void add_bench_command(Command& root);
 void add_bench_run_command(Command& bench);
 void add_bench_replay_command(Command& bench);
+void add_bench_overwrite_command(Command& bench);
 void add_ideal_mount_command(Command& bench);
 
 }  // namespace barefs::cli

@@ -35,11 +35,7 @@ class FilePlayer {
 
   [[nodiscard]] Nanos elapsed() const { return std::chrono::steady_clock::now() - start_; }
 
-  [[nodiscard]] double fraction_done() const {
-    const double by_count =
-        static_cast<double>(taken_) / static_cast<double>(playback_.expected_requests + 1);
-    return std::min(1.0, std::max(by_count, seconds_of(elapsed()) / seconds_of(limit_)));
-  }
+  [[nodiscard]] double fraction_done() const { return playback_.fraction_done(taken_, elapsed()); }
 
  private:
   Result<RequestLog> play(uint64_t seed) {

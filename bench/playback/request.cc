@@ -2,6 +2,12 @@
 
 namespace barefs::bench {
 
+double Playback::fraction_done(uint64_t taken, Nanos elapsed) const {
+  const double by_count = static_cast<double>(taken) / static_cast<double>(expected_requests + 1);
+  const double by_time = time_limit ? seconds_of(elapsed) / seconds_of(*time_limit) : 0;
+  return std::min(1.0, std::max(by_count, by_time));
+}
+
 void RequestLog::add(const FileRequest& request, Nanos began, Nanos ended) {
   if (request.kind == FileRequest::Kind::flush) {
     ++counts_.flushes;

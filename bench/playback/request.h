@@ -1,4 +1,4 @@
-// Requests to one file, as a trace or a generator makes them for a player.
+// Requests to one file, as a trace or a generator makes them for a player on either clock.
 #pragma once
 
 #include <algorithm>
@@ -37,8 +37,11 @@ struct FileRequest {
 using RequestStream = std::function<Result<std::optional<FileRequest>>()>;
 
 struct Playback {
+  // For the heartbeat.
+  [[nodiscard]] double fraction_done(uint64_t taken, Nanos elapsed) const;
+
   RequestStream requests;
-  uint64_t expected_requests = 0;  // For the heartbeat.
+  uint64_t expected_requests = 0;
   uint64_t file_bytes = 0;
   uint32_t clients = 1;  // Each takes the next request when it has finished its last.
   std::optional<Nanos> time_limit;

@@ -12,6 +12,10 @@ inline constexpr const char* kUnequalWorkReason =
     "a time limit ended the runs after different numbers of operations. Run without one "
     "(--seconds 0).";
 
+inline constexpr const char* kVirtualNote =
+    "barefs ran without FUSE or compression, and the FTL without a file system. The clock is "
+    "virtual: only the flash takes time, and the software none.";
+
 // The names of the stacks, bounds aside, that did another number of operations than the first, in a
 // case that has flash traffic to compare.
 std::vector<std::string> stacks_with_unequal_work(const Results& results, const CaseResults& one);

@@ -1,5 +1,7 @@
 #include "bench/report/charts.h"
 
+#include <absl/strings/numbers.h>
+
 #include <array>
 #include <cstdlib>
 #include <nlohmann/json.hpp>
@@ -112,6 +114,75 @@ Chart timeline_chart(const Results& results, const CaseResults& one) {
   return finished_chart("Throughput over time, a line for each run", chart);
 }
 
+// The number that a value of a sweep stands for. A size such as "16K" is one too.
+std::optional<double> number_on_axis(const std::string& value) {
+  if (double number = 0; absl::SimpleAtod(value, &number) && std::isfinite(number)) return number;
+  const Result<uint64_t> size = parse_size(value);
+  return size ? std::optional(static_cast<double>(*size)) : std::nullopt;
+}
+
+// The points of a curve from left to right, each with its place: a number if all are, else a word.
+std::vector<std::pair<ChartJson, const CaseResults*>> places_along(const Curve& curve) {
+  const bool is_numeric = std::ranges::all_of(curve.points, [](const CaseResults* point) {
+    return number_on_axis(point->coordinates.front().value).has_value();
+  });
+  std::vector<std::pair<ChartJson, const CaseResults*>> places;
+  for (const CaseResults* point : curve.points) {
+    const std::string& value = point->coordinates.front().value;
+    places.emplace_back(
+        is_numeric ? ChartJson(*number_on_axis(value)) : ChartJson(printable_line(value)), point);
+  }
+  if (is_numeric) std::sort(places.begin(), places.end());
+  return places;
+}
+
+ChartJson curve_series(const Results& results, const Curve& curve, size_t stack,
+                       const Metric& metric) {
+  ChartJson series = series_for(results, stack, ChartJson::array());
+  for (const auto& [place, point] : places_along(curve)) {
+    const auto spread = spread_of(metric, point->runs[stack]);
+    if (!spread) continue;
+    series["data"].push_back({{"x", place}, {"y", charted(spread->mean)}});
+    series["errorBars"].push_back(spread->count > 1 ? error_bar(spread->min, spread->max)
+                                                    : ChartJson());
+  }
+  return series;
+}
+
+Chart curve_chart(const Results& results, const Curve& curve, const Metric& metric,
+                  const char* better) {
+  constexpr size_t kCurvePx = 300;
+  ChartJson chart = blank_chart("line");
+  ChartJson& options = chart["options"];
+  for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
+    chart["data"]["datasets"].push_back(curve_series(results, curve, stack, metric));
+  }
+  const std::optional<size_t> analytic = curve.analytic_stack();
+  if (analytic && &metric == &metric_named("write_amplification")) {
+    ChartJson series =
+        curve_series(results, curve, *analytic, metric_named(kAnalyticAmplification));
+    series.erase("errorBars");
+    series.update({{"label", "analytic, for " + results.stacks[*analytic].name},
+                   {"borderColor", "#1d2530"},
+                   {"backgroundColor", "#ffffff"},
+                   {"borderDash", {3, 3}},
+                   {"borderWidth", 1.5}});
+    chart["data"]["datasets"].push_back(series);
+  }
+  options["plugins"]["legend"] = {
+      {"display", true}, {"align", "end"}, {"labels", {{"boxWidth", 12}}}};
+  options["elements"]["line"]["borderWidth"] = 2;
+  options["scales"] = {
+      {"x", axis_titled(curve.key == "fill" ? "fill, % of the usable space" : curve.key)},
+      {"y", axis_titled(metric.label)}};
+  options["scales"]["y"]["beginAtZero"] = true;
+  options["scales"]["x"]["offset"] = true;
+  const auto places = places_along(curve);
+  options["scales"]["x"]["type"] = places.front().first.is_number() ? "linear" : "category";
+  for (const auto& place : places) chart["data"]["labels"].push_back(place.first);
+  return finished_chart(fmt::format("{} ({} is better)", metric.label, better), chart, kCurvePx);
+}
+
 // Bars side by side invite a comparison, so they are drawn only where it is sound.
 bool can_compare_traffic(const Results& results, const CaseResults& one) {
   if (!stacks_with_unequal_work(results, one).empty()) return false;
@@ -166,6 +237,21 @@ Chart speedup_chart(const Results& results) {
           "Bars start at 1: {} is ahead to the right. Error bars are 95% confidence intervals.",
           results.stacks.at(0).name),
       chart, 100 + labels.size() * (10 + 11 * rivals.size()));
+}
+
+std::vector<Chart> curve_charts(const Results& results, const Curve& curve) {
+  const Metric& throughput = throughput_of(curve.points.front()->workload);
+  std::vector<Chart> charts;
+  for (const Metric* metric :
+       {&metric_named("write_amplification"), &metric_named("flash_kib_per_operation"), &throughput,
+        &metric_named("latency_p99_us")}) {
+    const bool is_traffic_of_reader =
+        metric->is_traffic && !curve.has(metric_named("write_amplification"));
+    if (!curve.has(*metric) || is_traffic_of_reader) continue;
+    charts.push_back(
+        curve_chart(results, curve, *metric, metric == &throughput ? "higher" : "lower"));
+  }
+  return charts;
 }
 
 Chart study_chart(const Study& study) {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "bench/report/curves.h"
 #include "bench/results.h"
 
 namespace barefs::bench {
@@ -21,6 +22,10 @@ Chart speedup_chart(const Results& results);
 // Throughput, latency percentiles, throughput over time and, if it compares, flash traffic. They
 // have no legend: a stack has its colour_of() throughout.
 std::vector<Chart> case_charts(const Results& results, const CaseResults& one);
+
+// Write amplification, flash traffic, throughput and latency against the curve's key, as far as
+// the runs have them.
+std::vector<Chart> curve_charts(const Results& results, const Curve& curve);
 
 Chart study_chart(const Study& study);
 

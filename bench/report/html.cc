@@ -8,6 +8,7 @@
 #include "bench/report/assets.h"
 #include "bench/report/caveats.h"
 #include "bench/report/charts.h"
+#include "bench/report/curves.h"
 #include "bench/report/report.h"
 #include "bench/report/tables.h"
 #include "bench/steady_cleaning.h"
@@ -143,13 +144,43 @@ std::string overview_html(const Results& results) {
   const Table table = throughput_table(results);
   if (table.rows.empty()) return "";
   const bool compares = !rivals_of_first(results).empty();
-  return tiles_html(results) + element("h2", "Throughput") + legend_html(results, true) +
-         (compares ? chart_html(speedup_chart(results)) : "") + table_html(table) +
+  return (results.varied.empty() ? tiles_html(results) : "") + element("h2", "Throughput") +
+         legend_html(results, true) + (compares ? chart_html(speedup_chart(results)) : "") +
+         table_html(table) +
          note_html(
              "Figures are means over the repeats. Beside a ratio is its 95% confidence interval, "
              "given two repeats or more; where that includes 1, the runs show no "
              "difference.") +
          table_section("h3", "The baseline's handicap", kLoopTableNote, loop_table(results));
+}
+
+std::string curves_html(const Results& results) {
+  const std::vector<Curve> curves = curves_of(results);
+  if (curves.empty()) return "";
+  std::string html = element("h2", "The sweep") + legend_html(results, true) +
+                     note_html("Error bars run from the least of the repeats to the most.");
+  if (!results.is_virtual) {
+    html += note_html(
+        "The FTL is handed its file system's journal too, so write amplifications have different "
+        "bases. The KiB programmed per operation compare across stacks.");
+  }
+  if (any_work_is_unequal(results)) {
+    html += caveat_html(
+        fmt::format("The stacks' flash traffic does not compare, since {}", kUnequalWorkReason));
+  }
+  if (any_run_is_unsteady(results)) {
+    html += caveat_html(
+        "Some runs never reached steady cleaning. Each is named below, with its workload.");
+  }
+  for (const Curve& curve : curves) {
+    html += element("h3", curve.title) + R"(<div class="charts">)";
+    for (const Chart& chart : curve_charts(results, curve)) html += chart_html(chart);
+    html += "</div>\n";
+    const Table table = amplification_table(results, curve);
+    if (!table.rows.empty()) html += table_html(table);
+    if (curve.analytic_stack()) html += note_html(kAnalyticNote);
+  }
+  return html;
 }
 
 std::string explanation_html(const Results& results) {
@@ -219,8 +250,9 @@ std::string settings_html(const Results& results) {
 
 std::string results_as_html(const Results& results) {
   std::string body =
-      note_html(!results.studies.empty()
-                    ? "barefs on arrays of emulated boards, in virtual time."
+      note_html(!results.studies.empty() ? "barefs on arrays of emulated boards, in virtual time."
+                : results.is_virtual
+                    ? kVirtualNote
                     : "The same work on the same flash, with and without a flash translation layer "
                       "(FTL). The "
                       "flash is emulated; the file systems and the applications are real.");
@@ -235,8 +267,9 @@ std::string results_as_html(const Results& results) {
   }
   body += table_section("h2", "Targets", "Each ratio is taken within this one run.",
                         target_table(results));
-  body += overview_html(results) + published_experiment_html(results) + explanation_html(results) +
-          cases_html(results) + studies_html(results) + settings_html(results);
+  body += curves_html(results) + overview_html(results) + published_experiment_html(results) +
+          explanation_html(results) + cases_html(results) + studies_html(results) +
+          settings_html(results);
   return fmt::format(kPage, fmt::arg("style", report_style()), fmt::arg("body", body),
                      fmt::arg("library", chart_library()), fmt::arg("script", report_script()));
 }

@@ -76,7 +76,9 @@ ResultsJson json_of_case(const Results& results, const CaseResults& one) {
       {"caveats", caveats_of(results, one)},
       {"clients", workload.clients},
       {"state", name_of(one.state)},
-      {"timed_flash", workload.timed_flash}};
+      {"timed_flash", workload.timed_flash},
+      {"point", ResultsJson::object()}};
+  for (const auto& [key, value] : one.coordinates) json["point"][key] = value;
   for (size_t stack = 0; stack < results.stacks.size(); ++stack) {
     json["stacks"][results.stacks[stack].name] = json_of_stack(one, stack);
   }
@@ -113,6 +115,7 @@ std::string results_as_json(const Results& results) {
                    {"warnings", results.warnings},
                    {"settings", ResultsJson::object()},
                    {"stacks", ResultsJson::array()},
+                   {"varied", results.varied},
                    {"clean_fscks", results.clean_fscks},
                    {"targets", ResultsJson::array()},
                    {"studies", ResultsJson::array()},

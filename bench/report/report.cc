@@ -10,6 +10,7 @@
 #include "base/text_file.h"
 #include "base/try.h"
 #include "bench/report/caveats.h"
+#include "bench/report/curves.h"
 #include "bench/report/tables.h"
 #include "bench/steady_cleaning.h"
 
@@ -56,6 +57,7 @@ std::string notes_as_text(const Results& results) {
   if (!loop_table(results).rows.empty()) {
     text += paragraph_as_text(fmt::format("loop device: {}", kLoopTableNote));
   }
+  if (results.is_virtual) text += paragraph_as_text(fmt::format("virtual: {}", kVirtualNote));
   for (const Stack& stack : results.stacks) {
     if (stack.is_bound)
       text += paragraph_as_text(stack.name + ": It is " + stack.description + ".");
@@ -75,6 +77,10 @@ std::string results_as_text(const Results& results) {
                              loop_table(results), overhead_table(results), target_table(results)}) {
     if (!table.rows.empty()) text += as_text(table) + "\n";
   }
+  for (const Curve& curve : curves_of(results)) {
+    const Table table = amplification_table(results, curve);
+    if (!table.rows.empty()) text += as_text(table) + "\n";
+  }
   text += notes_as_text(results);
   if (results.clean_fscks > 0) {
     text += fmt::format("fsck: clean, file data included, on {} used barefs volume{}\n",
@@ -85,6 +91,7 @@ std::string results_as_text(const Results& results) {
 
 Result<> save_results(const Results& results, const std::string& directory) {
   TRY(write_text_file(directory + "/results.json", results_as_json(results)));
+  TRY(write_text_file(directory + "/results.csv", results_as_csv(results)));
   return write_text_file(directory + "/report.html", results_as_html(results));
 }
 

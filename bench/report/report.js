@@ -1,5 +1,5 @@
 // Draws the report's charts. Each canvas carries its Chart.js configuration as JSON, and this adds
-// what JSON cannot hold: error bars, and the labels of the latency axis.
+// what JSON cannot hold: error bars, and the labels of some axes.
 
 // A dataset's `errorBars` has a [low, high] or a null for each of its points.
 const errorBars = {
@@ -65,8 +65,18 @@ function labelAsTimes(options) {
   };
 }
 
+// A curve's axis has a tick at each value of the sweep, which the chart lists as its labels.
+function tickAtEachValue({data, options}) {
+  options.scales.x.bounds = "data";
+  options.scales.x.ticks = {callback: value => value.toLocaleString("en", {maximumSignificantDigits: 9})};
+  options.scales.x.afterBuildTicks = scale => scale.ticks = data.labels.map(value => ({value}));
+}
+
 for (const canvas of document.querySelectorAll("canvas")) {
   const configuration = JSON.parse(canvas.dataset.chart);
   if (configuration.options.scales.y?.type === "logarithmic") labelAsTimes(configuration.options);
+  if (configuration.options.scales.x?.type === "linear" && configuration.data.labels) {
+    tickAtEachValue(configuration);
+  }
   new Chart(canvas, {...configuration, plugins: [errorBars]});
 }

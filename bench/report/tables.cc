@@ -10,21 +10,11 @@
 namespace barefs::bench {
 namespace {
 
-constexpr const char* kNoFigure = "-";
 constexpr const char* kUnsteadyMark = " (not steady)";
 
 std::string mean_cell(const Metric& metric, const std::vector<Run>& runs) {
   const auto spread = spread_of(metric, runs);
   return spread ? format_figure(spread->mean) : kNoFigure;
-}
-
-std::string range_cell(const Metric& metric, const std::vector<Run>& runs) {
-  const auto spread = spread_of(metric, runs);
-  if (!spread || format_figure(spread->min) == format_figure(spread->max)) {
-    return mean_cell(metric, runs);
-  }
-  return fmt::format("{} ({} to {})", format_figure(spread->mean), format_figure(spread->min),
-                     format_figure(spread->max));
 }
 
 std::string speedup_cell(const CaseResults& one, size_t stack, size_t other) {
@@ -60,6 +50,15 @@ size_t width_of(const std::string& cell) {
 }
 
 }  // namespace
+
+std::string range_cell(const Metric& metric, const std::vector<Run>& runs) {
+  const auto spread = spread_of(metric, runs);
+  if (!spread || format_figure(spread->min) == format_figure(spread->max)) {
+    return mean_cell(metric, runs);
+  }
+  return fmt::format("{} ({} to {})", format_figure(spread->mean), format_figure(spread->min),
+                     format_figure(spread->max));
+}
 
 std::string stack_heading(const Stack& stack) {
   return stack.name + (stack.is_bound ? " (a bound)" : "");
@@ -133,7 +132,7 @@ Table gain_table(const Results& results) {
   for (const char* name : {kPlainFtl, kFtlWithSlcBuffer, kBarefsUncompressed, kBarefs}) {
     if (const auto stack = results.stack_named(name)) ladder.push_back(*stack);
   }
-  if (ladder.size() < 3) return {};
+  if (ladder.size() < 3 || results.is_virtual) return {};
   Table table{{"Workload"}};
   for (size_t i = 1; i < ladder.size(); ++i) {
     const Stack& from = results.stacks[ladder[i - 1]];
@@ -155,6 +154,7 @@ Table gain_table(const Results& results) {
 }
 
 Table traffic_table(const Results& results) {
+  if (results.is_virtual) return {};  // Every stack is handed the same.
   Table table{with_stack_names("KiB per operation", results)};
   add_case_rows(results, table, [](const CaseResults& one, Table::Row& row) {
     for (const auto& runs : one.runs) {

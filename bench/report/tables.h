@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "bench/results.h"
+#include "bench/metrics.h"
 
 namespace barefs::bench {
 
@@ -14,6 +14,11 @@ struct Table {
   Row header;
   std::vector<Row> rows;
 };
+
+inline constexpr const char* kNoFigure = "-";
+
+// "2.71 (2.60 to 2.83)": the mean, the least and the most.
+std::string range_cell(const Metric& metric, const std::vector<Run>& runs);
 
 // The main figures of every case and stack.
 Table summary_table(const Results& results);

@@ -14,8 +14,8 @@
 
 namespace barefs::bench {
 
-uint64_t ballast_bytes(uint64_t usable_bytes, uint64_t dataset_bytes) {
-  const uint64_t goal = usable_bytes / 100 * kAgedPercent;
+uint64_t ballast_bytes(uint64_t usable_bytes, uint32_t fill_percent, uint64_t dataset_bytes) {
+  const uint64_t goal = usable_bytes / 100 * fill_percent;
   return goal > dataset_bytes ? (goal - dataset_bytes) / kMiB * kMiB : 0;
 }
 

@@ -7,14 +7,15 @@
 #include <algorithm>
 #include <cstdio>
 #include <sstream>
+#include <thread>
 
 #include "base/log.h"
-#include "base/random.h"
 #include "base/try.h"
 #include "bench/runner/ageing.h"
 #include "bench/runner/io_groups.h"
 #include "bench/runner/steady_state.h"
 #include "bench/runner/workspace.h"
+#include "device-emu/profile_toml.h"
 
 namespace barefs::bench {
 namespace {
@@ -46,10 +47,6 @@ class Runner {
   }
 
  private:
-  [[nodiscard]] uint64_t seed_of(uint32_t repeat) const {
-    return Random(experiment_.flash.seed.value_or(0) + repeat).next();
-  }
-
   [[nodiscard]] uint64_t volume_bytes(const Batch& batch) const {
     return batch.state == State::aged ? space_.raw_bytes : batch.dataset->estimated_bytes;
   }
@@ -121,12 +118,15 @@ class Runner {
     TRY(copy(dataset, rig.directory, part_of(heartbeat, 0, loaded)));
     TRY(sync_file_system(rig.directory));
     if (aged) {
-      TRY(age_with_ballast(rig.directory, ballast_bytes(space_.usable_bytes, tree_bytes(dataset)),
-                           seed_of(repeat), part_of(heartbeat, loaded, 0.8)));
+      TRY(age_with_ballast(
+          rig.directory,
+          ballast_bytes(space_.usable_bytes, batch.fill_percent, tree_bytes(dataset)),
+          experiment_.seed_of(repeat), part_of(heartbeat, loaded, 0.8)));
     }
     if (batch.dataset->warm_up) {
       // With the runs' own seed it would write the very values that they then find in place.
-      TRY(batch.dataset->warm_up(rig.directory, ~seed_of(repeat), part_of(heartbeat, 0.8, 0.8)));
+      TRY(batch.dataset->warm_up(rig.directory, ~experiment_.seed_of(repeat),
+                                 part_of(heartbeat, 0.8, 0.8)));
     }
     if (stack.is_baseline) TRY(trim_file_system(rig.directory));
     TRY(mount.unmount());
@@ -144,6 +144,15 @@ class Runner {
     return Mount::of(space_.rig, stack, timed_flash);
   }
 
+  [[nodiscard]] std::string output_stem(const Batch& batch, const Stack& stack,
+                                        uint32_t repeat) const {
+    std::string name(name_of(batch.state));
+    for (const auto& [key, value] : experiment_.coordinates)
+      name += fmt::format("-{}={}", key, value);
+    std::ranges::replace(name, '/', '_');
+    return fmt::format("{}/{}-{}-{}", experiment_.output_directory, name, stack.name, repeat + 1);
+  }
+
   Result<> run(const Batch& batch, size_t index, size_t stack_index, uint32_t repeat,
                const Heartbeat& heartbeat) {
     const Workload& workload = experiment_.cases[index].workload;
@@ -152,17 +161,20 @@ class Runner {
                                          part_of(heartbeat, 0, 0)));
     Run outcome;
     const auto measure = [&](const Trial::TimedPart& timed_part) -> Result<> {
-      TRY_ASSIGN(const Usage before, mount.usage_at_rest(heartbeat));
-      TRY_ASSIGN(outcome, measure_rounds(workload.until_steady, before, timed_part,
-                                         [&mount] { return mount.usage(); }));
+      const auto read_usage = [&mount] { return mount.usage(); };
+      const auto wait = [&heartbeat](Nanos time) {
+        std::this_thread::sleep_for(time);
+        return heartbeat(0);
+      };
+      TRY_ASSIGN(const Usage before, usage_at_rest(read_usage, wait));
+      TRY_ASSIGN(outcome, measure_rounds(workload, before, timed_part, read_usage));
       return {};
     };
     TRY(workload.run({.directory = space_.rig.directory,
-                      .seed = seed_of(repeat),
+                      .seed = experiment_.seed_of(repeat),
                       .heartbeat = heartbeat,
                       .measure = measure,
-                      .output_stem = fmt::format("{}/{}-{}-{}", experiment_.output_directory,
-                                                 name_of(batch.state), stack.name, repeat + 1)}));
+                      .output_stem = output_stem(batch, stack, repeat)}));
     TRY(mount.unmount());
     results_.cases[index].runs[stack_index].push_back(std::move(outcome));
     return save_();
@@ -203,24 +215,6 @@ std::string with_decimals_as_typed(const std::string& toml) {
   return text;
 }
 
-void record_method(const Experiment& experiment, const Workspace& space, Results& results) {
-  auto& settings = results.settings;
-  for (const Case& chosen : experiment.cases) {
-    for (const auto& setting : chosen.workload.settings) {
-      if (std::ranges::count(settings, setting) == 0) settings.push_back(setting);
-    }
-  }
-  settings.emplace_back("usable space", format_size(space.usable_bytes));
-  settings.emplace_back("repeats", fmt::to_string(experiment.repeats));
-  settings.emplace_back(
-      "ageing", fmt::format("filled to {}% with incompressible ballast, which is overwritten {} "
-                            "times at random in writes of {}; the baseline is then trimmed",
-                            kAgedPercent, kAgeingPasses, format_size(kAgeingWriteBytes)));
-  settings.emplace_back("image in use", space.rig.image);
-  if (experiment.cache_directory) settings.emplace_back("prepared images", space.cache);
-  settings.emplace_back("flash profile", with_decimals_as_typed(space.profile_toml));
-}
-
 // The groups hold for every stack's runs, so that all pay the same for them.
 std::unique_ptr<IoGroups> free_baseline_reads(const Experiment& experiment, Results& results) {
   if (std::ranges::none_of(experiment.stacks, &Stack::is_baseline)) return nullptr;
@@ -258,16 +252,35 @@ std::vector<Case> cases_of(const std::vector<Workload>& workloads,
   return cases;
 }
 
-Result<> run_experiment(const Experiment& experiment, Results& results,
-                        const std::function<Result<>()>& save) {
+void begin_results(const Experiment& experiment, const emu::Profile& profile, uint64_t usable_bytes,
+                   Results& results) {
+  auto& settings = results.settings;
   results.stacks = experiment.stacks;
   for (const Case& chosen : experiment.cases) {
-    results.cases.push_back({chosen.workload.label, chosen.state});
+    results.cases.push_back({chosen.workload.label, chosen.state, {}, experiment.coordinates});
     results.cases.back().runs.resize(experiment.stacks.size());
+    for (const auto& setting : chosen.workload.settings) {
+      if (std::ranges::count(settings, setting) == 0) settings.push_back(setting);
+    }
   }
-  const std::vector<Batch> batches = batches_of(experiment.cases);
+  settings.emplace_back("usable space", format_size(usable_bytes));
+  settings.emplace_back("repeats", fmt::to_string(experiment.repeats));
+  settings.emplace_back(
+      "ageing", fmt::format("filled to {}% with incompressible ballast, which is overwritten {} "
+                            "times at random in writes of {}{}",
+                            experiment.fill_percent, kAgeingPasses, format_size(kAgeingWriteBytes),
+                            experiment.is_virtual ? "" : "; the baseline is then trimmed"));
+  settings.emplace_back("flash profile", with_decimals_as_typed(emu::to_toml(profile)));
+}
+
+Result<> run_experiment(const Experiment& experiment, Results& results,
+                        const std::function<Result<>()>& save) {
+  const std::vector<Batch> batches = batches_of(experiment);
   TRY_ASSIGN(const Workspace space, Workspace::open(experiment, batches));
-  record_method(experiment, space, results);
+  TRY_ASSIGN(const emu::Profile profile, emu::make_profile(experiment.flash));
+  results.settings.emplace_back("image in use", space.rig.image);
+  if (experiment.cache_directory) results.settings.emplace_back("prepared images", space.cache);
+  begin_results(experiment, profile, space.usable_bytes, results);
   const std::unique_ptr<IoGroups> io_groups = free_baseline_reads(experiment, results);
   Runner runner(experiment, space, results, save);
   return run_steps(runner.plan(batches));

@@ -17,6 +17,10 @@ namespace barefs::bench {
 std::vector<Case> cases_of(const std::vector<Workload>& workloads,
                            const std::vector<State>& states);
 
+// Gives `results` the experiment's stacks, its cases without runs, and its settings.
+void begin_results(const Experiment& experiment, const emu::Profile& profile, uint64_t usable_bytes,
+                   Results& results);
+
 // Checks that the experiment can run, and runs it, adding to `results`. `save` is called after each
 // run. Whether it ends well or not, nothing is left mounted or running.
 Result<> run_experiment(const Experiment& experiment, Results& results,

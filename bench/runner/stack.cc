@@ -5,10 +5,10 @@
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
-#include <thread>
 
 #include "base/log.h"
 #include "base/try.h"
+#include "bench/analytic.h"
 #include "bench/host_files.h"
 #include "bench/ideal/flash_waits.h"
 #include "bench/runner/machine.h"
@@ -35,6 +35,10 @@ Result<Usage> usage_from_stat(const nlohmann::json& stat) {
               .usable_bytes = stat.at("capacity").at("usable_bytes"),
               .wear_mean = wear.at("mean"),
               .wear_max = wear.at("max")};
+  if (stat.contains("ftl")) {
+    usage.live_share =
+        live_share_of(cleaner.at("mapped_bytes"), cleaner.at("closed_blocks"), usage.block_bytes);
+  }
   if (stat.contains("loop")) {
     const nlohmann::json& loop = stat.at("loop");
     const nlohmann::json& latency = stat.at("latency");
@@ -135,6 +139,26 @@ Result<> add_mount_options(const std::vector<std::string>& options, std::vector<
   return {};
 }
 
+Result<> add_mkfs_options(const std::vector<std::string>& options, std::vector<Stack>& stacks) {
+  for (const std::string& option : options) {
+    if (!option.starts_with('-')) {
+      return fail(EINVAL, "\"{}\" is no option; write it whole, as in --mkfs-option=--label=test",
+                  option);
+    }
+    const std::string name = option.substr(0, option.find('='));
+    if (name == "--profile" || name == "--size" || name == "--set" || name == "--seed") {
+      return fail(EINVAL, "every stack must have the same flash; give {} to barefs bench itself",
+                  name);
+    }
+    for (Stack& stack : stacks) {
+      if (stack.is_baseline || stack.is_bound) continue;
+      stack.format_flags.push_back(option);
+      stack.description += ", mkfs " + option;
+    }
+  }
+  return {};
+}
+
 Result<Rig> Rig::in(const std::string& empty_directory, const std::string& program,
                     const emu::ProfileChoice& flash) {
   Arguments flags;
@@ -204,20 +228,6 @@ Result<Usage> Mount::usage() const {
   } catch (const nlohmann::json::exception& error) {
     return fail(EIO, "the output of barefs stat cannot be read: {}", error.what());
   }
-}
-
-Result<Usage> Mount::usage_at_rest(const Heartbeat& heartbeat) const {
-  constexpr int kMostPolls = 100;
-  TRY_ASSIGN(Usage latest, usage());
-  for (int poll = 0; poll < kMostPolls; ++poll) {
-    TRY(heartbeat(0));
-    std::this_thread::sleep_for(std::chrono::milliseconds(100));
-    const Usage earlier = latest;
-    TRY_ASSIGN(latest, usage());
-    const Usage moved = latest.since(earlier);
-    if (moved.pages_read + moved.pages_programmed + moved.blocks_erased == 0) break;
-  }
-  return latest;
 }
 
 Result<> Mount::unmount() {

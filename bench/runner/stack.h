@@ -23,6 +23,9 @@ Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
 // Gives each stack of barefs these mount options, and the bound those of them that concern FUSE.
 Result<> add_mount_options(const std::vector<std::string>& options, std::vector<Stack>& stacks);
 
+// Gives each stack of barefs these options of mkfs.barefs.
+Result<> add_mkfs_options(const std::vector<std::string>& options, std::vector<Stack>& stacks);
+
 // One image, and the place where it gets mounted.
 struct Rig {
   static Result<Rig> in(const std::string& empty_directory, const std::string& program,
@@ -55,10 +58,6 @@ class Mount {
 
   // The counters run from the mount, or for the machine from its boot.
   Result<Usage> usage() const;
-
-  // The same, once the flash has fallen still: mounting and starting up may leave work behind. It
-  // waits ten seconds at most.
-  Result<Usage> usage_at_rest(const Heartbeat& heartbeat) const;
 
   Result<> unmount();
 

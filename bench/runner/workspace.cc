@@ -136,7 +136,8 @@ Result<uint64_t> probe_usable_bytes(const Rig& rig, const Stack& stack) {
 
 }  // namespace
 
-std::vector<Batch> batches_of(const std::vector<Case>& cases) {
+std::vector<Batch> batches_of(const Experiment& experiment) {
+  const std::vector<Case>& cases = experiment.cases;
   std::vector<Batch> batches;
   for (size_t i = 0; i < cases.size(); ++i) {
     const Workload& workload = cases[i].workload;
@@ -146,7 +147,9 @@ std::vector<Batch> batches_of(const std::vector<Case>& cases) {
     auto at = std::ranges::find_if(batches, same_data);
     while (at != batches.end() && same_data(*at) && at->state != cases[i].state) ++at;
     if (at == batches.end() || !same_data(*at)) {
-      at = batches.insert(at, {.dataset = &workload.dataset, .state = cases[i].state});
+      at = batches.insert(at, {.dataset = &workload.dataset,
+                               .state = cases[i].state,
+                               .fill_percent = experiment.fill_percent});
     }
     at->cases.push_back(i);
     at->growth_bytes = std::max(at->growth_bytes, workload.growth_bytes);
@@ -155,18 +158,19 @@ std::vector<Batch> batches_of(const std::vector<Case>& cases) {
 }
 
 Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t usable_bytes) {
-  constexpr uint64_t kFullPercent = 95;  // Each file system keeps some for its own records.
   const bool aged = batch.state == State::aged;
-  const uint64_t room = usable_bytes / 100 * (aged ? kAgedPercent : kFullPercent);
+  const uint64_t room = usable_bytes / 100 * (aged ? batch.fill_percent : kFullPercent);
   if (dataset_bytes > room) {
-    return fail(ENOSPC, "the data ({}) takes about {}, but {} volume has room for {}; raise --size",
+    return fail(ENOSPC,
+                "the data ({}) takes about {}, but {} volume has room for {}; raise --size{}",
                 batch.dataset->name, format_size(dataset_bytes), aged ? "an aged" : "the",
-                format_size(room));
+                format_size(room), aged ? " or --fill" : "");
   }
   const uint64_t left = usable_bytes / 100 * kFullPercent - (aged ? room : dataset_bytes);
   if (batch.growth_bytes <= left) return {};
-  return fail(ENOSPC, "a workload adds about {} to {}, but only {} are left; raise --size",
-              format_size(batch.growth_bytes), batch.dataset->name, format_size(left));
+  return fail(ENOSPC, "a workload adds about {} to {}, but only {} are left; raise --size{}",
+              format_size(batch.growth_bytes), batch.dataset->name, format_size(left),
+              aged ? ", or lower --fill" : "");
 }
 
 Result<> check_bound_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t other_bytes) {
@@ -191,7 +195,7 @@ Result<TemporaryDirectory> scratch_for_image(const Experiment& experiment, uint6
 Result<uint64_t> usable_bytes_in(const Experiment& experiment) {
   TRY_ASSIGN(const TemporaryDirectory scratch, scratch_for_image(experiment, 0));
   TRY_ASSIGN(const Rig rig, Rig::in(scratch.path(), experiment.program, experiment.flash));
-  return probe_usable_bytes(rig, Stack{.name = kBarefs});
+  return probe_usable_bytes(rig, experiment.reference_stack());
 }
 
 std::string disk_scratch_directory(const Experiment& experiment) {
@@ -229,7 +233,7 @@ Result<Workspace> Workspace::open(const Experiment& experiment, const std::vecto
     }
   }
 
-  TRY_ASSIGN(space.usable_bytes, probe_usable_bytes(space.rig, Stack{.name = kBarefs}));
+  TRY_ASSIGN(space.usable_bytes, probe_usable_bytes(space.rig, experiment.reference_stack()));
   for (const Batch& batch : batches) {
     TRY(check_batch_fits(batch, batch.dataset->estimated_bytes, space.usable_bytes));
   }
@@ -246,7 +250,8 @@ std::string Workspace::dataset_path(const Dataset& dataset) const {
 
 std::string Workspace::image_path(const Batch& batch, const Stack& stack, uint32_t repeat) const {
   const std::string identity =
-      fmt::format("{}\n{}\n{}", profile_toml, batch.dataset->recipe, stack.description);
+      fmt::format("{}\n{}\n{}\n{}", profile_toml, batch.dataset->recipe, stack.description,
+                  batch.state == State::aged ? usable_bytes / 100 * batch.fill_percent : 0);
   return fmt::format("{}/{}-{}-{}-{:016x}.img", cache, stack.name, name_of(batch.state), repeat + 1,
                      checksum_of(bytes_of(identity)));
 }

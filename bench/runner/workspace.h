@@ -18,10 +18,11 @@ struct Batch {
   State state = State::fresh;
   std::vector<size_t> cases;  // Positions in Experiment::cases.
   uint64_t growth_bytes = 0;  // The most that one of them adds.
+  uint32_t fill_percent = 0;  // If it is aged.
 };
 
-// Those of one dataset are neighbours. They point into `cases`.
-std::vector<Batch> batches_of(const std::vector<Case>& cases);
+// Those of one dataset are neighbours. They point into the experiment's cases.
+std::vector<Batch> batches_of(const Experiment& experiment);
 
 // Whether a batch fits a volume, if its dataset has this size.
 Result<> check_batch_fits(const Batch& batch, uint64_t dataset_bytes, uint64_t usable_bytes);

@@ -7,7 +7,7 @@
 #include "base/random.h"
 #include "base/try.h"
 #include "bench/metrics.h"
-#include "bench/targets/scattered_zipf.h"
+#include "bench/playback/scattered_zipf.h"
 #include "bench/targets/simulated_volume.h"
 
 namespace barefs::bench {

@@ -4,14 +4,14 @@
 
 #include "base/random.h"
 #include "base/try.h"
-#include "mkfs/format.h"
 
 namespace barefs::bench {
 namespace {
 
 constexpr uint64_t kLargestRequestBytes = 128 * kKiB;
 
-// Its period is the smallest page, so that every page of it is the same on any flash.
+}  // namespace
+
 Bytes repeating_noise() {
   Bytes noise(kLargestRequestBytes);
   for (size_t at = 0; at < noise.size(); at += Geometry::kMinPageBytes) {
@@ -20,12 +20,13 @@ Bytes repeating_noise() {
   return noise;
 }
 
-}  // namespace
+emu::MemoryStore store_for_filler(const emu::Profile& profile, const Bytes& noise) {
+  return emu::MemoryStore(
+      profile, emu::filler_rule({noise.begin(), noise.begin() + profile.geometry.page_bytes}));
+}
 
 SimulatedVolume::SimulatedVolume(const emu::Profile& profile)
-    : filler_(repeating_noise()),
-      store_(profile,
-             emu::filler_rule({filler_.begin(), filler_.begin() + profile.geometry.page_bytes})) {}
+    : filler_(repeating_noise()), store_(store_for_filler(profile, filler_)) {}
 
 void SimulatedVolume::power_on(bool timed_flash) {
   power_off();
@@ -40,9 +41,9 @@ void SimulatedVolume::power_off() {
   loop_.reset();
 }
 
-Result<> SimulatedVolume::format(fs::Provision provision) {
+Result<> SimulatedVolume::format(const mkfs::FormatOptions& options) {
   power_on(false);
-  TRY(loop_->run(mkfs::format(*loop_, emulator_->device(), {.provision = provision})));
+  TRY(loop_->run(mkfs::format(*loop_, emulator_->device(), options)));
   power_off();
   return {};
 }

@@ -11,15 +11,22 @@
 #include "device-emu/emulator.h"
 #include "device-emu/store/memory_store.h"
 #include "fs/volume/volume.h"
+#include "mkfs/format.h"
 
 namespace barefs::bench {
+
+// 128 KiB, whose period is the smallest page, so that every page of it is the same on any flash.
+Bytes repeating_noise();
+
+// It keeps no bytes for pages of that noise.
+emu::MemoryStore store_for_filler(const emu::Profile& profile, const Bytes& noise);
 
 class SimulatedVolume {
  public:
   explicit SimulatedVolume(const emu::Profile& profile);
 
   // Leaves it unmounted.
-  Result<> format(fs::Provision provision = {});
+  Result<> format(const mkfs::FormatOptions& options = {});
 
   // Each mount has a new loop and a new emulator, as after a reboot.
   Result<> mount(bool timed_flash, fs::MountOptions options = {});

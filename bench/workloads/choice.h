@@ -28,8 +28,12 @@ struct WorkloadChoice {
   bool quick = false;               // Fewer workloads, on less data.
   uint64_t raw_flash_bytes = 0;     // Small flash gets smaller files.
 
-  // The most that a workload's data may take. It is set only for those that size their data by it.
-  uint64_t room_bytes = 0;
+  std::optional<uint32_t> clients;  // For every workload, unless it has its own number.
+
+  // These three are set only for workloads that size their data by them.
+  uint64_t usable_bytes = 0;      // Of barefs's volume.
+  uint64_t room_bytes = 0;        // The share of that which ageing fills.
+  uint64_t least_room_bytes = 0;  // At any point of the sweep.
 };
 
 }  // namespace barefs::bench

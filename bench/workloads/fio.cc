@@ -189,7 +189,14 @@ Result<> check_fio_installed() {
 std::vector<Workload> stock_fio_workloads(const WorkloadChoice& choice) {
   const uint64_t file_bytes = data_file_bytes(choice);
   std::vector<Workload> workloads;
-  for (const StockJob& job : kStockJobs) {
+  for (StockJob job : kStockJobs) {
+    std::string options = job.options;
+    if (choice.clients && job.writer_beside == nullptr) {
+      job.clients = *choice.clients;
+      options =
+          fmt::format("{} numjobs={}", options.substr(0, options.find(" numjobs=")), job.clients);
+      job.options = options.c_str();
+    }
     std::string text = job_section(job.name, kDataFileName, file_bytes, job.options);
     std::string description = fmt::format("{}, in an incompressible file of {} ({})",
                                           job.description, format_size(file_bytes), job.options);

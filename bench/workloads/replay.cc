@@ -2,15 +2,11 @@
 
 #include <filesystem>
 
-#include "base/random.h"
-#include "bench/host_files.h"
 #include "bench/metrics.h"
-#include "bench/playback/file_player.h"
+#include "bench/workloads/one_file.h"
 
 namespace barefs::bench {
 namespace {
-
-constexpr const char* kReplayFileName = "/device";
 
 std::string counted(uint64_t count, const char* thing, const char* ending = "s") {
   return fmt::format("{} {}{}", count, thing, count == 1 ? "" : ending);
@@ -38,7 +34,7 @@ uint64_t Replay::file_bytes() const {
 uint64_t Replay::measured_passes() const {
   // A measurement that writes less than this sees too few blocks cleaned to tell a trend from
   // chance. The number of passes follows from the trace alone, so all stacks do the same work.
-  const uint64_t least_bytes = room_bytes / 4;
+  const uint64_t least_bytes = usable_bytes / 5;
   const uint64_t pass_bytes =
       std::max(trace->counts.bytes_written, trace->counts.writes * AddressPacker::kBlockBytes);
   if (!until_steady || pass_bytes == 0) return passes;
@@ -74,29 +70,16 @@ Playback Replay::playback() const {
 
 Workload replay_workload(const Replay& replay) {
   constexpr double kGuessedRequestsPerSecond = 5000;
-  const uint64_t bytes = replay.file_bytes();
   const double pass_seconds =
       replay.speed > 0 ? seconds_of(replay.trace->duration) / replay.speed
                        : static_cast<double>(replay.trace->spooled) / kGuessedRequestsPerSecond;
-  const auto build = [bytes](const std::string& directory, const Heartbeat& heartbeat) {
-    return write_random_file(directory + kReplayFileName, bytes, heartbeat);
-  };
-  const auto run = [replay](const Trial& trial) {
-    Random seeds(trial.seed);
-    return trial.measure([&] {
-      return play_on_file(trial.directory + kReplayFileName, replay.playback(), seeds.next(),
-                          trial.heartbeat);
-    });
-  };
-  return {.label = replay.label(),
-          .dataset = {.name = "the trace's file",
-                      .recipe = fmt::format("replay {}", bytes),
-                      .estimated_bytes = bytes,
-                      .build = build},
-          .guessed_seconds = std::min(pass_seconds * static_cast<double>(replay.measured_passes()),
-                                      seconds_of(replay.time_limit.value_or(Nanos::max()))),
-          .run = run,
-          .until_steady = replay.until_steady};
+  Workload workload =
+      workload_on_one_file(replay.label(), replay.file_bytes(),
+                           [replay](uint64_t /*seed*/) { return replay.playback(); });
+  workload.guessed_seconds = std::min(pass_seconds * static_cast<double>(replay.measured_passes()),
+                                      seconds_of(replay.time_limit.value_or(Nanos::max())));
+  workload.until_steady = replay.until_steady;
+  return workload;
 }
 
 }  // namespace barefs::bench

@@ -29,7 +29,8 @@ struct Replay {
   uint64_t passes = 1;
   bool until_steady = false;
   std::optional<Nanos> time_limit;
-  uint64_t room_bytes = 0;  // The most that the file may take.
+  uint64_t room_bytes = 0;    // The most that the file may take.
+  uint64_t usable_bytes = 0;  // Of the volume.
 };
 
 // Its format, and the counts of its requests and bytes.

@@ -18,7 +18,7 @@ Result<int> run_suites(BenchOptions options) {
     TRY_ASSIGN(options.workloads.names, comma_list("--workloads", *options.names));
   }
   if (options.clients) {
-    TRY_ASSIGN(options.workloads.ycsb_clients, client_counts("--clients", *options.clients));
+    TRY_ASSIGN(options.workloads.ycsb_clients, client_counts(*options.clients));
   }
   return run_comparison(options, bench::choose_workloads);
 }
@@ -107,7 +107,8 @@ void add_bench_command(Command& root) {
   Command& bench = root.add("bench", "Compare barefs with a kernel file system on a page FTL",
                             "barefs bench all --quick");
   bench.explain(
-      "Each command prints a table, and writes results.json and report.html. The baseline needs "
+      "Each command prints a table, and writes results.json, results.csv and report.html. The "
+      "baseline needs "
       "root; '--stacks barefs' does not. ycsb needs MariaDB's server or MySQL's, "
       "and fio needs fio.");
   add_comparison(bench, "ycsb", {"ycsb"},
@@ -122,6 +123,7 @@ void add_bench_command(Command& root) {
                  "barefs bench all --quick");
   add_bench_run_command(bench);
   add_bench_replay_command(bench);
+  add_bench_overwrite_command(bench);
   add_targets(bench);
   add_array(bench);
   add_ideal_mount_command(bench);

@@ -19,20 +19,28 @@ Result<std::vector<std::string>> comma_list(const char* flag, const std::string&
   return items;
 }
 
-Result<std::vector<uint32_t>> client_counts(const char* flag, const std::string& text) {
-  TRY_ASSIGN(const auto items, comma_list(flag, text));
+Result<std::vector<uint32_t>> client_counts(const std::string& text) {
+  TRY_ASSIGN(const auto items, comma_list("--clients", text));
   std::vector<uint32_t> counts;
   for (const std::string& item : items) {
     uint32_t count = 0;
     const char* end = item.data() + item.size();
     if (std::from_chars(item.data(), end, count).ptr != end || count < 1 ||
         count > bench::kMaxYcsbClients) {
-      return fail(EINVAL, "{}: \"{}\" is not a number from 1 to {}", flag, item,
+      return fail(EINVAL, "--clients: \"{}\" is not a number from 1 to {}", item,
                   bench::kMaxYcsbClients);
     }
     counts.push_back(count);
   }
   return counts;
+}
+
+Result<std::optional<uint32_t>> one_client_count(const BenchOptions& options) {
+  if (!options.clients) return std::optional<uint32_t>();
+  TRY_ASSIGN(const auto counts, client_counts(*options.clients));
+  if (counts.size() == 1) return std::optional(counts.front());
+  return fail(EINVAL, "--clients takes one number here; for several, use --vary clients={}",
+              *options.clients);
 }
 
 Result<std::vector<bench::State>> chosen_states(const BenchOptions& options, const char* usual) {

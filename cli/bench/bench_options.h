@@ -22,7 +22,11 @@ struct BenchOptions {
   std::optional<std::string> states;
   std::optional<std::string> clients;
   std::optional<std::string> parts;
+  std::optional<std::string> fill;
+  std::vector<std::string> variations;
   std::vector<std::string> mount_options;
+  std::vector<std::string> mkfs_options;
+  bool is_virtual = false;
   std::optional<uint64_t> repeats;
   std::optional<uint64_t> seconds;
   std::optional<uint64_t> warm_up;
@@ -32,12 +36,16 @@ struct BenchOptions {
   // These are the command's own, and no flags.
   bool has_fixed_work = false;  // So --quick sets no time limit.
   bool needs_room = false;      // Its workloads need WorkloadChoice::room_bytes.
+  const char* usual_states = "fresh,aged";
 };
 
 // In lower case, without spaces.
 Result<std::vector<std::string>> comma_list(const char* flag, const std::string& text);
 
-Result<std::vector<uint32_t>> client_counts(const char* flag, const std::string& text);
+Result<std::vector<uint32_t>> client_counts(const std::string& text);
+
+// For a command whose --clients is no list.
+Result<std::optional<uint32_t>> one_client_count(const BenchOptions& options);
 
 // `usual` is the list that holds without --states.
 Result<std::vector<bench::State>> chosen_states(const BenchOptions& options, const char* usual);

@@ -22,8 +22,6 @@ struct ReplayOptions {
 Result<bench::Replay> checked_replay(const ReplayOptions& options) {
   // These only keep out what cannot have been meant, and what would overflow a count.
   constexpr uint64_t kMostPasses = 1'000'000;
-  // At the trace's pace, a request should not wait for a client where a drive would take it.
-  constexpr uint32_t kClientsWhenPaced = 32;
   bench::Replay replay = options.replay;
   if (!std::isfinite(replay.speed) || replay.speed < 0) {
     return fail(EINVAL, "--speed is {}; give a multiple of the trace's pace, or 0 for flat out",
@@ -31,12 +29,6 @@ Result<bench::Replay> checked_replay(const ReplayOptions& options) {
   }
   if (replay.passes < 1 || replay.passes > kMostPasses) {
     return fail(EINVAL, "--passes is {}, but must be from 1 to {}", replay.passes, kMostPasses);
-  }
-  replay.clients = replay.speed > 0 ? kClientsWhenPaced : 1;
-  if (options.common.clients) {
-    TRY_ASSIGN(const auto counts, client_counts("--clients", *options.common.clients));
-    if (counts.size() > 1) return fail(EINVAL, "--clients takes one number here");
-    replay.clients = counts.front();
   }
   TRY_ASSIGN(const BenchSetup setup, bench_setup(options.common));
   ProgressLine line("reading the trace");
@@ -53,7 +45,10 @@ Result<bench::Replay> checked_replay(const ReplayOptions& options) {
   return replay;
 }
 
-Result<int> run_replay(const ReplayOptions& options) {
+Result<int> run_replay(ReplayOptions options) {
+  // At the trace's pace, a request should not wait for a client where a drive would take it.
+  constexpr uint32_t kClientsWhenPaced = 32;
+  TRY_ASSIGN(options.common.workloads.clients, one_client_count(options.common));
   TRY_ASSIGN(bench::Replay replay, checked_replay(options));
   if (options.only_describes) {
     print_line(stdout, "{} It touches {}.", bench::describe_trace(*replay.trace),
@@ -62,7 +57,9 @@ Result<int> run_replay(const ReplayOptions& options) {
   }
   return run_comparison(options.common, [&replay](const bench::WorkloadChoice& choice) {
     replay.time_limit = choice.time_limit;
-    replay.room_bytes = choice.room_bytes;
+    replay.clients = choice.clients.value_or(replay.speed > 0 ? kClientsWhenPaced : 1);
+    replay.room_bytes = choice.least_room_bytes;  // So that every point replays the same.
+    replay.usable_bytes = choice.usable_bytes;
     return std::vector{bench::replay_workload(replay)};
   });
 }
@@ -87,6 +84,7 @@ void add_bench_replay_command(Command& bench) {
       .option("--passes", "N", &replay.passes, "How often a run plays the trace (default 1)")
       .flag("--until-steady", replay.until_steady,
             "Repeat each run until the flash's traffic is steady, and report the last");
+  add_virtual_flag(command, options->common);
   add_run_flags(command, options->common);
   add_time_limit_flag(command, options->common);
   add_comparison_flags(command, options->common).runs([options] { return run_replay(*options); });

@@ -63,6 +63,7 @@ StatReport FtlStack::report(const ftl::DiskStats& stats) const {
                       {"ftl", "bytes_discarded", stats.bytes_discarded},
                       {"ftl", "bytes_moved", stats.bytes_moved},
                       {"ftl", "flushes", stats.flushes},
+                      {"ftl", "closed_blocks", stats.closed_blocks},
                       {"ftl", "held_back_blocks", stats.held_back_blocks}}};
 }
 

@@ -10,7 +10,7 @@
 #include <map>
 
 #include "base/random.h"
-#include "bench/targets/scattered_zipf.h"
+#include "bench/playback/scattered_zipf.h"
 #include "bench/targets/simulated_volume.h"
 #include "tests/support/results.h"
 

@@ -16,6 +16,7 @@
 #include "fs/data/write_throttle.h"
 #include "fs/format/inode.h"
 #include "fs/log/batch.h"
+#include "fs/policy/lifetimes.h"
 #include "fs/store/store.h"
 
 namespace barefs::fs {
@@ -49,6 +50,9 @@ struct BufferedFile {
   AtomicGroups groups;         // Among the waiting units.
   UnitRange maybe_unlogged;    // No unit outside it lacks a version in the sync log.
   uint64_t fresh_units = 0;
+
+  // Where the data goes, if its writer has said how long it will live. Otherwise that is guessed.
+  std::optional<Stream> hinted_stream;
 
   // What the writes have made of the inode.
   uint64_t size = 0;

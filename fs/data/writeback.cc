@@ -151,6 +151,7 @@ uint64_t Writeback::submit(BufferedFile& file, uint64_t from, uint64_t longest_r
 Stream Writeback::stream_for(const BufferedFile& file, uint64_t unit) {
   // During a recovery no cleaner runs, and the reserve may have room for only one parity group.
   if (!background_ && topology_.groups.has_parity()) return Stream::cold;
+  if (file.hinted_stream) return *file.hinted_stream;
   return file.units.at(unit).fresh ? Stream::fresh : lifetimes_.stream_for_overwrite(file.id, unit);
 }
 
@@ -219,7 +220,7 @@ Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stre
   if (!written) outcome = fail(written.error());
   if (outcome) {
     outcome = co_await commit_units(store_, buffer_, *file, copies, written->extents, kind);
-    if (outcome && !twin && stream != Stream::fresh)
+    if (outcome && !twin && stream != Stream::fresh && !file->hinted_stream)
       deduplicator_.remember(file->id, copies, written->extents);
   } else {
     buffer_.arrived(*file, copies, false);

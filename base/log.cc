@@ -7,10 +7,11 @@
 namespace barefs {
 namespace {
 
+// It is never destroyed, since a program may close a volume from a static object's destructor.
 LogSink& current_sink() {
-  static LogSink sink = [](Severity /*severity*/, std::string_view line) {
+  static LogSink& sink = *new LogSink([](Severity /*severity*/, std::string_view line) {
     std::fputs(fmt::format("barefs: {}\n", line).c_str(), stderr);  // fmt::print() would throw.
-  };
+  });
   return sink;
 }
 

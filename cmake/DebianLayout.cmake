@@ -21,7 +21,14 @@ file(REMOVE "${programs}/doc/barefs/LICENSE")
 file(CREATE_LINK copyright "${programs}/doc/barefs/LICENSE" SYMBOLIC)  # The README links to it.
 set(ENV{LC_ALL} C)
 string(TIMESTAMP date "%a, %d %b %Y %H:%M:%S +0000" UTC)
-foreach(doc "${programs}/doc/barefs" "${libraries}/doc/libbarefs-dev")
+set(docs "${programs}/doc/barefs" "${libraries}/doc/libbarefs-dev")
+if(EXISTS "${CPACK_TEMPORARY_DIRECTORY}/rocksdb")
+  set(plugin_doc "${CPACK_TEMPORARY_DIRECTORY}/rocksdb/usr/share/doc/barefs-rocksdb")
+  set(CMAKE_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS ${CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS})
+  file(INSTALL DESTINATION "${plugin_doc}" TYPE DIRECTORY FILES "")
+  list(APPEND docs "${plugin_doc}")
+endif()
+foreach(doc ${docs})
   file(WRITE "${doc}/copyright" "${licence}\n${credits}")
   file(WRITE "${doc}/changelog"
        "barefs (${CPACK_PACKAGE_VERSION}) stable; urgency=medium\n\n"

@@ -29,7 +29,8 @@ set(public_headers
     rawflash/geometry.h
     rawflash/flash_device.h
     rawflash/flash_session.h
-    device-emu/emulated_session.h)
+    device-emu/emulated_session.h
+    api/volume.h)
 set(BAREFS_PUBLIC_INCLUDES ${PROJECT_BINARY_DIR}/include)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${public_headers})
 foreach(header ${public_headers})
@@ -47,7 +48,8 @@ foreach(header ${public_headers})
           DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/barefs)
 endforeach()
 
-foreach(name base rawflash emu)
+# barefs::device, barefs::fs and barefs::mkfs have no headers. They are there for barefs::volume.
+foreach(name base rawflash emu device fs mkfs volume)
   set_target_properties(barefs_${name} PROPERTIES EXPORT_NAME ${name})
   install(TARGETS barefs_${name} EXPORT barefsTargets
           INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
@@ -58,4 +60,20 @@ write_basic_package_version_file(barefsConfigVersion.cmake COMPATIBILITY SameMaj
 install(EXPORT barefsTargets NAMESPACE barefs:: DESTINATION ${package_folder})
 install(FILES cmake/barefsConfig.cmake ${PROJECT_BINARY_DIR}/barefsConfigVersion.cmake
         DESTINATION ${package_folder})
+
+set(pkgconfig_folder ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+file(RELATIVE_PATH BAREFS_PKGCONFIG_TO_INCLUDES
+     ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(cmake/barefs.pc.in barefs.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/barefs.pc DESTINATION ${pkgconfig_folder})
 install(DIRECTORY examples TYPE DOC)
+
+if(TARGET barefs_rocksdb)
+  install(TARGETS barefs_rocksdb DESTINATION ${CMAKE_INSTALL_LIBDIR}/barefs COMPONENT rocksdb)
+  add_dependencies(barefs barefs_rocksdb)
+endif()
+
+# Building the program builds all that is installed with it.
+if(NOT BAREFS_SANITIZE)
+  add_dependencies(barefs barefs_volume)
+endif()

@@ -1,4 +1,5 @@
-# `cpack` makes two Debian packages: barefs, and libbarefs-dev for those who write flash clients.
+# `cpack` makes the Debian packages: barefs; libbarefs-dev, for programs that use its libraries; and
+# barefs-rocksdb, if the plugin is built.
 
 set(BAREFS_MAINTAINER "The barefs authors <maintainers@barefs.invalid>"
     CACHE STRING "Whom the Debian packages name as their maintainer")
@@ -31,11 +32,20 @@ the emulator, and with benchmarks against ext4 on a flash translation layer.")
 set(CPACK_DEBIAN_LIBRARIES_PACKAGE_NAME libbarefs-dev)
 set(CPACK_DEBIAN_LIBRARIES_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_LIBRARIES_PACKAGE_DEPENDS
-    "libblkid-dev, libexpected-dev, libfmt-dev, libtomlplusplus-dev, libxxhash-dev, libzstd-dev, pkgconf")
+    "libabsl-dev, libblkid-dev, libexpected-dev, libfmt-dev, libisal-dev, libtomlplusplus-dev, libxxhash-dev, libzstd-dev, pkgconf")
 set(CPACK_DEBIAN_LIBRARIES_PACKAGE_SUGGESTS "barefs, cmake")
 set(CPACK_DEBIAN_LIBRARIES_DESCRIPTION
-"The raw flash interface of barefs, its drivers and its flash emulator, as
-static C++ libraries with headers and a CMake package. They are for programs
-that use flash directly.")
+"The file system of barefs, its raw flash interface, its drivers and its flash
+emulator, as static C++ libraries with headers, a CMake package and a
+pkg-config file. They are for programs that use a volume without mounting it,
+or that use flash directly.")
+
+set(CPACK_DEBIAN_ROCKSDB_PACKAGE_NAME barefs-rocksdb)
+set(CPACK_DEBIAN_ROCKSDB_PACKAGE_SECTION database)
+set(CPACK_DEBIAN_ROCKSDB_PACKAGE_RECOMMENDS barefs)
+set(CPACK_DEBIAN_ROCKSDB_PACKAGE_SUGGESTS rocksdb-tools)
+set(CPACK_DEBIAN_ROCKSDB_DESCRIPTION
+"A plugin with which RocksDB keeps its files in a barefs volume on raw flash,
+with no mount in between, and tells barefs how long each file will live.")
 
 include(CPack)

@@ -1,7 +1,10 @@
-# Never built here: this shows the example to clang-tidy.
-add_executable(flash_client EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/examples/flash_client.cc)
-target_include_directories(flash_client PRIVATE ${BAREFS_PUBLIC_INCLUDES})
-target_link_libraries(flash_client PRIVATE barefs::emu)
+# Never built here: this shows the clients of the installed tree to clang-tidy.
+foreach(source examples/flash_client.cc examples/boot_counter.cc tests/install/volume_model.cc)
+  cmake_path(GET source STEM name)
+  add_executable(${name} EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/${source})
+  target_include_directories(${name} PRIVATE ${BAREFS_PUBLIC_INCLUDES})
+  target_link_libraries(${name} PRIVATE barefs::emu barefs::volume)
+endforeach()
 
 # A client could not link sanitized libraries, and nobody would package them.
 if(NOT BAREFS_SANITIZE)

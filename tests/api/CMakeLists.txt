@@ -1,0 +1,1 @@
+barefs_tests(api barefs::volume barefs::emu)

@@ -21,6 +21,10 @@ Command all_commands() {
   add_mount_command(root);
   add_umount_command(root);
   add_fsck_command(root);
+  add_rescue_commands(root);
+#ifdef BAREFS_MINIMAL
+  add_emu_dump_commands(root.add("emu", "Convert emulated flash", "barefs emu export a.img a.raw"));
+#else
   add_stat_command(root);
   add_top_command(root);
   add_health_command(root);
@@ -31,6 +35,7 @@ Command all_commands() {
   add_emu_command(root);
   add_ftl_command(root);
   add_bench_command(root);
+#endif
   return root;
 }
 

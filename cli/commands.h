@@ -15,6 +15,7 @@ void add_mkfs_command(Command& root);
 void add_mount_command(Command& root);
 void add_umount_command(Command& root);
 void add_fsck_command(Command& root);
+void add_rescue_commands(Command& root);
 void add_label_command(Command& root);
 void add_scrub_command(Command& root);
 void add_board_commands(Command& root);
@@ -27,6 +28,7 @@ void add_top_command(Command& root);
 
 // In emu/.
 void add_emu_command(Command& root);
+void add_emu_dump_commands(Command& emu);
 void add_emu_fault_command(Command& emu);
 void add_emu_bench_commands(Command& emu);
 void add_emu_serve_command(Command& emu);

@@ -98,7 +98,8 @@ class Filler {
       CO_TRY_ASSIGN(const std::optional<fs::ByteRange> data, source.next_data(offset));
       if (!data) break;
       for (offset = data->first; offset < data->end;) {
-        const ByteSpan part = ByteSpan(buffer_).first(std::min(buffer_.size(), data->end - offset));
+        const ByteSpan part =
+            ByteSpan(buffer_).first(std::min<uint64_t>(buffer_.size(), data->end - offset));
         CO_TRY(source.read(offset, part));
         CO_TRY_ASSIGN(const size_t written,
                       about(source, co_await volume_.data().write(id, offset, part)));

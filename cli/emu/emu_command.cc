@@ -100,6 +100,7 @@ void add_emu_command(Command& root) {
       .argument("N", &arguments->count, "How many")
       .runs([arguments] { return run_emu_add_boards(*arguments); });
 
+  add_emu_dump_commands(emu);
   add_emu_fault_command(emu);
 
   emu.add("trace", "Record what the buses and chips under a mount do, for Perfetto",

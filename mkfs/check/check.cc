@@ -165,6 +165,10 @@ Task<Result<CheckReport>> check_once(EventLoop& loop, FlashDevice& device,
 
 }  // namespace
 
+Task<Result<std::unique_ptr<Draft>>> draft_repair(FlashQueue& flash, Findings& findings) {
+  return inspect(flash, findings);
+}
+
 std::string CheckReport::describe() const {
   std::string text;
   for (const Finding& finding : findings) text += finding.describe() + "\n";

@@ -6,6 +6,9 @@
 
 namespace barefs::mkfs {
 
+// Runs all the steps below, and writes nothing. The draft is the volume as a repair would leave it.
+Task<Result<std::unique_ptr<Draft>>> draft_repair(FlashQueue& flash, Findings& findings);
+
 // The changes that follow a gap in the journal are applied, as far as they make sense.
 Task<Result<>> replay_past_gap(Draft& draft);
 

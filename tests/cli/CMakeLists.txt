@@ -3,3 +3,4 @@ set_source_files_properties(manual_test.cc PROPERTIES
                             COMPILE_DEFINITIONS BAREFS_SOURCE="${PROJECT_SOURCE_DIR}")
 
 barefs_isolated_test(cli terminal)
+barefs_isolated_test(cli rescue)

@@ -55,7 +55,7 @@ class Sample {
     if (!ids.contains(path)) make(path, {.mode = S_IFREG | 0644});
     rig.write(ids[path], offset, bytes);
     Bytes& contents = files[path];
-    contents.resize(std::max(contents.size(), offset + bytes.size()));
+    contents.resize(std::max<uint64_t>(contents.size(), offset + bytes.size()));
     copy_bytes(bytes, ByteSpan(contents).subspan(offset));
   }
 };

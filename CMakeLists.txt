@@ -3,6 +3,8 @@ project(barefs VERSION 1.0.0 LANGUAGES CXX
         DESCRIPTION "A log-structured file system for bare NAND flash")
 
 option(BAREFS_BUILD_TESTS "Build the tests" ON)
+option(BAREFS_MINIMAL "Build only what makes, mounts, checks and reads a volume" OFF)
+option(BAREFS_ROCKSDB "Build the plugin for RocksDB, if that is installed" ON)
 option(BAREFS_WERROR "Treat warnings as errors" ON)
 set(BAREFS_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
 
@@ -26,6 +28,15 @@ find_package(nlohmann_json REQUIRED)
 find_package(tl-expected REQUIRED)
 pkg_check_modules(fuse3 REQUIRED IMPORTED_TARGET fuse3>=3.14)
 
+if(BAREFS_MINIMAL)
+  # barefs uses only a part of these two, and the linker drops the rest from a static library.
+  block()
+    set(CMAKE_FIND_LIBRARY_SUFFIXES .a .so)
+    pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET GLOBAL libxxhash)
+    pkg_check_modules(zstd REQUIRED IMPORTED_TARGET GLOBAL libzstd)
+  endblock()
+endif()
+
 # Each folder is one target, and may use only those above it.
 add_subdirectory(base)
 add_subdirectory(rawflash)
@@ -36,7 +47,10 @@ add_subdirectory(mkfs)
 add_subdirectory(ftl)
 add_subdirectory(fuse)
 add_subdirectory(daemon)
-add_subdirectory(bench)
+add_subdirectory(api)
+if(NOT BAREFS_MINIMAL)
+  add_subdirectory(bench)
+endif()
 add_subdirectory(cli)
 
 include(cmake/Install.cmake)

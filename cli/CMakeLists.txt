@@ -1,24 +1,33 @@
 find_package(absl REQUIRED)
 find_package(CLI11 REQUIRED)
-pkg_check_modules(ncurses REQUIRED IMPORTED_TARGET GLOBAL ncursesw)
 
-barefs_library(cli)
+if(BAREFS_MINIMAL)
+  barefs_library(cli WITHOUT
+    "cli/(bench|ftl|status|top)/[^/]*$"
+    "cli/emu/emu_(bench|command|fault|serve).cc$"
+    "cli/volume/(board_commands|(label|scan|scrub)_command).cc$")
+  target_compile_definitions(barefs_cli PRIVATE BAREFS_MINIMAL)
+else()
+  barefs_library(cli)
+  target_link_libraries(barefs_cli PUBLIC barefs::bench)
+
+  # The macros of ncurses, such as OK and LINES, and the flags that it asks for, stay in one file.
+  pkg_check_modules(ncurses REQUIRED IMPORTED_TARGET GLOBAL ncursesw)
+  target_link_libraries(barefs_cli PRIVATE $<LINK_ONLY:PkgConfig::ncurses>)
+  set_source_files_properties(top/terminal.cc PROPERTIES
+    COMPILE_OPTIONS "${ncurses_CFLAGS}" SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
 target_compile_definitions(barefs_cli PRIVATE BAREFS_VERSION="${PROJECT_VERSION}")
-target_link_libraries(barefs_cli PUBLIC barefs::bench barefs::daemon CLI11::CLI11
+target_link_libraries(barefs_cli PUBLIC barefs::daemon CLI11::CLI11
                                  PRIVATE absl::strings PkgConfig::uuid)
-
-# The macros of ncurses, such as OK and LINES, and the flags that it asks for, stay in one file.
-target_link_libraries(barefs_cli PRIVATE $<LINK_ONLY:PkgConfig::ncurses>)
-set_source_files_properties(top/terminal.cc PROPERTIES
-  COMPILE_OPTIONS "${ncurses_CFLAGS}" SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_executable(barefs main.cc)
 target_link_libraries(barefs PRIVATE barefs::cli)
 
 # A daemon allocates and frees buffers for every request on its one event loop, whose time limits
 # large transfers, and mimalloc takes less of that time than the C library's malloc. A sanitizer
-# brings its own allocator and operator new.
-if(NOT BAREFS_SANITIZE)
+# brings its own allocator and operator new, and a small system is better off without a second one.
+if(NOT BAREFS_SANITIZE AND NOT BAREFS_MINIMAL)
   find_package(mimalloc REQUIRED)
   target_link_libraries(barefs PRIVATE mimalloc)
   target_compile_definitions(barefs PRIVATE BAREFS_REPLACES_NEW)

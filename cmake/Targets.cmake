@@ -21,6 +21,18 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_UNITY_BUILD)
   # A batch includes its sources, so GCC takes them for headers that leak file-local types.
   add_compile_options(-Wno-subobject-linkage)
 endif()
+if(CMAKE_SIZEOF_VOID_P EQUAL 4)
+  add_compile_definitions(_FILE_OFFSET_BITS=64)
+  # Lengths are worked out in 64 bits from offsets, and become a size_t once a buffer bounds them.
+  # The last is a note about compilers before GCC 7.
+  add_compile_options(-Wno-conversion -Wno-sign-conversion -Wno-narrowing -Wno-sign-compare
+                      -Wno-psabi)
+endif()
+if(BAREFS_MINIMAL)
+  # The linker then leaves out the code, and the libraries, that no command uses.
+  add_compile_options(-ffunction-sections -fdata-sections)
+  add_link_options(LINKER:--gc-sections LINKER:--as-needed)
+endif()
 if(BAREFS_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -35,10 +47,13 @@ if(BAREFS_SANITIZE)
 endif()
 
 # Makes the static library barefs_<name>, also called barefs::<name>, from every source file below
-# the current folder.
+# the current folder. The words after WITHOUT are patterns for files to leave out.
 function(barefs_library name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" WITHOUT)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-  list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
+  foreach(pattern "/main\\.cc$" ${arg_WITHOUT})
+    list(FILTER sources EXCLUDE REGEX ${pattern})
+  endforeach()
   add_library(barefs_${name} STATIC ${sources})
   add_library(barefs::${name} ALIAS barefs_${name})
   target_include_directories(barefs_${name} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)

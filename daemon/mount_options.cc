@@ -2,7 +2,6 @@
 
 #include <absl/strings/ascii.h>
 #include <fmt/format.h>
-#include <libmount/libmount.h>
 #include <sys/mount.h>
 
 #include <algorithm>
@@ -14,6 +13,7 @@
 
 #include "base/log.h"
 #include "base/try.h"
+#include "daemon/syntax/mount_syntax.h"
 #include "rawflash/drivers/array/served_array.h"
 
 namespace barefs::daemon {
@@ -67,7 +67,7 @@ struct KernelOption {
   unsigned long clears;
 };
 
-// libmount knows the name of each of the kernel's flags, but not every flag suits these mounts.
+// Not every one of the kernel's flags suits these mounts.
 std::vector<KernelOption> kernel_options() {
   constexpr unsigned long kAtimeFlags = MS_NOATIME | MS_RELATIME | MS_STRICTATIME;
   constexpr unsigned long kUserFlags = MS_NOSUID | MS_NODEV;
@@ -77,12 +77,12 @@ std::vector<KernelOption> kernel_options() {
   std::vector<KernelOption> options;
   for (const char* name : {"user", "users", "owner", "group"})
     options.push_back({name, kUserFlags, 0});
-  for (const auto* row = ::mnt_get_builtin_optmap(MNT_LINUX_MAP); row->name != nullptr; ++row) {
-    const auto flag = static_cast<unsigned long>(row->id);
+  for (const FlagWord& word : mount_syntax::flag_words()) {
+    const unsigned long flag = word.flag;
     if ((flag & kAllowed) == 0) continue;
     // One way of keeping access times takes the place of the others.
-    const KernelOption on{row->name, flag, (flag & kAtimeFlags) != 0 ? kAtimeFlags : 0};
-    options.push_back((row->mask & MNT_INVERT) != 0 ? KernelOption{row->name, 0, flag} : on);
+    const KernelOption on{word.name, flag, (flag & kAtimeFlags) != 0 ? kAtimeFlags : 0};
+    options.push_back(word.clears ? KernelOption{word.name, 0, flag} : on);
   }
   return options;
 }

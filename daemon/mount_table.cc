@@ -1,44 +1,45 @@
 #include "daemon/mount_table.h"
 
-#include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
 #include <fcntl.h>
-#include <libmount/libmount.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <climits>
 #include <cstdio>
 #include <fstream>
-#include <memory>
 #include <sstream>
 
 #include "base/file_descriptor.h"
 #include "base/process.h"
 #include "base/try.h"
+#include "daemon/syntax/mount_syntax.h"
 
 namespace barefs::daemon {
 namespace {
 
-// libmount gives a null pointer for a field that is missing.
-std::string field_text(const char* field) { return field == nullptr ? "" : field; }
-
-unsigned long flags_in(const char* options) {
+// The table names only the flags that are set.
+unsigned long flags_in(const std::string& options) {
+  static const std::vector<FlagWord> kWords = mount_syntax::flag_words();
+  const std::vector<std::string> names = absl::StrSplit(options, ',');
   unsigned long flags = 0;
-  ::mnt_optstr_get_flags(options, &flags, ::mnt_get_builtin_optmap(MNT_LINUX_MAP));
+  for (const std::string& name : names) {
+    const auto word = std::ranges::find(kWords, name, &FlagWord::name);
+    if (word != kWords.end() && !word->clears) flags |= word->flag;
+  }
   return flags;
 }
 
-MountEntry entry_of(libmnt_fs* mount) {
-  const char* own_options = ::mnt_fs_get_fs_options(mount);
-  const unsigned long of_mount = flags_in(::mnt_fs_get_vfs_options(mount));
-  MountEntry entry{.device = ::mnt_fs_get_devno(mount),
-                   .directory = field_text(::mnt_fs_get_target(mount)),
-                   .type = field_text(::mnt_fs_get_fstype(mount)),
-                   .source = field_text(::mnt_fs_get_source(mount)),
-                   .flags = (of_mount & ~kReadOnlyFlag) | flags_in(own_options),
+MountEntry entry_of(const MountLine& line) {
+  const unsigned long of_mount = flags_in(line.mount_options);
+  MountEntry entry{.device = line.device,
+                   .directory = line.directory,
+                   .type = line.type,
+                   .source = line.source,
+                   .flags = (of_mount & ~kReadOnlyFlag) | flags_in(line.own_options),
                    .is_read_only_here = (of_mount & kReadOnlyFlag) != 0,
-                   .options = absl::StrSplit(field_text(own_options), ',')};
+                   .options = absl::StrSplit(line.own_options, ',')};
   // The table has no word for strictatime, which is the absence of the other two.
   if ((entry.flags & (MS_NOATIME | MS_RELATIME)) == 0) entry.flags |= MS_STRICTATIME;
   for (const std::string& option : entry.options) {
@@ -53,23 +54,10 @@ bool lies_under(const std::string& path, const std::string& directory) {
 
 }  // namespace
 
-// libmount has no cache here, so it resolves none of the table's paths.
 std::vector<MountEntry> parse_mount_table(std::string text) {
-  // To find what "/dev/root" stands for, libmount may read every block device, and one of them may
-  // be the baseline's disk. Under another spelling it leaves that name alone.
-  absl::StrReplaceAll({{" /dev/root ", " //dev/root "}}, &text);
-
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> stream(
-      ::fmemopen(text.data(), text.size(), "r"), std::fclose);
-  const std::unique_ptr<libmnt_table, void (*)(libmnt_table*)> table(::mnt_new_table(),
-                                                                     ::mnt_unref_table);
-  const std::unique_ptr<libmnt_iter, void (*)(libmnt_iter*)> place(::mnt_new_iter(MNT_ITER_FORWARD),
-                                                                   ::mnt_free_iter);
-  if (!stream || !table || !place) return {};
-  ::mnt_table_parse_stream(table.get(), stream.get(), kMountTablePath);
   std::vector<MountEntry> entries;
-  for (libmnt_fs* mount = nullptr; ::mnt_table_next_fs(table.get(), place.get(), &mount) == 0;) {
-    entries.push_back(entry_of(mount));
+  for (const MountLine& line : mount_syntax::mount_lines(std::move(text))) {
+    entries.push_back(entry_of(line));
   }
   return entries;
 }

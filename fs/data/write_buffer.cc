@@ -169,7 +169,7 @@ UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
 void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed) {
   // The limit comes down at half the speed at which the buffer drains, so writers never stop.
   limit_bytes_ = std::min(limit_bytes_, flowing_bytes());
-  limit_bytes_ -= std::min(limit_bytes_, copies.size() * kUnitBytes / 2);
+  limit_bytes_ -= std::min<uint64_t>(limit_bytes_, copies.size() * kUnitBytes / 2);
   copies_ -= copies.size();
   room_.notify_all();
   for (const UnitCopy& copy : copies) {

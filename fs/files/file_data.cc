@@ -71,7 +71,7 @@ Task<Result<std::vector<Buffer>>> FileData::read(InodeId id, uint64_t offset, si
   offset = std::min(offset, kMaxFileBytes);
   CO_TRY_ASSIGN(const Mapping mapping, co_await map(id, UnitRange::covering(offset, size)));
   const uint64_t file_size = mapping.inode.size;
-  size = std::min(size, file_size - std::min(file_size, offset));
+  size = std::min<uint64_t>(size, file_size - std::min(file_size, offset));
   if (size == 0) co_return std::vector<Buffer>();
 
   const UnitRange range = UnitRange::covering(offset, size);

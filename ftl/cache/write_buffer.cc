@@ -20,9 +20,9 @@ WriteBuffer::WriteBuffer(Volume& volume, DataCache& cache, Log& log, Committer& 
   // programmed.
   const BlockLayout& block = volume.layout.native();
   const size_t depth = std::max(block.chunk(), block.longest_exposure());
-  stripe_units_ = std::max<size_t>(
-      block.chunk(),
-      std::min(depth * volume.flash.geometry().chip_count(), memory_bytes / kUnitBytes / 4));
+  stripe_units_ = std::max<size_t>(block.chunk(),
+                                   std::min<uint64_t>(depth * volume.flash.geometry().chip_count(),
+                                                      memory_bytes / kUnitBytes / 4));
 }
 
 Task<Result<>> WriteBuffer::write(Unit first, ByteView data) {

@@ -185,7 +185,7 @@ class ModelRun {
     if (!has_room_for(bytes.size())) return truncate(file);
     rig_.write(file, offset, bytes);
     Bytes& data = inodes_.at(file).data;
-    data.resize(std::max(data.size(), offset + bytes.size()));
+    data.resize(std::max<uint64_t>(data.size(), offset + bytes.size()));
     copy_bytes(bytes, ByteSpan(data).subspan(offset));
   }
 
@@ -203,18 +203,19 @@ class ModelRun {
     if (!has_room_for(end - offset)) return;
     must(rig_.run(rig_->ranges().allocate(file, mode, offset, end - offset, keep_size)));
     Bytes& data = inodes_.at(file).data;
-    if (!keep_size) data.resize(std::max(data.size(), end));
+    if (!keep_size) data.resize(std::max<uint64_t>(data.size(), end));
     if (mode == AllocateMode::reserve || offset >= data.size()) return;
-    std::ranges::fill(ByteSpan(data).first(std::min(end, data.size())).subspan(offset), 0);
+    std::ranges::fill(ByteSpan(data).first(std::min<uint64_t>(end, data.size())).subspan(offset),
+                      0);
   }
 
   void read(InodeId file) {
     const ByteView data = inodes_.at(file).data;
     const uint64_t offset = any_offset();
     const uint64_t length = any_length();
-    const ByteView rest = data.subspan(std::min(offset, data.size()));
+    const ByteView rest = data.subspan(std::min<uint64_t>(offset, data.size()));
     const Bytes found = must(rig_.read(file, offset, length));
-    EXPECT_TRUE(text_of(found) == text_of(rest.first(std::min(length, rest.size()))));
+    EXPECT_TRUE(text_of(found) == text_of(rest.first(std::min<uint64_t>(length, rest.size()))));
   }
 
   void remount() {

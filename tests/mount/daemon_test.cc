@@ -7,6 +7,7 @@
 #include "daemon/control/socket.h"
 #include "daemon/mount_options.h"
 #include "daemon/mount_table.h"
+#include "daemon/syntax/mount_syntax.h"
 #include "tests/support/results.h"
 
 namespace barefs::daemon {
@@ -39,6 +40,23 @@ TEST(MountTable, DecodesEscapesOptionalFieldsAndTheOwner) {
   EXPECT_EQ(table[0].owner, 7U);
   EXPECT_EQ(table[1].device, makedev(7, 3));
   EXPECT_EQ(table[1].type, "ext4");
+}
+
+TEST(MountSyntax, TheMinimalBuildsStandInAgreesWithLibmount) {
+  const std::string table =
+      "36 35 0:45 / /my\\040disk\\134n\\0121 rw shared:1 master:2 - fuse.barefs /a\\040b "
+      "rw,user_id=7\n"
+      "nonsense\n"
+      "37 35 259:300000 /sub /\xff ro,nosuid,relatime - ext4  rw,sync\n"
+      "38 35 0:46 / /- rw - tmpfs - rw\n";
+  EXPECT_EQ(with_libmount::mount_lines(table).size(), 3U);
+  EXPECT_TRUE(without_libmount::mount_lines(table) == with_libmount::mount_lines(table));
+
+  const std::vector<FlagWord> known = without_libmount::flag_words();
+  for (const FlagWord& word : with_libmount::flag_words()) {
+    const bool is_of_known_flag = std::ranges::count(known, word.flag, &FlagWord::flag) > 0;
+    EXPECT_EQ(std::ranges::count(known, word), is_of_known_flag ? 1 : 0) << word.name;
+  }
 }
 
 TEST(ControlMessages, CarryAnyBytesAndArriveInPieces) {

@@ -42,7 +42,7 @@ void FileModel::change(Step step, uint64_t offset, ByteView bytes) {
   if (offset + bytes.size() > size()) resize(step, offset + bytes.size());
   while (!bytes.empty()) {
     Versions<Content>& unit = units_[offset / kUnitBytes];
-    const size_t taken = std::min(bytes.size(), kUnitBytes - offset % kUnitBytes);
+    const size_t taken = std::min<uint64_t>(bytes.size(), kUnitBytes - offset % kUnitBytes);
     const Buffer changed = Buffer::copy_of(unit.latest().bytes.view());
     copy_bytes(bytes.first(taken), changed.span().subspan(offset % kUnitBytes));
     unit.add(step, {changed, taken == kUnitBytes ? step : unit.latest().base});
@@ -88,7 +88,7 @@ Bytes FileModel::read(uint64_t offset, uint64_t length) const {
   for (const uint64_t end = std::min(offset + length, size()); offset < end;) {
     const ByteView rest =
         units_[offset / kUnitBytes].latest().bytes.view().subspan(offset % kUnitBytes);
-    const ByteView part = rest.first(std::min(rest.size(), end - offset));
+    const ByteView part = rest.first(std::min<uint64_t>(rest.size(), end - offset));
     bytes.insert(bytes.end(), part.begin(), part.end());
     offset += part.size();
   }

@@ -22,6 +22,14 @@ struct ChipTiming {
   Nanos erase{0};
 };
 
+// What lets a chip do more than one thing at a time. model/chip_gate.h has the rules.
+struct ChipFeatures {
+  uint32_t planes = 1;
+  uint32_t program_suspends = 0;  // How often one program may be suspended for a read.
+  uint32_t erase_suspends = 0;
+  Nanos suspend{0};  // From the command to suspend until the chip can read.
+};
+
 struct BusProfile {
   uint32_t mhz = 100;
   uint32_t bytes_per_cycle = 2;
@@ -91,6 +99,7 @@ struct FabricProfile {
   uint32_t link_mb_per_s = 0;
   uint32_t router_mb_per_s = 0;
   uint32_t tokens = 32;
+  uint32_t router_buffer_pages = 0;  // At each input of a router in a line; 0 for no limit.
 };
 
 struct FaultProfile {
@@ -114,6 +123,7 @@ struct Profile {
   uint64_t seed = 1;
   Geometry geometry;
   ChipTiming chip;
+  ChipFeatures features;
   BusProfile bus;
   EccProfile ecc;
   ControllerProfile controller;

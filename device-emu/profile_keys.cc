@@ -33,7 +33,10 @@ using Field = std::variant<Count, Real, Nanos*, bool*, uint64_t*, std::string*, 
 struct Key {
   std::string_view name;
   Field field;
+  bool is_optional = false;
 };
+
+constexpr bool kOptional = true;
 
 std::vector<Key> keys_into(Profile& p) {
   Geometry& g = p.geometry;
@@ -62,6 +65,10 @@ std::vector<Key> keys_into(Profile& p) {
       {"program_fast_us", &p.chip.program_fast},
       {"program_slow_us", &p.chip.program_slow},
       {"erase_us", &p.chip.erase},
+      {"planes", Count{&p.features.planes, 1, 64}, kOptional},
+      {"program_suspends", Count{&p.features.program_suspends, 0, 1000}, kOptional},
+      {"erase_suspends", Count{&p.features.erase_suspends, 0, 1000}, kOptional},
+      {"suspend_us", &p.features.suspend, kOptional},
       {"bus_mhz", Count{&p.bus.mhz, 1, 100'000}},
       {"bus_bytes_per_cycle", Count{&p.bus.bytes_per_cycle, 1, 1024}},
       {"command_cycles", Count{&p.bus.command_cycles}},
@@ -99,6 +106,7 @@ std::vector<Key> keys_into(Profile& p) {
       {"link_mb_per_s", Count{&p.fabric.link_mb_per_s}},
       {"router_mb_per_s", Count{&p.fabric.router_mb_per_s}},
       {"tokens", Count{&p.fabric.tokens, 1}},
+      {"router_buffer_pages", Count{&p.fabric.router_buffer_pages}, kOptional},
       {"factory_bad_fraction", Real{&p.faults.factory_bad_fraction}},
       {"program_fail_rate", Real{&p.faults.program_fail_rate}},
       {"erase_fail_rate", Real{&p.faults.erase_fail_rate}},
@@ -116,7 +124,10 @@ template <class Enum>
 using Spellings = std::vector<std::pair<std::string_view, Enum>>;
 
 Spellings<CellType> spellings_of(CellType* /*field*/) {
-  return {{"slc", CellType::slc}, {"mlc", CellType::mlc}, {"tlc", CellType::tlc}};
+  return {{"slc", CellType::slc},
+          {"mlc", CellType::mlc},
+          {"tlc", CellType::tlc},
+          {"qlc", CellType::qlc}};
 }
 
 Spellings<TieBreak> spellings_of(TieBreak* /*field*/) {
@@ -297,6 +308,17 @@ Result<> set_key_from_text(Profile& profile, std::string_view key, std::string_v
 std::vector<std::pair<std::string_view, KeyValue>> keys_of(Profile profile) {
   std::vector<std::pair<std::string_view, KeyValue>> values;
   for (const Key& key : keys_into(profile)) {
+    values.emplace_back(key.name,
+                        std::visit([](auto field) { return value_of(field); }, key.field));
+  }
+  return values;
+}
+
+std::vector<std::pair<std::string_view, KeyValue>> optional_keys_when_off() {
+  Profile blank;
+  std::vector<std::pair<std::string_view, KeyValue>> values;
+  for (const Key& key : keys_into(blank)) {
+    if (!key.is_optional) continue;
     values.emplace_back(key.name,
                         std::visit([](auto field) { return value_of(field); }, key.field));
   }

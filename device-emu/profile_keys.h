@@ -20,6 +20,9 @@ Result<> set_key_from_text(Profile& profile, std::string_view key, std::string_v
 // Every key, in the order of the stock profiles.
 std::vector<std::pair<std::string_view, KeyValue>> keys_of(Profile profile);
 
+// The keys that came after the first release, each with the value at which it has no effect.
+std::vector<std::pair<std::string_view, KeyValue>> optional_keys_when_off();
+
 std::string lower_case(std::string_view text);
 std::string_view without_spaces(std::string_view text);
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <toml++/toml.h>
 
+#include <algorithm>
 #include <sstream>
 
 #include "base/try.h"
@@ -131,13 +132,18 @@ Result<Profile> parse_profile(std::string_view text, std::string_view source) {
   Profile profile;
   TRY_ASSIGN(const std::string_view defaults, stock_profile_text(kDefaultProfile));
   TRY(apply_toml(profile, defaults, kDefaultProfile));
-  if (text != defaults) TRY(apply_toml(profile, text, source));
+  if (text == defaults) return profile;
+  // A file or an image that is older than a key must mean what it meant.
+  for (const auto& [key, value] : optional_keys_when_off()) TRY(set_key(profile, key, value));
+  TRY(apply_toml(profile, text, source));
   return profile;
 }
 
 std::string to_toml(const Profile& profile) {
   toml::table table;
+  const auto off = optional_keys_when_off();
   for (const auto& entry : keys_of(profile)) {
+    if (std::ranges::find(off, entry) != off.end()) continue;
     std::visit([&](const auto& value) { table.insert(entry.first, value); }, entry.second);
   }
   std::ostringstream text;

@@ -22,7 +22,8 @@ Profile tiny_profile(const TinyShape& shape) {
   geometry.cell_type = shape.cell_type;
   geometry.pairing_distance = shape.pairing_distance;
   geometry.has_slc_mode = shape.cell_type != CellType::slc;
-  geometry.program_unit = shape.cell_type == CellType::tlc ? 3 : 1;
+  geometry.program_unit =
+      shape.cell_type >= CellType::tlc ? static_cast<uint32_t>(shape.cell_type) : 1;
   geometry.open_block_limit = shape.open_block_limit;
   geometry.volatile_cache = shape.volatile_cache;
   if (const Result<> valid = profile.validate(); !valid) PANIC(valid.error().describe());

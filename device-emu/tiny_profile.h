@@ -11,7 +11,8 @@
 namespace barefs::emu {
 
 struct TinyShape {
-  CellType cell_type = CellType::mlc;  // MLC and TLC have an SLC mode; TLC programs in one shot.
+  // All but SLC have an SLC mode. TLC and QLC program in one shot.
+  CellType cell_type = CellType::mlc;
   uint32_t pairing_distance = 1;
   uint32_t page_bytes = 4096;
   uint32_t pages_per_block = 24;  // Fits every cell type, and pairing at 1, 3 and 6.

@@ -100,6 +100,9 @@ Result<> validate_cells(const Geometry& geometry) {
   if (geometry.cell_type == CellType::tlc && pages % 3 != 0) {
     return fail(EINVAL, "a TLC block needs a multiple of 3 pages, not {}", pages);
   }
+  if (geometry.cell_type == CellType::qlc && pages % 4 != 0) {
+    return fail(EINVAL, "a QLC block needs a multiple of 4 pages, not {}", pages);
+  }
   return {};
 }
 

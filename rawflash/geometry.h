@@ -33,7 +33,7 @@ constexpr uint32_t number_of(BlockId block) { return static_cast<uint32_t>(block
 constexpr uint32_t number_of(ChipId chip) { return static_cast<uint32_t>(chip); }
 
 // The value is the number of bits in a cell.
-enum class CellType : uint8_t { slc = 1, mlc = 2, tlc = 3 };
+enum class CellType : uint8_t { slc = 1, mlc = 2, tlc = 3, qlc = 4 };
 
 // How a block is used, from one erase to the next.
 enum class CellMode : uint8_t {
@@ -63,7 +63,7 @@ struct Geometry {
 
   // MLC: how far an upper page lies from the lower page whose cells it shares. 1 pairs (0,1),
   // (2,3)...; 3 pairs (0,2), (1,4), (3,6)...; 6 pairs (0,4), (1,5), (2,8), (3,9)...
-  // TLC pages share cells in threes: (0,1,2), (3,4,5)...
+  // TLC pages share cells in threes: (0,1,2), (3,4,5)..., and QLC pages in fours.
   uint32_t pairing_distance = 1;
 
   // Whether a block may be erased into CellMode::slc.

@@ -15,7 +15,8 @@ Controller::Controller(const Profile& profile, Timeline& timeline, Cells& cells,
       firmware_(timeline, profile.controller.tie_break),
       decompressor_(timeline),
       kernel_(timeline) {
-  const Chip chip{Semaphore(timeline, profile.controller.chip_queue), Semaphore(timeline, 1)};
+  const Chip chip{Semaphore(timeline, profile.controller.chip_queue),
+                  ChipGate(timeline, profile.features)};
   const Bus bus{Semaphore(timeline, 1), Arbiter(timeline, profile.controller.tie_break),
                 Arbiter(timeline), std::vector(profile.geometry.chips, chip)};
   buses_ = std::vector(profile.geometry.buses, bus);
@@ -50,6 +51,11 @@ Task<> Controller::read(Operation& operation) {
   const Phase transfer{"read data", priorities_.transfer, page_cycles_,
                        profile_.bus.turnaround_cycles};
   co_await join_queue(operation);
+  if (chip_of(operation).gate.is_suspender(operation)) {
+    const Phase suspend{"suspend command", priorities_.read, profile_.bus.command_cycles};
+    co_await run_phase(operation, suspend);
+    co_await timeline_.after(profile_.features.suspend);
+  }
   cells_.begin(operation);
   for (uint32_t attempts_left = operation.outcome.read_attempts; attempts_left-- > 0;) {
     co_await run_phase(operation, command);
@@ -111,14 +117,14 @@ Task<> Controller::join_queue(const Operation& operation) {
   co_await entrance.acquire();
   co_await chip.queue.acquire();
   entrance.release();
-  co_await chip.head.acquire();
+  co_await chip.gate.enter(operation);
   ++busy_chips_;
 }
 
 void Controller::leave_queue(const Operation& operation) {
   Chip& chip = chip_of(operation);
   --busy_chips_;
-  chip.head.release();
+  chip.gate.leave(operation);
   chip.queue.release();
 }
 
@@ -137,14 +143,19 @@ Task<> Controller::wait_for_chip(const Operation& operation, std::string_view wh
                                  Nanos slow) {
   const Phase poll{"status", priorities_.status, profile_.bus.status_cycles};
   const Nanos duration = operation.outcome.is_slow ? slow : fast;
-  const Nanos ready_at = timeline_.now() + duration;
-  chip_of(operation).busy += duration;
-  trace_.span(Trace::Track::chip, operation.address, what, timeline_.now(), duration);
-  co_await timeline_.after(fast);
-  co_await run_phase(operation, poll);
-  if (timeline_.now() >= ready_at) co_return;
-  co_await timeline_.at(ready_at);
-  co_await run_phase(operation, poll);
+  ChipGate& gate = chip_of(operation).gate;
+  const Nanos began = timeline_.now();
+  const Nanos ready_at = gate.begin_work(operation, duration);
+  for (Nanos poll_at = ready_at - duration + fast;; poll_at = ready_at) {
+    while (gate.time_until(operation, poll_at) > Nanos(0)) {
+      co_await timeline_.after(gate.time_until(operation, poll_at));
+    }
+    co_await run_phase(operation, poll);
+    if (gate.work_clock(operation) >= ready_at) break;
+  }
+  // The span includes any time for which the work was suspended.
+  const Nanos ended = timeline_.now() - (gate.work_clock(operation) - ready_at);
+  trace_.span(Trace::Track::chip, operation.address, what, began, ended - began);
 }
 
 Task<> Controller::firmware_step(const Operation& operation, uint32_t priority) {

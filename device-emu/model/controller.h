@@ -1,10 +1,11 @@
 // One board's flash controller: how long operations take, and in what order they get the buses.
 //
 // Each bus has a scoreboard. Operations enter a short queue at their chip, in order, and a full
-// queue holds up the bus's other arrivals. The one at the head goes through its phases, each a
-// burst of bus cycles that is granted by priority. While the chip works the bus serves others,
-// until a timer ends and the chip's status is polled. Where firmware runs the scoreboards, each
-// phase first waits for the firmware's loop to come round, and for its one thread.
+// queue holds up the bus's other arrivals. The one that the chip's gate lets in goes through its
+// phases, each a burst of bus cycles that is granted by priority. While the chip works the bus
+// serves others, until a timer ends and the chip's status is polled. Where firmware runs the
+// scoreboards, each phase first waits for the firmware's loop to come round, and for its one
+// thread.
 #pragma once
 
 #include <cstdint>
@@ -14,6 +15,7 @@
 #include "base/task.h"
 #include "device-emu/model/arbiter.h"
 #include "device-emu/model/cells.h"
+#include "device-emu/model/chip_gate.h"
 #include "device-emu/model/fabric.h"
 #include "device-emu/model/trace.h"
 
@@ -40,14 +42,13 @@ class Controller {
 
   [[nodiscard]] Nanos bus_busy(uint32_t bus) const { return buses_[bus].wires.busy(); }
   [[nodiscard]] Nanos chip_busy(uint32_t bus, uint32_t chip) const {
-    return buses_[bus].chips[chip].busy;
+    return buses_[bus].chips[chip].gate.busy();
   }
 
  private:
   struct Chip {
     Semaphore queue;
-    Semaphore head;
-    Nanos busy{0};
+    ChipGate gate;
   };
 
   struct Bus {

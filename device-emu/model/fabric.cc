@@ -44,15 +44,22 @@ Task<> Route::carry(Semaphore& tokens, const std::vector<Stage>& stages, uint64_
                     bool opens_command) {
   co_await tokens.acquire();
   Nanos tail = timeline_.now();
+  Semaphore* waits_in = nullptr;
   for (const Stage& stage : stages) {
+    if (stage.buffer != nullptr) co_await stage.buffer->acquire(host_);
     const Nanos duration = time_at_rate(bytes, stage.mb_per_s);
     const Nanos overhead = stage.is_host_link && opens_command ? command_time_ : Nanos(0);
     const Claim claim{.source = host_};
     co_await stage.arbiter->turn(claim, duration + overhead);
     tail = std::max(tail, timeline_.now() + duration) + stage.latency;
+    if (waits_in != nullptr && !stage.is_router) {
+      std::exchange(waits_in, nullptr)->release(tail - timeline_.now());
+    }
+    if (stage.buffer != nullptr) waits_in = stage.buffer;
     co_await timeline_.after(stage.latency);
   }
   co_await timeline_.after(tail - timeline_.now());
+  if (waits_in != nullptr) waits_in->release();
   tokens.release(latency_);
 }
 
@@ -68,16 +75,30 @@ Arbiter& Fabric::arbiter(Part part, uint32_t node, uint32_t next_node) {
   return arbiters_.try_emplace({part, node, next_node}, timeline_).first->second;
 }
 
-std::vector<Route::Stage> Fabric::stages_along(const std::vector<uint32_t>& path) {
+// A node's own board or host is the input that comes from the node itself.
+Semaphore* Fabric::buffer(Channel channel, uint32_t from_node, uint32_t node) {
+  const FabricProfile& fabric = profile_.fabric;
+  if (fabric.router_buffer_pages == 0 || fabric.topology != Topology::line) return nullptr;
+  return &buffers_.try_emplace({channel, from_node, node}, timeline_, fabric.router_buffer_pages)
+              .first->second;
+}
+
+std::vector<Route::Stage> Fabric::stages_along(const std::vector<uint32_t>& path, Channel channel) {
   const FabricProfile& fabric = profile_.fabric;
   std::vector<Route::Stage> stages;
   for (size_t i = 0; i < path.size(); ++i) {
-    if (fabric.router_mb_per_s != 0) {
-      stages.push_back({&arbiter(Part::router, path[i]), fabric.router_mb_per_s});
+    Semaphore* const entrance = i == 0 ? buffer(channel, path[0], path[0]) : nullptr;
+    if (fabric.router_mb_per_s != 0 || entrance != nullptr) {
+      stages.push_back({.arbiter = &arbiter(Part::router, path[i]),
+                        .mb_per_s = fabric.router_mb_per_s,
+                        .is_router = true,
+                        .buffer = entrance});
     }
     if (i + 1 == path.size()) break;
-    stages.push_back(
-        {&arbiter(Part::link, path[i], path[i + 1]), fabric.link_mb_per_s, fabric.hop});
+    stages.push_back({.arbiter = &arbiter(Part::link, path[i], path[i + 1]),
+                      .mb_per_s = fabric.link_mb_per_s,
+                      .latency = fabric.hop,
+                      .buffer = buffer(channel, path[i], path[i + 1])});
   }
   return stages;
 }
@@ -86,12 +107,12 @@ std::unique_ptr<Route> Fabric::find_route(uint32_t host, uint32_t board) {
   std::vector<uint32_t> path = path_between(profile_.fabric, host, board);
   const Nanos latency = profile_.fabric.hop * static_cast<int64_t>(path.size() - 1);
 
-  std::vector<Route::Stage> to_board = stages_along(path);
+  std::vector<Route::Stage> to_board = stages_along(path, Channel::write_data);
   to_board.insert(to_board.begin(), {.arbiter = &arbiter(Part::link_from_host, host),
                                      .mb_per_s = profile_.host.write_mb_per_s,
                                      .is_host_link = true});
   std::ranges::reverse(path);
-  std::vector<Route::Stage> to_host = stages_along(path);
+  std::vector<Route::Stage> to_host = stages_along(path, Channel::read_data);
   to_host.push_back({.arbiter = &arbiter(Part::link_to_host, host),
                      .mb_per_s = profile_.host.read_mb_per_s,
                      .is_host_link = true});

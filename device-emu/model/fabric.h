@@ -4,6 +4,11 @@
 // token of the receiver's on each message. Data takes its turn at every router and link, where
 // hosts rotate, and its head moves on without waiting for its tail. Requests and acknowledgements
 // are short enough to slip between the words of data, and take only the time of their hops.
+//
+// In a line, each input of a router may have a buffer of a few pages, which all hosts share. A page
+// enters only when there is room, and leaves it when its tail has gone on. So a page that waits for
+// a busy host holds up the pages behind it, whichever host they are for. A graph has no such limit,
+// because buffers that wait for each other round a cycle would never drain.
 #pragma once
 
 #include <cstdint>
@@ -25,6 +30,8 @@ class Route {
     uint32_t mb_per_s = 0;
     Nanos latency{0};
     bool is_host_link = false;
+    bool is_router = false;
+    Semaphore* buffer = nullptr;  // Where data waits after this stage, if room there is limited.
   };
 
   Route(Timeline& timeline, const Profile& profile, uint32_t host, Nanos latency,
@@ -64,14 +71,17 @@ class Fabric {
 
  private:
   enum class Part : uint8_t { link, router, link_from_host, link_to_host };
+  enum class Channel : uint8_t { read_data, write_data };
 
   Arbiter& arbiter(Part part, uint32_t node, uint32_t next_node = 0);
-  std::vector<Route::Stage> stages_along(const std::vector<uint32_t>& path);
+  Semaphore* buffer(Channel channel, uint32_t from_node, uint32_t node);
+  std::vector<Route::Stage> stages_along(const std::vector<uint32_t>& path, Channel channel);
   std::unique_ptr<Route> find_route(uint32_t host, uint32_t board);
 
   Timeline& timeline_;
   const Profile& profile_;
   std::map<std::tuple<Part, uint32_t, uint32_t>, Arbiter> arbiters_;
+  std::map<std::tuple<Channel, uint32_t, uint32_t>, Semaphore> buffers_;
   std::vector<std::vector<std::unique_ptr<Route>>> routes_;  // By host, then board.
 };
 

@@ -109,7 +109,7 @@ Result<Geometry> decode_welcome(ByteView message) {
   Geometry geometry;
   for (const auto number : kGeometryNumbers) geometry.*number = in.u32();
   for (const auto flag : kGeometryFlags) geometry.*flag = decode_truth(in);
-  geometry.cell_type = decode_enum(in, CellType::slc, CellType::tlc);
+  geometry.cell_type = decode_enum(in, CellType::slc, CellType::qlc);
   if (!in.ok()) return fail(EPROTO, "the server's answer is malformed");
   TRY(geometry.validate());
   return geometry;

@@ -89,7 +89,8 @@ fs::Anchor first_anchor(const FormatOptions& options, const fs::Supply& supply, 
   random.fill(uuid);
   uuid[6] = (uuid[6] & 0x0f) | 0x40;  // Version 4, as RFC 4122 has it.
   uuid[8] = (uuid[8] & 0x3f) | 0x80;
-  fs::Anchor anchor{.super = {.uuid = options.uuid.value_or(uuid),
+  fs::Anchor anchor{.super = {.features = {.read_only = fs::Features::kSmallFiles},
+                              .uuid = options.uuid.value_or(uuid),
                               .volume_id = random.next(),
                               .label = options.label,
                               .created = now,

@@ -25,6 +25,7 @@ Result<uint64_t> cut_out(Transaction& tx, InodeId file, UnitRange range, bool re
   for (const Extent& extent : extents) {
     const Extent gone = extent.slice(range);
     mapped += gone.units.count();
+    tx.refund(gone.charge());
     TRY(add_live_bytes(tx, gone, -1));
     if (extent.units.first < range.first) put_extent(tx, file, extent.slice({0, range.first}));
     if (extent.units.end > range.end) {
@@ -33,7 +34,6 @@ Result<uint64_t> cut_out(Transaction& tx, InodeId file, UnitRange range, bool re
       tx.erase(extent.key(file));
     }
   }
-  tx.refund(mapped * kUnitBytes);
   return mapped;
 }
 
@@ -77,7 +77,7 @@ Result<uint64_t> map_extent(Transaction& tx, InodeId file, const Extent& extent)
   TRY_ASSIGN(const uint64_t replaced, cut_out(tx, file, extent.units, true));
   TRY(add_live_bytes(tx, extent, +1));
   put_extent(tx, file, extent);
-  tx.charge(extent.units.count() * kUnitBytes);
+  tx.charge(extent.charge());
   return extent.units.count() - replaced;
 }
 

@@ -102,7 +102,8 @@ Task<Result<>> WriteBuffer::wait_for_room() {
   }
 }
 
-void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole) {
+void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, const Extent* mapped,
+                      uint32_t price) {
   CHECK(data.size() == kUnitBytes);
   const auto [entry, is_new] = file.units.try_emplace(unit);
   DirtyUnit& dirty = entry->second;
@@ -111,16 +112,22 @@ void WriteBuffer::put(BufferedFile& file, uint64_t unit, Buffer data, bool fills
   dirty.logged = false;
   if (is_new) {
     dirty.dirty_since = dirty.version;
-    dirty.fresh = fills_hole;
-    if (fills_hole) {
-      ++file.fresh_units;
-      store_.promise(kUnitBytes);
-    }
+    dirty.fresh = mapped == nullptr;
+    dirty.paid = dirty.fresh ? 0 : mapped->unit_charge();
+    if (dirty.fresh) ++file.fresh_units;
   }
+  pay_up_to(dirty, price);
   UnitRange& unlogged = file.maybe_unlogged;
   unlogged = {unlogged.empty() ? unit : std::min(unlogged.first, unit),
               std::max(unlogged.end, unit + 1)};
   start_waiting(file, unit);
+}
+
+void WriteBuffer::pay_up_to(DirtyUnit& unit, uint32_t price) {
+  if (price <= unit.paid) return;
+  store_.promise(price - unit.paid);
+  unit.promised += price - unit.paid;
+  unit.paid = price;
 }
 
 // It becomes a new version, so that it stays when the logged one arrives.
@@ -163,7 +170,7 @@ UnitCopy WriteBuffer::take(BufferedFile& file, uint64_t unit) {
   ++copies_;
   CHECK(file.size > unit * kUnitBytes);
   const uint64_t bytes = std::min<uint64_t>(kUnitBytes, file.size - unit * kUnitBytes);
-  return {unit, dirty.version, dirty.data, static_cast<uint32_t>(bytes), dirty.logged};
+  return {unit, dirty.version, dirty.data, static_cast<uint32_t>(bytes), dirty.logged, dirty.paid};
 }
 
 void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, bool committed) {
@@ -175,9 +182,10 @@ void WriteBuffer::arrived(BufferedFile& file, std::span<const UnitCopy> copies, 
   for (const UnitCopy& copy : copies) {
     if (!committed || !file.may_commit(copy)) continue;
     DirtyUnit& dirty = file.units.at(copy.unit);
-    withdraw_promise(file, dirty);
+    const bool is_newest = dirty.version == copy.version;
+    withdraw_promise(file, dirty, is_newest ? 0 : dirty.paid - copy.paid);
     dirty.dirty_since = copy.version + 1;
-    if (dirty.version == copy.version) file.units.erase(copy.unit);
+    if (is_newest) file.units.erase(copy.unit);
   }
 }
 
@@ -206,10 +214,10 @@ void WriteBuffer::withdraw_promises(BufferedFile& file, UnitRange range) {
   }
 }
 
-void WriteBuffer::withdraw_promise(BufferedFile& file, DirtyUnit& unit) {
-  if (!std::exchange(unit.fresh, false)) return;
-  --file.fresh_units;
-  store_.withdraw_promise(kUnitBytes);
+void WriteBuffer::withdraw_promise(BufferedFile& file, DirtyUnit& unit, uint32_t kept) {
+  if (std::exchange(unit.fresh, false)) --file.fresh_units;
+  kept = std::min(kept, unit.promised);
+  store_.withdraw_promise(std::exchange(unit.promised, kept) - kept);
 }
 
 }  // namespace barefs::fs

@@ -29,7 +29,11 @@ struct DirtyUnit {
   uint64_t dirty_since = 0;  // No version from this one on is committed, and no older one may be.
   bool logged = false;       // This version is in the sync log.
   bool held = false;         // Only a sync or the commit timer writes it back: see hold().
-  bool fresh = false;        // It fills a hole, so space is promised for it.
+  bool fresh = false;        // It fills a hole.
+  // The most that it may be charged when it is committed, and how much of that is promised, as the
+  // index does not charge it yet. Only the unit of a small file is ever paid for in part.
+  uint32_t paid = 0;
+  uint32_t promised = 0;
 };
 
 // One version of a unit, on its way to flash.
@@ -39,6 +43,7 @@ struct UnitCopy {
   Buffer data;
   uint32_t bytes = 0;   // How much of it lay within the file.
   bool logged = false;  // The sync log has these bytes.
+  uint32_t paid = 0;
 };
 
 struct BufferedFile {
@@ -69,6 +74,11 @@ struct BufferedFile {
   Signal changed;  // A write or a reshaping has ended.
 
   [[nodiscard]] bool may_commit(const UnitCopy& copy) const;
+
+  // Whether its first unit is dirty, and paid for only as that of a small file.
+  [[nodiscard]] bool is_paid_as_small() const {
+    return !units.empty() && units.begin()->second.paid < kUnitBytes;
+  }
 
   // Called when a write changes part of a unit. The rest of the unit may come from a group that is
   // on its way, and must not reach the index before the other units of that group.
@@ -106,8 +116,9 @@ class WriteBuffer {
   // Whether a writer has had to wait for room within the last moments.
   [[nodiscard]] bool was_full_lately() const { return store_.loop().now() < full_until_; }
 
-  // `fills_hole` matters only if the unit is not dirty already.
-  void put(BufferedFile& file, uint64_t unit, Buffer data, bool fills_hole);
+  // `mapped` is the extent that has the unit now, if any. Space is promised up to `price`.
+  void put(BufferedFile& file, uint64_t unit, Buffer data, const Extent* mapped, uint32_t price);
+  void pay_up_to(DirtyUnit& unit, uint32_t price);
 
   // Keeps waiting units from being written back to make room, since a write may soon replace them.
   // It does nothing if too many are held already.
@@ -151,7 +162,7 @@ class WriteBuffer {
   void close(BufferedFile& file);
   void start_waiting(BufferedFile& file, uint64_t unit);
   void stop_waiting(BufferedFile& file, uint64_t unit, DirtyUnit& dirty);
-  void withdraw_promise(BufferedFile& file, DirtyUnit& unit);
+  void withdraw_promise(BufferedFile& file, DirtyUnit& unit, uint32_t kept = 0);
 
   Store& store_;
   const WriteThrottle& throttle_;

@@ -9,11 +9,13 @@
 namespace barefs::fs {
 namespace {
 
-Extent inline_extent(ByteView content) {
+// A unit that is paid for in full stays so, or a write would undo what fallocate has reserved.
+Extent inline_extent(ByteView content, uint32_t paid) {
   return {.kind = ExtentKind::inlined,
           .units = {0, 1},
           .last_unit_bytes = static_cast<uint32_t>(content.size()),
-          .inline_data = {content.begin(), content.end()}};
+          .inline_data = {content.begin(), content.end()},
+          .is_charged_by_size = paid < kUnitBytes};
 }
 
 }  // namespace
@@ -208,7 +210,8 @@ Task<> Writeback::write_and_commit(WriteBuffer::Handle file, Parcel parcel, Stre
   if (twin) {
     written = std::move(*twin);
   } else if (!parcel.original && fits_inline(*file)) {
-    written->extents.push_back(inline_extent(parcel.contents.front().bytes.view()));
+    written->extents.push_back(
+        inline_extent(parcel.contents.front().bytes.view(), copies.front().paid));
   } else {
     written = co_await writer_.write(stream, Claim::user, std::move(parcel.contents), is_awaited,
                                      std::move(member));

@@ -188,6 +188,30 @@ Task<Result<>> FileData::complete_unit(InodeId id, uint64_t unit, Buffer data, s
   co_return {};
 }
 
+uint32_t FileData::price_of_unit(uint64_t file_bytes) const {
+  const bool is_small = file_bytes <= kMaxInlineBytes && store_.super().features.has_small_files();
+  return is_small ? charge_for_inline(static_cast<uint32_t>(file_bytes)) : kUnitBytes;
+}
+
+// The end of the part of `range` that there is space for.
+uint64_t FileData::affordable_end(const BufferedFile& file, const Mapping& mapping, UnitRange range,
+                                  uint32_t price) const {
+  const auto cost_of = [&](uint64_t unit) -> uint32_t {
+    const auto dirty = file.units.find(unit);
+    if (dirty != file.units.end()) return price - std::min(price, dirty->second.paid);
+    const Extent* extent = mapping.extent_at(unit);
+    return extent == nullptr ? price : price - std::min(price, extent->unit_charge());
+  };
+  // A write further on makes the file too large for its first unit to go into the index.
+  uint64_t cost = range.first > 0 && file.is_paid_as_small() ? cost_of(0) : 0;
+  const uint64_t available = store_.available_bytes();
+  for (uint64_t unit = range.first; unit < range.end; ++unit) {
+    cost += cost_of(unit);
+    if (cost > available) return unit;
+  }
+  return range.end;
+}
+
 // Puts as many of the units into the buffer as there is space for, and returns how many. The bytes
 // from `offset` to `end` are the new ones.
 Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t offset, uint64_t end,
@@ -202,12 +226,8 @@ Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t offset, uint6
       continue;
     }
     CO_TRY(store_.check_contents_fit());
-    uint64_t affordable = store_.available_bytes() / kUnitBytes;
-    uint64_t paid = range.first;
-    for (; paid < range.end; ++paid) {
-      if (!file.units.contains(paid) && mapping.extent_at(paid) == nullptr && affordable-- == 0)
-        break;
-    }
+    const uint32_t price = price_of_unit(std::max(mapping.inode.size, end));
+    const uint64_t paid = affordable_end(file, mapping, range, price);
     if (paid < range.end && store_.reclaiming()) {
       co_await store_.reclaimed();
       continue;
@@ -218,8 +238,9 @@ Task<Result<size_t>> FileData::accept(BufferedFile& file, uint64_t offset, uint6
     if (is_atomic) data_.writeback.form_group(file, range);
     if (offset % kUnitBytes != 0) file.note_patch(range.first);
     if (end % kUnitBytes != 0) file.note_patch(range.end - 1);
+    if (file.is_paid_as_small()) data_.buffer.pay_up_to(file.units.at(0), price);
     for (uint64_t unit = range.first; unit < paid; ++unit) {
-      data_.buffer.put(file, unit, units[unit - range.first], mapping.extent_at(unit) == nullptr);
+      data_.buffer.put(file, unit, units[unit - range.first], mapping.extent_at(unit), price);
     }
     if (!file.units.at(range.first).fresh) note_overwrite(file, {range.first, paid});
     co_return paid - range.first;
@@ -246,7 +267,7 @@ Task<Result<>> FileData::zero_within_unit(BufferedFile& file, uint64_t offset, u
   CO_TRY(co_await data_.buffer.wait_for_room());
   CO_TRY(co_await complete_unit(file.id, unit, data.front(), offset % kUnitBytes,
                                 end - unit * kUnitBytes));
-  CO_TRY(co_await accept(file, offset, end, data));
+  CO_TRY(co_await accept(file, offset, std::min(end, mapping.inode.size), data));
   co_return {};
 }
 
@@ -259,7 +280,7 @@ Task<Result<>> FileData::restore(LoggedUnit logged) {
   const WriteBuffer::Handle file = data_.buffer.open(intent.inode);
   if (logged.lost) co_return co_await restore_as_lost(*file, intent);
   std::ranges::fill(logged.data.span().subspan(intent.bytes), 0);
-  data_.buffer.put(*file, intent.unit, logged.data, mapping->extents.empty());
+  data_.buffer.put(*file, intent.unit, logged.data, mapping->extent_at(intent.unit), kUnitBytes);
   file->size = std::max(mapping->inode.size, intent.unit * kUnitBytes + intent.bytes);
   if (intent.modified >= mapping->inode.changed) file->modified = intent.modified;
   co_return {};

@@ -68,6 +68,9 @@ class FileData {
   Task<Result<Mapping>> map(InodeId id, UnitRange range);
   Task<Result<std::vector<Buffer>>> read_units(InodeId id, UnitRange range, const Mapping& mapping);
   Task<Result<>> complete_unit(InodeId id, uint64_t unit, Buffer data, size_t first, size_t end);
+  [[nodiscard]] uint32_t price_of_unit(uint64_t file_bytes) const;
+  [[nodiscard]] uint64_t affordable_end(const BufferedFile& file, const Mapping& mapping,
+                                        UnitRange range, uint32_t price) const;
   Task<Result<size_t>> accept(BufferedFile& file, uint64_t offset, uint64_t end,
                               std::span<const Buffer> units);
   void note_overwrite(BufferedFile& file, UnitRange units);

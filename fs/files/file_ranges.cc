@@ -34,7 +34,8 @@ Result<> reserve_holes(Transaction& tx, InodeId id, Inode& inode, UnitRange rang
   TRY_ASSIGN(std::vector<Extent> extents, find_extents(tx, id, range));
   extents.push_back({.units = {range.end, range.end}});
   uint64_t covered = range.first;
-  for (const Extent& extent : extents) {
+  for (Extent& extent : extents) {
+    if (std::exchange(extent.is_charged_by_size, false)) TRY(map_extent(tx, id, extent));
     const Extent hole{.kind = ExtentKind::reserved, .units = {covered, extent.units.first}};
     if (!hole.units.empty()) TRY(map_extent(tx, id, hole));
     inode.units += hole.units.count();
@@ -103,6 +104,9 @@ Task<Result<Attributes>> FileRanges::truncate(InodeId id, uint64_t size) {
   while (size % kUnitBytes != 0 && size < file->size && file->units.contains(size / kUnitBytes)) {
     CO_TRY(co_await data_.writeback.flush(*file));
   }
+  // In a longer file, the dirty unit of a small one would take more than it has paid for.
+  while (size > file->size && file->is_paid_as_small())
+    CO_TRY(co_await data_.writeback.flush(*file));
   const Reshaping reshaping(*file);
   CO_TRY(co_await data_.sync_log.applied(*file));
 
@@ -169,6 +173,9 @@ Task<Result<>> FileRanges::allocate(InodeId id, AllocateMode mode, uint64_t offs
   const RangeLock::Guard lock = co_await file->ranges.lock(touched);
 
   if (mode != AllocateMode::punch) {
+    // The rest of a small file's unit is reserved in the index.
+    while (touched.first == 0 && file->is_paid_as_small())
+      CO_TRY(co_await data_.writeback.flush(*file));
     CO_TRY(co_await allocate_units(*file, AllocateMode::reserve, touched, keep_size ? 0 : end));
     if (mode == AllocateMode::reserve) co_return {};
   }

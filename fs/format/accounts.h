@@ -46,8 +46,8 @@ struct BlockRecord {
 // The prices are part of the format: Totals stores their sum.
 inline constexpr uint64_t kInodeCharge = 320;
 
-// What an item of the index costs the user, besides the units of an extent, which cost kUnitBytes
-// each however they are stored. Items are charged at three times their size: they are stored twice,
+// What an item of the index costs the user, unless it is an extent, for which see
+// Extent::charge(). Items are charged at three times their size: they are stored twice,
 // in blocks that are not full.
 uint64_t charge_for(KeyType type, size_t value_bytes);
 

@@ -14,6 +14,9 @@ namespace {
 constexpr uint8_t kExtentKindMask = 0x0f;
 constexpr uint8_t kShortLastUnit = 0x10;
 
+// In a byte of flags after an inline extent's data, where release 1 does not look.
+constexpr uint8_t kChargedBySize = 1;
+
 void decode_raw_fields(Decoder& in, Extent& extent) {
   const uint64_t units = extent.units.count();
   extent.at = Location::decode(in);
@@ -42,6 +45,7 @@ void decode_zstd_fields(Decoder& in, Extent& extent) {
 void decode_inline_fields(Decoder& in, Extent& extent) {
   const ByteView data = in.bytes(extent.last_unit_bytes);
   extent.inline_data.assign(data.begin(), data.end());
+  extent.is_charged_by_size = !in.at_end() && (in.u8() & kChargedBySize) != 0;
   if (extent.units.count() != 1) in.reject();
 }
 
@@ -112,6 +116,7 @@ Bytes Extent::encode() const {
     out.u64(cluster_checksum);
   }
   out.bytes(inline_data);
+  if (is_charged_by_size) out.u8(kChargedBySize);
   return value;
 }
 

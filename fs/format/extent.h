@@ -50,6 +50,12 @@ enum class ExtentKind : uint8_t {
   lost = 5,      // Its data was found damaged. Reads fail until it is overwritten.
 };
 
+// What an inline extent of so many bytes costs if it is charged by its size: like any item of the
+// index, three times its key and its value. Part of the format.
+constexpr uint32_t charge_for_inline(uint32_t bytes) {
+  return std::min(3 * (16 + bytes), kUnitBytes);
+}
+
 // The low half of the XXH3 of a unit, padded with zeros if it is short.
 uint32_t unit_checksum(ByteView unit);
 
@@ -75,6 +81,7 @@ struct Extent {
 
   // inlined: last_unit_bytes of data.
   Bytes inline_data;
+  bool is_charged_by_size = false;  // Only with the feature kSmallFiles.
 
   bool operator==(const Extent&) const = default;
 
@@ -88,6 +95,12 @@ struct Extent {
 
   // What the extent adds to its block's live bytes. The footprints of its slices add up to it.
   [[nodiscard]] uint32_t footprint() const;
+
+  // What the user is charged for each of its units, and for all of them.
+  [[nodiscard]] uint32_t unit_charge() const {
+    return is_charged_by_size ? charge_for_inline(last_unit_bytes) : kUnitBytes;
+  }
+  [[nodiscard]] uint64_t charge() const { return units.count() * unit_charge(); }
 
   // The part that lies in `range`, which must overlap it.
   [[nodiscard]] Extent slice(UnitRange range) const;

@@ -44,6 +44,10 @@ struct Features {
   // erase blocks that the others need.
   static constexpr uint64_t kParity = 2;
 
+  // Read-only. An inline extent may be charged by its size. Code that did not know would refund a
+  // whole unit for it, and so come to promise space that is not there.
+  static constexpr uint64_t kSmallFiles = 4;
+
   // Compatible. The volume has another share of spare blocks than the default. Without it, a volume
   // that grows or shrinks gets the default share.
   static constexpr uint64_t kChosenSpare = 4;
@@ -54,7 +58,10 @@ struct Features {
   [[nodiscard]] uint64_t unknown_compatible() const {
     return compatible & ~(kCompatible | kChosenSpare);
   }
-  [[nodiscard]] uint64_t unknown_read_only() const { return read_only & ~(kTwins | kParity); }
+  [[nodiscard]] uint64_t unknown_read_only() const {
+    return read_only & ~(kTwins | kParity | kSmallFiles);
+  }
+  [[nodiscard]] bool has_small_files() const { return (read_only & kSmallFiles) != 0; }
   [[nodiscard]] bool has_twins() const { return (read_only & kTwins) != 0; }
   [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
   [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }

@@ -20,7 +20,7 @@ struct Sums {
       totals.next_inode = std::max(totals.next_inode, key.object + 1);
     } else if (key.type == KeyType::extent) {
       const fs::Extent extent = fs::Extent::decode(key, item.value).value();
-      totals.charged_bytes += extent.units.count() * fs::kUnitBytes;
+      totals.charged_bytes += extent.charge();
       if (extent.on_flash()) blocks[number_of(extent.at.block)].live_bytes += extent.footprint();
     } else if (key.type == KeyType::block) {
       blocks[key.offset].stored = fs::BlockRecord::decode(item.value).value();

@@ -14,6 +14,7 @@
 #include "base/log.h"
 #include "base/try.h"
 #include "daemon/syntax/mount_syntax.h"
+#include "fs/policy/victims.h"
 #include "rawflash/drivers/array/served_array.h"
 
 namespace barefs::daemon {
@@ -21,12 +22,20 @@ namespace {
 
 enum class Stacks : uint8_t { both, barefs_only };
 
+struct SizeField {
+  uint64_t* bytes;  // 0 if the option is not given.
+};
+
+struct PolicyField {
+  std::string_view* name;
+};
+
 // An option that the daemon applies, and not the kernel.
 struct OwnOption {
   std::string_view name;
   std::string_view
       values;  // "ON|OFF" for a switch, a name for a number, or empty if it takes none.
-  std::variant<bool*, Nanos*> field;
+  std::variant<bool*, Nanos*, SizeField, PolicyField> field;
   Stacks stacks;
   std::string_view help;
 };
@@ -46,6 +55,10 @@ std::vector<OwnOption> own_options(MountOptions& options) {
        "How long a change may wait in memory (default 2)"},
       {"balance", "on|off", &options.volume.balance, Stacks::barefs_only,
        "Spread data that is read often over the array (default on)"},
+      {"memory", "SIZE", SizeField{&options.volume.memory_bytes}, Stacks::barefs_only,
+       "The most memory that the daemon uses (default: by the volume's size, from 12M)"},
+      {"cleaning", "NAME", PolicyField{&options.volume.cleaning}, Stacks::barefs_only,
+       "How the cleaner picks its victims: default, greedy or cost-benefit"},
       {"no_open", "", &options.fuse.no_open, Stacks::barefs_only,
        "Open and close files in the kernel alone; flags such as +i are then checked at each write"},
       {"writeback_cache", "", &options.fuse.writeback_cache, Stacks::barefs_only,
@@ -142,6 +155,35 @@ std::string format_value(const OwnOption& option, const Nanos* field) {
   return fmt::format("{}={}", option.name, std::chrono::duration<double>(*field).count());
 }
 
+Result<> parse_value(const OwnOption& option, std::string_view value, SizeField field) {
+  constexpr uint64_t kLargest = kTiB;  // It only keeps out what cannot have been meant.
+  *field.bytes = parse_size(value).value_or(uint64_t{0});
+  if (*field.bytes > 0 && *field.bytes <= kLargest) return {};
+  return fail(EINVAL, "mount option {}={} is not valid; give a size such as 12M, up to 1T",
+              option.name, value);
+}
+
+std::string format_value(const OwnOption& option, SizeField field) {
+  if (*field.bytes == 0) return "";
+  if (*field.bytes % kMiB != 0) return fmt::format("{}={}", option.name, *field.bytes);
+  return fmt::format("{}={}M", option.name, *field.bytes / kMiB);
+}
+
+Result<> parse_value(const OwnOption& option, std::string_view value, PolicyField field) {
+  if (const fs::VictimPolicy* policy = fs::victim_policy_named(value)) {
+    *field.name = policy->name;
+    return {};
+  }
+  std::vector<std::string_view> names;
+  std::ranges::transform(fs::victim_policies(), std::back_inserter(names), &fs::VictimPolicy::name);
+  return fail(EINVAL, "mount option {}={} is not valid; choose from {}", option.name, value,
+              fmt::join(names, ", "));
+}
+
+std::string format_value(const OwnOption& option, PolicyField field) {
+  return fmt::format("{}={}", option.name, *field.name);
+}
+
 // Yields whether the option is known.
 Result<bool> apply_mount_option(std::string_view option, MountOptions& options) {
   const std::string_view name = name_of_option(option);
@@ -155,7 +197,7 @@ Result<bool> apply_mount_option(std::string_view option, MountOptions& options) 
   }
   for (const OwnOption& own : own_options(options)) {
     if (own.name != name) continue;
-    TRY(std::visit([&](auto* field) { return parse_value(own, value, field); }, own.field));
+    TRY(std::visit([&](auto field) { return parse_value(own, value, field); }, own.field));
     return true;
   }
   return name.starts_with("x-") || name == "comment" ||
@@ -188,7 +230,7 @@ std::vector<std::string> MountOptions::of_daemon() const {
   MountOptions values = *this;
   std::vector<std::string> options;
   for (const OwnOption& own : own_options(values)) {
-    options.push_back(std::visit([&](auto* field) { return format_value(own, field); }, own.field));
+    options.push_back(std::visit([&](auto field) { return format_value(own, field); }, own.field));
   }
   std::erase(options, "");
   return options;

@@ -3,6 +3,7 @@
 
 #include "fs/data/overwrite_counts.h"
 #include "fs/policy/lifetimes.h"
+#include "fs/policy/memory.h"
 #include "fs/store/store.h"
 
 namespace barefs::fs {
@@ -13,7 +14,8 @@ class LifetimeGuess {
       : store_(store),
         topology_(topology),
         allocator_(allocator),
-        counts_(topology.geometry.raw_bytes()) {}
+        counts_(topology.geometry.raw_bytes(),
+                MemoryShares::of(store.options(), topology.geometry).overwrite_counts) {}
 
   // When a write is accepted.
   void note_overwrite(InodeId file, UnitRange units) { counts_.note(file, units); }

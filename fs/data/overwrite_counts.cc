@@ -10,19 +10,18 @@ namespace {
 // With four counters for each place of the volume, few places share all three of theirs.
 constexpr uint64_t kPlacesPerLine = 8;
 
-// 4 MiB, which suffices for 4 GiB. A larger volume has a shorter memory, and so tells only its
-// hotter places apart.
-constexpr uint64_t kMostLines = 65'536;
-
 // Each line is halved once while its places are overwritten this many times on average.
 constexpr uint64_t kOverwritesPerHalving = 2;
 constexpr uint64_t kNotesPerFade = kPlacesPerLine * kOverwritesPerHalving;
 
 }  // namespace
 
-OverwriteCounts::OverwriteCounts(uint64_t volume_bytes)
-    : line_count_(std::clamp<uint64_t>(
-          volume_bytes / (kUnitsPerPlace * kUnitBytes) / kPlacesPerLine, 1, kMostLines)) {}
+// 4 MiB suffice for 4 GiB. With less, the sketch forgets sooner, and so tells only the hotter
+// places apart.
+OverwriteCounts::OverwriteCounts(uint64_t volume_bytes, uint64_t memory_bytes)
+    : line_count_(
+          std::clamp<uint64_t>(volume_bytes / (kUnitsPerPlace * kUnitBytes) / kPlacesPerLine, 1,
+                               std::min<uint64_t>(memory_bytes / sizeof(Line), UINT32_MAX))) {}
 
 OverwriteCounts::Slots OverwriteCounts::slots_of(InodeId file, uint64_t place) const {
   const uint64_t hash = Random(Random(number_of(file)).next() ^ place).next();

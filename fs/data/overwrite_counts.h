@@ -17,7 +17,7 @@ class OverwriteCounts {
  public:
   static constexpr uint64_t kUnitsPerPlace = 2;
 
-  explicit OverwriteCounts(uint64_t volume_bytes);
+  OverwriteCounts(uint64_t volume_bytes, uint64_t memory_bytes);
 
   void note(InodeId file, UnitRange units);
 

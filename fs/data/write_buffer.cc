@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/check.h"
+#include "fs/policy/memory.h"
 
 namespace barefs::fs {
 
@@ -26,8 +27,7 @@ void BufferedFile::stamp(Inode& inode) const {
 WriteBuffer::WriteBuffer(Store& store, const WriteThrottle& throttle, const Topology& topology)
     : store_(store),
       throttle_(throttle),
-      memory_bytes_(
-          std::min(store.options().data_memory_bytes, topology.geometry.raw_bytes() / 16)),
+      memory_bytes_(MemoryShares::of(store.options(), topology.geometry).data),
       bytes_in_open_rows_(std::min(memory_bytes_, bytes_in_open_rows(topology))),
       writers_(store.loop()),
       room_(store.loop()),

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string_view>
 
 #include "base/units.h"
 
@@ -23,13 +24,17 @@ struct MountOptions {
   // The erases that a block is rated for, if the device says. It only serves to report the health.
   std::optional<uint32_t> rated_erases;
 
-  // The bounds on memory. Small volumes use less.
-  uint64_t data_memory_bytes = 16 * kMiB;  // The write buffer, read cache and deduplicator.
-  uint64_t node_cache_bytes = 64 * kMiB;
-  uint64_t memtable_bytes = 40 * kMiB;  // Changes to the index since the last checkpoint.
+  // The name of a policy in victims.cc.
+  std::string_view cleaning = "default";
 
-  // The most journal that a mount has to read, before a checkpoint is due.
-  uint64_t journal_bytes = 256 * kMiB;
+  // The bound on the memory of the whole process. With 0 it follows the volume's size.
+  uint64_t memory_bytes = 0;
+
+  // These take the place of the shares that memory.h works out. They are for tests.
+  std::optional<uint64_t> data_memory_bytes;
+  std::optional<uint64_t> node_cache_bytes;
+  std::optional<uint64_t> memtable_bytes;
+  std::optional<uint64_t> journal_bytes;
 };
 
 }  // namespace barefs::fs

@@ -1,20 +1,31 @@
-// The victim policy: which block the cleaner empties when it, or one side of the volume, needs
-// space.
+// The victim policies: which block the cleaner empties when it needs space. Any answer is safe.
+// docs/policies.md shows how to add one.
 #pragma once
 
 #include <cstdint>
+#include <span>
+#include <string_view>
 
 namespace barefs::fs {
 
+// With parity, a victim is a whole group, and these are the figures for each block that it frees.
 struct VictimFigures {
   uint32_t block_bytes = 0;
   uint32_t live_bytes = 0;
   uint64_t age = 0;       // How many blocks the volume has opened since this one.
-  bool can_wait = false;  // It is emptying by itself, or lies on the side that needs no space.
+  bool is_dying = false;  // It is emptying fast by itself, and no writer waits for room.
 };
 
-// The cleaner takes the block with the highest score. A block that can wait must score below every
-// block that cannot, or a side may run out of space.
-double victim_score(const VictimFigures& block);
+struct VictimPolicy {
+  std::string_view name;  // For the mount option cleaning=.
+
+  // The cleaner takes the block with the highest score.
+  double (*score)(const VictimFigures& block);
+};
+
+std::span<const VictimPolicy> victim_policies();
+
+// Null if there is none.
+const VictimPolicy* victim_policy_named(std::string_view name);
 
 }  // namespace barefs::fs

@@ -15,7 +15,7 @@ Checkpointer::Checkpointer(EventLoop& loop, const MountOptions& options, const T
                            Journal& journal,
                            std::array<std::unique_ptr<WritePoint>, 2> write_points)
     : loop_(loop),
-      options_(options),
+      memory_(MemoryShares::of(options, topology.geometry)),
       topology_(topology),
       blocks_(blocks),
       allocator_(allocator),
@@ -62,9 +62,9 @@ Task<Result<>> Checkpointer::make_redundant(uint64_t position) {
 uint64_t Checkpointer::pressure() const {
   // Changes wait at 150%, which is then still short of the most blocks that an anchor can list.
   constexpr uint64_t kDueAtListedBlocks = kMaxJournalBlocks * 11 / 20;
-  return std::max({100 * index_.memtable().memory_bytes() / options_.memtable_bytes,
+  return std::max({100 * index_.memtable().memory_bytes() / memory_.memtable,
                    100 * index_.rewrite_bytes() / topology_.layout.checkpoint_bytes,
-                   100 * journal_blocks_.used_bytes() / options_.journal_bytes,
+                   100 * journal_blocks_.used_bytes() / memory_.journal,
                    100 * journal_blocks_.listed() / kDueAtListedBlocks});
 }
 
@@ -79,7 +79,7 @@ bool Checkpointer::is_due() const {
 // Changes go on during a checkpoint, until they have used half of each limit a second time.
 bool Checkpointer::is_overdue() const {
   if (!background_ || failure_ || stopped_) return false;
-  return pressure() >= 150 || index_.unmerged_bytes() >= 2 * options_.memtable_bytes;
+  return pressure() >= 150 || index_.unmerged_bytes() >= 2 * memory_.memtable;
 }
 
 void Checkpointer::review() {

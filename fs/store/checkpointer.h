@@ -11,7 +11,7 @@
 #include "fs/index/tree_merge.h"
 #include "fs/log/journal.h"
 #include "fs/log/write_point.h"
-#include "fs/policy/options.h"
+#include "fs/policy/memory.h"
 #include "fs/space/node_copies.h"
 
 namespace barefs::fs {
@@ -77,7 +77,7 @@ class Checkpointer {
   void account_for(MergedTree tree);
 
   EventLoop& loop_;
-  MountOptions options_;
+  MemoryShares memory_;
   const Topology& topology_;
   BlockTable& blocks_;
   Allocator& allocator_;

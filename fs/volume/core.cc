@@ -1,5 +1,7 @@
 #include "fs/volume/core.h"
 
+#include "fs/policy/memory.h"
+
 namespace barefs::fs {
 
 Core::Core(FlashQueue& queue, const MountOptions& options, const Anchor& anchor, bool has_tree)
@@ -16,7 +18,8 @@ Core::Core(FlashQueue& queue, const MountOptions& options, const Anchor& anchor,
       allocator(flash, topology, blocks, groups, health),
       avoided(flash.loop(), topology.geometry),
       node_copies(blocks, topology.domains),
-      index(reader, options.node_cache_bytes, has_tree ? std::optional(anchor.root) : std::nullopt),
+      index(reader, MemoryShares::of(options, topology.geometry).node_cache,
+            has_tree ? std::optional(anchor.root) : std::nullopt),
       health_log(flash.loop(), health, std::bind_front(&Core::record, this)),
       anchors(flash, topology, blocks, allocator, health, anchor),
       journal_blocks(flash, topology, blocks, allocator, health, anchors),

@@ -1,5 +1,6 @@
 #include "fs/volume/volume.h"
 
+#include "fs/policy/memory.h"
 #include "fs/store/inode_items.h"
 
 namespace barefs::fs {
@@ -32,6 +33,7 @@ LossWatch watch_for_losses(Core& core) {
 
 Task<Result<std::unique_ptr<Volume>>> Volume::mount(EventLoop& loop, FlashDevice& device,
                                                     MountOptions options) {
+  CO_TRY(check_memory_bound(options, device.geometry()));
   auto flash = std::make_unique<FlashQueue>(loop, device, needs_verify(device, options));
   FlashQueue& queue = *flash;
   Result<Recovered> recovered = co_await recover(queue, options);

@@ -3,6 +3,7 @@
 
 #include "device-emu/tiny_profile.h"
 #include "fs/policy/checkpoints.h"
+#include "fs/policy/memory.h"
 #include "fs/policy/placement.h"
 #include "fs/policy/victims.h"
 
@@ -223,12 +224,36 @@ TEST(Lifetimes, HoldOnlyThePlacesThatTakeALargeShareOfTheOverwrites) {
   EXPECT_FALSE(is_worth_holding({1, 1, 100'000}, 1024));
 }
 
-TEST(Victims, RankByGarbageTimesAgeAndLastOfAllThoseThatCanWait) {
-  const std::vector<VictimFigures> best_first{{1000, 500, 100},     {1000, 100, 10},
-                                              {1000, 500, 10},      {1000, 1000, 100},
-                                              {1000, 100, 0, true}, {1000, 500, 0, true}};
-  for (size_t i = 1; i < best_first.size(); ++i) {
-    EXPECT_GT(victim_score(best_first[i - 1]), victim_score(best_first[i])) << i;
+void expect_best_first(std::string_view policy, const std::vector<VictimFigures>& blocks) {
+  const auto score = victim_policy_named(policy)->score;
+  for (size_t i = 1; i < blocks.size(); ++i) {
+    EXPECT_GT(score(blocks[i - 1]), score(blocks[i])) << policy << " " << i;
+  }
+}
+
+TEST(Victims, EachPolicyHasItsOwnOrder) {
+  const VictimFigures old{1000, 500, 100};
+  const VictimFigures young{1000, 200, 10};
+  const VictimFigures full{1000, 1000, 100};
+  const VictimFigures dying{1000, 100, 100, true};
+  expect_best_first("default", {old, young, full, dying, {1000, 500, 0, true}});
+  expect_best_first("cost-benefit", {dying, old, young, full});
+  expect_best_first("greedy", {dying, young, old, full});
+  EXPECT_EQ(victim_policy_named("fifo"), nullptr);
+}
+
+TEST(Memory, SharesStayWithinTheBoundWhichFollowsTheVolume) {
+  for (const auto& [blocks, default_mib] :
+       {std::pair{128U, 12U}, {512U, 48U}, {4096U, 169U}, {262'144U, 184U}}) {
+    const Geometry geometry{.blocks_per_chip = blocks, .pages_per_block = 256, .page_bytes = 8192};
+    EXPECT_EQ(MemoryShares::of({}, geometry).total / kMiB, default_mib);
+    for (const uint64_t bound : {least_memory_bytes(geometry), 64 * kMiB, 4 * kGiB}) {
+      const MemoryShares shares = MemoryShares::of({.memory_bytes = bound}, geometry);
+      EXPECT_LT(shares.data + shares.overwrite_counts + shares.node_cache + 2 * shares.memtable,
+                bound);
+      EXPECT_GE(shares.data, kMiB);
+    }
+    EXPECT_FALSE(check_memory_bound({.memory_bytes = least_memory_bytes(geometry) - 1}, geometry));
   }
 }
 

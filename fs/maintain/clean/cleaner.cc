@@ -38,7 +38,7 @@ Cleaner::Cleaner(Store& store, const Topology& topology, BlockTable& blocks, Par
       checkpointer_(checkpointer),
       mover_(mover),
       data_(data),
-      ranking_(topology, blocks, groups),
+      ranking_(topology, blocks, groups, *victim_policy_named(store.options().cleaning)),
       dying_(least_loss_of_dying_block(topology)),
       may_have_work_(store.loop(), {&allocator_.budget_changed(), &checkpointer.progressed(),
                                     &store.reclaiming_ended(), &health.turned_read_only()}),
@@ -220,12 +220,13 @@ std::optional<BlockId> Cleaner::next_for_short_side(uint32_t most_live) {
   if (!side || helps_a_side_ || health_.reason()) return {};
   if (blocks_.blocks_opened() < next_side_search_) return {};
   const auto is_there = [&](BlockId id) { return topology_.domains.side_of(id) == *side; };
-  const auto is_elsewhere = [&](BlockId id) {
+  const auto lies_mostly_there = [&](BlockId id) {
     const GroupBlocks victim = groups_.around(id);
-    return 2 * std::ranges::count_if(victim, is_there) <= std::ssize(victim);
+    return 2 * std::ranges::count_if(victim, is_there) > std::ssize(victim);
   };
-  const std::vector<BlockId> best = ranking_.by_garbage(most_live, is_elsewhere, 1);
-  if (best.empty() || is_elsewhere(best.back())) {
+  const std::vector<BlockId> best =
+      ranking_.by_garbage({.most_cost = most_live, .qualifies = lies_mostly_there});
+  if (best.empty()) {
     next_side_search_ = blocks_.blocks_opened() + 1 + blocks_.size() / 512;
     return {};
   }
@@ -272,12 +273,13 @@ std::optional<BlockId> Cleaner::next_for_space(uint32_t most_live) {
   });
   if (by_garbage_.empty()) {
     if (most_live > 0) data_.writer.close_lanes_idle_since(store_.loop().now() - kStaleLaneAge);
-    const auto can_wait = [&, has_room = headroom() > 0](BlockId id) {
+    const auto is_dying = [&, has_room = headroom() > 0](BlockId id) {
       const BlockId sample = groups_.around(id).front();  // A group's data is spread evenly.
       return has_room && dying_.contains(sample, blocks_[sample].record.live_bytes);
     };
-    by_garbage_ =
-        ranking_.by_garbage(most_live, can_wait, 1 + blocks_.size() / 512 / group_blocks());
+    by_garbage_ = ranking_.by_garbage({.most_cost = most_live,
+                                       .count = 1 + blocks_.size() / 512 / group_blocks(),
+                                       .is_dying = is_dying});
     dying_.observe(blocks_);
   }
   if (by_garbage_.empty()) return {};

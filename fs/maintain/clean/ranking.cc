@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "fs/policy/victims.h"
-
 namespace barefs::fs {
 namespace {
 
@@ -40,19 +38,17 @@ uint32_t Ranking::cost_bytes(BlockId victim) const {
       divide_up(topology_.groups.with_parity(live_bytes), given_back), UINT32_MAX));
 }
 
-std::vector<BlockId> Ranking::by_garbage(uint32_t most_cost,
-                                         const std::function<bool(BlockId)>& can_wait,
-                                         size_t count) const {
+std::vector<BlockId> Ranking::by_garbage(const Search& search) const {
   Scored scored;
   for (const BlockId id : blocks_.ids()) {
     if (blocks_[id].parity.value_or(id) != id || !is_cleanable(id)) continue;
     const uint32_t cost = cost_bytes(id);
-    if (cost > most_cost) continue;
+    if (cost > search.most_cost || (search.qualifies && !search.qualifies(id))) continue;
     const uint64_t age = blocks_.blocks_opened() - blocks_[id].record.opened_at;
-    scored.emplace_back(victim_score({topology_.geometry.block_bytes(), cost, age, can_wait(id)}),
-                        id);
+    const bool is_dying = search.is_dying && search.is_dying(id);
+    scored.emplace_back(policy_.score({topology_.geometry.block_bytes(), cost, age, is_dying}), id);
   }
-  return highest_last(std::move(scored), count);
+  return highest_last(std::move(scored), search.count);
 }
 
 std::vector<BlockId> Ranking::by_wear(const std::function<bool(BlockId)>& qualifies,

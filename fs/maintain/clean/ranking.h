@@ -7,14 +7,16 @@
 #include <vector>
 
 #include "fs/policy/topology.h"
+#include "fs/policy/victims.h"
 #include "fs/space/parity_groups.h"
 
 namespace barefs::fs {
 
 class Ranking {
  public:
-  Ranking(const Topology& topology, const BlockTable& blocks, const ParityGroups& groups)
-      : topology_(topology), blocks_(blocks), groups_(groups) {}
+  Ranking(const Topology& topology, const BlockTable& blocks, const ParityGroups& groups,
+          const VictimPolicy& policy)
+      : topology_(topology), blocks_(blocks), groups_(groups), policy_(policy) {}
 
   // Whether the cleaner can take the victim now. The index's blocks are left to checkpoints.
   [[nodiscard]] bool is_cleanable(BlockId victim) const;
@@ -23,10 +25,15 @@ class Ranking {
   // UINT32_MAX if it gives none back.
   [[nodiscard]] uint32_t cost_bytes(BlockId victim) const;
 
-  // Up to `count` cleanable victims that cost at most `most_cost`, the best by victim_score() last.
-  [[nodiscard]] std::vector<BlockId> by_garbage(uint32_t most_cost,
-                                                const std::function<bool(BlockId)>& can_wait,
-                                                size_t count) const;
+  struct Search {
+    uint32_t most_cost = 0;
+    size_t count = 1;
+    std::function<bool(BlockId)> qualifies;  // These two may be empty.
+    std::function<bool(BlockId)> is_dying;
+  };
+
+  // Up to `count` cleanable victims that cost at most `most_cost`, the best by the policy last.
+  [[nodiscard]] std::vector<BlockId> by_garbage(const Search& search) const;
 
   // Up to `count` closed blocks that `qualifies` accepts, the least worn last.
   [[nodiscard]] std::vector<BlockId> by_wear(const std::function<bool(BlockId)>& qualifies,
@@ -36,6 +43,7 @@ class Ranking {
   const Topology& topology_;
   const BlockTable& blocks_;
   const ParityGroups& groups_;
+  const VictimPolicy& policy_;
 };
 
 }  // namespace barefs::fs

@@ -14,7 +14,7 @@ constexpr InodeId kCountedFile{2};
 UnitRange units_of_place(uint64_t place) { return {2 * place, 2 * place + 2}; }
 
 TEST(OverwriteCounts, GiveEachPlaceItsShareOfTheTotalAndForgetOldOverwrites) {
-  OverwriteCounts counts(kCountedPlaces * 8 * kKiB);
+  OverwriteCounts counts(kCountedPlaces * 8 * kKiB, 4 * kMiB);
   Random random(1);
   for (const uint64_t hot_place : {5U, 9U}) {
     for (uint64_t write = 0; write < 20 * kCountedPlaces; ++write) {
@@ -30,7 +30,7 @@ TEST(OverwriteCounts, GiveEachPlaceItsShareOfTheTotalAndForgetOldOverwrites) {
 }
 
 TEST(OverwriteCounts, CountEveryPlaceOfALongWrite) {
-  OverwriteCounts counts(kGiB);
+  OverwriteCounts counts(kGiB, 4 * kMiB);
   counts.note(kCountedFile, {3, 7});
   for (uint64_t unit = 0; unit < 10; ++unit) {
     EXPECT_EQ(counts.count(kCountedFile, unit), unit >= 2 && unit < 8 ? 1U : 0U) << unit;

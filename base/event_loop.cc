@@ -94,6 +94,7 @@ void EventLoop::step_real() {
 void EventLoop::fire_first_timer() {
   Timer& timer = *timers_.begin()->second;
   timer.cancel();
+  set_mark(timer.mark_);
   timer.callback_();
 }
 
@@ -110,6 +111,7 @@ void EventLoop::run_posted() {
     callbacks.swap(posted_);
     any_posted_ = false;
   }
+  set_mark(0);
   for (const auto& callback : callbacks) callback();
 }
 
@@ -138,6 +140,7 @@ void EventLoop::poll_descriptors(std::optional<Nanos> timeout) {
     pollfd& polled = polled_[next++];
     if (std::exchange(polled.revents, 0) == 0) continue;
     const auto callback = watches_.at(polled.fd).callback;  // It may unwatch itself.
+    set_mark(0);
     callback();
   }
   last_poll_ = now();
@@ -152,6 +155,7 @@ Task<> EventLoop::sleep_until(Nanos when) {
 
 void Timer::arm(Nanos when) {
   cancel();
+  mark_ = loop_.mark();
   entry_ = loop_.timers_.emplace(std::pair(when, loop_.timers_armed_++), this).first;
 }
 

@@ -70,6 +70,10 @@ class EventLoop {
   // The coroutines that will be resumed next.
   WaitList& runnable() { return runnable_; }
 
+  // That of the running code. A timer keeps the mark of whoever armed it.
+  [[nodiscard]] Mark mark() const { return runnable_.mark(); }
+  void set_mark(Mark mark) { runnable_.set_mark(mark); }
+
  private:
   friend class Timer;
 
@@ -122,6 +126,7 @@ class Timer : Immovable {
   EventLoop& loop_;
   std::function<void()> callback_;
   std::optional<EventLoop::Timers::iterator> entry_;
+  Mark mark_ = 0;
 };
 
 }  // namespace barefs

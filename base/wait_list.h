@@ -3,10 +3,15 @@
 #pragma once
 
 #include <coroutine>
+#include <cstdint>
 
 #include "base/immovable.h"
 
 namespace barefs {
+
+// Stands for the event that set the running code going, such as the end of a flash operation.
+// Whoever wakes a coroutine passes its own mark on. Only a trace gives marks a meaning.
+using Mark = uint64_t;
 
 class Waiter : Immovable {
  public:
@@ -24,6 +29,7 @@ class Waiter : Immovable {
   Waiter* previous_ = this;
   Waiter* next_ = this;
   std::coroutine_handle<> coroutine_;
+  Mark mark_ = 0;
 };
 
 class WaitList {
@@ -46,6 +52,7 @@ class WaitList {
   void push(Waiter& waiter, std::coroutine_handle<> coroutine) {
     waiter.leave();
     waiter.coroutine_ = coroutine;
+    waiter.mark_ = mark_;
     waiter.previous_ = ring_.previous_;
     waiter.next_ = &ring_;
     ring_.previous_->next_ = &waiter;
@@ -57,11 +64,17 @@ class WaitList {
   void resume_first() {
     Waiter& first = *ring_.next_;
     first.leave();
+    mark_ = first.mark_;
     first.coroutine_.resume();
   }
 
+  // What is given to the waiters that join. It becomes that of each one that is resumed.
+  [[nodiscard]] Mark mark() const { return mark_; }
+  void set_mark(Mark mark) { mark_ = mark; }
+
  private:
   Waiter ring_;
+  Mark mark_ = 0;
 };
 
 }  // namespace barefs

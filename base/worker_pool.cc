@@ -40,7 +40,9 @@ Task<> WorkerPool::run(std::function<void()> work) {
     jobs_.push_back(job);
   }
   queued_.notify_one();
+  const Mark mark = loop_.mark();
   co_await finished.wait();
+  loop_.set_mark(mark);
 }
 
 // With no core to spare, a worker that took the loop's would hold every request up for a time slice

@@ -27,6 +27,7 @@ Command all_commands() {
 #else
   add_stat_command(root);
   add_top_command(root);
+  add_trace_command(root);
   add_health_command(root);
   add_label_command(root);
   add_scrub_command(root);

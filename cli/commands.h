@@ -25,6 +25,7 @@ void add_scan_command(Command& root);
 void add_stat_command(Command& root);
 void add_health_command(Command& root);
 void add_top_command(Command& root);
+void add_trace_command(Command& root);
 
 // In emu/.
 void add_emu_command(Command& root);

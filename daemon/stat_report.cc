@@ -75,6 +75,10 @@ Json json_of(const StatReport& report) {
       {"wear", {{"min", report.wear.min}, {"mean", report.wear.mean}, {"max", report.wear.max}}},
       {"health",
        {{"read_only", !report.read_only_reason.empty()}, {"reason", report.read_only_reason}}}};
+  for (size_t cause = 0; cause < kCauseNames.size(); ++cause) {
+    json["flash"]["pages_programmed_by_cause"][std::string(kCauseNames.at(cause))] =
+        report.traffic.pages_programmed_by_cause.at(cause);
+  }
   if (report.health) json["health"].update(json_of_health(*report.health));
   if (report.latencies) {
     json["latency"] = {{"bounds_us", LatencyCounts::kBoundsUs},

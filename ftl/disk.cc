@@ -94,6 +94,8 @@ Task<Result<std::unique_ptr<Disk>>> Disk::mount(FlashQueue& flash, MountSettings
   co_return std::make_unique<Disk>(std::move(parts));
 }
 
+FlashQueue& Disk::flash() const { return parts_->volume.flash; }
+
 Task<Result<DiskStats>> Disk::inspect(FlashQueue& flash) {
   const MountSettings settings;
   CO_TRY_ASSIGN(std::unique_ptr<Parts> parts, co_await load_parts(flash, settings));

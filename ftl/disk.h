@@ -61,6 +61,8 @@ class Disk : Immovable {
   Result<> discard(uint64_t offset, uint64_t size);
   Task<Result<>> flush();
 
+  [[nodiscard]] FlashQueue& flash() const;
+
   // Flushes, and leaves the flash so that the next mount has nothing to recover. It is the last
   // call, and no other may be under way.
   Task<Result<>> unmount();

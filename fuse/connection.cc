@@ -216,6 +216,18 @@ Task<> Connection::write_back(uint64_t inode, uint64_t offset, uint64_t length) 
   co_await writer_back_.run(notify);
 }
 
+std::string_view Connection::request_kind() const {
+  switch (opcode_) {
+    case FUSE_MKDIR: return "mkdir";
+    case FUSE_RMDIR:
+    case FUSE_UNLINK: return "remove";
+    case FUSE_RENAME:
+    case FUSE_RENAME2: return "rename";
+    case FUSE_FALLOCATE: return "fallocate";
+    default: return kind_of_request(opcode_);
+  }
+}
+
 std::map<std::string, uint64_t> Connection::request_counts() const {
   std::map<std::string, uint64_t> counts;
   for (size_t opcode = 0; opcode < counts_.size(); ++opcode) {
@@ -265,7 +277,8 @@ Connection::ReceiveBuffer& Connection::free_buffer() {
 }
 
 void Connection::dispatch(ReceiveBuffer& request, size_t size) {
-  ++counts_[std::min<size_t>(request.header.opcode, counts_.size() - 1)];
+  opcode_ = request.header.opcode;
+  ++counts_[std::min<size_t>(opcode_, counts_.size() - 1)];
   switch (request.header.opcode) {
     case FUSE_INIT:
       flags_to_add_ = request.handshake.flags & kFlagsThatLibfuseOmits;

@@ -14,6 +14,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "base/buffer.h"
@@ -118,6 +119,9 @@ class Connection : Immovable {
   // length of 0 reaches to the end of the file.
   Task<> write_back(uint64_t inode, uint64_t offset, uint64_t length = 0);
 
+  // Of the request that is being handed over.
+  [[nodiscard]] std::string_view request_kind() const;
+
   // How many requests of each kind have arrived.
   [[nodiscard]] std::map<std::string, uint64_t> request_counts() const;
 
@@ -141,6 +145,7 @@ class Connection : Immovable {
   std::vector<std::shared_ptr<ReceiveBuffer>> buffers_;  // The one in use is last.
   uint32_t flags_to_add_ = 0;                            // To the handshake's reply.
   uint32_t flags2_to_add_ = 0;
+  uint32_t opcode_ = 0;  // Of the last request.
   bool live_ = false;
   bool ended_ = false;
   bool paused_ = false;

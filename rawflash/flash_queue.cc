@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/check.h"
+#include "rawflash/trace/request_tracer.h"
 
 namespace barefs {
 namespace {
@@ -46,6 +47,8 @@ struct FlashQueue::Request {
   PageRun pages;
   Buffer buffer;
   Priority priority = Priority::bulk;
+  Cause cause = Cause::user;
+  Mark queued_under = 0;
   uint64_t number = 0;
   Nanos queued_at{0};
   uint32_t operations = 1;
@@ -84,28 +87,29 @@ uint32_t FlashQueue::die_of(BlockId block) const {
   return parallel_blocks_ > 1 ? number_of(block) : number_of(geometry_.chip_of(block));
 }
 
-Task<FlashOutcome> FlashQueue::read(PageRun pages, Buffer into, Priority priority) {
-  return submit(Verb::read, pages, std::move(into), priority);
+Task<FlashOutcome> FlashQueue::read(PageRun pages, Buffer into, Priority priority, Cause cause) {
+  return submit(Verb::read, pages, std::move(into), priority, cause);
 }
 
-Task<FlashOutcome> FlashQueue::program(PageRun pages, Buffer from, Priority priority) {
+Task<FlashOutcome> FlashQueue::program(PageRun pages, Buffer from, Priority priority, Cause cause) {
   CHECK(from.size() % (size_t{geometry_.program_unit_in(pages.mode)} * geometry_.page_bytes) == 0);
-  if (verify_) return program_and_verify(pages, std::move(from), priority);
-  return submit(Verb::program, pages, std::move(from), priority);
+  if (verify_) return program_and_verify(pages, std::move(from), priority, cause);
+  return submit(Verb::program, pages, std::move(from), priority, cause);
 }
 
-Task<FlashOutcome> FlashQueue::program_and_verify(PageRun pages, Buffer from, Priority priority) {
-  FlashOutcome outcome = co_await submit(Verb::program, pages, from, priority);
+Task<FlashOutcome> FlashQueue::program_and_verify(PageRun pages, Buffer from, Priority priority,
+                                                  Cause cause) {
+  FlashOutcome outcome = co_await submit(Verb::program, pages, from, priority, cause);
   if (!outcome.ok()) co_return outcome;
   const Buffer found = Buffer::uninitialized(from.size());
-  outcome = co_await read(pages, found);
+  outcome = co_await read(pages, found, Priority::urgent, cause);
   const bool same = outcome.ok() && text_of(found.view()) == text_of(from.view());
   if (!same) outcome.status = std::max(outcome.status, FlashStatus::program_failed);
   co_return outcome;
 }
 
-Task<FlashOutcome> FlashQueue::erase(BlockId block, CellMode mode) {
-  return submit(Verb::erase, {block, mode, 0}, {}, Priority::bulk);
+Task<FlashOutcome> FlashQueue::erase(BlockId block, CellMode mode, Cause cause) {
+  return submit(Verb::erase, {block, mode, 0}, {}, Priority::bulk, cause);
 }
 
 void FlashQueue::hurry(BlockId block) {
@@ -128,7 +132,7 @@ void FlashQueue::hurry(BlockId block) {
 Task<FlashOutcome> FlashQueue::close(BlockId block) {
   if (geometry_.open_block_limit == 0) co_return FlashOutcome{};
   const PageRun whole{block, CellMode::native, 0};
-  co_return co_await submit(Verb::close, whole, Buffer(), Priority::bulk);
+  co_return co_await submit(Verb::close, whole, Buffer(), Priority::bulk, Cause::user);
 }
 
 Task<FlashOutcome> FlashQueue::barrier() {
@@ -138,7 +142,8 @@ Task<FlashOutcome> FlashQueue::barrier() {
   while (flushes_ended_ < needed) {
     if (flushes_started_ == flushes_ended_) {
       ++flushes_started_;
-      const Task<FlashOutcome> queued = submit(Verb::flush, {}, {}, Priority::urgent);
+      const Task<FlashOutcome> queued =
+          submit(Verb::flush, {}, {}, Priority::urgent, Cause::journal);
     }
     co_await flush_ended_.wait();
   }
@@ -185,11 +190,14 @@ uint32_t FlashQueue::load_of(Verb verb) {
   return verb == Verb::erase ? kEraseLoad : 1;
 }
 
-Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, Priority priority) {
+Task<FlashOutcome> FlashQueue::submit(Verb verb, PageRun pages, Buffer buffer, Priority priority,
+                                      Cause cause) {
   const auto request = std::make_shared<Request>(loop_);
   request->verb = verb;
   request->pages = pages;
   request->priority = priority;
+  request->cause = cause;
+  request->queued_under = loop_.mark();
   request->number = submitted_++;
   request->queued_at = loop_.now();
   if (verb == Verb::read || verb == Verb::program) {
@@ -307,6 +315,7 @@ void FlashQueue::issue(Die& die, const RequestPtr& request) {
       (request->verb == Verb::program && geometry_.lower_page_of(address.page) != address.page);
   is_slow_by_tag_[static_cast<uint32_t>(tag)] = is_slow;
   if (is_slow) ++die.slow_in_flight;
+  if (tracer_) trace_issue(tag, *request, address.page);
 
   const auto page = [&] {
     return request->buffer.span().subspan(size_t{step} * geometry_.page_bytes,
@@ -316,6 +325,7 @@ void FlashQueue::issue(Die& die, const RequestPtr& request) {
     case Verb::read: ++traffic_.pages_read; return device_.read_page(address, tag, page());
     case Verb::program:
       ++traffic_.pages_programmed;
+      ++traffic_.pages_programmed_by_cause.at(static_cast<size_t>(request->cause));
       return device_.write_page(address, tag, page());
     case Verb::erase:
       ++traffic_.blocks_erased;
@@ -325,10 +335,29 @@ void FlashQueue::issue(Die& die, const RequestPtr& request) {
   }
 }
 
+RequestTracer& FlashQueue::start_tracing() {
+  constexpr int kBitsForOneTrace = 44;  // Marks for years.
+  tracer_ = std::make_shared<RequestTracer>(loop_, geometry_.tags, ++traces_ << kBitsForOneTrace);
+  return *tracer_;
+}
+
+void FlashQueue::trace_issue(Tag tag, const Request& request, uint32_t page) {
+  constexpr auto kVerbs =
+      std::to_array<std::string_view>({"read", "program", "erase", "close", "flush"});
+  tracer_->note_issue(tag, {.verb = kVerbs.at(static_cast<size_t>(request.verb)),
+                            .cause = request.cause,
+                            .block = request.pages.block,
+                            .page = page,
+                            .die = die_of(request.pages.block),
+                            .queued_under = request.queued_under,
+                            .queued = request.queued_at});
+}
+
 void FlashQueue::complete(const Completion& completion) {
   const RequestPtr request = std::move(by_tag_.at(static_cast<uint32_t>(completion.tag)));
   CHECK(request != nullptr);
   free_tags_.push_back(completion.tag);
+  if (tracer_) tracer_->note_completion(completion.tag);
 
   FlashOutcome& outcome = request->outcome;
   outcome.status = std::max(outcome.status, completion.status);

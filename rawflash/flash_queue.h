@@ -17,9 +17,12 @@
 #include "base/immovable.h"
 #include "base/signal.h"
 #include "base/task.h"
+#include "rawflash/cause.h"
 #include "rawflash/flash_device.h"
 
 namespace barefs {
+
+class RequestTracer;
 
 // Operations of one priority reach a die in order, and none passes an earlier one of a higher
 // priority. So a block's outstanding programs must share a priority, and an erase, which is always
@@ -50,6 +53,7 @@ struct FlashTraffic {
   uint64_t pages_read = 0;
   uint64_t pages_programmed = 0;
   uint64_t blocks_erased = 0;
+  CountsByCause pages_programmed_by_cause{};
 };
 
 // How long some reads took, from being queued to their last page.
@@ -78,9 +82,11 @@ class FlashQueue : Immovable {
   void refresh_geometry();
 
   // Buffers hold whole pages without spare bytes; for program(), whole program units.
-  Task<FlashOutcome> read(PageRun pages, Buffer into, Priority priority = Priority::urgent);
-  Task<FlashOutcome> program(PageRun pages, Buffer from, Priority priority = Priority::bulk);
-  Task<FlashOutcome> erase(BlockId block, CellMode mode);
+  Task<FlashOutcome> read(PageRun pages, Buffer into, Priority priority = Priority::urgent,
+                          Cause cause = Cause::user);
+  Task<FlashOutcome> program(PageRun pages, Buffer from, Priority priority = Priority::bulk,
+                             Cause cause = Cause::user);
+  Task<FlashOutcome> erase(BlockId block, CellMode mode, Cause cause = Cause::user);
 
   // Lets the bulk programs that are queued for a block pass all work that nobody waits for.
   void hurry(BlockId block);
@@ -119,6 +125,11 @@ class FlashQueue : Immovable {
 
   [[nodiscard]] const FlashTraffic& traffic() const { return traffic_; }
 
+  // The tracer is null but between these two.
+  RequestTracer& start_tracing();
+  void stop_tracing() { tracer_.reset(); }
+  [[nodiscard]] const std::shared_ptr<RequestTracer>& tracer() const { return tracer_; }
+
   // The urgent reads that have ended since the last call, by chip.
   std::vector<ReadTimes> take_read_times();
 
@@ -153,14 +164,16 @@ class FlashQueue : Immovable {
   };
 
   static uint32_t load_of(Verb verb);
-  Task<FlashOutcome> submit(Verb verb, PageRun pages, Buffer buffer, Priority priority);
-  Task<FlashOutcome> program_and_verify(PageRun pages, Buffer from, Priority priority);
+  Task<FlashOutcome> submit(Verb verb, PageRun pages, Buffer buffer, Priority priority,
+                            Cause cause);
+  Task<FlashOutcome> program_and_verify(PageRun pages, Buffer from, Priority priority, Cause cause);
   [[nodiscard]] uint32_t die_of(BlockId block) const;
   static std::list<RequestPtr>* next_queue(Die& die);
   [[nodiscard]] uint32_t depth_for(const Die& die, Priority priority) const;
   [[nodiscard]] bool has_tags(uint32_t count, Priority priority) const;
   bool dispatch_one(uint32_t die_number);
   void issue(Die& die, const RequestPtr& request);
+  void trace_issue(Tag tag, const Request& request, uint32_t page);
   void complete(const Completion& completion);
 
   EventLoop& loop_;
@@ -183,6 +196,8 @@ class FlashQueue : Immovable {
   FlashOutcome last_flush_;
   Signal flush_ended_;
   FlashTraffic traffic_;
+  std::shared_ptr<RequestTracer> tracer_;
+  uint64_t traces_ = 0;
 };
 
 }  // namespace barefs

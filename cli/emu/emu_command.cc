@@ -4,6 +4,7 @@
 #include "base/try.h"
 #include "cli/commands.h"
 #include "cli/device_flags.h"
+#include "cli/status/trace_call.h"
 #include "cli/text/output.h"
 #include "cli/text/progress_line.h"
 #include "daemon/departure.h"
@@ -66,13 +67,7 @@ Result<int> run_emu_add_boards(const EmuArguments& arguments) {
 }
 
 Result<int> run_emu_trace(const EmuArguments& arguments) {
-  if (!(arguments.seconds > 0)) return fail(EINVAL, "--seconds must be more than 0");
-  std::error_code error;
-  const std::string path = std::filesystem::absolute(arguments.name, error);
-  if (error) return fail(error.value(), "'{}': {}", arguments.name, error.message());
-  TRY_ASSIGN(daemon::ControlClient daemon, daemon::ControlClient::of_mount(arguments.target));
-  const ProgressLine line("recording");
-  TRY(daemon.call("trace", {{"path", path}, {"seconds", arguments.seconds}}));
+  TRY(record_trace("trace", arguments.target, arguments.name, arguments.seconds));
   return 0;
 }
 

@@ -12,6 +12,7 @@
 #include "daemon/device_requests.h"
 #include "daemon/ftl/kernel_fs.h"
 #include "daemon/ftl/stack.h"
+#include "daemon/trace/trace_requests.h"
 
 namespace barefs::daemon {
 namespace {
@@ -88,6 +89,7 @@ Result<> serve_baseline(Daemon& daemon, const BaselineMount& request) {
     return answer_ftl_stat(*stack, file, request.directory, loop_times, stat_worker);
   });
   serve_device_requests(daemon, *stack->device);
+  serve_trace_requests(daemon, [&]() -> FlashQueue& { return stack->flash; });
   daemon.unmount_on_stop_signal({});
   const Result<> served = daemon.serve([&] {
     file.serve_until_released();

@@ -7,6 +7,7 @@
 
 #include "base/try.h"
 #include "daemon/device_requests.h"
+#include "daemon/trace/trace_requests.h"
 #include "daemon/volume/report.h"
 #include "daemon/volume/requests.h"
 #include "daemon/volume/served_volume.h"
@@ -79,6 +80,7 @@ void serve_requests_of_mount(Daemon& daemon, ServedVolume& served) {
     return answer_with_nothing(served.note_remount(call.arguments().value("flags", 0UL)));
   });
   serve_device_requests(daemon, served.device());
+  serve_trace_requests(daemon, [&]() -> FlashQueue& { return served.volume().core().flash; });
 }
 
 }  // namespace

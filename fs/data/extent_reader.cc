@@ -43,14 +43,14 @@ ExtentReader::ExtentReader(FlashReader& reader, bool reads_around,
       cache_(reader.loop(), std::move(cache_limit_bytes)),
       fetches_(reader.loop()) {}
 
-Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
+Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority, Cause cause) {
   if (extent.kind == ExtentKind::lost) co_return fail(EIO, "the data was lost");
   const size_t size = extent.units.count() * kUnitBytes;
   const size_t valid = extent.end_byte() - extent.first_byte();
   ByteView content = extent.inline_data;
   Buffer stored;
   if (extent.on_flash()) {
-    CO_TRY_ASSIGN(stored, co_await read_as_stored(extent, priority));
+    CO_TRY_ASSIGN(stored, co_await read_as_stored(extent, priority, cause));
     if (extent.kind == ExtentKind::zstd) {
       CO_TRY_ASSIGN(stored, units_in_cluster(extent, stored.view()));
     }
@@ -62,7 +62,7 @@ Task<Result<Buffer>> ExtentReader::read(Extent extent, Priority priority) {
   co_return units;
 }
 
-Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priority) {
+Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priority, Cause cause) {
   if (!reader_.holds(extent.at, extent.stored_bytes)) co_return damaged("address", extent.at);
   const ParityGroups::Hold group = reader_.hold_group(extent.at.block);
   const int attempts = group ? 1 : reader_.attempts();
@@ -70,7 +70,7 @@ Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priori
   if (attempts > 1) unerased = reader_.pin(extent.at.block);
 
   for (int attempt = 0; attempt < attempts; ++attempt) {
-    const Entries entries = find_or_fetch(extent, priority, priority == Priority::urgent);
+    const Entries entries = find_or_fetch(extent, priority, cause, priority == Priority::urgent);
     for (const ReadCache::EntryPtr& entry : entries) {
       while (!entry->content) co_await entry->filled.wait();
     }
@@ -93,7 +93,7 @@ Task<Result<Buffer>> ExtentReader::read_as_stored(Extent extent, Priority priori
 
 void ExtentReader::prefetch(const Extent& extent) {
   if (extent.on_flash() && reader_.holds(extent.at, extent.stored_bytes))
-    find_or_fetch(extent, Priority::ahead, true);
+    find_or_fetch(extent, Priority::ahead, Cause::user, true);
 }
 
 void ExtentReader::remember(Location at, Buffer bytes) {
@@ -107,7 +107,7 @@ ReadCache::Address ExtentReader::address_of(Location at) const {
 
 // Whole pages are fetched, so an extent that begins in its neighbour's last page finds it here.
 ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority priority,
-                                                  bool keep) {
+                                                  Cause cause, bool keep) {
   const uint32_t page_bytes = reader_.geometry().page_bytes;
   const uint32_t end = extent.at.offset + extent.stored_bytes;
   Entries entries;
@@ -116,7 +116,7 @@ ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority
     if (!entry) {
       at.offset -= at.offset % page_bytes;
       entry = cache_.add(address_of(at), round_up(end, page_bytes) - at.offset);
-      fetch(at, priority, entry, keep);
+      fetch(at, priority, cause, entry, keep);
     }
     at.offset = entry->address.offset + entry->size;
     entries.push_back(std::move(entry));
@@ -125,14 +125,15 @@ ExtentReader::Entries ExtentReader::find_or_fetch(const Extent& extent, Priority
 }
 
 // To read around a busy chip, both ways are tried, and the first to end counts.
-void ExtentReader::fetch(Location pages, Priority priority, const ReadCache::EntryPtr& entry,
-                         bool keep) {
+void ExtentReader::fetch(Location pages, Priority priority, Cause cause,
+                         const ReadCache::EntryPtr& entry, bool keep) {
   const ParityGroups::Hold group = reader_.hold_group(pages.block);
   const bool is_gone = group && reader_.blocks()[pages.block].record.is_gone();
   const bool reads_around = group && reads_around_ && priority == Priority::urgent &&
                             entry->size <= kMostPagesReadAround * reader_.geometry().page_bytes &&
                             reader_.is_sooner_reconstructed(group->blocks, pages.block);
-  if (!is_gone) fetches_.spawn(fill(entry, reader_.read(pages, entry->size, priority), keep));
+  if (!is_gone)
+    fetches_.spawn(fill(entry, reader_.read(pages, entry->size, priority, cause), keep));
   if (is_gone || reads_around) {
     fetches_.spawn(
         fill(entry, reader_.reconstruct(group->blocks, pages, entry->size, priority), keep));

@@ -19,10 +19,11 @@ class ExtentReader {
 
   // All of an extent's units, whole, or EIO. The extent must have been looked up in this turn of
   // the event loop, or its block may have been erased. A read that nobody waits for is not cached.
-  Task<Result<Buffer>> read(Extent extent, Priority priority = Priority::urgent);
+  Task<Result<Buffer>> read(Extent extent, Priority priority = Priority::urgent,
+                            Cause cause = Cause::user);
 
   // Likewise the bytes that an extent on flash stores: for a zstd one, its whole cluster.
-  Task<Result<Buffer>> read_as_stored(Extent extent, Priority priority);
+  Task<Result<Buffer>> read_as_stored(Extent extent, Priority priority, Cause cause);
 
   // Starts to bring an extent into the cache.
   void prefetch(const Extent& extent);
@@ -38,8 +39,9 @@ class ExtentReader {
   using Entries = absl::InlinedVector<ReadCache::EntryPtr, 2>;
 
   [[nodiscard]] ReadCache::Address address_of(Location at) const;
-  Entries find_or_fetch(const Extent& extent, Priority priority, bool keep);
-  void fetch(Location pages, Priority priority, const ReadCache::EntryPtr& entry, bool keep);
+  Entries find_or_fetch(const Extent& extent, Priority priority, Cause cause, bool keep);
+  void fetch(Location pages, Priority priority, Cause cause, const ReadCache::EntryPtr& entry,
+             bool keep);
   Task<> fill(ReadCache::EntryPtr entry, Task<Result<Buffer>> read, bool keep);
 
   FlashReader& reader_;

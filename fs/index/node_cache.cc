@@ -10,7 +10,7 @@ Task<Result<Node>> read_node_copy(FlashReader& reader, NodeRef ref, size_t copy,
                                   Priority priority) {
   const Location at = ref.copies.at(copy);
   for (int read = 0; read < reader.attempts(); ++read) {
-    CO_TRY_ASSIGN(const Buffer stored, co_await reader.read(at, ref.size, priority));
+    CO_TRY_ASSIGN(const Buffer stored, co_await reader.read(at, ref.size, priority, Cause::index));
     const std::optional<Seal> seal = Seal::peek(Magic::node, stored.view());
     if (seal && seal->checksum == ref.checksum) {
       if (Result<Node> node = Node::decode(stored.view())) co_return node;

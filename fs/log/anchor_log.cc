@@ -91,7 +91,7 @@ Task<Result<>> AnchorLog::append(Copy& copy, ByteView stored) {
     const Buffer pages = Buffer::zeroed(size_t{copy.next_page - run.index} * geometry.page_bytes);
     copy_bytes(stored, pages.span());
 
-    const FlashOutcome outcome = co_await flash_.program(run, pages);
+    const FlashOutcome outcome = co_await flash_.program(run, pages, Priority::bulk, Cause::index);
     if (outcome.ok()) co_return {};
     if (outcome.status == FlashStatus::device_failed) co_return health_.report_device_failure();
     allocator_.report_bad(run.block);
@@ -105,8 +105,8 @@ Task<Result<>> AnchorLog::open_next_block(Copy& copy) {
   }
   copy = Copy{};
   while (const std::optional<BlockId> block = pick_spare(twin_of(copy))) {
-    CO_TRY_ASSIGN(const bool erased,
-                  co_await allocator_.erase(*block, topology_.geometry.fastest_mode()));
+    CO_TRY_ASSIGN(const bool erased, co_await allocator_.erase(
+                                         *block, topology_.geometry.fastest_mode(), Cause::index));
     if (!erased) continue;
     copy.block = block;
     co_return {};

@@ -150,7 +150,7 @@ Task<bool> JournalBlocks::program(JournalLane& lane, Buffer pages) {
 
   ++programs_;
   lane.busy = true;
-  FlashOutcome outcome = co_await flash_.program(run, pages, Priority::urgent);
+  FlashOutcome outcome = co_await flash_.program(run, pages, Priority::urgent, Cause::journal);
   lane.busy = false;
   if (!outcome.ok() && outcome.status != FlashStatus::device_failed) {
     allocator_.report_bad(lane.block);
@@ -243,8 +243,8 @@ Task<Result<>> JournalBlocks::add_batch(bool demanded) {
       return ChipFigures{.own_blocks = static_cast<uint32_t>(sharing),
                          .is_forbidden = !domains.is_on(side, chip)};
     };
-    erases.push_back(
-        allocator_.allocate({.role = Role::journal, .mode = mode_, .figures_of = figures_of}));
+    erases.push_back(allocator_.allocate(
+        {.role = Role::journal, .mode = mode_, .cause = Cause::journal, .figures_of = figures_of}));
   }
   if (erases.empty()) co_return {};
 

@@ -6,7 +6,7 @@
 
 namespace barefs::fs {
 
-Buffer Lane::append(const Buffer& bytes) {
+Buffer Lane::append(const Buffer& bytes, Cause cause) {
   CHECK(bytes.size() <= geometry_.block_bytes() - end_);
   end_ += static_cast<uint32_t>(bytes.size());
   shared_.last_active = flash_.loop().now();
@@ -25,7 +25,7 @@ Buffer Lane::append(const Buffer& bytes) {
     }
     const PageRun run{block_, CellMode::native, submitted_};
     submitted_ += static_cast<uint32_t>(whole / geometry_.page_bytes);
-    programs_.push_back({flash_.program(run, pages), submitted_});
+    programs_.push_back({flash_.program(run, pages, Priority::bulk, cause), submitted_});
     if (!collector_ || collector_->done()) collector_ = collect();
   }
   const ByteView rest = bytes.view().subspan(taken);

@@ -47,7 +47,7 @@ class Lane : Immovable {
   }
 
   // Programs each page as it fills, and returns those pages. The bytes must not change afterwards.
-  Buffer append(const Buffer& bytes);
+  Buffer append(const Buffer& bytes, Cause cause);
 
  private:
   struct Program {

@@ -6,8 +6,12 @@
 
 namespace barefs::fs {
 
-LaneGroup::LaneGroup(FlashQueue& flash, const GroupBlocks& blocks, Signal& progress)
-    : flash_(flash), geometry_(flash.geometry()), blocks_(blocks), shared_(flash.loop()) {
+LaneGroup::LaneGroup(FlashQueue& flash, const GroupBlocks& blocks, Cause cause, Signal& progress)
+    : flash_(flash),
+      geometry_(flash.geometry()),
+      blocks_(blocks),
+      cause_(cause),
+      shared_(flash.loop()) {
   for (const BlockId block : blocks_) {
     lanes_.push_back(std::make_unique<Lane>(flash, block, shared_, progress));
   }
@@ -69,7 +73,8 @@ uint32_t LaneGroup::bytes_that_fit(uint32_t lane, size_t size, Packing packing) 
   return packing.split_bytes == 0 ? 0 : room - room % packing.split_bytes;
 }
 
-std::optional<LaneGroup::Appended> LaneGroup::append(const Buffer& data, Packing packing) {
+std::optional<LaneGroup::Appended> LaneGroup::append(const Buffer& data, Packing packing,
+                                                     Cause cause) {
   std::optional<uint32_t> best;
   const auto cost_of = [&](uint32_t lane) {
     return cost_in_group(packing, lanes_[lane]->end(), geometry_);
@@ -79,6 +84,7 @@ std::optional<LaneGroup::Appended> LaneGroup::append(const Buffer& data, Packing
     if (bytes_that_fit(lane, data.size(), packing) > 0) best = lane;
   }
   if (!best) return {};
+  cause_ = cause;
   if (has_parity() && !is_in_turn()) turn_end_ = shortest_end() + kBurstBytes;
 
   const Lane& lane = *lanes_[*best];
@@ -97,7 +103,7 @@ void LaneGroup::pad_to(uint32_t lane, uint32_t offset) {
 }
 
 void LaneGroup::write(uint32_t lane, const Buffer& bytes) {
-  Buffer pages = lanes_[lane]->append(bytes);
+  Buffer pages = lanes_[lane]->append(bytes, cause_);
   if (!has_parity() || pages.empty()) return;
   awaiting_parity_[lane].push_back(std::move(pages));
   write_parity();
@@ -113,7 +119,7 @@ void LaneGroup::write_parity() {
     for (const auto& pages : awaiting_parity_) sources.push_back(pages.front().view().first(size));
     const Buffer parity = Buffer::uninitialized(size);
     xor_together(sources, parity.span());
-    lanes_.back()->append(parity);
+    lanes_.back()->append(parity, Cause::parity);
     for (auto& pages : awaiting_parity_) {
       pages.front() = pages.front().slice(size, pages.front().size() - size);
       if (pages.front().empty()) pages.pop_front();

@@ -32,7 +32,7 @@ class LaneGroup : Immovable {
   };
 
   // The blocks are erased, in native mode. `progress` is notified as programs complete.
-  LaneGroup(FlashQueue& flash, const GroupBlocks& blocks, Signal& progress);
+  LaneGroup(FlashQueue& flash, const GroupBlocks& blocks, Cause cause, Signal& progress);
 
   [[nodiscard]] const GroupBlocks& blocks() const { return blocks_; }
   [[nodiscard]] bool has_parity() const { return blocks_.size() > 1; }
@@ -55,7 +55,7 @@ class LaneGroup : Immovable {
 
   // Appends as much of the data as one lane has room for. Nothing means that the group is full.
   // The bytes must not change afterwards.
-  std::optional<Appended> append(const Buffer& data, Packing packing);
+  std::optional<Appended> append(const Buffer& data, Packing packing, Cause cause);
 
   // Whether appended bytes will stay insecure unless more is written. Padding does not count.
   [[nodiscard]] bool exposed() const {
@@ -89,6 +89,7 @@ class LaneGroup : Immovable {
   FlashQueue& flash_;
   const Geometry& geometry_;
   GroupBlocks blocks_;
+  Cause cause_;  // Of the last write, and so of the padding after it.
   LaneProgress shared_;
   absl::InlinedVector<std::unique_ptr<Lane>, 1> lanes_;  // In the order of the blocks.
   std::vector<std::deque<Buffer>> awaiting_parity_;      // The pages of each lane of data.

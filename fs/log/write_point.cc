@@ -111,7 +111,8 @@ Task<Result<std::vector<WritePoint::Piece>>> WritePoint::place(std::span<const R
       Packing granted = packing;
       if (claim == Claim::cleaner && !cleaner_may_align(topology_, used.padding_bytes()))
         granted.page_aligned = false;
-      const auto appended = used.append(data.slice(offset, data.size() - offset), granted);
+      const auto appended =
+          used.append(data.slice(offset, data.size() - offset), granted, cause_of(claim));
       if (appended) {
         pieces.push_back(
             {open->group,
@@ -139,7 +140,7 @@ Task<Result<WritePoint::OpenGroup*>> WritePoint::group_for(Use use, Claim claim,
     Choice choice = choose(use, may_convert_to(use));
     const size_t waiting = divide_up(queue_.contenders() + records_to_follow, lanes_per_group());
     while (choice.cost > kIdleLaneCost && opening_ < waiting && may_open(claim)) {
-      lane_changes_.spawn(open_group());
+      lane_changes_.spawn(open_group(claim));
     }
     if (choice.open == nullptr && opening_ == 0) choice = choose(use, true);
     if (choice.open != nullptr) {
@@ -239,10 +240,10 @@ void WritePoint::widen_stripe(size_t written_bytes, Claim claim) {
   bytes_since_widening_ += written_bytes;
   if (bytes_since_widening_ < kBytesPerNewLane * lanes_per_group()) return;
   bytes_since_widening_ = 0;
-  if (!groups_.empty() && may_open(claim)) lane_changes_.spawn(open_group());
+  if (!groups_.empty() && may_open(claim)) lane_changes_.spawn(open_group(claim));
 }
 
-Task<Result<GroupBlocks>> WritePoint::allocate() {
+Task<Result<GroupBlocks>> WritePoint::allocate(Cause cause) {
   // A parity group that is nearly full is about to leave its chips. Keeping off them would make
   // the next group take just those that the one before it has left.
   std::vector<uint32_t> own_blocks(topology_.geometry.chip_count());
@@ -257,19 +258,20 @@ Task<Result<GroupBlocks>> WritePoint::allocate() {
         .is_hot = avoided_.is_hot(chip),
         .is_forbidden = !may_use(chip)};
   };
-  BlockRequest request{.long_lived = stream_ == Stream::cold, .figures_of = figures_of};
+  BlockRequest request{
+      .cause = cause, .long_lived = stream_ == Stream::cold, .figures_of = figures_of};
   if (!holds_index()) co_return co_await allocator_.allocate_group(std::move(request));
   CO_TRY_ASSIGN(const BlockId block, co_await allocator_.allocate(std::move(request)));
   co_return GroupBlocks(1, block);
 }
 
-Task<> WritePoint::open_group() {
+Task<> WritePoint::open_group(Claim claim) {
   ++opening_;
   blocks_taken_ += lanes_per_group();
-  const Result<GroupBlocks> blocks = co_await allocate();
+  const Result<GroupBlocks> blocks = co_await allocate(cause_of(claim));
   --opening_;
   if (blocks) {
-    groups_.push_back({std::make_shared<LaneGroup>(flash_, *blocks, progress_)});
+    groups_.push_back({std::make_shared<LaneGroup>(flash_, *blocks, cause_of(claim), progress_)});
   } else {
     failure_ = blocks.error();
   }

@@ -106,12 +106,16 @@ class WritePoint {
   [[nodiscard]] uint32_t lanes_per_group() const {
     return has_parity() ? topology_.groups.blocks() : 1;
   }
+  [[nodiscard]] Cause cause_of(Claim claim) const {
+    if (holds_index()) return Cause::index;
+    return claim == Claim::cleaner ? Cause::cleaner : Cause::user;
+  }
   [[nodiscard]] uint32_t width() const;
   [[nodiscard]] bool may_use(ChipId chip) const;
   [[nodiscard]] bool may_open(Claim claim) const;
   void widen_stripe(size_t written_bytes, Claim claim);
-  Task<Result<GroupBlocks>> allocate();
-  Task<> open_group();
+  Task<Result<GroupBlocks>> allocate(Cause cause);
+  Task<> open_group(Claim claim);
   size_t close_groups_if(const std::function<bool(const LaneGroup&)>& condition);
   Task<> close_group(std::shared_ptr<LaneGroup> group);
   void watch_exposed_lanes();

@@ -96,7 +96,7 @@ Task<Result<bool>> Allocator::take_and_erase(BlockId block, const BlockRequest& 
   take(block, request.role);
   if (!request.long_lived) working_wear_ = wear_of(block);
   const auto under_way = erasing_.insert(flash_.geometry().chip_of(block));
-  const Result<bool> erased = co_await erase(block, request.mode);
+  const Result<bool> erased = co_await erase(block, request.mode, request.cause);
   erasing_.erase(under_way);
   if (erased && !*erased) release(block);
   co_return erased;
@@ -108,8 +108,8 @@ Failure Allocator::report_exhaustion() {
 }
 
 // Even a block that looks erased is erased again: a power cut may have left it half done.
-Task<Result<bool>> Allocator::erase(BlockId block, CellMode mode) {
-  const FlashOutcome outcome = co_await flash_.erase(block, mode);
+Task<Result<bool>> Allocator::erase(BlockId block, CellMode mode, Cause cause) {
+  const FlashOutcome outcome = co_await flash_.erase(block, mode, cause);
   if (outcome.status == FlashStatus::device_failed) co_return health_.report_device_failure();
   blocks_.amend(block, [&](BlockRecord& record) {
     ++record.erase_count;

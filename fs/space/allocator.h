@@ -20,7 +20,8 @@ namespace barefs::fs {
 struct BlockRequest {
   Role role = Role::open;
   CellMode mode = CellMode::native;
-  bool long_lived = false;  // Such data goes to worn blocks, and lets them rest.
+  Cause cause = Cause::user;  // Of its erase.
+  bool long_lived = false;    // Such data goes to worn blocks, and lets them rest.
 
   // What the asker knows of a chip. The allocator adds the rest.
   std::function<ChipFigures(ChipId)> figures_of;
@@ -52,7 +53,7 @@ class Allocator {
   Task<Result<GroupBlocks>> allocate_group(BlockRequest request);
 
   // Erases a block that the caller holds. False if it turned out bad, which is then recorded.
-  Task<Result<bool>> erase(BlockId block, CellMode mode);
+  Task<Result<bool>> erase(BlockId block, CellMode mode, Cause cause);
 
   void report_bad(BlockId block);
 

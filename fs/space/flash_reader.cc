@@ -17,7 +17,7 @@ bool is_weak_read(const FlashOutcome& outcome, const Geometry& geometry) {
 
 }  // namespace
 
-Task<Result<Buffer>> FlashReader::read(Location at, uint32_t size, Priority priority) {
+Task<Result<Buffer>> FlashReader::read(Location at, uint32_t size, Priority priority, Cause cause) {
   if (size == 0 || !holds(at, size)) co_return damaged("address", at);
   const uint32_t page_bytes = geometry().page_bytes;
   const uint32_t skipped = at.offset % page_bytes;
@@ -25,7 +25,7 @@ Task<Result<Buffer>> FlashReader::read(Location at, uint32_t size, Priority prio
   const PageRun run{at.block, at.mode, at.offset / page_bytes};
 
   for (int attempt = 0; attempt < kReadAttempts; ++attempt) {
-    const FlashOutcome outcome = co_await flash_.read(run, pages, priority);
+    const FlashOutcome outcome = co_await flash_.read(run, pages, priority, cause);
     if (outcome.status == FlashStatus::device_failed) {
       co_return health_.report_device_failure();
     }
@@ -40,7 +40,8 @@ Task<Result<Buffer>> FlashReader::reconstruct(const GroupBlocks& group, Location
                                               Priority priority) {
   std::vector<Task<Result<Buffer>>> reads;
   for (const BlockId other : group) {
-    if (other != at.block) reads.push_back(read({other, at.mode, at.offset}, size, priority));
+    if (other != at.block)
+      reads.push_back(read({other, at.mode, at.offset}, size, priority, Cause::parity));
   }
   std::vector<Buffer> parts;
   std::vector<ByteView> views;

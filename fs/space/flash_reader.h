@@ -20,7 +20,8 @@ class FlashReader {
   // The bytes are whatever the flash gave, even if each of several reads was uncorrectable: the
   // caller's checksum decides. A block that reads badly is reported as weak. The first read is
   // queued before the call returns, so no later erase can overtake it.
-  Task<Result<Buffer>> read(Location at, uint32_t size, Priority priority = Priority::urgent);
+  Task<Result<Buffer>> read(Location at, uint32_t size, Priority priority = Priority::urgent,
+                            Cause cause = Cause::user);
 
   // The same bytes, worked out from the other blocks of their parity group. Their first reads
   // too are queued before the call returns, and `group` is not used after that.

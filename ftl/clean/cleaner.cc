@@ -149,7 +149,7 @@ Task<> Cleaner::read_live_units(Slot group) {
 
   if (moves.front().payload.data.empty()) {
     slots_being_read_ += volume_.layout.group_slots();
-    const Buffer data = co_await volume_.read_group(group, Priority::ahead);
+    const Buffer data = co_await volume_.read_group(group, Priority::ahead, Cause::cleaner);
     slots_being_read_ -= volume_.layout.group_slots();
     for (Move& move : moves) {
       Payload& payload = move.payload;

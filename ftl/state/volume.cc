@@ -37,12 +37,12 @@ uint32_t Volume::spare_blocks() const {
   return static_cast<uint32_t>(good - std::min(good, needed));
 }
 
-Task<Buffer> Volume::read_group(Slot group, Priority priority) {
+Task<Buffer> Volume::read_group(Slot group, Priority priority, Cause cause) {
   const BlockId block = layout.block_of(group);
   const PageRun pages = layout.pages_at(block, blocks[block].mode, layout.index_of(group));
   const Buffer data = Buffer::uninitialized(size_t{layout.group_slots()} * kUnitBytes);
   bytes_in_flight += data.size();
-  const FlashOutcome outcome = co_await flash.read(pages, data, priority);
+  const FlashOutcome outcome = co_await flash.read(pages, data, priority, cause);
   bytes_in_flight -= data.size();
   if (!outcome.ok()) std::fill(data.span().begin(), data.span().end(), 0);
   if (outcome.status == FlashStatus::device_failed) {

@@ -25,7 +25,7 @@ struct Volume {
 
   // The page group that starts at a slot, or zeros if it is unreadable. A weak block is marked for
   // relocation.
-  Task<Buffer> read_group(Slot group, Priority priority);
+  Task<Buffer> read_group(Slot group, Priority priority, Cause cause = Cause::user);
 
   // Ends all writing, for good. The first cause is kept.
   void stop(Error cause);

@@ -46,7 +46,7 @@ Task<> Lane::run() {
 }
 
 Task<> Lane::start() {
-  const FlashOutcome erased = co_await volume_.flash.erase(block_, mode_);
+  const FlashOutcome erased = co_await volume_.flash.erase(block_, mode_, cause());
   if (!check(erased)) co_return;
 
   const BlockInfo& info = volume_.blocks[block_];
@@ -54,7 +54,8 @@ Task<> Lane::start() {
   encode_header({volume_.superblock, mode_, info.erase_count, info.opened, volume_.marks}, block_,
                 header.span());
   const PageRun pages = volume_.layout.pages_at(block_, mode_, 0);
-  const FlashOutcome programmed = co_await volume_.flash.program(pages, header);
+  const FlashOutcome programmed =
+      co_await volume_.flash.program(pages, header, Priority::bulk, Cause::journal);
   if (!check(programmed)) co_return;
   next_ = layout_.step();
   phase_ = Phase::ready;
@@ -86,14 +87,16 @@ void Lane::program(const Burst& burst, Buffer data, const std::vector<Entry>& en
   for (const Program& earlier : programs_) priority = std::max(priority, earlier.priority);
   ++in_flight_;
   volume_.bytes_in_flight += data.size();
-  programs_.push_back({burst.first, std::move(data), volume_.next_sequence++, priority});
+  const bool has_only_records = !entries.empty() && entries.front().unit == kJournalRecord;
+  programs_.push_back({burst.first, std::move(data), volume_.next_sequence++, priority,
+                       has_only_records ? Cause::journal : cause()});
   tasks_.spawn(await_program(std::prev(programs_.end())));
 }
 
 Task<> Lane::await_program(std::list<Program>::iterator program) {
   const PageRun pages = volume_.layout.pages_at(block_, mode_, program->first);
   const FlashOutcome outcome =
-      co_await volume_.flash.program(pages, program->data, program->priority);
+      co_await volume_.flash.program(pages, program->data, program->priority, program->cause);
   program->in_flight = false;
   --in_flight_;
   volume_.bytes_in_flight -= program->data.size();

@@ -59,10 +59,14 @@ class Lane {
     Buffer data;
     Sequence queued_at = 0;
     Priority priority = Priority::bulk;
+    Cause cause = Cause::user;
     bool in_flight = true;
   };
 
   [[nodiscard]] bool takes_programs() const { return is_ready() || phase_ == Phase::padding; }
+  [[nodiscard]] Cause cause() const {
+    return stream_ == Stream::cleaner ? Cause::cleaner : Cause::user;
+  }
   Task<> start();
   Task<> await_program(std::list<Program>::iterator program);
   void write_summary(const Buffer& into);

@@ -114,9 +114,10 @@ void Request::reply_written(const Result<size_t>& taken) const {
   fuse_reply_write(handle_, *taken);
 }
 
-Task<> reply_if_failed(Request request, Task<Result<>> handling) {
+Task<> reply_if_failed(Request request, Task<Result<>> handling, TracedRequest traced) {
   const Result<> outcome = co_await handling;
   if (!outcome) request.reply_with_error(outcome.error());
+  traced.end();
 }
 
 }  // namespace barefs::fuse

@@ -18,6 +18,7 @@
 #include "fuse/connection.h"
 #include "fuse/libfuse.h"
 #include "fuse/volume/kernel_cache.h"
+#include "rawflash/trace/request_tracer.h"
 
 namespace barefs::fuse {
 
@@ -94,7 +95,7 @@ class Request {
   Connection* connection_;
 };
 
-Task<> reply_if_failed(Request request, Task<Result<>> handling);
+Task<> reply_if_failed(Request request, Task<Result<>> handling, TracedRequest traced);
 
 namespace detail {
 
@@ -119,8 +120,10 @@ Task<Result<>> start(Task<Result<>> (*handler)(Request, Parameters...), Request 
 template <auto Handler, class... Arguments>
 void serve(fuse_req_t handle, Arguments... arguments) {
   const Request request(handle);
-  request.connection().keep(
-      reply_if_failed(request, detail::start(Handler, request, arguments...)));
+  const auto& tracer = request.volume().core().flash.tracer();
+  TracedRequest traced(tracer, tracer ? request.connection().request_kind() : std::string_view());
+  Task<Result<>> handling = detail::start(Handler, request, arguments...);
+  request.connection().keep(reply_if_failed(request, std::move(handling), std::move(traced)));
 }
 
 // The handler `init`, which chooses the connection's features and limits.

@@ -172,9 +172,10 @@ Task<Result<>> Mover::read_survivors(OwnerItem item, BlockId block, Sources& sou
 
 Mover::Source Mover::start_reading(InodeId file, Extent extent) {
   BlockTable::Pin pin = blocks_.pin(extent.at.block);
-  Task<Result<Buffer>> content = is_whole_cluster(extent)
-                                     ? data_.reader.read_as_stored(extent, Priority::ahead)
-                                     : data_.reader.read(extent, Priority::ahead);
+  Task<Result<Buffer>> content =
+      is_whole_cluster(extent)
+          ? data_.reader.read_as_stored(extent, Priority::ahead, Cause::cleaner)
+          : data_.reader.read(extent, Priority::ahead, Cause::cleaner);
   return {file, std::move(extent), std::move(pin), std::move(content)};
 }
 

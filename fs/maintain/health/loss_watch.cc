@@ -109,7 +109,8 @@ Task<> LossWatch::probe_index_block(BlockId block) {
   const uint32_t offset =
       is_anchor_candidate(topology_.geometry, block) ? topology_.geometry.page_bytes : 0;
   const Location first_node{block, CellMode::native, offset};
-  const Result<Buffer> start = co_await reader_.read(first_node, Seal::kBytes, Priority::ahead);
+  const Result<Buffer> start =
+      co_await reader_.read(first_node, Seal::kBytes, Priority::ahead, Cause::index);
   const Block& now = blocks_[block];
   if (!start || now.index_bytes == 0 || now.record.erase_count != erases) co_return;
   if (!Seal::peek(Magic::node, start->view())) blocks_.report_weak(block);

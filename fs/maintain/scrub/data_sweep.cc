@@ -26,7 +26,7 @@ std::vector<Extent> unreadable_parts(const Extent& extent, ByteView stored) {
 // The parts of an extent that are unreadable in one read.
 Task<Result<std::vector<Extent>>> read_once(FlashReader& reader, const Extent& extent) {
   const Result<Buffer> stored =
-      co_await reader.read(extent.at, extent.stored_bytes, Priority::ahead);
+      co_await reader.read(extent.at, extent.stored_bytes, Priority::ahead, Cause::cleaner);
   CO_TRY(reader.check_device());
   std::vector<Extent> parts(1, extent);
   if (stored) parts = unreadable_parts(extent, stored->view());

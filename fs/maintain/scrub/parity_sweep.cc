@@ -45,7 +45,7 @@ Task<Result<>> ParitySweep::check_next_rows(BlockId parity, Rows& rows) {
   }
   const Location at{parity, CellMode::native, rows.checked};
   const uint32_t size = std::min(kBytesAtOnce, rows.end - rows.checked);
-  const Task<Result<Buffer>> reading = reader_.read(at, size, Priority::ahead);
+  const Task<Result<Buffer>> reading = reader_.read(at, size, Priority::ahead, Cause::cleaner);
   CO_TRY_ASSIGN(const Buffer expected,
                 co_await reader_.reconstruct(group->blocks, at, size, Priority::ahead));
   CO_TRY_ASSIGN(const Buffer stored, co_await reading);

@@ -14,6 +14,9 @@ Usage Usage::since(const Usage& earlier) const {
   growth.pages_read -= earlier.pages_read;
   growth.pages_programmed -= earlier.pages_programmed;
   growth.blocks_erased -= earlier.blocks_erased;
+  for (size_t cause = 0; cause < kCauseNames.size(); ++cause) {
+    growth.pages_programmed_by_cause.at(cause) -= earlier.pages_programmed_by_cause.at(cause);
+  }
   growth.bytes_moved -= earlier.bytes_moved;
   growth.free_blocks_gained -= earlier.free_blocks_gained;
   growth.bus_busy_seconds -= earlier.bus_busy_seconds;

@@ -11,6 +11,7 @@
 
 #include "bench/measurement.h"
 #include "bench/workload.h"
+#include "rawflash/trace/latency_split.h"
 
 namespace barefs::bench {
 
@@ -53,6 +54,7 @@ struct Usage {
   uint64_t pages_read = 0;
   uint64_t pages_programmed = 0;
   uint64_t blocks_erased = 0;
+  CountsByCause pages_programmed_by_cause{};
   uint64_t bytes_moved = 0;        // By the cleaner.
   int64_t free_blocks_gained = 0;  // Negative for a loss; 0 if the daemon does not count them.
   double bus_busy_seconds = 0;     // The mean over the buses.
@@ -82,6 +84,7 @@ struct Run {
   uint32_t rounds = 1;      // Measurements on the one mount. The figures are those of the last.
   bool has_settled = true;  // False if it was to run until it was steady, and never became so.
   bool writes_uniformly = false;  // As its workload says.
+  LatencySplits splits;           // Of the daemon's requests, if the flash was timed.
 };
 
 // The value of one key at a point of a sweep, as it was typed.

@@ -254,6 +254,30 @@ std::vector<Chart> curve_charts(const Results& results, const Curve& curve) {
   return charts;
 }
 
+Chart breakdown_chart(const Breakdown& breakdown) {
+  constexpr std::array<const char*, kLatencyParts> kColours{
+      "#56b4e9", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#999999", "#333333"};
+  ChartJson chart = blank_chart("bar");
+  for (const Breakdown::Bar& bar : breakdown.bars) chart["data"]["labels"].push_back(bar.label);
+  for (size_t part = 0; part < breakdown.bars.front().parts.size(); ++part) {
+    ChartJson series{{"label", std::string(name_of_part(part))},
+                     {"backgroundColor", kColours.at(part)}};
+    for (const Breakdown::Bar& bar : breakdown.bars)
+      series["data"].push_back(charted(bar.parts[part]));
+    const auto has_part = [part](const Breakdown::Bar& bar) { return bar.parts[part] > 0; };
+    if (std::ranges::any_of(breakdown.bars, has_part)) chart["data"]["datasets"].push_back(series);
+  }
+  ChartJson& options = chart["options"];
+  options["indexAxis"] = "y";
+  options["plugins"]["legend"] = {
+      {"display", true}, {"align", "end"}, {"labels", {{"boxWidth", 12}}}};
+  options["scales"]["x"] = axis_titled(breakdown.unit);
+  options["scales"]["x"]["stacked"] = true;
+  options["scales"]["y"] = {
+      {"stacked", true}, {"grid", {{"display", false}}}, {"ticks", {{"autoSkip", false}}}};
+  return finished_chart(breakdown.title + ", by cause", chart, 110 + 22 * breakdown.bars.size());
+}
+
 Chart study_chart(const Study& study) {
   // In pairs of dark and light, for a figure and what it is compared with.
   constexpr std::array kColours{"#0072b2", "#56b4e9", "#a33c00", "#e69f00", "#777777"};

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "bench/report/causes.h"
 #include "bench/report/curves.h"
 #include "bench/results.h"
 
@@ -26,6 +27,9 @@ std::vector<Chart> case_charts(const Results& results, const CaseResults& one);
 // Write amplification, flash traffic, throughput and latency against the curve's key, as far as
 // the runs have them.
 std::vector<Chart> curve_charts(const Results& results, const Curve& curve);
+
+// Stacked bars, with a legend.
+Chart breakdown_chart(const Breakdown& breakdown);
 
 Chart study_chart(const Study& study);
 

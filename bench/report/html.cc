@@ -210,6 +210,19 @@ std::string explanation_html(const Results& results) {
   return parts.empty() ? "" : element("h2", "Where the difference comes from") + parts;
 }
 
+std::string breakdowns_html(const Results& results, const CaseResults& one) {
+  std::string charts;
+  std::string tables;
+  for (const Breakdown& breakdown : breakdowns_of(results, one)) {
+    charts += chart_html(breakdown_chart(breakdown));
+    tables += table_html(breakdown_table(breakdown));
+  }
+  if (charts.empty()) return "";
+  return fmt::format(
+      R"(<div class="charts">{}</div><details><summary>Figures by cause</summary>{}</details>)",
+      charts, tables);
+}
+
 std::string cases_html(const Results& results) {
   std::string html;
   for (const CaseResults& one : results.cases) {
@@ -222,12 +235,13 @@ std::string cases_html(const Results& results) {
     html += fmt::format("</div><details{}><summary>All figures</summary>{}</details>\n",
                         &one == &results.cases.front() ? " open" : "",
                         table_html(case_table(results, one)));
+    html += breakdowns_html(results, one);
   }
   return html.empty()
              ? ""
              : element("h2", "Each workload") +
                    note_html("Error bars here run from the least of the repeats to the most.") +
-                   html;
+                   note_html(kBreakdownNote) + html;
 }
 
 std::string studies_html(const Results& results) {

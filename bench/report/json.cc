@@ -5,6 +5,7 @@
 #include "bench/report/caveats.h"
 #include "bench/report/report.h"
 #include "bench/steady_cleaning.h"
+#include "daemon/trace/trace_requests.h"
 
 namespace barefs::bench {
 namespace {
@@ -34,6 +35,11 @@ ResultsJson json_of_run(const Run& run) {
                         {"bytes_written", counts->bytes_written}};
   }
   for (const Metric& metric : all_metrics()) json[metric.key] = metric.of(run);  // NaN is null.
+  for (size_t cause = 0; cause < kCauseNames.size(); ++cause) {
+    json["pages_programmed_by_cause"][std::string(kCauseNames.at(cause))] =
+        of_flash(run.usage.pages_programmed_by_cause.at(cause));
+  }
+  json["latency_by_cause"] = ResultsJson::parse(daemon::json_of(run.splits).dump());
   json["timeline"] = {{"step_seconds", measured.timeline_step_seconds},
                       {"operations_per_s", measured.timeline}};
   return json;

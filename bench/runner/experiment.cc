@@ -167,7 +167,16 @@ class Runner {
         return heartbeat(0);
       };
       TRY_ASSIGN(const Usage before, usage_at_rest(read_usage, wait));
-      TRY_ASSIGN(outcome, measure_rounds(workload, before, timed_part, read_usage));
+      LatencySplits splits;
+      const auto round = [&]() -> Result<Measurement> {
+        if (stack.is_bound || !workload.label.timed_flash) return timed_part();
+        TRY(mount.begin_split());
+        TRY_ASSIGN(Measurement measured, timed_part());
+        TRY_ASSIGN(splits, mount.end_split());
+        return measured;
+      };
+      TRY_ASSIGN(outcome, measure_rounds(workload, before, round, read_usage));
+      outcome.splits = std::move(splits);
       return {};
     };
     TRY(workload.run({.directory = space_.rig.directory,

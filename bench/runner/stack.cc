@@ -12,7 +12,9 @@
 #include "bench/host_files.h"
 #include "bench/ideal/flash_waits.h"
 #include "bench/runner/machine.h"
+#include "daemon/control/client.h"
 #include "daemon/mount_options.h"
+#include "daemon/trace/trace_requests.h"
 
 namespace barefs::bench {
 namespace {
@@ -35,6 +37,10 @@ Result<Usage> usage_from_stat(const nlohmann::json& stat) {
               .usable_bytes = stat.at("capacity").at("usable_bytes"),
               .wear_mean = wear.at("mean"),
               .wear_max = wear.at("max")};
+  for (size_t cause = 0; cause < kCauseNames.size(); ++cause) {
+    usage.pages_programmed_by_cause.at(cause) =
+        flash.at("pages_programmed_by_cause").at(std::string(kCauseNames.at(cause)));
+  }
   if (stat.contains("ftl")) {
     usage.live_share =
         live_share_of(cleaner.at("mapped_bytes"), cleaner.at("closed_blocks"), usage.block_bytes);
@@ -151,7 +157,7 @@ Result<> add_mkfs_options(const std::vector<std::string>& options, std::vector<S
                   name);
     }
     for (Stack& stack : stacks) {
-      if (stack.is_baseline || stack.is_bound) continue;
+      if (stack.is_bound || (stack.is_baseline && name != "--spare")) continue;
       stack.format_flags.push_back(option);
       stack.description += ", mkfs " + option;
     }
@@ -228,6 +234,18 @@ Result<Usage> Mount::usage() const {
   } catch (const nlohmann::json::exception& error) {
     return fail(EIO, "the output of barefs stat cannot be read: {}", error.what());
   }
+}
+
+Result<> Mount::begin_split() const {
+  TRY_ASSIGN(daemon::ControlClient daemon, daemon::ControlClient::of_mount(rig_->directory));
+  TRY(daemon.call("begin-split", nlohmann::json::object()));
+  return {};
+}
+
+Result<LatencySplits> Mount::end_split() const {
+  TRY_ASSIGN(daemon::ControlClient daemon, daemon::ControlClient::of_mount(rig_->directory));
+  TRY_ASSIGN(const nlohmann::json answer, daemon.call("end-split", nlohmann::json::object()));
+  return daemon::latency_splits_from(answer.at("requests"));
 }
 
 Result<> Mount::unmount() {

@@ -23,7 +23,8 @@ Result<std::vector<Stack>> stacks_named(const std::vector<std::string>& names,
 // Gives each stack of barefs these mount options, and the bound those of them that concern FUSE.
 Result<> add_mount_options(const std::vector<std::string>& options, std::vector<Stack>& stacks);
 
-// Gives each stack of barefs these options of mkfs.barefs.
+// Gives each stack of barefs these options of mkfs.barefs. The baselines get --spare too, so
+// that they hold as much.
 Result<> add_mkfs_options(const std::vector<std::string>& options, std::vector<Stack>& stacks);
 
 // One image, and the place where it gets mounted.
@@ -58,6 +59,10 @@ class Mount {
 
   // The counters run from the mount, or for the machine from its boot.
   Result<Usage> usage() const;
+
+  // What the daemon's requests between these two calls waited for. The bound cannot say.
+  Result<> begin_split() const;
+  Result<LatencySplits> end_split() const;
 
   Result<> unmount();
 

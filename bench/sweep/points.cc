@@ -13,6 +13,7 @@
 #include "bench/runner/ageing.h"
 #include "bench/workloads/ycsb/spec.h"
 #include "device-emu/profile_keys.h"
+#include "fs/format/superblock.h"
 
 namespace barefs::bench {
 namespace {
@@ -33,6 +34,21 @@ Result<> vary_clients(const std::string& value, Conditions& conditions) {
   return {};
 }
 
+Result<> vary_spare(const std::string& value, Conditions& conditions) {
+  TRY_ASSIGN(const uint32_t percent,
+             whole_number_up_to(100, std::string(absl::StripSuffix(value, "%"))));
+  TRY(fs::Provision{.spare_percent = percent}.check());
+  std::erase_if(conditions.mkfs_options,
+                [](const std::string& given) { return given.starts_with("--spare="); });
+  conditions.mkfs_options.push_back(fmt::format("--spare={}", percent));
+  return {};
+}
+
+Result<> vary_cleaning(const std::string& value, Conditions& conditions) {
+  conditions.mount_options.push_back("cleaning=" + value);
+  return {};
+}
+
 struct SweepKey {
   std::string_view name;
   Result<> (*apply)(const std::string& value, Conditions& conditions);
@@ -42,6 +58,8 @@ struct SweepKey {
 // only add that option to the conditions, where it is checked like one that the user gave.
 constexpr auto kSweepKeys = std::to_array<SweepKey>({
     {"fill", vary_fill},
+    {"spare", vary_spare},
+    {"cleaning", vary_cleaning},
     {"clients", vary_clients},
 });
 

@@ -9,6 +9,7 @@
 #include "bench/runner/experiment.h"
 #include "bench/runner/steady_state.h"
 #include "bench/virtual/virtual_player.h"
+#include "rawflash/trace/request_tracer.h"
 
 namespace barefs::bench {
 namespace {
@@ -53,10 +54,13 @@ class VirtualRunner {
                }));
     Random seeds(seed);
     const auto round = [&] {
+      stack->flash().start_tracing();
       return play_on_virtual_stack(*stack, chosen.workload.playback(seeds.next()),
                                    part_of(heartbeat, kPreparingShare, 1));
     };
-    return measure_rounds(chosen.workload, before, round, read_usage);
+    TRY_ASSIGN(Run outcome, measure_rounds(chosen.workload, before, round, read_usage));
+    outcome.splits = stack->flash().tracer()->splits();
+    return outcome;
   }
 
  private:

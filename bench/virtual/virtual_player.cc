@@ -3,6 +3,7 @@
 #include "base/check.h"
 #include "base/task_group.h"
 #include "base/try.h"
+#include "rawflash/trace/request_tracer.h"
 
 namespace barefs::bench {
 namespace {
@@ -59,7 +60,13 @@ class VirtualPlayer {
     }
   }
 
+  static std::string_view kind_of(const FileRequest& request) {
+    if (request.kind == FileRequest::Kind::flush) return "fsync";
+    return request.kind == FileRequest::Kind::read ? "read" : "write";
+  }
+
   Task<Result<>> perform(FileRequest request) {
+    const TracedRequest traced(stack_.flash().tracer(), kind_of(request));
     if (request.kind == FileRequest::Kind::flush) co_return co_await stack_.flush();
     const auto transfer =
         request.kind == FileRequest::Kind::read ? &VirtualStack::read : &VirtualStack::write;

@@ -1,5 +1,7 @@
 #include "bench/virtual/virtual_stack.h"
 
+#include <absl/strings/numbers.h>
+#include <absl/strings/str_split.h>
 #include <sys/stat.h>
 
 #include <numeric>
@@ -21,6 +23,7 @@ Usage usage_of_flash(emu::Emulator& emulator, const FlashTraffic& traffic) {
   return {.pages_read = traffic.pages_read,
           .pages_programmed = traffic.pages_programmed,
           .blocks_erased = traffic.blocks_erased,
+          .pages_programmed_by_cause = traffic.pages_programmed_by_cause,
           .bus_busy_seconds = seconds_of(use.elapsed) *
                               std::reduce(use.buses.begin(), use.buses.end()) /
                               static_cast<double>(use.buses.size()),
@@ -32,9 +35,20 @@ Usage usage_of_flash(emu::Emulator& emulator, const FlashTraffic& traffic) {
 
 // No mkfs.barefs runs here, so a flag can be taken only if it is translated.
 Result<mkfs::FormatOptions> format_options_from(const std::vector<std::string>& flags) {
-  if (flags.empty()) return mkfs::FormatOptions();
-  return fail(EINVAL, "the option {} of mkfs needs real mounts; leave it or --virtual out",
-              flags[0]);
+  mkfs::FormatOptions options;
+  for (const std::string& flag : flags) {
+    const std::pair<std::string, std::string> parts = absl::StrSplit(flag, absl::MaxSplits('=', 1));
+    if (parts.first != "--spare" && parts.first != "--parity") {
+      return fail(EINVAL, "the option {} of mkfs needs real mounts; leave it or --virtual out",
+                  flag);
+    }
+    fs::Provision& provision = options.provision;
+    if (!absl::SimpleAtoi(parts.second, parts.first == "--spare" ? &provision.spare_percent
+                                                                 : &provision.parity)) {
+      return fail(EINVAL, "{} needs a whole number, as in {}=15", flag, parts.first);
+    }
+  }
+  return options;
 }
 
 class VirtualBarefs final : public VirtualStack {
@@ -60,6 +74,7 @@ class VirtualBarefs final : public VirtualStack {
   }
 
   EventLoop& loop() override { return volume_.loop(); }
+  FlashQueue& flash() override { return volume_.volume().core().flash; }
 
   Usage usage() override {
     const fs::VolumeStats stats = volume_.stats();
@@ -120,6 +135,7 @@ class VirtualFtl final : public VirtualStack {
   }
 
   EventLoop& loop() override { return powered_->loop; }
+  FlashQueue& flash() override { return powered_->flash; }
 
   Usage usage() override {
     const ftl::DiskStats stats = powered_->disk->stats();

@@ -8,6 +8,7 @@
 #include "base/event_loop.h"
 #include "bench/results.h"
 #include "device-emu/profile.h"
+#include "rawflash/flash_queue.h"
 
 namespace barefs::bench {
 
@@ -29,6 +30,7 @@ class VirtualStack {
   virtual Result<> remount_with_timing() = 0;
 
   virtual EventLoop& loop() = 0;
+  virtual FlashQueue& flash() = 0;
   virtual Usage usage() = 0;
 
   // Offsets and sizes are whole blocks of 4 KiB.

@@ -124,12 +124,13 @@ Command& add_comparison_flags(Command& command, BenchOptions& options) {
               "compared with the rest")
       .option("--states", "LIST", &options.states, "Of fresh,aged")
       .option("--fill", "PERCENT", &options.fill, "How full an aged volume is (default 80)")
-      .option("--vary", "KEY=A,B,C", &options.variations,
-              "A sweep over fill, clients or a key of the profile; may be repeated")
+      .option(
+          "--vary", "KEY=A,B,C", &options.variations,
+          "A sweep over fill, spare, cleaning, clients or a key of the profile; may be repeated")
       .option("--mount-option", "OPTION", &options.mount_options,
               "For barefs's mounts, as in --mount-option=no_open; may be repeated")
       .option("--mkfs-option", "OPTION", &options.mkfs_options,
-              "For mkfs.barefs, as in --mkfs-option=--label=test; may be repeated")
+              "For mkfs.barefs, as in --mkfs-option=--parity=7; may be repeated")
       .option("--fs", "NAME", &options.kernel_fs, "The baseline's file system (default ext4)")
       .one_of(daemon::KernelFs::names());
 }

@@ -22,6 +22,7 @@ struct FtlFormatArguments {
   emu::ProfileChoice flash;
   std::string file_system = "ext4";
   std::optional<std::string> exported_size;
+  uint32_t spare_percent = fs::Provision::kDefaultSparePercent;
   bool slc_buffer = false;
   bool force = false;
 };
@@ -44,9 +45,8 @@ Result<> check_nothing_to_lose(daemon::FtlStack& stack, const ftl::Contents& con
 }
 
 // The disk on which the kernel's file system has as much room as barefs would have.
-Result<uint64_t> disk_bytes_like_barefs(const daemon::KernelFs& kind, const Geometry& geometry,
-                                        uint32_t bad_blocks, uint64_t most_bytes) {
-  const fs::Supply supply = fs::Supply::plain(geometry, bad_blocks);
+Result<uint64_t> disk_bytes_like_barefs(const daemon::KernelFs& kind, const fs::Supply& supply,
+                                        uint64_t most_bytes) {
   if (!fs::check_formattable(supply)) return most_bytes;
   const uint64_t usable = fs::usable_bytes(supply);
   TRY_ASSIGN(const uint64_t wanted, kind.disk_bytes_to_hold(usable));
@@ -60,10 +60,11 @@ Result<uint32_t> units_to_export(const FtlFormatArguments& arguments, const daem
                                  const Geometry& geometry, uint32_t bad_blocks) {
   TRY_ASSIGN(const uint32_t most, ftl::most_units(geometry, bad_blocks, arguments.slc_buffer));
   const uint64_t most_bytes = uint64_t{most} * ftl::kUnitBytes;
-  TRY_ASSIGN(const uint64_t bytes,
-             arguments.exported_size
-                 ? parse_size(*arguments.exported_size)
-                 : disk_bytes_like_barefs(kind, geometry, bad_blocks, most_bytes));
+  fs::Supply supply = fs::Supply::plain(geometry, bad_blocks);
+  supply.provision.spare_percent = arguments.spare_percent;
+  TRY_ASSIGN(const uint64_t bytes, arguments.exported_size
+                                       ? parse_size(*arguments.exported_size)
+                                       : disk_bytes_like_barefs(kind, supply, most_bytes));
   if (bytes > most_bytes) {
     return fail(EINVAL, "--export {} is more than the {} that the FTL can export on this flash",
                 format_size(bytes), format_size(most_bytes));
@@ -102,6 +103,7 @@ Result<std::string> format_baseline(const FtlFormatArguments& arguments,
 
 Result<int> run_ftl_format(const FtlFormatArguments& arguments) {
   TRY_ASSIGN(const daemon::KernelFs kind, daemon::KernelFs::named(arguments.file_system));
+  TRY(fs::Provision{.spare_percent = arguments.spare_percent}.check());
   TRY(fuse::check_can_export());
   TRY(kind.check_available());
   const auto format = [&](bool /*is_new*/) { return format_baseline(arguments, kind); };
@@ -123,6 +125,8 @@ void add_ftl_format_command(Command& parent) {
       .one_of(daemon::KernelFs::names())
       .option("--export", "SIZE", &arguments->exported_size,
               "The disk's size; by default it holds as much as barefs would")
+      .option("--spare", "PERCENT", &arguments->spare_percent,
+              "Without --export, hold as much as barefs would with this --spare (default 10)")
       .flag("-f,--force", arguments->force, "Overwrite what the device holds")
       .argument("DEVICE", &arguments->device, "The flash; an image is created if there is none")
       .runs([arguments] { return run_ftl_format(*arguments); });

@@ -22,7 +22,8 @@ Result<> mount_kernel_fs(const BaselineMount& request, const std::string& type,
   const MountOptions& options = request.options;
   std::string own_options = request.discard ? "discard," : "";
   if (options.find("commit")) {
-    if (type == "xfs") return fail(EINVAL, "xfs has no mount option commit=; leave it out");
+    if (type == "xfs" || type == "f2fs")
+      return fail(EINVAL, "{} has no mount option commit=; leave it out", type);
     const auto seconds = std::chrono::ceil<std::chrono::seconds>(options.volume.commit_interval);
     own_options += fmt::format("commit={}", seconds.count());
   }

@@ -27,6 +27,7 @@ std::vector<KernelFs> known_file_systems() {
        "btrfs-progs",
        {"mkfs.btrfs", "-q", "-f", "--metadata", "single"},
        {"btrfs", "check", "--readonly"}},
+      {"f2fs", "f2fs-tools", {"mkfs.f2fs", "-q", "-f"}, {"fsck.f2fs", "--dry-run", "-f"}},
   };
 }
 

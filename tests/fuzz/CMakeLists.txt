@@ -6,7 +6,8 @@ add_library(fuzz_targets STATIC
   ${PROJECT_SOURCE_DIR}/bench/workloads/ycsb/properties.cc
   ${PROJECT_SOURCE_DIR}/bench/workloads/ycsb/spec.cc
   ${PROJECT_SOURCE_DIR}/daemon/mount_options.cc
-  ${PROJECT_SOURCE_DIR}/daemon/mount_table.cc)
+  ${PROJECT_SOURCE_DIR}/daemon/mount_table.cc
+  ${PROJECT_SOURCE_DIR}/daemon/syntax/with_libmount.cc)
 target_compile_options(fuzz_targets PRIVATE -Og)
 target_link_libraries(fuzz_targets PUBLIC barefs::mkfs barefs::emu
                                    PRIVATE barefs::device absl::strings PkgConfig::mount)

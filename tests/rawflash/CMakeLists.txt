@@ -1,4 +1,4 @@
-barefs_tests(rawflash barefs::rawflash)
+barefs_tests(rawflash barefs::emu)
 
 # The contract suite is a library of its own, which the tests of each device link.
 add_subdirectory(contract)

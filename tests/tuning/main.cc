@@ -29,7 +29,7 @@ class Trial {
                  std::vector<std::string> settings = {})
       : profile_(must(emu::make_profile({.profile = profile, .size = size, .settings = settings}))),
         volume_(profile_) {
-    must(volume_.format(provision));
+    must(volume_.format({.provision = provision}));
     must(volume_.mount(true));
   }
 

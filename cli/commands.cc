@@ -22,6 +22,7 @@ Command all_commands() {
   add_umount_command(root);
   add_fsck_command(root);
   add_rescue_commands(root);
+  add_image_command(root);
 #ifdef BAREFS_MINIMAL
   add_emu_dump_commands(root.add("emu", "Convert emulated flash", "barefs emu export a.img a.raw"));
 #else

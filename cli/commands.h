@@ -16,6 +16,7 @@ void add_mount_command(Command& root);
 void add_umount_command(Command& root);
 void add_fsck_command(Command& root);
 void add_rescue_commands(Command& root);
+void add_image_command(Command& root);
 void add_label_command(Command& root);
 void add_scrub_command(Command& root);
 void add_board_commands(Command& root);

@@ -6,6 +6,7 @@
 #include "base/task_group.h"
 #include "fs/space/chip_probe.h"
 #include "fs/store/inode_items.h"
+#include "fs/volume/factory_search.h"
 #include "fs/volume/recovery.h"
 #include "mkfs/top_directory.h"
 
@@ -130,6 +131,8 @@ Task<Result<fs::Superblock>> format_through(FlashQueue& flash, const FormatOptio
 
   // The oldest go first, so that a cut leaves the old volume as it was, or none.
   std::vector<BlockId> doomed(found.blocks.rbegin(), found.blocks.rend());
+  CO_TRY_ASSIGN(const auto image, co_await fs::find_factory_image(flash));
+  if (image && image->is_whole()) doomed.insert(doomed.begin(), image->places.back().block);
   CO_TRY(co_await erase_blocks(flash, doomed, history, options));
   if (options.erase_all || !geometry.reports_failures) {
     doomed.resize(history.size());
@@ -159,8 +162,10 @@ Task<Result<std::optional<fs::Superblock>>> probe(EventLoop& loop, FlashDevice& 
   const Result<fs::FoundAnchors> found = co_await fs::find_anchors(flash);
   co_await flash.drain();
   if (!found) co_return fail(found.error());
-  if (!found->newest) co_return std::nullopt;
-  co_return std::optional(found->newest->super);
+  if (found->newest) co_return std::optional(found->newest->super);
+  CO_TRY_ASSIGN(const auto image, co_await fs::find_factory_image(flash));
+  if (!image || !image->is_whole()) co_return std::nullopt;
+  co_return std::optional(image->header.super);
 }
 
 Task<Result<fs::Superblock>> format(EventLoop& loop, FlashDevice& device, FormatOptions options) {

@@ -28,8 +28,8 @@ struct FormatOptions {
   std::function<void(fs::Part survives, uint64_t cost_bytes)> tell_parity;
 };
 
-// The superblock of the volume on a device, if there is one. Of a newer format, only its version
-// is set. Writes nothing.
+// The superblock of the volume or the factory image on a device, if there is one. Of a newer
+// format, only its version is set. Writes nothing.
 Task<Result<std::optional<fs::Superblock>>> probe(EventLoop& loop, FlashDevice& device);
 
 // Replaces whatever is on the device, but keeps an old volume's wear counts and bad blocks. Bad

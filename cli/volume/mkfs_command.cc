@@ -1,7 +1,6 @@
 // `barefs mkfs`, also called mkfs.barefs.
 #include <sys/stat.h>
 #include <unistd.h>
-#include <uuid/uuid.h>
 
 #include <cstdio>
 
@@ -11,6 +10,7 @@
 #include "cli/device_flags.h"
 #include "cli/text/output.h"
 #include "cli/text/progress_line.h"
+#include "cli/volume/uuid_flag.h"
 #include "daemon/departure.h"
 #include "daemon/mount_table.h"
 #include "daemon/volume/report.h"
@@ -46,9 +46,8 @@ Result<mkfs::FormatOptions> format_options_of(const MkfsArguments& arguments) {
   options.provision = {static_cast<uint32_t>(arguments.parity.value_or(0)),
                        arguments.spare_percent};
   TRY(options.provision.check());
-  if (arguments.uuid && ::uuid_parse(arguments.uuid->c_str(), options.uuid.emplace().data()) != 0) {
-    return fail(EINVAL, "-U {} is not a UUID; give one like {}", *arguments.uuid,
-                "123e4567-e89b-12d3-a456-426614174000");
+  if (arguments.uuid) {
+    TRY_ASSIGN(options.uuid, parse_uuid(*arguments.uuid));
   }
   return options;
 }

@@ -1,5 +1,5 @@
-// The 16 bytes that open an anchor, an index node, a journal frame and a recap: a magic number, the
-// whole length, and the checksum of all that follows.
+// The 16 bytes that open an anchor, an index node, a journal frame and their like: a magic number,
+// the whole length, and the checksum of all that follows.
 #pragma once
 
 #include <cstdint>
@@ -11,10 +11,12 @@
 namespace barefs::fs {
 
 enum class Magic : uint32_t {
-  anchor = 0x41736662,  // "bfsA"
-  node = 0x4e736662,    // "bfsN"
-  frame = 0x4a736662,   // "bfsJ"
-  recap = 0x52736662,   // "bfsR"
+  anchor = 0x41736662,         // "bfsA"
+  node = 0x4e736662,           // "bfsN"
+  frame = 0x4a736662,          // "bfsJ"
+  recap = 0x52736662,          // "bfsR"
+  factory_block = 0x46736662,  // "bfsF"
+  factory_items = 0x49736662,  // "bfsI"
 };
 
 struct Seal {

@@ -27,6 +27,10 @@ struct Features {
   // only while the journal may hold such data, so an unmount clears it.
   static constexpr uint64_t kSplitFrames = 1;
 
+  // Incompatible. The volume is being made from a factory image, and does not have all of its files
+  // yet. A mount that finds this starts again from the image.
+  static constexpr uint64_t kUnpacking = 2;
+
   // Compatible. The journal may hold recaps, and the index the records of volume_records.h. Every
   // checkpoint sets it. It promises nothing, since release 1 leaves it set and keeps none of that
   // up.
@@ -63,10 +67,13 @@ struct Features {
   }
   [[nodiscard]] bool has_small_files() const { return (read_only & kSmallFiles) != 0; }
   [[nodiscard]] bool has_twins() const { return (read_only & kTwins) != 0; }
-  [[nodiscard]] uint64_t unknown_incompatible() const { return incompatible & ~kSplitFrames; }
+  [[nodiscard]] uint64_t unknown_incompatible() const {
+    return incompatible & ~(kSplitFrames | kUnpacking);
+  }
+  [[nodiscard]] bool is_unpacking() const { return (incompatible & kUnpacking) != 0; }
   [[nodiscard]] bool has_split_frames() const { return (incompatible & kSplitFrames) != 0; }
   void set_split_frames(bool set) {
-    incompatible = unknown_incompatible() | (set ? kSplitFrames : 0);
+    incompatible = (incompatible & ~kSplitFrames) | (set ? kSplitFrames : 0);
   }
 
   uint64_t compatible = 0;    // Code that does not know one may ignore it.

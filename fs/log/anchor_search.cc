@@ -5,6 +5,7 @@
 #include <set>
 
 #include "base/try.h"
+#include "fs/format/seal.h"
 #include "fs/log/journal_scan.h"
 #include "fs/space/flash_reader.h"
 
@@ -20,7 +21,7 @@ constexpr uint32_t kMostUnreadableInARow = 8;
 // A mount steps the sequence by this much at most (AnchorLog::reaffirm).
 constexpr uint64_t kLongestSequenceStep = 8;
 
-enum class PageKind : uint8_t { erased, zeros, journal, anchor, unreadable };
+enum class PageKind : uint8_t { erased, zeros, other_use, anchor, unreadable };
 
 // What has been read of one candidate.
 struct Candidate {
@@ -88,7 +89,7 @@ class AnchorSearch {
       const auto candidate = candidates_.find(block);
       if (candidate == candidates_.end() || std::exchange(candidate->second.searched, true) ||
           candidate->second.first_page == PageKind::erased ||
-          candidate->second.first_page == PageKind::journal) {
+          candidate->second.first_page == PageKind::other_use) {
         continue;
       }
       searches.push_back(search_rest_of(block, candidate->second, most_unreadable));
@@ -126,7 +127,10 @@ class AnchorSearch {
       }
       if (all_bytes_are(0xff, page.view())) co_return PageKind::erased;
       if (all_bytes_are(0, page.view())) co_return PageKind::zeros;
-      if (claimed_journal_length(page.view()) > 0) co_return PageKind::journal;
+      if (claimed_journal_length(page.view()) > 0 ||
+          Seal::peek(Magic::factory_block, page.view())) {
+        co_return PageKind::other_use;
+      }
       if (geometry_.reports_failures && outcome.status != FlashStatus::uncorrectable) break;
     }
     co_return PageKind::unreadable;

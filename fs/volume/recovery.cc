@@ -97,6 +97,9 @@ Task<Result<Recovered>> recover(FlashQueue& flash, MountOptions options) {
     co_return fail(error);
   }
   CO_TRY(found.newest->super.check_usable_on(flash.geometry()));
+  if (found.newest->super.features.is_unpacking()) {
+    co_return fail(EUCLEAN, "the first mount of a factory image was cut short");
+  }
   std::optional<RebuiltAnchor> newer;
   if (found.may_be_stale) {
     StateSearch search{*found.newest};

@@ -2,6 +2,7 @@
 
 #include "fs/policy/memory.h"
 #include "fs/store/inode_items.h"
+#include "fs/volume/first_mount.h"
 
 namespace barefs::fs {
 namespace {
@@ -34,6 +35,20 @@ LossWatch watch_for_losses(Core& core) {
 Task<Result<std::unique_ptr<Volume>>> Volume::mount(EventLoop& loop, FlashDevice& device,
                                                     MountOptions options) {
   CO_TRY(check_memory_bound(options, device.geometry()));
+  Result<std::unique_ptr<Volume>> volume = co_await recover_and_start(loop, device, options);
+  if (volume || (volume.error().code != ENODATA && volume.error().code != EUCLEAN))
+    co_return volume;
+
+  CO_TRY_ASSIGN(Unpacked unpacked, co_await unpack_factory_image(loop, device, options));
+  if (!unpacked.was_image) co_return volume;
+  volume = co_await recover_and_start(loop, unpacked.device_for(device), options);
+  if (volume) (*volume)->stand_in_ = std::move(unpacked.stand_in);
+  co_return volume;
+}
+
+Task<Result<std::unique_ptr<Volume>>> Volume::recover_and_start(EventLoop& loop,
+                                                                FlashDevice& device,
+                                                                MountOptions options) {
   auto flash = std::make_unique<FlashQueue>(loop, device, needs_verify(device, options));
   FlashQueue& queue = *flash;
   Result<Recovered> recovered = co_await recover(queue, options);

@@ -26,7 +26,7 @@ namespace barefs::fs {
 class Volume {
  public:
   // Recovers from a power cut if there was one. A volume that is damaged or worn out mounts
-  // read-only, and stats() says why.
+  // read-only, and stats() says why. A factory image is made into a volume first.
   static Task<Result<std::unique_ptr<Volume>>> mount(EventLoop& loop, FlashDevice& device,
                                                      MountOptions options = {});
 
@@ -68,11 +68,15 @@ class Volume {
   [[nodiscard]] Cleaner& cleaner() { return cleaner_; }
 
  private:
+  static Task<Result<std::unique_ptr<Volume>>> recover_and_start(EventLoop& loop,
+                                                                 FlashDevice& device,
+                                                                 MountOptions options);
   [[nodiscard]] SpaceReport space_now() const;
   Task<Result<std::vector<InodeId>>> listed(KeyType list);
   Task<Result<>> finish_interrupted_work();
   Task<> commit_periodically();
 
+  std::unique_ptr<FlashDevice> stand_in_;  // For a factory image that may only be read.
   std::unique_ptr<FlashQueue> flash_;
   std::unique_ptr<Core> core_;
   Store& store_;

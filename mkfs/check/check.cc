@@ -4,6 +4,7 @@
 
 #include "fs/maintain/scrub/paths.h"
 #include "fs/store/inode_items.h"
+#include "fs/volume/first_mount.h"
 #include "fs/volume/rescue_wait.h"
 #include "mkfs/check/steps.h"
 
@@ -185,7 +186,12 @@ std::string CheckReport::describe_losses() const {
                             format_size(used_bytes_before));
 }
 
-Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& device, CheckOptions options) {
+Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& given, CheckOptions options) {
+  const fs::MountOptions unpacking{.read_only = options.repair == Repair::none};
+  CO_TRY_ASSIGN(const fs::Unpacked unpacked,
+                co_await fs::unpack_factory_image(loop, given, unpacking));
+  FlashDevice& device = unpacked.device_for(given);
+
   // A repair leaves blocks open, until the device is opened again.
   const int most_repairs = device.geometry().open_block_limit == 0 ? 3 : 1;
   CO_TRY_ASSIGN(CheckReport report, co_await check_once(loop, device, options));

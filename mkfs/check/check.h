@@ -13,6 +13,6 @@ namespace barefs::mkfs {
 
 // Damage is a finding. Fails with ENODATA if there is no volume, with ENOTSUP for a newer format,
 // and if the device fails or a repair cannot be written. The device is idle afterwards.
-Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& device, CheckOptions options = {});
+Task<Result<CheckReport>> check(EventLoop& loop, FlashDevice& given, CheckOptions options = {});
 
 }  // namespace barefs::mkfs

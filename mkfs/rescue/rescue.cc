@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "fs/posix/path_walk.h"
+#include "fs/volume/first_mount.h"
 #include "mkfs/check/steps.h"
 
 namespace barefs::mkfs {
@@ -59,8 +60,10 @@ Task<Result<>> work_on_draft(std::unique_ptr<FlashQueue> flash, Draft& draft,
 
 }  // namespace
 
-Task<Result<>> rescue(EventLoop& loop, FlashDevice& device, RescueOptions options,
-                      RescueWork work) {
+Task<Result<>> rescue(EventLoop& loop, FlashDevice& given, RescueOptions options, RescueWork work) {
+  CO_TRY_ASSIGN(const fs::Unpacked unpacked,
+                co_await fs::unpack_factory_image(loop, given, kOnlyReading));
+  FlashDevice& device = unpacked.device_for(given);
   if (options.only) {
     const std::unique_ptr<fs::Volume> whole = co_await mount_if_whole(loop, device, *options.only);
     if (whole) co_return co_await work_and_unmount(*whole, work);

@@ -29,7 +29,7 @@ struct RescueOptions {
 using RescueWork = std::function<Task<Result<>>(fs::Volume&)>;
 
 // Calls `work` once, unless no volume can be found. The device is idle afterwards.
-Task<Result<>> rescue(EventLoop& loop, FlashDevice& device, RescueOptions options, RescueWork work);
+Task<Result<>> rescue(EventLoop& loop, FlashDevice& given, RescueOptions options, RescueWork work);
 
 // All entries of a directory, sorted by name.
 Task<Result<std::vector<fs::DirectoryEntry>>> sorted_entries(fs::Volume& volume,

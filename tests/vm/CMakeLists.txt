@@ -16,7 +16,7 @@ add_test(NAME vm.prepare-guest
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/prepare-guest ${PROJECT_BINARY_DIR}/guest)
 set_tests_properties(vm.prepare-guest PROPERTIES LABELS vm FIXTURES_SETUP guest TIMEOUT 900)
 
-foreach(script mtd-driver zoned-driver refusals baseline fuse nand-volume zoned-volume)
+foreach(script mtd-driver zoned-driver refusals baseline fuse nand-volume zoned-volume factory-image)
   add_test(NAME vm.${script}
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run-guest ${PROJECT_BINARY_DIR} ${script})
   set_tests_properties(vm.${script} PROPERTIES LABELS vm FIXTURES_REQUIRED guest TIMEOUT 900)

@@ -20,3 +20,8 @@ set_source_files_properties(report/assets.cc PROPERTIES
   COMPILE_DEFINITIONS
     "BAREFS_CHART_JS=\"${BAREFS_CHART_JS}\";BAREFS_REPORT_CSS=\"${style}\";BAREFS_REPORT_JS=\"${script}\""
   OBJECT_DEPENDS "${BAREFS_CHART_JS};${style};${script}")
+
+# A sanitizer's build only links it.
+if(BAREFS_SANITIZE)
+  target_compile_options(barefs_bench PRIVATE -O0)
+endif()

@@ -1,5 +1,6 @@
 #include "mkfs/factory_image.h"
 
+#include "base/check.h"
 #include "base/try.h"
 #include "fs/format/factory_image.h"
 #include "fs/format/frame.h"

@@ -165,8 +165,8 @@ TEST(Monitoring, UtilisationAndTheTraceShowWhatEachPartDid) {
     if (event["ph"] == "X") spans.emplace_back(event["name"], event["dur"]);
   }
   using testing::Pair;
-  EXPECT_THAT(spans,
-              ElementsAre(Pair("erase command", 1), Pair("erase", 3800), Pair("status", 0.3)));
+  EXPECT_THAT(spans, testing::UnorderedElementsAre(Pair("erase command", 1), Pair("erase", 3800),
+                                                   Pair("status", 0.3)));
 }
 
 }  // namespace

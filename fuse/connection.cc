@@ -60,6 +60,18 @@ std::string_view kind_of_request(size_t opcode) {
   }
 }
 
+std::string_view kind_in_trace(uint32_t opcode) {
+  switch (opcode) {
+    case FUSE_MKDIR: return "mkdir";
+    case FUSE_RMDIR:
+    case FUSE_UNLINK: return "remove";
+    case FUSE_RENAME:
+    case FUSE_RENAME2: return "rename";
+    case FUSE_FALLOCATE: return "fallocate";
+    default: return kind_of_request(opcode);
+  }
+}
+
 bool may_ask_for_a_change(uint32_t opcode, const fuse_open_in& opening) {
   constexpr auto kChanges = std::to_array<uint32_t>(
       {FUSE_SETATTR, FUSE_SYMLINK, FUSE_MKNOD, FUSE_MKDIR, FUSE_UNLINK, FUSE_RMDIR, FUSE_RENAME,
@@ -216,16 +228,9 @@ Task<> Connection::write_back(uint64_t inode, uint64_t offset, uint64_t length) 
   co_await writer_back_.run(notify);
 }
 
-std::string_view Connection::request_kind() const {
-  switch (opcode_) {
-    case FUSE_MKDIR: return "mkdir";
-    case FUSE_RMDIR:
-    case FUSE_UNLINK: return "remove";
-    case FUSE_RENAME:
-    case FUSE_RENAME2: return "rename";
-    case FUSE_FALLOCATE: return "fallocate";
-    default: return kind_of_request(opcode_);
-  }
+TracedRequest Connection::trace_request() const {
+  if (flash_ == nullptr || !flash_->tracer()) return {nullptr, {}};
+  return {flash_->tracer(), kind_in_trace(opcode_)};
 }
 
 std::map<std::string, uint64_t> Connection::request_counts() const {

@@ -14,7 +14,6 @@
 #include <map>
 #include <memory>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include "base/buffer.h"
@@ -25,6 +24,8 @@
 #include "base/task_group.h"
 #include "base/worker_pool.h"
 #include "fuse/features.h"
+#include "rawflash/flash_queue.h"
+#include "rawflash/trace/request_tracer.h"
 
 struct fuse_entry_param;
 struct fuse_lowlevel_ops;
@@ -119,8 +120,11 @@ class Connection : Immovable {
   // length of 0 reaches to the end of the file.
   Task<> write_back(uint64_t inode, uint64_t offset, uint64_t length = 0);
 
-  // Of the request that is being handed over.
-  [[nodiscard]] std::string_view request_kind() const;
+  // Requests are traced while this queue is. It must outlast them.
+  void trace_with(const FlashQueue& flash) { flash_ = &flash; }
+
+  // For the request that is being handed over.
+  [[nodiscard]] TracedRequest trace_request() const;
 
   // How many requests of each kind have arrived.
   [[nodiscard]] std::map<std::string, uint64_t> request_counts() const;
@@ -145,6 +149,7 @@ class Connection : Immovable {
   std::vector<std::shared_ptr<ReceiveBuffer>> buffers_;  // The one in use is last.
   uint32_t flags_to_add_ = 0;                            // To the handshake's reply.
   uint32_t flags2_to_add_ = 0;
+  const FlashQueue* flash_ = nullptr;
   uint32_t opcode_ = 0;  // Of the last request.
   bool live_ = false;
   bool ended_ = false;

@@ -12,7 +12,6 @@
 #include "base/try.h"
 #include "fuse/kernel_mount.h"
 #include "fuse/libfuse.h"
-#include "rawflash/trace/request_tracer.h"
 
 namespace barefs::fuse {
 namespace {
@@ -48,7 +47,7 @@ void reply_outcome(fuse_req_t request, const Result<>& outcome) {
 Task<> read_disk(fuse_req_t request, uint64_t offset, size_t size) {
   DiskFile& file = disk_file_of(request);
   const LatencyTimer timer(file.latencies().read);
-  const TracedRequest traced(file.disk().flash().tracer(), "read");
+  const TracedRequest traced = Connection::of(request).trace_request();
   const uint64_t left = file.disk().size_bytes() - std::min(offset, file.disk().size_bytes());
   std::vector<Buffer> data{Buffer::uninitialized(std::min<uint64_t>(size, left))};
   const Result<> outcome = co_await file.disk().read(offset, data.front().span());
@@ -59,7 +58,7 @@ Task<> read_disk(fuse_req_t request, uint64_t offset, size_t size) {
 Task<> write_disk(fuse_req_t request, uint64_t offset, Buffer data) {
   DiskFile& file = disk_file_of(request);
   const LatencyTimer timer(file.latencies().write);
-  const TracedRequest traced(file.disk().flash().tracer(), "write");
+  const TracedRequest traced = Connection::of(request).trace_request();
   co_await Connection::of(request).give_way(data.size());
   const Result<> outcome = co_await file.disk().write(offset, data.view());
   if (!outcome) co_return reply_outcome(request, outcome);
@@ -69,7 +68,7 @@ Task<> write_disk(fuse_req_t request, uint64_t offset, Buffer data) {
 Task<> flush_disk(fuse_req_t request) {
   DiskFile& file = disk_file_of(request);
   const LatencyTimer timer(file.latencies().sync);
-  const TracedRequest traced(file.disk().flash().tracer(), "fsync");
+  const TracedRequest traced = Connection::of(request).trace_request();
   const Result<> outcome = co_await file.disk().flush();
   reply_outcome(request, outcome);
 }
@@ -178,6 +177,7 @@ Result<FileDescriptor> DiskFile::connect() {
   if (!root.valid()) return fail_errno("cannot make a FUSE file system for the FTL's disk");
   connection_.emplace(loop_, std::move(device), disk_handlers(), this,
                       [this] { return disk_.flush(); });
+  connection_->trace_with(disk_.flash());
   return root;
 }
 

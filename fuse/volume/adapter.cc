@@ -60,7 +60,9 @@ Adapter::Adapter(EventLoop& loop, fs::Volume& volume, FileDescriptor device,
       mount_(new_mount(loop, volume, mount_flags)),
       connection_(
           loop, std::move(device), all_handlers(), mount_.get(),
-          [this] { return mount_->volume.sync(); }, features) {}
+          [this] { return mount_->volume.sync(); }, features) {
+  connection_.trace_with(volume.core().flash);
+}
 
 Adapter::~Adapter() = default;
 
@@ -72,6 +74,7 @@ void Adapter::resume_with(EventLoop& loop, fs::Volume& volume, unsigned long mou
   const RequestLatencies so_far = mount_->latencies;
   mount_.reset(new_mount(loop, volume, mount_flags));
   mount_->latencies = so_far;
+  connection_.trace_with(volume.core().flash);
   connection_.resume(mount_.get());
 }
 

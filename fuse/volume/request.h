@@ -18,7 +18,6 @@
 #include "fuse/connection.h"
 #include "fuse/libfuse.h"
 #include "fuse/volume/kernel_cache.h"
-#include "rawflash/trace/request_tracer.h"
 
 namespace barefs::fuse {
 
@@ -120,8 +119,7 @@ Task<Result<>> start(Task<Result<>> (*handler)(Request, Parameters...), Request 
 template <auto Handler, class... Arguments>
 void serve(fuse_req_t handle, Arguments... arguments) {
   const Request request(handle);
-  const auto& tracer = request.volume().core().flash.tracer();
-  TracedRequest traced(tracer, tracer ? request.connection().request_kind() : std::string_view());
+  TracedRequest traced = request.connection().trace_request();
   Task<Result<>> handling = detail::start(Handler, request, arguments...);
   request.connection().keep(reply_if_failed(request, std::move(handling), std::move(traced)));
 }

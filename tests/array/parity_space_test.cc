@@ -62,7 +62,7 @@ TEST(ParitySpace, TheChoicesOfMkfsAreStoredBehindFeatureBits) {
   EXPECT_EQ(rig->super().provision, (Provision{3, 25}));
   EXPECT_NE(rig->super().features.read_only & Features::kParity, 0U);
   Rig plain;
-  EXPECT_EQ(plain->super().features.read_only, 0U);
+  EXPECT_EQ(plain->super().features.read_only, Features::kSmallFiles);
   Rig spare(emu::tiny_profile(), {}, {.provision = {0, 55}});
   spare.remount();
   EXPECT_NEAR(static_cast<double>(spare->super().usable_bytes),

@@ -36,7 +36,7 @@ TEST(SweepPoints, BadOnesAreNamed) {
   EXPECT_THAT(complaint({"fill=50,96"}), HasSubstr("\"96\" is not a whole number from 1 to 95"));
   EXPECT_THAT(complaint({"fill=50,50"}), HasSubstr("it lists 50 twice"));
   EXPECT_THAT(complaint({"fill=50", "fill=60"}), HasSubstr("already varied"));
-  EXPECT_THAT(complaint({"fil=1"}), HasSubstr("it takes fill, clients"));
+  EXPECT_THAT(complaint({"fil=1"}), HasSubstr("it takes fill, spare, cleaning, clients"));
   EXPECT_THAT(complaint({"buses=many"}), HasSubstr("buses must be a whole number"));
 }
 

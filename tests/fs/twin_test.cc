@@ -147,7 +147,7 @@ TEST(TwinsFeature, IsSetOnlyOnceAPageIsWrittenTwiceAndNeverWithTheOptionOff) {
     EXPECT_FALSE(rig->super().features.has_twins());
     rig.write(file, kDatabasePage, noise(kDatabasePage, 2));
     rig.remount();
-    EXPECT_EQ(rig->super().features.read_only, deduplicate ? 1U : 0U);
+    EXPECT_EQ(rig->super().features.has_twins(), deduplicate);
   }
 }
 

@@ -105,7 +105,8 @@ Result<> Session::open_and_serve(const VolumeOptions& options,
       .deduplicate = options.deduplicate,
       .verify = options.verify,
       .commit_interval = std::chrono::milliseconds(options.commit_milliseconds),
-      .rated_erases = device->rated_erases()};
+      .rated_erases = device->rated_erases(),
+      .memory_bytes = options.memory_bytes};
   TRY_ASSIGN(
       const auto volume,
       with_context(device_name_, loop.run(fs::Volume::mount(loop, device->flash(), settings))));

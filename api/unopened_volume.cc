@@ -35,7 +35,8 @@ Result<> format_open_device(EventLoop& loop, FlashDevice& device, const std::str
                                .uuid = options.uuid,
                                .root_uid = options.uid.value_or(::geteuid()),
                                .root_gid = options.gid.value_or(::getegid()),
-                               .seed = fresh_seed()};
+                               .seed = fresh_seed(),
+                               .provision = {options.parity, options.spare_percent}};
   if (settings.root_uid == UINT32_MAX || settings.root_gid == UINT32_MAX) {
     return fail(EINVAL, "-1 is no user or group");
   }

@@ -178,6 +178,10 @@ struct FormatOptions {
   std::optional<VolumeUuid> uuid{};  // Random if not given.
   bool overwrite = false;            // Otherwise a device that holds anything fails with EEXIST.
 
+  // As --parity and --spare of mkfs.barefs.
+  uint32_t parity = 0;
+  uint32_t spare_percent = 10;
+
   // The root directory's owner, which by default is the process's effective user and group.
   std::optional<uint32_t> uid{};
   std::optional<uint32_t> gid{};
@@ -199,6 +203,9 @@ struct VolumeOptions {
 
   // How long a change that nobody syncs may stay in memory, from 1 to 86,400,000.
   uint32_t commit_milliseconds = 2000;
+
+  // For the volume's buffers and caches, as `memory=`. With 0 it follows the volume's size.
+  uint64_t memory_bytes = 0;
 
   // The owner of new files, which by default is the process's effective user and group.
   std::optional<uint32_t> uid{};

@@ -9,7 +9,7 @@
 #include "base/log.h"
 #include "base/try.h"
 #include "daemon/departure.h"
-#include "fs/policy/memory.h"
+#include "daemon/volume/memory_bound.h"
 #include "fuse/kernel_mount.h"
 
 namespace barefs::daemon {
@@ -86,10 +86,7 @@ Result<> ServedVolume::open_device() {
   device_ = std::move(*device);
   options_.volume.verify = fs::needs_verify(device_->flash(), options_.volume);
   options_.volume.rated_erases = device_->rated_erases();
-  const Geometry& geometry = device_->flash().geometry();
-  TRY(with_context(device_name_, fs::check_memory_bound(options_.volume, geometry)));
-  options_.volume.memory_bytes = fs::MemoryShares::of(options_.volume, geometry).total;
-  return {};
+  return with_context(device_name_, apply_memory_bound(options_, device_->flash().geometry()));
 }
 
 Task<Result<>> ServedVolume::open_volume(bool read_only) {

@@ -16,11 +16,11 @@ void negotiate(void* connection, fuse_conn_info* link) {
 #ifdef FUSE_CAP_HANDLE_KILLPRIV_V2
   wanted |= FUSE_CAP_HANDLE_KILLPRIV_V2;
 #endif
-  if (static_cast<Connection*>(connection)->features().writeback_cache)
-    wanted |= FUSE_CAP_WRITEBACK_CACHE;
+  const Features& features = static_cast<Connection*>(connection)->features();
+  if (features.writeback_cache) wanted |= FUSE_CAP_WRITEBACK_CACHE;
   link->want = wanted & link->capable;
   link->max_write = Connection::kMaxTransferBytes;
-  link->max_background = kMaxBackgroundRequests;
+  link->max_background = features.background_requests;
   link->congestion_threshold = link->max_background;
 }
 

@@ -8,7 +8,7 @@ Task<> KernelCache::drop_overwritten(Connection& connection, fs::InodeId id, uin
                                      uint64_t length, std::function<void()> reply) {
   // Dropping a page waits for its read, which the kernel would never send if the writes that wait
   // here took all of its background requests.
-  if (held_replies_ >= kMaxBackgroundRequests / 2) {
+  if (held_replies_ >= connection.features().background_requests / 2) {
     reply();
     co_return co_await drop_whole(connection, id);
   }

@@ -17,10 +17,6 @@
 
 namespace barefs::fuse {
 
-// The kernel sends no more read-ahead and AIO than this at once. It is enough to keep every chip of
-// a board busy.
-inline constexpr uint32_t kMaxBackgroundRequests = 128;
-
 class KernelCache {
  public:
   explicit KernelCache(EventLoop& loop) : loop_(loop) {}

@@ -61,6 +61,7 @@ struct Priorities {
 };
 
 struct ControllerProfile {
+  uint32_t bus_read_pages = 0;  // Read from one bus and not yet at their hosts; 0 for no limit.
   uint32_t tags = 128;
   uint32_t chip_queue = 8;
   Priorities priorities;

@@ -82,6 +82,7 @@ std::vector<Key> keys_into(Profile& p) {
       {"decode_per_error_us", &p.ecc.decode_per_error},
       {"read_retries", Count{&p.ecc.read_retries, 0, 100}},
       {"controller_tags", Count{&p.controller.tags, 1, Geometry::kMaxTags}},
+      {"bus_read_pages", Count{&p.controller.bus_read_pages}, kOptional},
       {"chip_queue", Count{&p.controller.chip_queue, 1, Geometry::kMaxTags}},
       {"priority_dma", Count{&priorities.dma}},
       {"priority_status", Count{&priorities.status}},

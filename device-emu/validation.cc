@@ -26,6 +26,8 @@ void add_minflash_rows(std::vector<PublishedRow>& rows) {
   add("Random read, 4 boards", 4, one_host, Figure::mb_per_s, 1320, "");
   add("4 hosts, 1 board: total", 1, four_hosts, Figure::mb_per_s, 1200, "");
   add("4 hosts, 1 board: least share / most", 1, four_hosts, Figure::least_share_percent, 100, "");
+  add("2 hosts, 2 boards, random read", 2, {.random = true, .depth = 128, .hosts = 2},
+      Figure::mb_per_s, 2208, "");
   add("4 hosts, 4 boards, random read", 4, four_hosts, Figure::mb_per_s, 3800, "router");
 }
 

@@ -18,15 +18,20 @@ Controller::Controller(const Profile& profile, Timeline& timeline, Cells& cells,
   const Chip chip{Semaphore(timeline, profile.controller.chip_queue),
                   ChipGate(timeline, profile.features)};
   const Bus bus{Semaphore(timeline, 1), Arbiter(timeline, profile.controller.tie_break),
-                Arbiter(timeline), std::vector(profile.geometry.chips, chip)};
+                Arbiter(timeline), std::vector(profile.geometry.chips, chip),
+                Semaphore(timeline, profile.controller.bus_read_pages)};
   buses_ = std::vector(profile.geometry.buses, bus);
 }
 
 Task<> Controller::serve(Operation& operation, Route& route) {
   if (operation.verb == Verb::read) {
-    co_await read(operation);
+    Semaphore* buffers = nullptr;
+    if (profile_.controller.bus_read_pages > 0)
+      buffers = &buses_[operation.address.bus].read_buffers;
+    co_await read_page(operation, buffers);
     if (has_firmware()) co_await firmware_step(operation, priorities_.dma);
     co_await route.send_read_data(operation.pages.front().into.size(), operation.opens_command);
+    if (buffers != nullptr) buffers->release();
     co_return;
   }
   if (operation.verb == Verb::program) {
@@ -46,7 +51,8 @@ Nanos Controller::least_time(Verb verb) const {
   }
 }
 
-Task<> Controller::read(Operation& operation) {
+// The page stays in its chip until one of the `buffers` is free, and then takes that.
+Task<> Controller::read_page(Operation& operation, Semaphore* buffers) {
   const Phase command{"read command", priorities_.read, profile_.bus.command_cycles};
   const Phase transfer{"read data", priorities_.transfer, page_cycles_,
                        profile_.bus.turnaround_cycles};
@@ -60,6 +66,7 @@ Task<> Controller::read(Operation& operation) {
   for (uint32_t attempts_left = operation.outcome.read_attempts; attempts_left-- > 0;) {
     co_await run_phase(operation, command);
     co_await wait_for_chip(operation, "read", profile_.chip.read_fast, profile_.chip.read_slow);
+    if (buffers != nullptr && attempts_left == 0) co_await buffers->acquire();
     co_await run_phase(operation, transfer);
     if (attempts_left == 0) leave_queue(operation);
 

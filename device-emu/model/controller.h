@@ -32,7 +32,7 @@ class Controller {
   Task<> serve(Operation& operation, Route& route);
 
   // Reads a page for the board's own use.
-  Task<> read(Operation& operation);
+  Task<> read(Operation& operation) { return read_page(operation, nullptr); }
 
   // Takes the time of the board's decompressor, and then of its scan kernel.
   Task<> process(uint64_t decompressed_bytes, uint64_t scanned_bytes);
@@ -56,6 +56,7 @@ class Controller {
     Arbiter wires;
     Arbiter decoder;
     std::vector<Chip> chips;
+    Semaphore read_buffers;  // For pages on their way to a host.
   };
 
   struct Phase {
@@ -65,6 +66,7 @@ class Controller {
     uint64_t dead_cycles = 0;  // They hold the bus, but not the operation.
   };
 
+  Task<> read_page(Operation& operation, Semaphore* buffers);
   Task<> program(Operation& operation, Route& route);
   Task<> erase_or_close(Operation& operation);
   Task<> fetch_write_data(const Operation& operation, Route& route);

@@ -1,4 +1,4 @@
-// MariaDB on a real mount, with the power cut in the middle of its commits.
+// MariaDB on a real mount, with the power cut or a chip killed in the middle of its commits.
 // BAREFS_DATABASE_CUTS=20 asks for a longer run.
 #include <gtest/gtest.h>
 
@@ -61,12 +61,13 @@ class DatabasePowerCut : public ImageTest, public testing::WithParamInterface<Cu
     must(sync_file_system(directory()));
   }
 
-  // Ends with the server. The row that was in flight at the last cut may or may not be there.
+  // The row that was in flight at the last cut may or may not be there.
   Result<> commit_rows(SqlStatement replace, uint64_t writer) {
-    while (true) {
+    while (!stopping_) {
       TRY(replace.run(ledger_row(writer, committed_[writer])));
       ++committed_[writer];
     }
+    return {};
   }
 
   [[nodiscard]] uint64_t total_committed() const {
@@ -75,20 +76,32 @@ class DatabasePowerCut : public ImageTest, public testing::WithParamInterface<Cu
     return total;
   }
 
-  void commit_until_a_cut(DatabaseServer running, uint64_t more_rows) {
-    std::vector<std::future<Result<>>> writers;
-    const DatabaseServer server = std::move(running);  // Killed first, which ends the writers.
-    const uint64_t goal = total_committed() + more_rows;
+  using Writers = std::vector<std::future<Result<>>>;
+
+  // They end with the server, or with `stopping_`.
+  Writers start_writers(const DatabaseServer& server) {
+    Writers writers;
     for (uint64_t writer = 0; writer < kLedgerWriters; ++writer) {
       auto replace = must(must(server.connect()).prepare("REPLACE INTO bank.ledger VALUES (?, ?)"));
       writers.push_back(std::async(
           std::launch::async, [this, replace, writer] { return commit_rows(replace, writer); }));
     }
-    while (total_committed() < goal) {
+    return writers;
+  }
+
+  void await_rows(Writers& writers, uint64_t more_rows) {
+    for (const uint64_t goal = total_committed() + more_rows; total_committed() < goal;) {
       if (writers[0].wait_for(std::chrono::milliseconds(5)) == std::future_status::ready) {
         FAIL() << is_ok(writers[0].get()).message();
       }
     }
+  }
+
+  void commit_until_a_cut(DatabaseServer running, uint64_t more_rows) {
+    Writers writers;
+    const DatabaseServer server = std::move(running);  // Killed first, which ends the writers.
+    writers = start_writers(server);
+    ASSERT_NO_FATAL_FAILURE(await_rows(writers, more_rows));
     ASSERT_TRUE(exits_with(0, run_barefs({"emu", "fault", directory(), "power-cut"})));
   }
 
@@ -107,6 +120,7 @@ class DatabasePowerCut : public ImageTest, public testing::WithParamInterface<Cu
 
   ServerProgram program_ = must(ServerProgram::find({}));
   std::array<std::atomic<uint64_t>, kLedgerWriters> committed_{};
+  std::atomic<bool> stopping_ = false;
 };
 
 TEST_P(DatabasePowerCut, EveryCommittedRowSurvives) {
@@ -140,6 +154,38 @@ INSTANTIATE_TEST_SUITE_P(Database, DatabasePowerCut,
                          testing::Values(CutSettings{"defaults"},
                                          CutSettings{"no_doublewrite", "", false},
                                          CutSettings{"cached", ",no_open,writeback_cache"}));
+
+class DatabaseOnParity : public DatabasePowerCut {};
+
+TEST_P(DatabaseOnParity, NoticesNothingWhenTwoChipsDieInTurn) {
+  format({"--size", "1G", "--parity", "7"});
+  mount();
+  create_database();
+  remount("timing=real");
+  Writers writers;
+  const DatabaseServer server = start_server();
+  writers = start_writers(server);
+
+  for (const int bus : {1, 2}) {
+    ASSERT_NO_FATAL_FAILURE(await_rows(writers, 1500));
+    ASSERT_TRUE(exits_with(0, run_barefs({"emu", "fault", directory(), "kill", "--board=0",
+                                          fmt::format("--bus={}", bus), "--chip=3"})));
+    while (true) {
+      ASSERT_NO_FATAL_FAILURE(await_rows(writers, 200));
+      const auto health =
+          nlohmann::json::parse(run_barefs({"health", directory(), "--json"}).output)["health"];
+      ASSERT_NE(health["state"], "failing") << health;
+      ASSERT_EQ(health["lost_chips"], bus);
+      if (health["state"] == "ok") break;
+    }
+  }
+  stopping_ = true;
+  for (auto& writer : writers) EXPECT_TRUE(is_ok(writer.get()));
+  expect_every_committed_row(server);
+  EXPECT_TRUE(exits_with(0, run_barefs({"scrub", directory()})));
+}
+
+INSTANTIATE_TEST_SUITE_P(Database, DatabaseOnParity, testing::Values(CutSettings{"defaults"}));
 
 }  // namespace
 }  // namespace barefs::bench

@@ -28,7 +28,8 @@ TEST_P(PowerCutOn, CutsInARowNeverUseUpTheFreeBlocks) {
 // scripts/soak sweeps the rest.
 std::vector<Device> devices_in_slice() {
   constexpr auto kLeftOut = std::to_array<std::string_view>(
-      {"mlc1", "mlc6", "hidden_failures", "fast_sync3", "fast_sync_cached", "three_boards"});
+      {"mlc1", "mlc6", "hidden_failures", "fast_sync3", "fast_sync_cached", "three_boards",
+       "parity_boards", "parity_all_chips", "parity_zoned"});
   std::vector<Device> slice;
   for (const Device& device : devices()) {
     if (std::ranges::count(kLeftOut, device.name) == 0) slice.push_back(device);

@@ -23,6 +23,13 @@ INSTANTIATE_TEST_SUITE_P(Devices, LostFlashOn,
                                          "two_boards", "large_pages"),
                          [](const auto& test) { return std::string(test.param); });
 
+TEST(LostFlash, AfterParityCoversDataCostsNothing) {
+  Tally tally;
+  ASSERT_TRUE(is_ok(sweep_losses(device_named("parity_chips"), 1, tally)));
+  EXPECT_GT(tally.parts_lost, 0U);
+  EXPECT_GT(tally.losses_covered, 100U);
+}
+
 TEST(LostFlash, AfterRandomCutsCostsNoMoreThanItMay) {
   Tally tally;
   for (uint64_t seed = 1; seed <= 2 * devices().size(); ++seed) {

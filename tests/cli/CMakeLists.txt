@@ -4,3 +4,5 @@ set_source_files_properties(manual_test.cc PROPERTIES
 
 barefs_isolated_test(cli terminal)
 barefs_isolated_test(cli rescue)
+barefs_isolated_test(cli factory)
+barefs_isolated_test(cli trace)

@@ -244,7 +244,7 @@ TEST(Victims, EachPolicyHasItsOwnOrder) {
 
 TEST(Memory, SharesStayWithinTheBoundWhichFollowsTheVolume) {
   for (const auto& [blocks, default_mib] :
-       {std::pair{128U, 12U}, {512U, 48U}, {4096U, 169U}, {262'144U, 184U}}) {
+       {std::pair{128U, 12U}, {512U, 60U}, {4096U, 187U}, {262'144U, 202U}}) {
     const Geometry geometry{.blocks_per_chip = blocks, .pages_per_block = 256, .page_bytes = 8192};
     EXPECT_EQ(MemoryShares::of({}, geometry).total / kMiB, default_mib);
     for (const uint64_t bound : {least_memory_bytes(geometry), 64 * kMiB, 4 * kGiB}) {

@@ -119,6 +119,11 @@ Task<Result<>> readmit_board(Volume& volume, uint32_t board) {
   Core& core = volume.core();
   CO_TRY(core.health.check_writable());
   CO_TRY(check_has_board(core.topology.geometry, board));
+  // The mount has then taken it in already.
+  const BlockIds blocks = blocks_of_board(core.topology.geometry, board);
+  if (volume.losses().was_found_blank(board) && !core.blocks[*blocks.begin()].record.excluded)
+    co_return {};
+
   // With parity, a volume may be too full to empty a lost board's blocks before it has the new one.
   const bool has_parity = core.topology.groups.has_parity();
   if (has_parity) {  // The write points and the journal let go of theirs.
@@ -128,7 +133,7 @@ Task<Result<>> readmit_board(Volume& volume, uint32_t board) {
     }
     CO_TRY(co_await core.checkpointer.take());
   }
-  for (const BlockId block : blocks_of_board(core.topology.geometry, board)) {
+  for (const BlockId block : blocks) {
     const Block& entry = core.blocks[block];
     const bool awaits_cleaner = entry.role == Role::closed || entry.role == Role::cleaning;
     if (entry.role != Role::retired && !(has_parity && entry.record.lost && awaits_cleaner)) {

@@ -96,6 +96,7 @@ Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
   core_->groups.mark_ungrouped_data();
   damaged_files_.start();
   co_await losses_.probe_all_chips();
+  co_await losses_.probe_for_blank_boards(core_->groups);
   store_.check_reserve();
   if (!core_->health.check_writable()) co_return {};
 

@@ -66,6 +66,7 @@ class Volume {
   [[nodiscard]] Store& store() { return store_; }
   [[nodiscard]] DataPath& data_path() { return data_; }
   [[nodiscard]] Cleaner& cleaner() { return cleaner_; }
+  [[nodiscard]] const LossWatch& losses() const { return losses_; }
 
  private:
   static Task<Result<std::unique_ptr<Volume>>> recover_and_start(EventLoop& loop,

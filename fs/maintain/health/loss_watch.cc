@@ -116,6 +116,36 @@ Task<> LossWatch::probe_index_block(BlockId block) {
   if (!Seal::peek(Magic::node, start->view())) blocks_.report_weak(block);
 }
 
+// Every block of a group is programmed as far as the group's live data reaches. The first page may
+// be padding, which is zeros, and the bytes of a file may be all ones. But to take such a block for
+// a blank one only has its group moved.
+Task<> LossWatch::probe_for_blank_boards(const ParityGroups& groups) {
+  const auto is_live = [this](BlockId member) { return blocks_[member].record.live_bytes > 0; };
+  if (topology_.geometry.boards == 1) co_return;
+  const uint32_t board_blocks = topology_.geometry.blocks_per_board();
+  for (uint32_t board = 0; board < topology_.geometry.boards; ++board) {
+    for (const BlockId block : BlockIds{board * board_blocks, board_blocks}) {
+      if (!blocks_[block].parity || blocks_[block].record.is_gone()) continue;
+      if (std::ranges::none_of(groups.around(block), is_live)) continue;
+      const bool is_blank = co_await looks_erased(block);
+      if (!is_blank && !was_found_blank(board)) break;
+      if (!is_blank) continue;
+      if (blank_boards_.insert(board).second) {
+        log(Severity::error, "board {} is blank; file data that lay there is rebuilt from parity",
+            board);
+      }
+      blocks_.amend(block, [](BlockRecord& record) { record.blank = true; });
+    }
+  }
+  if (!blank_boards_.empty()) allocator_.review_domains();
+}
+
+Task<bool> LossWatch::looks_erased(BlockId block) {
+  const Location start{block};
+  const Result<Buffer> page = co_await reader_.read(start, topology_.geometry.page_bytes);
+  co_return page&& all_bytes_are(0xff, page->view());
+}
+
 std::string describe_chips(const Geometry& geometry, const std::vector<ChipId>& chips) {
   std::map<uint32_t, std::map<uint32_t, std::vector<uint32_t>>> by_board;
   for (const ChipId chip : chips) {

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "fs/store/store.h"
@@ -38,6 +39,11 @@ class LossWatch {
   // a board that was swapped for a blank one, whose nodes might not be read for years otherwise.
   Task<> probe_index_blocks();
 
+  // With parity, finds the boards that were swapped for blank ones before any mount saw them dead,
+  // and has their groups rebuilt. No block may be open yet.
+  Task<> probe_for_blank_boards(const ParityGroups& groups);
+  [[nodiscard]] bool was_found_blank(uint32_t board) const { return blank_boards_.contains(board); }
+
   // From now on each failure leads to a probe, and then to a check of the reserve for bad blocks.
   void start() { background_ = run(); }
   void stop() { background_.reset(); }
@@ -48,6 +54,7 @@ class LossWatch {
   void give_up(const std::vector<ChipId>& chips);
   void shrink_to_what_is_left();
   Task<> probe_index_block(BlockId block);
+  Task<bool> looks_erased(BlockId block);
 
   Store& store_;
   FlashQueue& flash_;
@@ -58,6 +65,7 @@ class LossWatch {
   Health& health_;
   JournalBlocks& journal_blocks_;
   Checkpointer& checkpointer_;
+  std::set<uint32_t> blank_boards_;
   std::optional<Task<>> background_;
 };
 

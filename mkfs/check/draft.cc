@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "fs/index/tree_walk.h"
+#include "fs/policy/memory.h"
 #include "mkfs/check/anchors.h"
 #include "mkfs/check/salvage.h"
 
@@ -150,6 +151,14 @@ void Draft::protect(BlockId block) const {
 std::optional<uint64_t> Draft::size_before_gap(InodeId file) const {
   const auto found = changed_after_gap_.find(file);
   return found == changed_after_gap_.end() ? std::nullopt : found->second;
+}
+
+// A check writes no checkpoint while it works, so it has the memory of the two memtables.
+size_t Draft::window_items() const {
+  constexpr uint64_t kItemBytes = 32;
+  const auto memory = fs::MemoryShares::of(store().options(), core().topology.geometry);
+  return static_cast<size_t>(
+      std::min<uint64_t>(findings_.options().window_items, 2 * memory.memtable / kItemBytes));
 }
 
 bool Draft::may_have_lost(fs::KeyRange range) const {

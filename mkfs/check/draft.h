@@ -68,6 +68,9 @@ class Draft {
   // For the Volume that writes the draft. The draft must outlive it.
   fs::Recovered release() { return std::move(recovered_); }
 
+  // How many inodes or owner records a cross-check may hold at once.
+  [[nodiscard]] size_t window_items() const;
+
  private:
   Task<Result<>> have_rewritten(std::vector<Key> keys);
   Task<Result<>> recount_index_bytes();

@@ -55,7 +55,7 @@ class LinkCheck {
       if (item.key.type != KeyType::inode) return Result<>();
       const Inode inode = Inode::decode(item.value).value();
       window_.push_back({InodeId{item.key.object}, inode.parent, inode.type(), inode.links});
-      if (window_.size() < findings_.options().window_items) return Result<>();
+      if (window_.size() < draft_.window_items()) return Result<>();
       last_ = item.key.object;
       return Result<>(fail(ECANCELED));
     });

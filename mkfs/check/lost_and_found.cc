@@ -90,7 +90,7 @@ Task<Result<>> break_rings(Draft& draft, std::vector<InodeId> suspects) {
       CO_TRY(co_await take_name_away(draft, id));
       CO_TRY(co_await adopt(draft, id));
     }
-    if (rooted.size() > draft.findings().options().window_items) rooted = {fs::kRootInode};
+    if (rooted.size() > draft.window_items()) rooted = {fs::kRootInode};
     rooted.merge(climbed);
   }
   co_return {};

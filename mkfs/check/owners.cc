@@ -25,8 +25,8 @@ Task<Result<OwnerWindow>> load_owners(Draft& draft, uint32_t first_block) {
   bool is_full = false;
   const auto visit = [&](const Item& item) -> Result<> {
     const auto block = static_cast<uint32_t>(item.key.offset >> 32);
-    is_full = window.owners.size() >= draft.findings().options().window_items &&
-              block != window.owners.back().place >> 32;
+    is_full =
+        window.owners.size() >= draft.window_items() && block != window.owners.back().place >> 32;
     if (is_full) {
       window.end = block;
       return fail(ECANCELED);

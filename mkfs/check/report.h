@@ -27,7 +27,8 @@ struct CheckOptions {
   // Called before a repair that gives something up is written.
   std::function<void(const CheckReport&)> before_loss;
 
-  // Cross-checks hold this many inodes or owner records at once, and take more passes beyond it.
+  // Cross-checks hold at most this many inodes or owner records at once, and take more passes
+  // beyond it.
   size_t window_items = size_t{1} << 21;
 };
 

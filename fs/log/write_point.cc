@@ -245,18 +245,22 @@ void WritePoint::widen_stripe(size_t written_bytes, Claim claim) {
 
 Task<Result<GroupBlocks>> WritePoint::allocate(Cause cause) {
   // A parity group that is nearly full is about to leave its chips. Keeping off them would make
-  // the next group take just those that the one before it has left.
+  // the next group take just those that the one before it has left, and reads could not go around a
+  // busy one. But under a backlog a chip with two lanes would hold up both of their groups.
+  const bool has_backlog = has_parity() && backlog_bytes_ > uint64_t{width()} * kBurstBytes / 2;
   std::vector<uint32_t> own_blocks(topology_.geometry.chip_count());
   for (const OpenGroup& open : groups_) {
-    if (has_parity() && open.group->room() < topology_.geometry.block_bytes() / 2) continue;
+    if (has_parity() && !has_backlog && open.group->room() < topology_.geometry.block_bytes() / 2)
+      continue;
     for (const BlockId block : open.group->blocks())
       ++own_blocks[number_of(topology_.geometry.chip_of(block))];
   }
-  const auto figures_of = [this, &own_blocks](ChipId chip) {
+  const auto figures_of = [this, &own_blocks, has_backlog](ChipId chip) {
     return ChipFigures{
         .own_blocks = number_of(chip) < own_blocks.size() ? own_blocks[number_of(chip)] : 0,
         .is_hot = avoided_.is_hot(chip),
-        .is_forbidden = !may_use(chip)};
+        .is_forbidden = !may_use(chip),
+        .is_for_busy_group = has_backlog};
   };
   BlockRequest request{
       .cause = cause, .long_lived = stream_ == Stream::cold, .figures_of = figures_of};

@@ -138,7 +138,7 @@ bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes) {
 // after a mount takes up to twice as long on the simulator's `fast_sync` devices.
 uint64_t chip_cost(const ChipFigures& chip) {
   constexpr uint64_t kSharedChipCost = 16;
-  return chip.own_blocks * kSharedChipCost + chip.queued_erases +
+  return chip.own_blocks * (chip.is_for_busy_group ? 6 : 1) * kSharedChipCost + chip.queued_erases +
          (chip.serves_syncs ? 4 * kSharedChipCost : 0) + (chip.is_hot ? 1'000 : 0) +
          chip.neighbours * 8 * kSharedChipCost + (chip.is_short_of_blocks ? 5'000 : 0) +
          (chip.is_on_short_side ? 10'000 : 0) + (chip.is_forbidden ? 100'000 : 0);

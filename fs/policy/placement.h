@@ -95,8 +95,9 @@ struct ChipFigures {
   bool is_on_short_side = false;  // Its side needs its free blocks for its copy of the metadata.
   // With parity: a block from its domain leaves the stock of free blocks one group fewer.
   bool is_short_of_blocks = false;
-  uint32_t neighbours = 0;    // For a block of a parity group: see count_neighbours().
-  bool is_forbidden = false;  // The asker should go there only if no other chip has a block.
+  uint32_t neighbours = 0;         // For a block of a parity group: see count_neighbours().
+  bool is_forbidden = false;       // The asker should go there only if no other chip has a block.
+  bool is_for_busy_group = false;  // A parity group goes at the pace of its slowest chip.
 };
 
 // The allocator opens the block for which this, plus the block's wear in erases, is least.

@@ -45,7 +45,10 @@ void Allocator::review_domains() {
 
 Task<Result<BlockId>> Allocator::allocate(BlockRequest request) {
   while (const std::optional<BlockId> block = choose(request)) {
-    CO_TRY_ASSIGN(const bool is_good, co_await take_and_erase(*block, request));
+    erasing_.insert(geometry_.chip_of(*block));
+    const Result<bool> erased = co_await take_and_erase(*block, request);
+    erasing_.erase(erasing_.find(geometry_.chip_of(*block)));
+    CO_TRY_ASSIGN(const bool is_good, erased);
     if (is_good) co_return *block;
   }
   co_return report_exhaustion();
@@ -81,13 +84,18 @@ Task<Result<>> Allocator::fill_group(GroupBlocks& group, const BlockRequest& req
       const std::optional<BlockId> block = choose(request, &group);
       if (!block) break;
       group.push_back(*block);
+      erasing_.insert(geometry_.chip_of(*block));
       erases.emplace_back(*block, take_and_erase(*block, request));
     }
     if (erases.empty()) co_return {};
+    Result<> outcome;
     for (const auto& erase : erases) {
-      CO_TRY_ASSIGN(const bool is_good, co_await erase.second);
-      if (!is_good) group.erase(std::ranges::find(group, erase.first));
+      const Result<bool> is_good = co_await erase.second;
+      if (!is_good) outcome = fail(is_good.error());
+      if (!is_good.value_or(true)) group.erase(std::ranges::find(group, erase.first));
     }
+    for (const auto& erase : erases) erasing_.erase(erasing_.find(geometry_.chip_of(erase.first)));
+    CO_TRY(outcome);
   }
 }
 
@@ -95,9 +103,7 @@ Task<Result<>> Allocator::fill_group(GroupBlocks& group, const BlockRequest& req
 Task<Result<bool>> Allocator::take_and_erase(BlockId block, const BlockRequest& request) {
   take(block, request.role);
   if (!request.long_lived) working_wear_ = wear_of(block);
-  const auto under_way = erasing_.insert(flash_.geometry().chip_of(block));
   const Result<bool> erased = co_await erase(block, request.mode, request.cause);
-  erasing_.erase(under_way);
   if (erased && !*erased) release(block);
   co_return erased;
 }

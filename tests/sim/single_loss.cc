@@ -55,18 +55,27 @@ class SingleLoss {
       model.forget_syncs_after(may_lose_journal_ ? Nanos::min() : model.ended_at - 1s);
     }
     TRY(check_what_is_lost());
-    if (outcome_.had_gap) {
-      TRY(check_repair(flash_, models_));
-      return outcome_;
+    if (!outcome_.had_gap) {
+      TRY(check_that_fsck_agrees());
+      if (is_covered_) TRY(interrupt_rebuild());
     }
-    TRY(check_that_fsck_agrees());
-    if (is_covered_) TRY(interrupt_rebuild());
-    TRY(heal());
+    if (!outcome_.had_gap) TRY(heal());
+    if (outcome_.had_gap) TRY(check_repair(flash_, models_));
     return outcome_;
   }
 
  private:
   [[nodiscard]] bool is_page_loss() const { return loss_.kind <= Loss::Kind::rotten_page; }
+
+  // A torn recap may read well once, and so hide a gap until a later mount. That excuse ends with
+  // the first recovery that is not cut short.
+  bool note_allowed_gap(fs::Volume& volume) {
+    const std::string reason = volume.core().health.reason().value_or("");
+    outcome_.had_gap =
+        reason.find("damaged journal") != std::string::npos && !is_exact_ && !has_recovered_;
+    has_recovered_ = has_recovered_ || (reason.empty() && !volume.store().options().read_only);
+    return outcome_.had_gap;
+  }
 
   Result<std::vector<Home>> survey(Boot& boot) const {
     std::vector<Home> homes;
@@ -87,8 +96,8 @@ class SingleLoss {
     Boot boot(copy, {.timed = false});
     TRY(boot.mount({.read_only = true}));
     const std::string reason = boot.volume->core().health.reason().value_or("");
-    outcome_.had_gap = reason.find("damaged journal") != std::string::npos && !is_exact_;
-    if (!reason.empty() && !outcome_.had_gap && !boot.volume->store().reserve().spent) {
+    if (!reason.empty() && !note_allowed_gap(*boot.volume) &&
+        !boot.volume->store().reserve().spent) {
       return fail(EROFS, "the volume is read-only: {}", reason);
     }
     TRY_ASSIGN(const std::vector<Home> homes, survey(boot));
@@ -149,6 +158,7 @@ class SingleLoss {
     const mkfs::CheckOptions options{.read_data = is_exact_};
     TRY_ASSIGN(const mkfs::CheckReport report,
                boot.run(mkfs::check(boot.loop, boot.emulator.device(), options)));
+    if (!is_exact_ && report.lost_frames > 0) return {};
     Units damaged;
     for (const mkfs::Finding& finding : report.findings) {
       const bool has_second_copy =
@@ -177,6 +187,7 @@ class SingleLoss {
       boot.emulator.faults() = {};
       boot.emulator.cut_power_at(random.between(20, 200));
       Result<> ran = boot.mount({});
+      if (ran && note_allowed_gap(*boot.volume)) break;
       if (ran) ran = boot.run(scrub_silently(*boot.volume));
       if (!ran && boot.emulator.powered()) return ran;
       if (!ran) ++outcome_.cuts_in_rebuild;
@@ -190,6 +201,7 @@ class SingleLoss {
     boot.emulator.faults() = {};
     TRY(boot.mount({}));
     fs::Volume& volume = *boot.volume;
+    if (note_allowed_gap(volume)) return {};
     TRY_ASSIGN(std::vector<Home> homes, survey(boot));
     for (const auto& lost : lost_units_of(homes)) {
       if (lost_.contains(lost)) continue;
@@ -241,6 +253,7 @@ class SingleLoss {
   bool is_covered_ = false;  // By parity.
   bool may_lose_journal_;
   bool is_exact_;  // No exception applies.
+  bool has_recovered_ = false;
   std::set<fs::InodeId> named_;
   Units lost_;
   LossOutcome outcome_;

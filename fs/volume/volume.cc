@@ -112,7 +112,29 @@ Task<Result<>> Volume::start(std::vector<LoggedUnit> unapplied) {
   cleaner_.start();
   if (store_.options().balance) balancer_.start();
   committer_ = commit_periodically();
-  co_return co_await finish_interrupted_work();
+  CO_TRY(co_await finish_interrupted_work());
+  co_await await_ungrouped_data();
+  co_return {};
+}
+
+// A cut leaves the syncs of the last commit interval in the journal's blocks, without parity. If
+// the mount did not wait for their move, an unmount that soon followed would leave them there for
+// good.
+Task<> Volume::await_ungrouped_data() {
+  constexpr std::chrono::milliseconds kPause{5};
+  const BlockTable& blocks = core_->blocks;
+  const auto is_ungrouped = [&blocks](BlockId id) {
+    return blocks[id].underprotected && !blocks[id].parity && blocks[id].record.live_bytes > 0;
+  };
+  const auto is_on_its_way = [&](BlockId id) {
+    return is_ungrouped(id) &&
+           (blocks[id].role == Role::closed || blocks[id].role == Role::cleaning);
+  };
+  for (bool is_cleaning = true;
+       is_cleaning && std::ranges::any_of(blocks.endangered(), is_on_its_way);) {
+    co_await flash_->loop().sleep_for(kPause);
+    is_cleaning = cleaner_.victims_in_progress() > 0 && core_->health.check_writable();
+  }
 }
 
 Task<Result<std::vector<InodeId>>> Volume::listed(KeyType list) {

@@ -75,6 +75,7 @@ class Volume {
   [[nodiscard]] SpaceReport space_now() const;
   Task<Result<std::vector<InodeId>>> listed(KeyType list);
   Task<Result<>> finish_interrupted_work();
+  Task<> await_ungrouped_data();
   Task<> commit_periodically();
 
   std::unique_ptr<FlashDevice> stand_in_;  // For a factory image that may only be read.

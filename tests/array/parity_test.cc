@@ -73,7 +73,7 @@ TEST(Parity, ASyncSurvivesTheLossOfItsChipAtOnceAndACutAfterOneInterval) {
   }
 }
 
-TEST(Parity, WhatACutLeavesInTheJournalMovesUnderParity) {
+TEST(Parity, WhatACutLeavesInTheJournalIsUnderParityWhenTheMountEnds) {
   ParityRig rig(kEightChips, 3, 10);
   rig.write(rig.file, 0, noise(kUnitBytes, 2));
   rig.sync(rig.file);
@@ -81,8 +81,6 @@ TEST(Parity, WhatACutLeavesInTheJournalMovesUnderParity) {
   must(rig.run(rig->core().journal.flush(rig->store().position())));
   rig.cut_power();
   rig.mount();
-  EXPECT_EQ(rig.health().rebuild.misplaced_bytes, kUnitBytes);
-  rig.idle(1s);
   EXPECT_TRUE(rig->core().blocks[rig.extents(rig.file).front().at.block].parity);
   EXPECT_EQ(rig.health().state, HealthState::ok);
 }

@@ -187,6 +187,10 @@ std::optional<BlockId> Cleaner::next_to_rescue() {
   // the flash, it would use up the room that the cleaner needs, and they could not be deleted.
   const bool may_rebuild = store_.check_contents_fit().has_value();
   const auto is_lost = [this](BlockId id) { return blocks_[id].record.lost; };
+  // A mount waits for the data that lies in no group, which is little, and not for a whole rebuild.
+  for (const BlockId id : blocks_.endangered()) {
+    if (!blocks_[id].parity && blocks_[id].underprotected && ranking_.is_cleanable(id)) return id;
+  }
   for (const BlockId id : blocks_.endangered()) {
     const Block& block = blocks_[id];
     const bool must_wait =

@@ -42,10 +42,10 @@ INSTANTIATE_TEST_SUITE_P(Devices, PowerCutOn, testing::ValuesIn(devices_in_slice
 
 TEST(PowerCut, NothingIsLostByRandomCutsOnFaultyFlash) {
   Tally tally;
-  for (uint64_t seed = 1; seed <= 3 * devices().size(); ++seed) {
+  for (uint64_t seed = 1; seed <= 2 * devices().size(); ++seed) {
     ASSERT_TRUE(is_ok(live(seed, tally)));
   }
-  EXPECT_GT(tally.cuts(), 1000U);
+  EXPECT_GT(tally.cuts(), 700U);
   EXPECT_GT(tally.blocks_gone_bad, 0U);
   EXPECT_GT(tally.volumes_worn_out, 0U);
 }

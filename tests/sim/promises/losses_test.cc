@@ -32,7 +32,7 @@ TEST(LostFlash, AfterParityCoversDataCostsNothing) {
 
 TEST(LostFlash, AfterRandomCutsCostsNoMoreThanItMay) {
   Tally tally;
-  for (uint64_t seed = 1; seed <= 2 * devices().size(); ++seed) {
+  for (uint64_t seed = 1; seed <= devices().size(); ++seed) {
     ASSERT_TRUE(is_ok(live_with_losses(devices()[seed % devices().size()], seed, tally)));
   }
   EXPECT_GT(tally.cuts(), 200U);

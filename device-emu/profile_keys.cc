@@ -38,10 +38,25 @@ struct Key {
 
 constexpr bool kOptional = true;
 
+std::vector<Key> fault_keys_into(Profile& p) {
+  return {
+      {"factory_bad_fraction", Real{&p.faults.factory_bad_fraction}},
+      {"program_fail_rate", Real{&p.faults.program_fail_rate}},
+      {"erase_fail_rate", Real{&p.faults.erase_fail_rate}},
+      {"endurance", Count{&p.faults.endurance, 1}},
+      {"worn_fail_rate", Real{&p.faults.worn_fail_rate}},
+      {"young_bit_errors", Real{&p.faults.young_bit_errors, 1e6}},
+      {"worn_bit_errors", Real{&p.faults.worn_bit_errors, 1e6}},
+      {"bit_errors_per_year", Real{&p.faults.bit_errors_per_year, 1e9}},
+      {"bit_errors_per_million_reads", Real{&p.faults.bit_errors_per_million_reads, 1e9}},
+      {"scrambler", &p.faults.scrambler},
+  };
+}
+
 std::vector<Key> keys_into(Profile& p) {
   Geometry& g = p.geometry;
   Priorities& priorities = p.controller.priorities;
-  return {
+  std::vector<Key> keys{
       {"name", &p.name},
       {"description", &p.description},
       {"seed", &p.seed},
@@ -108,17 +123,9 @@ std::vector<Key> keys_into(Profile& p) {
       {"router_mb_per_s", Count{&p.fabric.router_mb_per_s}},
       {"tokens", Count{&p.fabric.tokens, 1}},
       {"router_buffer_pages", Count{&p.fabric.router_buffer_pages}, kOptional},
-      {"factory_bad_fraction", Real{&p.faults.factory_bad_fraction}},
-      {"program_fail_rate", Real{&p.faults.program_fail_rate}},
-      {"erase_fail_rate", Real{&p.faults.erase_fail_rate}},
-      {"endurance", Count{&p.faults.endurance, 1}},
-      {"worn_fail_rate", Real{&p.faults.worn_fail_rate}},
-      {"young_bit_errors", Real{&p.faults.young_bit_errors, 1e6}},
-      {"worn_bit_errors", Real{&p.faults.worn_bit_errors, 1e6}},
-      {"bit_errors_per_year", Real{&p.faults.bit_errors_per_year, 1e9}},
-      {"bit_errors_per_million_reads", Real{&p.faults.bit_errors_per_million_reads, 1e9}},
-      {"scrambler", &p.faults.scrambler},
   };
+  std::ranges::copy(fault_keys_into(p), std::back_inserter(keys));
+  return keys;
 }
 
 template <class Enum>

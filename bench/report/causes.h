@@ -29,10 +29,9 @@ std::vector<Breakdown> breakdowns_of(const Results& results, const CaseResults& 
 Table breakdown_table(const Breakdown& breakdown);
 
 inline constexpr const char* kBreakdownNote =
-    "Latencies here are those of the daemon's requests. For barefs these are the kernel's calls; "
-    "for "
-    "a baseline they are its file system's requests to the disk, whose journal the FTL takes for "
-    "user "
-    "data. Time in a chip's queue goes to the cause of the operation that had the chip.";
+    "Latencies by cause are those of the daemon's requests. For barefs these are the kernel's "
+    "calls; for a baseline they are its file system's requests to the disk, whose journal the FTL "
+    "takes for user data. Time in a chip's queue goes to the cause of the operation that had the "
+    "chip.";
 
 }  // namespace barefs::bench

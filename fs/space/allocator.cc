@@ -66,9 +66,9 @@ Task<Result<GroupBlocks>> Allocator::allocate_group(BlockRequest request) {
   // The parity is seldom read, so it must not keep to some buses. It avoids the blocks whose first
   // page has to stay blank, since the first page of all the others would then have to.
   const auto first = static_cast<ptrdiff_t>(shuffle_.below(group.size()));
-  std::ranges::rotate(group, group.begin() + first);
-  std::ranges::stable_partition(
-      group, [this](BlockId block) { return is_anchor_candidate(geometry_, block); });
+  std::rotate(group.begin(), group.begin() + first, group.end());
+  std::stable_partition(group.begin(), group.end(),
+                        [this](BlockId block) { return is_anchor_candidate(geometry_, block); });
   groups_.form(group);
   co_return group;
 }

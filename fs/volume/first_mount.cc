@@ -127,9 +127,11 @@ Task<Result<>> unpack(FlashQueue& flash, const FoundFactoryImage& image,
   CO_TRY_ASSIGN(const Anchor anchor, anchor_for_image(flash, image, earlier.newest));
   options.read_only = false;
   Core core(flash, options, anchor, false);
-  for (auto block = earlier.blocks.rbegin(); block != earlier.blocks.rend(); ++block) {
-    if (flash.device().is_marked_bad(flash.geometry().address_of(*block))) continue;
-    CO_TRY(co_await core.allocator.erase(*block, CellMode::native, Cause::index));
+  // A cut must not leave an older anchor to be taken for the newest.
+  const std::vector<BlockId> oldest_first(earlier.blocks.rbegin(), earlier.blocks.rend());
+  for (const BlockId block : oldest_first) {
+    if (flash.device().is_marked_bad(flash.geometry().address_of(block))) continue;
+    CO_TRY(co_await core.allocator.erase(block, CellMode::native, Cause::index));
   }
   std::vector<BlockTable::Pin> pins;
   pins.reserve(image.places.size());

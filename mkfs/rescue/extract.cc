@@ -188,7 +188,8 @@ class Extractor {
   Task<Result<>> copy_xattrs(const TargetFile& target, const Place& place, fs::InodeId id) {
     CO_TRY_ASSIGN(std::vector<std::string> names, co_await volume_.xattrs().list(id));
     // An ACL may take away the permission to write, which setting the others needs.
-    std::ranges::partition(names, [](const std::string& name) { return !fs::is_acl_name(name); });
+    std::partition(names.begin(), names.end(),
+                   [](const std::string& name) { return !fs::is_acl_name(name); });
     for (const std::string& name : names) {
       const std::string what = "the attribute " + printable(name);
       Result<Bytes> value = co_await volume_.xattrs().get(id, name);

@@ -1,11 +1,10 @@
 // An open Volume: each call goes to the volume's thread.
-#include "api/volume.h"
-
 #include <algorithm>
 
 #include "api/attribute_calls.h"
 #include "api/name_calls.h"
 #include "api/session.h"
+#include "api/volume.h"
 #include "base/log.h"
 
 namespace barefs {

@@ -103,18 +103,25 @@ class CutWhileCleaning : public testing::Test {
     const auto is_used_again = [&fresh](const auto& place) {
       return fresh->core().blocks[place.first].record.erase_count > place.second;
     };
-    while (fresh->stats().cleaner.bytes_moved < 4 * kMiB || journal_frames() < 30 ||
-           std::ranges::count_if(old_places, is_used_again) < 3) {
-      fresh.write(hot, random.below(hot_bytes / kPieceBytes) * kPieceBytes,
-                  fs::noise(kPieceBytes, 0));
-      if (random.chance(0.05)) must(fresh.run(fresh->sync()));
-      if (fresh->stats().checkpoints == checkpoints) continue;
-      checkpoints = fresh->stats().checkpoints;
-      old_places = wear_of_old_files_blocks(fresh);
-    }
     const fs::InodeId last = fresh.create("last");
-    fresh.write(last, 0, fs::noise(500, 7));
-    fresh.sync(last);
+    const auto is_ripe = [&] {
+      if (fresh->stats().checkpoints != checkpoints) {
+        checkpoints = fresh->stats().checkpoints;
+        old_places = wear_of_old_files_blocks(fresh);
+      }
+      return fresh->stats().cleaner.bytes_moved >= 4 * kMiB && journal_frames() >= 30 &&
+             std::ranges::count_if(old_places, is_used_again) >= 3;
+    };
+    // A checkpoint may end during the last sync, and empty the journal.
+    while (!is_ripe()) {
+      while (!is_ripe()) {
+        fresh.write(hot, random.below(hot_bytes / kPieceBytes) * kPieceBytes,
+                    fs::noise(kPieceBytes, 0));
+        if (random.chance(0.05)) must(fresh.run(fresh->sync()));
+      }
+      fresh.write(last, 0, fs::noise(500, 7));
+      fresh.sync(last);
+    }
     fresh.cut_power();
     return fresh.flash;
   }

@@ -12,7 +12,11 @@ else()
   target_link_libraries(barefs_cli PUBLIC barefs::bench)
 
   # It only parses and prints, and compiles much faster this way.
-  target_compile_options(barefs_cli PRIVATE $<IF:$<BOOL:${BAREFS_SANITIZE}>,-O0,-O1>)
+  if(BAREFS_SANITIZE)
+    target_compile_options(barefs_cli PRIVATE -O0)
+  else()
+    target_compile_options(barefs_cli PRIVATE -O1)
+  endif()
 
   # The macros of ncurses, such as OK and LINES, and the flags that it asks for, stay in one file.
   pkg_check_modules(ncurses REQUIRED IMPORTED_TARGET GLOBAL ncursesw)

@@ -11,12 +11,12 @@ using testing::HasSubstr;
 TEST_F(BenchCommand, AProgramGetsItsWordsUnchangedAndACopyOfWhatWasPrepared) {
   if (!path_exists("/dev/loop-control")) GTEST_SKIP() << "the baseline needs loop devices";
   const std::string script = R"(printf '<%s>' "$@"; stat -Lc '%u %a' link; cp data copy; cat note)";
+  const std::string prepare =
+      "head -c 1M /dev/urandom >data; chown 7 data; chmod 750 data; ln -s data link";
   ASSERT_TRUE(exits_with(
       0, bench({"run", "--stacks=barefs,ftl", "--states=fresh", "--repeats=1", "--operations=4",
-                "--prepare=head -c 1M /dev/urandom >data; chown 7 data; chmod 750 data; "
-                "ln -s data link",
-                "--before=echo before >note", "--after=ls copy", "--", "sh", "-c", script, "sh",
-                "[a,b]", "", "$HOME *", "--", "++", "--help"})));
+                "--prepare=" + prepare, "--before=echo before >note", "--after=ls copy", "--", "sh",
+                "-c", script, "sh", "[a,b]", "", "$HOME *", "--", "++", "--help"})));
   for (const std::string stack : {"barefs", "ftl"}) {
     const std::string stem = scratch("out/output/fresh-" + stack + "-1");
     EXPECT_EQ(must(read_text_file(stem + ".stdout")),

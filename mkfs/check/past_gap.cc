@@ -1,7 +1,6 @@
 // Each change in the journal sets one key to its whole new value, so most of them mean the same
 // without those before them. The later steps of the check mend what is left at odds.
 #include <algorithm>
-#include <array>
 #include <map>
 #include <set>
 
@@ -9,54 +8,11 @@
 #include "fs/data/extent_writer.h"
 #include "fs/maintain/scrub/data_sweep.h"
 #include "fs/store/inode_items.h"
+#include "mkfs/check/journal_piece.h"
 #include "mkfs/check/steps.h"
 
 namespace barefs::mkfs {
 namespace {
-
-using Changes = std::vector<std::pair<Key, ByteView>>;  // Those of one transaction.
-
-bool is_plausible(Key key, ByteView value) {
-  constexpr std::array kOfFiles{KeyType::inode,     KeyType::xattr, KeyType::link_target,
-                                KeyType::name_hash, KeyType::entry, KeyType::extent};
-  constexpr std::array kOfVolume{KeyType::superblock, KeyType::totals, KeyType::lifetime,
-                                 KeyType::orphan,     KeyType::trim,   KeyType::damaged,
-                                 KeyType::block,      KeyType::owner};
-  if (key.object == 0) return std::ranges::count(kOfVolume, key.type) > 0;
-  if (key.type == KeyType::extent && !value.empty()) {
-    return fs::Extent::decode(key, value).has_value();
-  }
-  return std::ranges::count(kOfFiles, key.type) > 0;
-}
-
-// Nothing, unless all of the stream is transactions. Only the last may be cut short.
-std::vector<Changes> parse_transactions(ByteView stream) {
-  std::vector<Changes> transactions;
-  for (Decoder in(stream); !in.at_end();) {
-    const ByteView body = in.sized_bytes();
-    if (!in.ok()) break;
-    bool plausible = !body.empty();
-    Changes& changes = transactions.emplace_back();
-    const Result<> decoded = fs::decode_changes(body, [&](Key key, ByteView value) {
-      plausible = plausible && is_plausible(key, value);
-      changes.emplace_back(key, value);
-    });
-    if (!decoded || !plausible) return {};
-  }
-  return transactions;
-}
-
-// A piece may begin within a transaction, and nothing marks where the next one does. From a wrong
-// offset one transaction may parse by chance, but several in a row do not.
-std::vector<Changes> find_transactions(ByteView piece) {
-  constexpr size_t kConvincingRun = 4;
-  std::vector<Changes> best;
-  for (size_t offset = 0; offset < piece.size() && best.size() < kConvincingRun; ++offset) {
-    std::vector<Changes> transactions = parse_transactions(piece.subspan(offset));
-    if (transactions.size() > best.size()) best = std::move(transactions);
-  }
-  return best;
-}
 
 // The change that cut an older extent back may be lost, so that is done here. Unlike map_extent(),
 // this leaves the accounts alone, which are wrong until a later step.

@@ -3,7 +3,7 @@
 #include <xxhash.h>
 
 // Where the library has it, this makes each call choose the widest vectors that the CPU has.
-#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+#ifdef BAREFS_XXH_DISPATCH
 #include <xxh_x86dispatch.h>
 #endif
 

@@ -1,6 +1,8 @@
 #include "mkfs/check/journal_piece.h"
 
 #include <algorithm>
+#include <optional>
+#include <utility>
 
 #include "fs/format/accounts.h"
 #include "fs/format/extent.h"

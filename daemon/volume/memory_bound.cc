@@ -40,8 +40,9 @@ Result<> apply_memory_bound(MountOptions& options, const Geometry& geometry) {
   constexpr uint64_t kLooseBytes = 32 * kMiB;
   if (!was_asked_for && bound >= kLooseBytes) return {};
   return_freed_memory_at_once();
-  // A call may hold its data twice, as it is stored and as it is sent. Together they get a sixth,
-  // but two are always allowed, so that one can travel while the flash serves the other.
+  // A request may hold its data twice, as it is stored and as it is sent, and the requests under
+  // way get a sixth of the bound. Two requests are allowed even where they do not fit, so that one
+  // can travel while the flash serves the other.
   const uint64_t fitting = std::max<uint64_t>(bound / 12 / fuse::Connection::kMaxTransferBytes, 2);
   uint32_t& requests = options.fuse.background_requests;
   requests = static_cast<uint32_t>(std::min<uint64_t>(fitting, requests));

@@ -53,19 +53,21 @@ class VolumeFileSystem final : public rocksdb::FileSystem {
     if (options.use_mmap_reads) {
       return IOStatus::NotSupported("barefs cannot map files; turn allow_mmap_reads off");
     }
-    return deliver(open_random(shared_, path), file);
+    return deliver(open_random(shared_, path, /*cached=*/!options.use_direct_reads), file);
   }
 
-  IOStatus NewWritableFile(const std::string& path, const FileOptions&,
+  IOStatus NewWritableFile(const std::string& path, const FileOptions& options,
                            std::unique_ptr<rocksdb::FSWritableFile>* file,
                            IODebugContext*) override {
-    return deliver(open_writable(shared_, path, /*truncate=*/true), file);
+    return deliver(
+        open_writable(shared_, path, {.truncate = true, .cached = !options.use_direct_writes}),
+        file);
   }
 
   IOStatus ReopenWritableFile(const std::string& path, const FileOptions&,
                               std::unique_ptr<rocksdb::FSWritableFile>* file,
                               IODebugContext*) override {
-    return deliver(open_writable(shared_, path, /*truncate=*/false), file);
+    return deliver(open_writable(shared_, path, {}), file);
   }
 
   IOStatus NewRandomRWFile(const std::string& path, const FileOptions&,
@@ -98,7 +100,7 @@ class VolumeFileSystem final : public rocksdb::FileSystem {
   }
 
   IOStatus DeleteFile(const std::string& path, const IOOptions&, IODebugContext*) override {
-    return io_status(volume_.remove_file(path));
+    return io_status(shared_->remove_file(path));
   }
 
   IOStatus Truncate(const std::string& path, size_t size, const IOOptions&,
@@ -169,7 +171,7 @@ class VolumeFileSystem final : public rocksdb::FileSystem {
   IOStatus UnlockFile(rocksdb::FileLock* lock, const IOOptions&, IODebugContext*) override {
     const std::unique_ptr<InodeLock> owned(static_cast<InodeLock*>(lock));
     shared_->unlock(owned->inode);
-    return IOStatus::OK();
+    return io_status(shared_->drain_all());  // A database has been closed, and its log may be held.
   }
 
   // db_bench keeps its database here, unless it is given --db.
@@ -203,7 +205,9 @@ class VolumeFileSystem final : public rocksdb::FileSystem {
     TRY_ASSIGN(const File file, volume_.open_file(path, {.write = true}));
     TRY_ASSIGN(const FileStatus status, file.stat());
     TRY(shared_->drain(status.inode));
-    return file.truncate(size);
+    const Result<> truncated = file.truncate(size);
+    shared_->cache().forget(status.inode);
+    return truncated;
   }
 
   Result<rocksdb::FileLock*> lock_file(const std::string& path) {

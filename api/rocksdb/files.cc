@@ -1,5 +1,8 @@
 #include "api/rocksdb/files.h"
 
+#include <algorithm>
+#include <atomic>
+
 #include "api/rocksdb/io_status.h"
 #include "base/immovable.h"
 #include "base/try.h"
@@ -22,15 +25,19 @@ struct ReadableFile {
   }
 
   // A read that meets the end looks again, since a writer may have gathered more.
-  Result<Slice> read(uint64_t offset, size_t size, char* scratch) const {
-    const ByteSpan into(reinterpret_cast<uint8_t*>(scratch), size);
+  Result<size_t> read(uint64_t offset, ByteSpan into) const {
     TRY_ASSIGN(size_t done, file.read(offset, into));
-    if (done < size) {
+    if (done < into.size()) {
       TRY_ASSIGN(const bool has_writer, shared->drain(inode));
       if (has_writer) {
         TRY_ASSIGN(done, file.read(offset, into));
       }
     }
+    return done;
+  }
+
+  Result<Slice> read(uint64_t offset, size_t size, char* scratch) const {
+    TRY_ASSIGN(const size_t done, read(offset, {reinterpret_cast<uint8_t*>(scratch), size}));
     return Slice(scratch, done);
   }
 
@@ -73,12 +80,62 @@ class RandomFile final : public rocksdb::FSRandomAccessFile {
   ReadableFile source_;
 };
 
+class CachedFile final : public rocksdb::FSRandomAccessFile {
+ public:
+  explicit CachedFile(ReadableFile source) : source_(std::move(source)) {}
+
+  IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
+                IODebugContext*) const override {
+    ReadCache& cache = source_.shared->cache();
+    const ByteSpan into(reinterpret_cast<uint8_t*>(scratch), size);
+    const size_t found = cache.copy(cache.version_of(source_.inode, 0), offset, into);
+    const Result<size_t> rest = found == size ? 0 : fetch(offset + found, into.subspan(found));
+    // Damage beside the bytes that were asked for must not fail the read.
+    if (!rest) return deliver(source_.read(offset, size, scratch), result);
+    *result = Slice(scratch, found + *rest);
+    return IOStatus::OK();
+  }
+
+ private:
+  // Enough for a page from each chip of a board.
+  static constexpr size_t kMostReadAheadBytes = 512 * kKiB;
+
+  // A miss that begins where the last one ended reads twice as much as that did.
+  Result<size_t> fetch(uint64_t offset, ByteSpan into) const {
+    const auto skipped = static_cast<size_t>(offset % ReadCache::kChunkBytes);
+    const uint64_t start = offset - skipped;
+    const size_t ahead = start == fetched_end_ ? 2 * fetched_bytes_ : 0;
+    Bytes fetched(std::max(round_up(skipped + into.size(), ReadCache::kChunkBytes),
+                           std::min(ahead, kMostReadAheadBytes)));
+    fetched_end_ = start + fetched.size();
+    fetched_bytes_ = fetched.size();
+
+    ReadCache& cache = source_.shared->cache();
+    const ReadCache::Version version = cache.version_of(source_.inode, 0);
+    TRY_ASSIGN(const size_t done, source_.read(start, fetched));
+    if (cache.version_of(source_.inode, start + done) == version) {
+      cache.store(version, start, ByteView(fetched).first(done));
+    }
+    const size_t count = std::min(into.size(), done - std::min(done, skipped));
+    std::copy_n(&fetched[skipped], count, into.begin());
+    return count;
+  }
+
+  ReadableFile source_;
+
+  // Only a guess rests on these, so threads may mix them up.
+  mutable std::atomic<uint64_t> fetched_end_ = 0;
+  mutable std::atomic<size_t> fetched_bytes_ = 0;
+};
+
 class UpdatableFile final : public rocksdb::FSRandomRWFile {
  public:
   explicit UpdatableFile(ReadableFile source) : source_(std::move(source)) {}
 
   IOStatus Write(uint64_t offset, const Slice& data, const IOOptions&, IODebugContext*) override {
-    return io_status(source_.file.write(offset, data.ToStringView()));
+    const Result<> written = source_.file.write(offset, data.ToStringView());
+    source_.shared->cache().forget(source_.inode);
+    return io_status(written);
   }
 
   IOStatus Read(uint64_t offset, size_t size, const IOOptions&, Slice* result, char* scratch,
@@ -114,18 +171,22 @@ Lifetime lifetime_of(rocksdb::Env::WriteLifeTimeHint hint) {
 
 class WritableFile final : public rocksdb::FSWritableFile, Immovable {
  public:
-  WritableFile(SharedVolumePtr shared, std::shared_ptr<Appender> appender)
-      : shared_(std::move(shared)), appender_(std::move(appender)) {}
+  WritableFile(SharedVolumePtr shared, std::shared_ptr<Appender> appender, bool cached)
+      : shared_(std::move(shared)), appender_(std::move(appender)) {
+    if (cached) filler_.emplace(shared_->cache(), appender_->inode());
+  }
 
   ~WritableFile() override { std::ignore = close(); }
 
   using FSWritableFile::Append;
   IOStatus Append(const Slice& data, const IOOptions&, IODebugContext*) override {
-    return io_status(appender_->append(bytes_of(data.ToStringView())));
+    return io_status(append(bytes_of(data.ToStringView())));
   }
 
   IOStatus Truncate(uint64_t size, const IOOptions&, IODebugContext*) override {
-    return io_status(appender_->truncate(size));
+    const Result<> truncated = appender_->truncate(size);
+    shared_->cache().forget(appender_->inode());
+    return io_status(truncated);
   }
 
   IOStatus Close(const IOOptions&, IODebugContext*) override { return io_status(close()); }
@@ -144,13 +205,30 @@ class WritableFile final : public rocksdb::FSWritableFile, Immovable {
   void SetWriteLifeTimeHint(rocksdb::Env::WriteLifeTimeHint hint) override {
     FSWritableFile::SetWriteLifeTimeHint(hint);
     std::ignore = appender_->file().set_lifetime(lifetime_of(hint));  // It fails only once closed.
+    if (hint != rocksdb::Env::WLTH_SHORT) return;
+    appender_->hold_back(shared_->log_delay());
+    filler_.reset();  // Only a recovery reads a log.
   }
 
  private:
-  Result<> close() { return std::exchange(is_closed_, true) ? Result<>() : appender_->close(); }
+  // Twice RocksDB's default for a memtable, which a log is about as large as.
+  static constexpr uint64_t kMostHeldBytes = 128 * kMiB;
+
+  Result<> append(ByteView bytes) {
+    if (is_closed_) return fail(EBADF, "the file is closed");
+    if (appender_->gathered_bytes() > kMostHeldBytes) TRY(shared_->drain_all());
+    TRY(appender_->append(bytes));
+    if (filler_) filler_->append(bytes);
+    return {};
+  }
+
+  Result<> close() {
+    return std::exchange(is_closed_, true) ? Result<>() : shared_->close_appender(appender_);
+  }
 
   SharedVolumePtr shared_;
   std::shared_ptr<Appender> appender_;
+  std::optional<CacheFiller> filler_;
   bool is_closed_ = false;
 };
 
@@ -184,7 +262,11 @@ Result<std::unique_ptr<rocksdb::FSSequentialFile>> open_sequential(const SharedV
 }
 
 Result<std::unique_ptr<rocksdb::FSRandomAccessFile>> open_random(const SharedVolumePtr& shared,
-                                                                 std::string_view path) {
+                                                                 std::string_view path,
+                                                                 bool cached) {
+  if (cached && shared->cache().is_enabled()) {
+    return open_as<rocksdb::FSRandomAccessFile, CachedFile>(shared, path);
+  }
   return open_as<rocksdb::FSRandomAccessFile, RandomFile>(shared, path);
 }
 
@@ -195,10 +277,10 @@ Result<std::unique_ptr<rocksdb::FSRandomRWFile>> open_updatable(const SharedVolu
 
 Result<std::unique_ptr<rocksdb::FSWritableFile>> open_writable(const SharedVolumePtr& shared,
                                                                std::string_view path,
-                                                               bool truncate) {
-  TRY_ASSIGN(std::shared_ptr<Appender> appender, shared->open_appender(path, truncate));
-  return std::unique_ptr<rocksdb::FSWritableFile>(
-      std::make_unique<WritableFile>(shared, std::move(appender)));
+                                                               WriteMode mode) {
+  TRY_ASSIGN(std::shared_ptr<Appender> appender, shared->open_appender(path, mode.truncate));
+  return std::unique_ptr<rocksdb::FSWritableFile>(std::make_unique<WritableFile>(
+      shared, std::move(appender), mode.cached && shared->cache().is_enabled()));
 }
 
 Result<std::unique_ptr<rocksdb::FSDirectory>> open_directory(const SharedVolumePtr& shared,

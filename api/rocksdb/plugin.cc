@@ -1,63 +1,22 @@
 // Registers the URI barefs://DEVICE[?OPTION,...] with RocksDB when the plugin is loaded.
-#include <absl/strings/str_split.h>
 #include <rocksdb/utilities/object_registry.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
 #include <atomic>
 #include <cstdlib>
 
 #include "api/rocksdb/file_system.h"
+#include "api/rocksdb/uri.h"
 #include "base/log.h"
 #include "base/try.h"
 
 namespace barefs::rocks {
 namespace {
 
-constexpr std::string_view kScheme = "barefs://";
-
-struct UriOption {
-  std::string_view text;
-  bool VolumeOptions::*field;
-  bool value;
-};
-
-// They are spelled as for a mount.
-constexpr std::array<UriOption, 9> kUriOptions{{
-    {"ro", &VolumeOptions::read_only, true},
-    {"timing=real", &VolumeOptions::timing, true},
-    {"timing=off", &VolumeOptions::timing, false},
-    {"compress=zstd", &VolumeOptions::compress, true},
-    {"compress=none", &VolumeOptions::compress, false},
-    {"dedup=on", &VolumeOptions::deduplicate, true},
-    {"dedup=off", &VolumeOptions::deduplicate, false},
-    {"hostsync", &VolumeOptions::hostsync, true},
-    {"verify", &VolumeOptions::verify, true},
-}};
-
-Result<VolumeOptions> parse_uri_options(const std::string& list) {
-  VolumeOptions options{.access_times = false};
-  const std::vector<std::string> words = absl::StrSplit(list, ',', absl::SkipEmpty());
-  for (const std::string& word : words) {
-    const auto* known = std::ranges::find(kUriOptions, word, &UriOption::text);
-    if (known == kUriOptions.end()) {
-      std::string all;
-      for (const UriOption& option : kUriOptions) all += fmt::format(" {}", option.text);
-      return fail(EINVAL, "barefs has no option '{}' in a URI; it has:{}", word, all);
-    }
-    options.*known->field = known->value;
-  }
-  return options;
-}
-
-Result<SharedVolumePtr> open_uri(const std::string& uri) {
-  const size_t mark = std::min(uri.rfind('?'), uri.size());
-  TRY_ASSIGN(const VolumeOptions options,
-             parse_uri_options(uri.substr(std::min(mark + 1, uri.size()))));
-  TRY_ASSIGN(Volume volume,
-             Volume::open(uri.substr(kScheme.size(), mark - kScheme.size()), options));
-  return SharedVolume::take(std::move(volume));
+Result<SharedVolumePtr> open_uri(const std::string& text) {
+  TRY_ASSIGN(const Uri uri, parse_uri(text));
+  TRY_ASSIGN(Volume volume, Volume::open(uri.device, uri.volume));
+  return SharedVolume::take(std::move(volume), uri.buffering);
 }
 
 // A device can be opened only once, so all who name the same URI share its volume.

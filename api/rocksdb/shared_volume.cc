@@ -3,15 +3,23 @@
 #include <condition_variable>
 
 #include "api/library_thread.h"
+#include "base/log.h"
 
 namespace barefs::rocks {
 
-Result<std::shared_ptr<SharedVolume>> SharedVolume::take(Volume volume) {
-  const std::shared_ptr<SharedVolume> shared(new SharedVolume(std::move(volume)));
+Result<std::shared_ptr<SharedVolume>> SharedVolume::take(Volume volume,
+                                                         const Buffering& buffering) {
+  const std::shared_ptr<SharedVolume> shared(new SharedVolume(std::move(volume), buffering));
   TRY_ASSIGN(shared->drainer_, api::start_library_thread([self = shared.get()](const auto& stop) {
                self->drain_until_stopped(stop);
              }));
   return shared;
+}
+
+SharedVolume::~SharedVolume() {
+  drainer_ = std::jthread();
+  const Result<> drained = drain_all();
+  if (!drained) log_line(Severity::error, drained.error().describe());
 }
 
 Result<std::shared_ptr<Appender>> SharedVolume::open_appender(std::string_view path,
@@ -21,10 +29,19 @@ Result<std::shared_ptr<Appender>> SharedVolume::open_appender(std::string_view p
   TRY_ASSIGN(File file,
              volume_.open_file(path, {.write = true, .create = true, .truncate = truncate}));
   TRY_ASSIGN(const FileStatus status, file.stat());
-  auto appender = std::make_shared<Appender>(std::move(file), status.size);
+  if (status.size == 0) cache_.forget(status.inode);
+  auto appender = std::make_shared<Appender>(std::move(file), status);
   const std::lock_guard lock(mutex_);
   appenders_[status.inode] = appender;
   return appender;
+}
+
+Result<> SharedVolume::close_appender(const std::shared_ptr<Appender>& appender) {
+  TRY(appender->close());
+  if (appender->gathered_bytes() == 0) return {};
+  const std::lock_guard lock(mutex_);
+  closed_[appender->inode()] = appender;
+  return {};
 }
 
 Result<bool> SharedVolume::drain(uint64_t inode) {
@@ -44,6 +61,16 @@ Result<FileStatus> SharedVolume::stat(std::string_view path) {
   return drain(status.inode).value_or(true) ? volume_.stat(path) : status;
 }
 
+Result<> SharedVolume::remove_file(std::string_view path) {
+  TRY_ASSIGN(const FileStatus status, volume_.stat(path, LastLink::keep));
+  TRY(volume_.remove_file(path));
+  if (status.links > 1) return {};
+  cache_.forget(status.inode);
+  const std::lock_guard lock(mutex_);
+  closed_.erase(status.inode);
+  return {};
+}
+
 Result<> SharedVolume::sync() {
   const Result<> drained = drain_all();
   TRY(volume_.sync());
@@ -60,17 +87,20 @@ void SharedVolume::unlock(uint64_t inode) {
   locked_.erase(inode);
 }
 
-Result<> SharedVolume::drain_all() {
-  std::vector<uint64_t> inodes;
+Result<> SharedVolume::drain_due(Appender::TimePoint now) {
+  std::vector<std::shared_ptr<Appender>> all;
   {
     const std::lock_guard lock(mutex_);
     std::erase_if(appenders_, [](const auto& entry) { return entry.second.expired(); });
-    for (const auto& entry : appenders_) inodes.push_back(entry.first);
+    for (const auto& entry : appenders_) all.push_back(entry.second.lock());
   }
   Result<> outcome;
-  for (const uint64_t inode : inodes) {
-    if (const Result<bool> drained = drain(inode); !drained) outcome = fail(drained.error());
+  for (const std::shared_ptr<Appender>& appender : all) {
+    if (!appender || !appender->is_due(now)) continue;
+    if (Result<> drained = appender->drain(); !drained) outcome = std::move(drained);
   }
+  const std::lock_guard lock(mutex_);
+  std::erase_if(closed_, [](const auto& entry) { return entry.second->gathered_bytes() == 0; });
   return outcome;
 }
 
@@ -81,7 +111,8 @@ void SharedVolume::drain_until_stopped(const std::stop_token& stop) {
   std::unique_lock lock(mutex);
   while (!stopped.wait_for(lock, stop, std::chrono::seconds(1),
                            [&stop] { return stop.stop_requested(); })) {
-    std::ignore = drain_all();  // Each writer meets its own failure.
+    std::ignore =
+        drain_due(std::chrono::steady_clock::now());  // Each writer meets its own failure.
   }
 }
 

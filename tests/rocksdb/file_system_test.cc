@@ -40,7 +40,7 @@ class OnVolume : public testing::Test {
 
   void open(bool timing = false) {
     close();
-    shared = must(SharedVolume::take(must(Volume::open(image, {.timing = timing}))));
+    shared = must(SharedVolume::take(must(Volume::open(image, {.timing = timing})), buffering));
     files = make_file_system(shared);
   }
 
@@ -61,10 +61,34 @@ class OnVolume : public testing::Test {
     return size;
   }
 
+  [[nodiscard]] std::unique_ptr<rocksdb::FSWritableFile> create_log(const std::string& path) const {
+    auto log = create(path);
+    log->SetWriteLifeTimeHint(rocksdb::Env::WLTH_SHORT);
+    return log;
+  }
+
+  [[nodiscard]] std::unique_ptr<rocksdb::FSRandomAccessFile> reader_of(
+      const std::string& path, const rocksdb::FileOptions& options = {}) const {
+    std::unique_ptr<rocksdb::FSRandomAccessFile> reader;
+    require_ok(files->NewRandomAccessFile(path, options, &reader, nullptr));
+    return reader;
+  }
+
+  [[nodiscard]] std::string read(const rocksdb::FSRandomAccessFile& reader, uint64_t offset,
+                                 size_t size) const {
+    std::string buffer(size, 0);
+    rocksdb::Slice found;
+    require_ok(reader.Read(offset, size, io, &found, buffer.data(), nullptr));
+    return found.ToString();
+  }
+
+  [[nodiscard]] VolumeStatus status() const { return must(shared->volume().status()); }
+
   QuietLog quiet;
   ScratchDirectory scratch;
   std::string image = scratch / "a.img";
   rocksdb::IOOptions io;
+  Buffering buffering{.cache_bytes = 16 * kMiB};
   SharedVolumePtr shared;
   std::shared_ptr<rocksdb::FileSystem> files;
 };
@@ -93,13 +117,121 @@ TEST_F(OnVolume, WhatNobodySyncsReachesTheVolumeByItself) {
   EXPECT_EQ(must(shared->volume().stat("log")).size, 4U);
 }
 
+TEST_F(OnVolume, ALogThatIsDeletedUnsyncedIsNeverWritten) {
+  buffering.log_delay = std::chrono::hours(1);
+  open();
+  const uint64_t used = status().used_bytes;
+  for (int round = 0; round < 10; ++round) {
+    const auto log = create_log("log");
+    for (int i = 0; i < 4000; ++i) require_ok(log->Append(std::string(1000, 'x'), io, nullptr));
+    require_ok(log->Close(io, nullptr));
+    require_ok(files->DeleteFile("log", io, nullptr));
+  }
+  must(shared->sync());
+  EXPECT_EQ(status().bytes_written, 0U);
+  EXPECT_EQ(status().used_bytes, used);
+}
+
+TEST_F(OnVolume, ALogThatKeepsANameIsWrittenInTheEnd) {
+  const std::string text = noise_text(700'000, 1);
+  const auto write_log = [&](const std::string& path) {
+    const auto log = create_log(path);
+    require_ok(log->Append(text.substr(0, 100), io, nullptr));
+    require_ok(log->Append(text.substr(100), io, nullptr));
+    require_ok(log->Close(io, nullptr));
+  };
+  write_log("first");
+  require_ok(files->LinkFile("first", "linked", io, nullptr));
+  require_ok(files->DeleteFile("first", io, nullptr));
+  buffering.log_delay = std::chrono::seconds(1);
+  open();
+  write_log("aged");
+  while (must(shared->volume().stat("aged")).size < text.size()) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(50));
+  }
+  for (const char* path : {"linked", "aged"}) {
+    EXPECT_TRUE(read(*reader_of(path), 0, kMiB) == text) << path;
+  }
+}
+
+TEST_F(OnVolume, ALogThatIsHeldBackStillMeetsAFullVolume) {
+  const auto log = create_log("log");
+  const std::string record(10'000, 'x');
+  uint64_t accepted = 0;
+  while (log->Append(record, io, nullptr).ok()) accepted += record.size();
+  EXPECT_TRUE(log->Close(io, nullptr).IsNoSpace());
+  EXPECT_GE(size_of("log"), accepted - 256 * kKiB);
+}
+
+TEST_F(OnVolume, ATableIsReadFromTheCacheUntilItIsDeleted) {
+  const std::string text = noise_text(kMiB, 1);
+  const auto table = create("table");
+  for (size_t at = 0; at < text.size(); at += 5000) {
+    require_ok(table->Append(text.substr(at, 5000), io, nullptr));
+  }
+  EXPECT_TRUE(read(*reader_of("table"), 1, kMiB - 1) == text.substr(1));
+  EXPECT_EQ(status().bytes_read, 0U);
+
+  rocksdb::FileOptions direct;
+  direct.use_direct_reads = true;
+  EXPECT_EQ(read(*reader_of("table", direct), 10, 100), text.substr(10, 100));
+  EXPECT_EQ(status().bytes_read, 100U);
+
+  require_ok(files->DeleteFile("table", io, nullptr));
+  EXPECT_EQ(shared->cache().used_bytes(), 0U);
+}
+
+TEST_F(OnVolume, OnlyReadsInSequenceAreReadAheadOf) {
+  require_ok(create("table")->Append(noise_text(4 * kMiB, 1), io, nullptr));
+  open();
+  const auto reader = reader_of("table");
+  for (uint64_t at = 2 * kMiB; at < 3 * kMiB; at += 64 * kKiB) std::ignore = read(*reader, at, 100);
+  EXPECT_EQ(status().bytes_read, 16 * ReadCache::kChunkBytes);
+  for (uint64_t at = 0; at < 600'000; at += 4000) std::ignore = read(*reader, at, 4000);
+  EXPECT_GT(status().bytes_read, kMiB);
+}
+
+TEST_F(OnVolume, TheCacheNeverServesBytesThatHaveChanged) {
+  buffering.cache_bytes = kMiB;
+  open();
+  std::string expected;
+  auto writer = create("file");
+  const auto reader = reader_of("file");
+  Random random(1);
+  for (uint64_t step = 0; step < 400; ++step) {
+    const std::string text = noise_text(static_cast<size_t>(random.below(40'000)), step);
+    const auto place = static_cast<size_t>(random.below(expected.size() + 1));
+    if (const uint64_t kind = random.below(20); kind == 0) {
+      writer = create("file");
+      expected.clear();
+    } else if (kind == 1) {
+      require_ok(writer->Truncate(place, io, nullptr));
+      expected.resize(place);
+    } else if (kind == 2) {
+      require_ok(files->Truncate("file", place, io, nullptr));
+      require_ok(files->ReopenWritableFile("file", {}, &writer, nullptr));
+      expected.resize(place);
+    } else if (kind == 3 && place + text.size() <= expected.size()) {
+      std::unique_ptr<rocksdb::FSRandomRWFile> updater;
+      require_ok(files->NewRandomRWFile("file", {}, &updater, nullptr));
+      require_ok(updater->Write(place, text, io, nullptr));
+      expected.replace(place, text.size(), text);
+    } else {
+      require_ok(writer->Append(text, io, nullptr));
+      expected += text;
+    }
+    const auto from = static_cast<size_t>(random.below(expected.size() + 1));
+    ASSERT_TRUE(read(*reader, from, 200'000) == expected.substr(from, 200'000)) << step;
+  }
+}
+
 TEST_F(OnVolume, AProgramThatExitsWithOpenFilesLosesNothing) {
   close();
   const auto write_and_exit = [this] {
     require_ok(rocksdb::FileSystem::CreateFromString({}, "barefs://" + image, &files));
     std::shared_ptr<rocksdb::FileSystem> second;
     require_ok(rocksdb::FileSystem::CreateFromString({}, "barefs://" + image, &second));
-    const auto writer = create("log");
+    const auto writer = create_log("log");
     require_ok(writer->Append("text", io, nullptr));
     std::exit(0);
   };

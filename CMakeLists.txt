@@ -19,6 +19,7 @@ set(BAREFS_OWN_PROGRAMS mkfs fsck mount)
 set(BAREFS_REMOUNT_HELPERS mount.fuseblk mount.fuse)
 set(BAREFS_MAN_PAGES ${PROJECT_BINARY_DIR}/man8)
 
+include(GNUInstallDirs)
 include(cmake/Targets.cmake)
 
 find_package(PkgConfig REQUIRED)

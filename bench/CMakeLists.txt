@@ -14,6 +14,9 @@ target_link_libraries(barefs_bench PUBLIC barefs::daemon barefs::emu barefs::fus
                                            PkgConfig::fuse3 PkgConfig::mariadb mimalloc
                                            BZip2::BZip2 LibLZMA::LibLZMA PkgConfig::zstd ZLIB::ZLIB)
 
+target_compile_definitions(barefs_bench PRIVATE
+                           BAREFS_PLUGIN_FOLDER="${CMAKE_INSTALL_LIBDIR}/barefs")
+
 set(style ${CMAKE_CURRENT_SOURCE_DIR}/report/report.css)
 set(script ${CMAKE_CURRENT_SOURCE_DIR}/report/report.js)
 set_source_files_properties(report/assets.cc PROPERTIES

@@ -1,7 +1,6 @@
 # What `cmake --install` puts where. No file names the prefix, so the tree can be moved.
 
 include(CMakePackageConfigHelpers)
-include(GNUInstallDirs)
 
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME programs)
 

@@ -59,6 +59,16 @@ Result<Usage> usage_from_stat(const nlohmann::json& stat) {
   return usage;
 }
 
+template <class Value, class Take>
+Result<Value> from_stat(const std::string& program, const std::string& path, const Take& take) {
+  TRY_ASSIGN(const std::string text, run_program({program, "stat", path, "--json"}));
+  try {
+    return take(nlohmann::json::parse(text));
+  } catch (const nlohmann::json::exception& error) {
+    return fail(EIO, "the output of barefs stat cannot be read: {}", error.what());
+  }
+}
+
 bool can_have_slc_buffer(const emu::Profile& flash) {
   return flash.geometry.has_slc_mode || flash.geometry.cell_type == CellType::slc;
 }
@@ -194,6 +204,12 @@ Result<> Rig::fsck(const Heartbeat& heartbeat) const {
   return {};
 }
 
+Result<double> Rig::mean_wear() const {
+  return from_stat<double>(program, image, [](const nlohmann::json& stat) -> double {
+    return stat.at("wear").at("mean");
+  });
+}
+
 Result<Mount> Mount::of(const Rig& rig, const Stack& stack, bool timed_flash) {
   Arguments command{
       rig.program,   "mount", rig.image,
@@ -227,13 +243,7 @@ Mount::~Mount() {
 }
 
 Result<Usage> Mount::usage() const {
-  TRY_ASSIGN(const std::string text,
-             run_program({rig_->program, "stat", rig_->directory, "--json"}));
-  try {
-    return usage_from_stat(nlohmann::json::parse(text));
-  } catch (const nlohmann::json::exception& error) {
-    return fail(EIO, "the output of barefs stat cannot be read: {}", error.what());
-  }
+  return from_stat<Usage>(rig_->program, rig_->directory, usage_from_stat);
 }
 
 Result<> Mount::begin_split() const {

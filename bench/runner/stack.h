@@ -35,6 +35,9 @@ struct Rig {
   Result<> format(const Stack& stack) const;
   Result<> fsck(const Heartbeat& heartbeat) const;
 
+  // The erases of a block so far. The image must not be mounted.
+  Result<double> mean_wear() const;
+
   std::string program;  // The barefs executable.
   Arguments flash_flags;
   std::string image;

@@ -9,6 +9,7 @@
 #include "bench/targets/cleaning.h"
 #include "bench/targets/comparisons.h"
 #include "bench/targets/full_board.h"
+#include "bench/targets/rocksdb.h"
 #include "bench/targets/scale.h"
 
 namespace barefs::bench {
@@ -20,11 +21,15 @@ bool has_part(const TargetPlan& plan, std::string_view part) {
   return std::ranges::count(plan.parts, part) > 0;
 }
 
+std::vector<Stack> barefs_and_baselines(const emu::Profile& profile) {
+  std::vector<Stack> stacks = default_stacks("ext4", profile);
+  std::erase_if(stacks, [](const Stack& stack) { return stack.name == kBarefsUncompressed; });
+  return stacks;
+}
+
 Result<Experiment> against_baselines(const TargetPlan& plan) {
   Experiment experiment = plan.experiment;
-  experiment.stacks = default_stacks("ext4", plan.profile);
-  std::erase_if(experiment.stacks,
-                [](const Stack& stack) { return stack.name == kBarefsUncompressed; });
+  experiment.stacks = barefs_and_baselines(plan.profile);
   if (!has_part(plan, "ycsb") && !has_part(plan, "others")) return experiment;
   WorkloadChoice choice = plan.workloads;
   choice.suites = {"ycsb", "fio", "files"};
@@ -68,6 +73,10 @@ std::vector<Step> own_steps(const TargetPlan& plan,
                        return keep(rows);
                      }});
   };
+  Experiment databases = plan.experiment;
+  databases.stacks = barefs_and_baselines(plan.profile);
+  if (!databases.flash.size) databases.flash.size = "2G";
+  add("rocksdb", "db_bench", 300, std::bind_front(measure_rocksdb, databases));
   add("scale", "a large board with many files", 90,
       std::bind_front(measure_scale, plan.experiment, scale));
   add("cleaning", "cleaning, in virtual time", 250,

@@ -12,9 +12,9 @@
 
 namespace barefs::bench {
 
-// The first four run in real time, and need a quiet machine. The last two run in virtual time.
-inline constexpr auto kTargetParts =
-    std::to_array<std::string_view>({"ycsb", "others", "flash", "scale", "cleaning", "full-board"});
+// The first five run in real time, and need a quiet machine. The last two run in virtual time.
+inline constexpr auto kTargetParts = std::to_array<std::string_view>(
+    {"ycsb", "others", "flash", "rocksdb", "scale", "cleaning", "full-board"});
 
 struct TargetPlan {
   std::vector<std::string> parts;  // Of kTargetParts.

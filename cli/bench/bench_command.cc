@@ -86,7 +86,8 @@ void add_targets(Command& bench) {
   add_time_limit_flag(command, *options);
   add_server_flags(command, options->workloads.server);
   command
-      .option("--only", "LIST", &options->parts, "Of ycsb,others,flash,scale,cleaning,full-board")
+      .option("--only", "LIST", &options->parts,
+              "Of ycsb,others,flash,rocksdb,scale,cleaning,full-board")
       .option("--states", "LIST", &options->states, "For the part 'others' (default aged)")
       .runs([options] { return run_targets(*options); });
 }

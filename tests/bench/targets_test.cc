@@ -3,6 +3,7 @@
 #include "bench/targets/cleaning.h"
 #include "bench/targets/comparisons.h"
 #include "bench/targets/full_board.h"
+#include "bench/targets/rocksdb.h"
 #include "tests/support/results.h"
 
 namespace barefs::bench {
@@ -55,6 +56,14 @@ TEST(Targets, WithoutAnSlcBufferThePlainFtlIsTheOnlyBaseline) {
   EXPECT_EQ(rows[0].value, 4);
   EXPECT_EQ(rows[2].value, std::nullopt);  // Erases, over 1,000 operations and over 250.
   EXPECT_THAT(rows[2].detail, testing::HasSubstr("different numbers of operations"));
+}
+
+TEST(Targets, DbBenchsRatesAreFoundAmongItsOtherLines) {
+  EXPECT_THAT(db_bench_rates("Keys:       16 bytes each (+ 0 bytes user-defined timestamp)\n"
+                             "fillsync     :     601.1 micros/op 1663 ops/sec 2.1 seconds\n"
+                             "DB path: [/db]\n"
+                             "readrandom   :       8.146 micros/op 122726 ops/sec 0.4 seconds\n"),
+              ElementsAre(FieldsAre("fillsync", 1663), FieldsAre("readrandom", 122726)));
 }
 
 TEST(Targets, CleaningIsMeasuredInTheSteadyState) {

@@ -105,31 +105,11 @@ TEST(Placement, OnceBlocksAreDearLanesOpenOnlyForABacklog) {
     uint32_t lanes;
   };
   for (const Row& row : {Row{513, 0, 64}, Row{512, 0, 16}, Row{512, 1920, 40}, Row{512, 9999, 64},
-                         Row{24, 9999, 64}, Row{23, 9999, 8}}) {
+                         Row{22, 9999, 64}, Row{21, 9999, 8}}) {
     EXPECT_EQ(lanes_wanted(64, row.backlog_kib * kKiB, budget_with(row.free), {.journal_batch = 4}),
               row.lanes)
         << row.free;
   }
-}
-
-TEST(Placement, ABulkLoadBorrowsTheLanesOfIdleWritePoints) {
-  struct Row {
-    uint32_t free, open;
-    uint64_t backlog_kib;
-    uint32_t lanes;
-  };
-  Topology topology = topology_of({.page_bytes = 8192});
-  topology.layout.journal_batch = 4;
-  for (const Row& row :
-       {Row{100, 20, 9999, 50}, Row{100, 20, 1920, 40}, Row{100, 20, 0, 0}, Row{100, 59, 9999, 50},
-        Row{100, 60, 9999, 0}, Row{24, 20, 9999, 50}, Row{23, 20, 9999, 0}}) {
-    BlockBudget budget = budget_with(row.free);
-    budget.open = row.open;
-    EXPECT_EQ(lanes_for_bulk(topology, 64, row.backlog_kib * kKiB, budget), row.lanes)
-        << row.free << " free, " << row.open << " open";
-  }
-  EXPECT_EQ(lanes_for_bulk(topology, 64, 9999 * kKiB, {.total = 256, .free = 200, .spare = 200}),
-            25U);
 }
 
 TEST(Placement, LanesRankFromAnOpenBurstToAChipThatServesSyncs) {

@@ -109,11 +109,16 @@ bool Cleaner::yields_to_readers() {
 }
 
 // The margin covers what can take many blocks at once: a checkpoint, or a stripe as it opens. Under
-// the throttle only about half of the margin is free, so while writers outrun the flash it is
-// doubled, or their stripes would stay narrow. Without that, barefs-tune's `small-random` runs at
-// 63% of the speed.
+// the throttle only about half of the margin is free. On a small volume that is too little for any
+// lane to open, so there the margin grows while writers outrun the flash. Without that,
+// barefs-tune's `small-random` runs at two thirds of the speed.
 uint32_t Cleaner::margin() const {
-  const uint32_t for_stripe = allocator_.stripe_width() / (data_.buffer.was_full_lately() ? 1 : 2);
+  // With 12, a write of `aged-log` waits up to 108 ms instead of 22. With 22, `uniform` programs 3%
+  // more.
+  constexpr uint32_t kMostUnderLoad = 18;
+  const uint32_t width = allocator_.stripe_width();
+  const uint32_t for_stripe =
+      std::max(width / 2, data_.buffer.was_full_lately() ? std::min(width, kMostUnderLoad) : 0);
   return std::max({4U, allocator_.budget().checkpoint_reserve, for_stripe}) + group_blocks() - 1;
 }
 

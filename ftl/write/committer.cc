@@ -174,6 +174,11 @@ Task<Result<>> Committer::await_programs(Scope scope) {
   const auto is_behind = [now](const Lane* lane) {
     return lane->oldest_in_flight().value_or(now) < now;
   };
+  if (scope == Scope::host) {
+    for (const Lane* lane : lanes_in(scope)) {
+      if (is_behind(lane)) volume_.flash.hurry(lane->block());
+    }
+  }
   while (std::ranges::any_of(lanes_in(scope), is_behind)) co_await volume_.changed.wait();
   const FlashOutcome flushed = co_await volume_.flash.barrier();
   if (!flushed.ok()) volume_.stop({EIO, "the flash device cannot flush its cache"});

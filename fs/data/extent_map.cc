@@ -1,5 +1,6 @@
 #include "fs/data/extent_map.h"
 
+#include "base/check.h"
 #include "base/try.h"
 
 namespace barefs::fs {
@@ -79,6 +80,16 @@ Result<uint64_t> map_extent(Transaction& tx, InodeId file, const Extent& extent)
   put_extent(tx, file, extent);
   tx.charge(extent.charge());
   return extent.units.count() - replaced;
+}
+
+Result<> replace_extent(Transaction& tx, InodeId file, const Extent& old, const Extent& extent) {
+  CHECK(old.units == extent.units);
+  tx.refund(old.charge());
+  TRY(add_live_bytes(tx, old, -1));
+  TRY(add_live_bytes(tx, extent, +1));
+  put_extent(tx, file, extent);
+  tx.charge(extent.charge());
+  return {};
 }
 
 Result<> record_owner(Transaction& tx, InodeId file, const Extent& written) {

@@ -32,6 +32,9 @@ Result<uint64_t> unmap_range(Transaction& tx, InodeId file, UnitRange range);
 // Maps an extent's units, over whatever they held. Returns how many were holes.
 Result<uint64_t> map_extent(Transaction& tx, InodeId file, const Extent& extent);
 
+// The same without a search, for the very units of `old`, which is one of the file's extents.
+Result<> replace_extent(Transaction& tx, InodeId file, const Extent& old, const Extent& extent);
+
 // Tells the cleaner whose data a newly written extent is. Once, however it is sliced to be mapped.
 Result<> record_owner(Transaction& tx, InodeId file, const Extent& written);
 

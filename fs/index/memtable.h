@@ -17,7 +17,13 @@ class Memtable {
   // Extents, owners and block records, which are most of the changes, need no allocation.
   static constexpr size_t kInlineBytes = 24;
   using Value = absl::InlinedVector<uint8_t, kInlineBytes>;
-  using Map = absl::btree_map<Key, Value>;
+
+  // This is absl::btree_map with larger nodes. Its own would hold only four entries each.
+  static constexpr int kNodeBytes = 1024;
+  using Map = absl::container_internal::btree_map_container<
+      absl::container_internal::btree<absl::container_internal::map_params<
+          Key, Value, std::less<>, std::allocator<std::pair<const Key, Value>>, kNodeBytes,
+          false>>>;
 
   // Returns what the memtable held for the key. Views of values do not survive a change.
   std::optional<Value> set(Key key, ByteView value);

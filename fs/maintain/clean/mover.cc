@@ -52,7 +52,11 @@ Result<> remap(Transaction& tx, InodeId file, const Extent& old, const Extent& r
     if (survivor.kind != old.kind || !came_from(survivor, old.at, old.units.first)) continue;
     Extent part = replacement.slice(survivor.units);
     if (part.units.end == survivor.units.end) part.shorten_last_unit(survivor.last_unit_bytes);
-    TRY(map_extent(tx, file, part));
+    if (part.units == survivor.units) {
+      TRY(replace_extent(tx, file, survivor, part));
+    } else {
+      TRY(map_extent(tx, file, part));
+    }
     mapped_any = true;
   }
   return mapped_any ? record_owner(tx, file, replacement) : Result<>();

@@ -83,12 +83,13 @@ bool EventLoop::step_virtual() {
 void EventLoop::step_real() {
   if (!runnable_.empty()) return runnable_.resume_first();
   if (any_posted_) return run_posted();
-  if (timers_.empty()) return poll_descriptors(std::nullopt);
-
   const Nanos time = now();
+  const bool stays_awake = time < awake_until_.load(std::memory_order_relaxed);
+  if (timers_.empty()) return poll_descriptors(stays_awake ? std::optional(0ns) : std::nullopt);
+
   const Nanos wait = timers_.begin()->first.first - time;
   if (wait <= 0ns && time - last_poll_ < kLongestWithoutPoll) return fire_first_timer();
-  poll_descriptors(std::max(0ns, wait - kSpinBeforeTimer));
+  poll_descriptors(stays_awake ? 0ns : std::max(0ns, wait - kSpinBeforeTimer));
 }
 
 void EventLoop::fire_first_timer() {

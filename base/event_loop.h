@@ -61,6 +61,9 @@ class EventLoop {
   void watch(int fd, short events, std::function<void()> callback);
   void unwatch(int fd);
 
+  // Until then the loop polls its descriptors without sleeping. Any thread may call this.
+  void stay_awake_until(Nanos when) { awake_until_.store(when, std::memory_order_relaxed); }
+
   Task<> sleep_until(Nanos when);
   Task<> sleep_for(Nanos duration) { return sleep_until(now() + duration); }
 
@@ -95,6 +98,7 @@ class EventLoop {
   Clock clock_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   Nanos virtual_now_{0};
+  std::atomic<Nanos> awake_until_{Nanos(0)};
   Nanos last_poll_{0};
   WaitList runnable_;
   Timers timers_;

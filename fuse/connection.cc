@@ -106,6 +106,7 @@ Connection::Connection(EventLoop& loop, FileDescriptor device, const fuse_lowlev
       writing_back_(loop),
       giving_way_(loop),
       copier_(loop, 1),
+      polling_(loop),
       answering_(loop) {
   fuse_args arguments{};
   fuse_opt_add_arg(&arguments, "barefs");
@@ -250,6 +251,7 @@ ssize_t Connection::send_reply(int fd, iovec* parts, int count, void* self) {
     handshake.flags2 |= connection.flags2_to_add_;
     connection.live_ = true;
   }
+  connection.polling_.note_reply();
   return ::writev(fd, parts, count);
 }
 
@@ -282,6 +284,7 @@ Connection::ReceiveBuffer& Connection::free_buffer() {
 }
 
 void Connection::dispatch(ReceiveBuffer& request, size_t size) {
+  polling_.note_request();
   opcode_ = request.header.opcode;
   ++counts_[std::min<size_t>(opcode_, counts_.size() - 1)];
   switch (request.header.opcode) {

@@ -24,6 +24,7 @@
 #include "base/task_group.h"
 #include "base/worker_pool.h"
 #include "fuse/features.h"
+#include "fuse/request_polling.h"
 #include "rawflash/flash_queue.h"
 #include "rawflash/trace/request_tracer.h"
 
@@ -162,6 +163,7 @@ class Connection : Immovable {
   Mutex writing_back_;
   Mutex giving_way_;
   WorkerPool copier_;
+  RequestPolling polling_;
   TaskGroup answering_;
 };
 

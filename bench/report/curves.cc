@@ -33,7 +33,7 @@ bool Curve::has(const Metric& metric) const {
 std::vector<Curve> curves_of(const Results& results) {
   std::vector<Curve> curves;
   for (const CaseResults& one : results.cases) {
-    if (one.coordinates.empty() || !one.has_runs()) continue;
+    if (results.varied.empty() || !one.has_runs()) continue;
     const std::string title = curve_title(one);
     auto curve = std::ranges::find(curves, title, &Curve::title);
     if (curve == curves.end()) curve = curves.insert(curve, {title, one.coordinates.front().key});

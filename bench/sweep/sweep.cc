@@ -10,12 +10,6 @@
 namespace barefs::bench {
 namespace {
 
-Result<> check_sweep_point(const Experiment& point) {
-  if (point.is_virtual) return check_virtual_experiment(point);
-  TRY(Workspace::open(point, batches_of(point)));
-  return {};
-}
-
 // Where points differ in a setting, the first one's is kept.
 void take_in_remarks(const Results& point, Results& all) {
   for (const auto& setting : point.settings) {
@@ -27,14 +21,35 @@ void take_in_remarks(const Results& point, Results& all) {
   }
 }
 
-Result<> run_sweep_point(const Experiment& point, Results& all,
-                         const std::function<Result<>()>& save) {
+Result<> check_without_context(const Experiment& point) {
+  if (point.is_virtual) return check_virtual_experiment(point);
+  TRY(Workspace::open(point, batches_of(point)));
+  return {};
+}
+
+// With a list of runs for each of `all`'s stacks.
+CaseResults among_all_stacks(CaseResults one, const Results& own, const Results& all) {
+  std::vector<std::vector<Run>> runs(all.stacks.size());
+  for (size_t i = 0; i < one.runs.size(); ++i) {
+    runs.at(all.stack_named(own.stacks[i].name).value_or(runs.size())) = std::move(one.runs[i]);
+  }
+  one.runs = std::move(runs);
+  return one;
+}
+
+}  // namespace
+
+Result<> check_point(const Experiment& point) {
+  return with_context(text_of_coordinates(point.coordinates), check_without_context(point));
+}
+
+Result<> run_point(const Experiment& point, Results& all, const std::function<Result<>()>& save) {
   const size_t earlier_cases = all.cases.size();
   const uint32_t earlier_fscks = all.clean_fscks;
   Results own;
   const auto take_in = [&] {
     all.cases.resize(earlier_cases);
-    all.cases.insert(all.cases.end(), own.cases.begin(), own.cases.end());
+    for (const CaseResults& one : own.cases) all.cases.push_back(among_all_stacks(one, own, all));
     all.clean_fscks = earlier_fscks + own.clean_fscks;
     take_in_remarks(own, all);
   };
@@ -46,8 +61,6 @@ Result<> run_sweep_point(const Experiment& point, Results& all,
   take_in();
   return outcome;
 }
-
-}  // namespace
 
 Result<uint64_t> usable_bytes_of(const Experiment& experiment) {
   return experiment.is_virtual ? virtual_usable_bytes(experiment) : usable_bytes_in(experiment);
@@ -63,11 +76,9 @@ Result<> run_sweep(const std::vector<Experiment>& points, const std::vector<Stac
     results.settings.emplace_back(
         "sweep", fmt::format("{} points; the settings here are those of the first, {}",
                              points.size(), text_of_coordinates(first.coordinates)));
-    for (const Experiment& point : points) {
-      TRY(with_context(text_of_coordinates(point.coordinates), check_sweep_point(point)));
-    }
+    for (const Experiment& point : points) TRY(check_point(point));
   }
-  for (const Experiment& point : points) TRY(run_sweep_point(point, results, save));
+  for (const Experiment& point : points) TRY(run_point(point, results, save));
   return {};
 }
 

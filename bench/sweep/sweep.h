@@ -16,4 +16,9 @@ Result<uint64_t> usable_bytes_of(const Experiment& experiment);
 Result<> run_sweep(const std::vector<Experiment>& points, const std::vector<Stack>& stacks,
                    Results& results, const std::function<Result<>()>& save);
 
+// The two steps of that, for experiments that differ in more than a setting. A point's stacks must
+// be among those of `all`, by their names.
+Result<> check_point(const Experiment& point);
+Result<> run_point(const Experiment& point, Results& all, const std::function<Result<>()>& save);
+
 }  // namespace barefs::bench

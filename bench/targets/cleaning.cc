@@ -118,8 +118,10 @@ Result<std::vector<TargetRow>> measure_cleaning(const emu::Profile& profile,
   OverwriteTrial trial(profile);
   TRY_ASSIGN(const TargetRow uniform, trial.uniform_amplification(part_of(heartbeat, 0, 0.35)));
   TRY_ASSIGN(const TargetRow pause, trial.longest_pause(part_of(heartbeat, 0.35, 0.45)));
+  emu::Profile at_most_4_gib = profile;
+  if (profile.geometry.raw_bytes() > 4 * kGiB) TRY(at_most_4_gib.resize(4 * kGiB));
   TRY_ASSIGN(const TargetRow skewed,
-             OverwriteTrial(profile).skewed_amplification(part_of(heartbeat, 0.45, 1)));
+             OverwriteTrial(at_most_4_gib).skewed_amplification(part_of(heartbeat, 0.45, 1)));
   return std::vector{uniform, pause, skewed};
 }
 

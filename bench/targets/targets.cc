@@ -5,58 +5,28 @@
 #include <algorithm>
 
 #include "base/try.h"
-#include "bench/runner/stack.h"
+#include "bench/sweep/sweep.h"
 #include "bench/targets/cleaning.h"
-#include "bench/targets/comparisons.h"
 #include "bench/targets/full_board.h"
 #include "bench/targets/rocksdb.h"
 #include "bench/targets/scale.h"
+#include "bench/targets/setups.h"
 
 namespace barefs::bench {
 namespace {
 
 using MeasureRows = std::function<Result<std::vector<TargetRow>>(const Heartbeat&)>;
 
-bool has_part(const TargetPlan& plan, std::string_view part) {
-  return std::ranges::count(plan.parts, part) > 0;
-}
-
-std::vector<Stack> barefs_and_baselines(const emu::Profile& profile) {
-  std::vector<Stack> stacks = default_stacks("ext4", profile);
-  std::erase_if(stacks, [](const Stack& stack) { return stack.name == kBarefsUncompressed; });
-  return stacks;
-}
-
-Result<Experiment> against_baselines(const TargetPlan& plan) {
-  Experiment experiment = plan.experiment;
-  experiment.stacks = barefs_and_baselines(plan.profile);
-  if (!has_part(plan, "ycsb") && !has_part(plan, "others")) return experiment;
-  WorkloadChoice choice = plan.workloads;
-  choice.suites = {"ycsb", "fio", "files"};
-  if (!has_part(plan, "others")) choice.names = {"published"};
-  TRY_ASSIGN(const std::vector<Workload> workloads, choose_workloads(choice));
-  for (const Case& candidate : cases_of(workloads, {State::fresh, State::aged})) {
-    const WorkloadLabel& label = candidate.workload.label;
-    const bool is_headline = label.name == "published" && candidate.state == State::aged;
-    const bool is_other =
-        !label.timed_flash || std::ranges::count(plan.states, candidate.state) > 0;
-    if (is_headline ? has_part(plan, "ycsb") : is_other && has_part(plan, "others")) {
-      experiment.cases.push_back(candidate);
+// Each in the order of its first setup, but the bound last.
+std::vector<Stack> stacks_of_all(const std::vector<TargetSetup>& setups) {
+  std::vector<Stack> all;
+  for (const TargetSetup& setup : setups) {
+    for (const Stack& stack : setup.experiment.stacks) {
+      if (std::ranges::count(all, stack.name, &Stack::name) > 0) continue;
+      all.insert(std::ranges::find_if(all, &Stack::is_bound), stack);
     }
   }
-  return experiment;
-}
-
-Result<Experiment> against_flash(const TargetPlan& plan) {
-  Experiment experiment = plan.experiment;
-  TRY_ASSIGN(experiment.stacks, stacks_named({kBarefs}, "ext4", plan.profile));
-  if (!has_part(plan, "flash")) return experiment;
-  WorkloadChoice choice = plan.workloads;
-  choice.suites = {"fio"};
-  choice.names = {"sync-write", "seq-write", "seq-read", "random-read"};
-  TRY_ASSIGN(const std::vector<Workload> workloads, choose_workloads(choice));
-  experiment.cases = cases_of(workloads, {State::fresh});
-  return experiment;
+  return all;
 }
 
 // The parts that need neither fio nor a database server.
@@ -66,7 +36,7 @@ std::vector<Step> own_steps(const TargetPlan& plan,
   const Scale scale = quick ? Scale{16 * kGiB, 10'000} : Scale{512 * kGiB, 100'000};
   std::vector<Step> steps;
   const auto add = [&](const char* part, const char* label, double seconds, MeasureRows measure) {
-    if (!has_part(plan, part)) return;
+    if (!plan.has_part(part)) return;
     steps.push_back({label, part, quick ? seconds / 10 : seconds,
                      [keep, measure](const Heartbeat& heartbeat) -> Result<> {
                        TRY_ASSIGN(const std::vector<TargetRow> rows, measure(heartbeat));
@@ -95,24 +65,20 @@ Result<> measure_targets(const TargetPlan& plan, Results& results,
     return fail(EINVAL, "there is no part \"{}\"; choose from {}", part,
                 fmt::join(kTargetParts, ", "));
   }
-  TRY_ASSIGN(const Experiment comparison, against_baselines(plan));
-  TRY_ASSIGN(const Experiment alone, against_flash(plan));
+  TRY_ASSIGN(const std::vector<TargetSetup> setups, target_setups(plan));
   const auto keep = [&](const std::vector<TargetRow>& rows) {
     results.targets.insert(results.targets.end(), rows.begin(), rows.end());
     return save();
   };
 
-  if (!comparison.cases.empty()) {
-    TRY(run_experiment(comparison, results, [&] {
-      results.targets = targets_against_baselines(results);
-      return save();
+  results.stacks = stacks_of_all(setups);
+  for (const TargetSetup& setup : setups) TRY(check_point(setup.experiment));
+  for (const TargetSetup& setup : setups) {
+    const size_t earlier_rows = results.targets.size();
+    TRY(run_point(setup.experiment, results, [&] {
+      results.targets.resize(earlier_rows);
+      return keep(setup.judge(results));
     }));
-  }
-  if (!alone.cases.empty()) {
-    Results of_barefs;
-    TRY(run_experiment(alone, of_barefs, [] { return Result<>(); }));
-    TRY_ASSIGN(const std::vector<TargetRow> rows, targets_against_flash(of_barefs, plan.profile));
-    TRY(keep(rows));
   }
   return run_steps(own_steps(plan, keep));
 }

@@ -23,12 +23,17 @@ Result<int> run_suites(BenchOptions options) {
   return run_comparison(options, bench::choose_workloads);
 }
 
-Result<int> run_targets(const BenchOptions& options) {
+Result<int> run_targets(BenchOptions options) {
+  if (options.is_full && options.workloads.quick)
+    return fail(EINVAL, "give --full or --quick, but not both");
+  if (!options.repeats) options.repeats = 1;
   TRY_ASSIGN(const BenchSetup setup, bench_setup(options));
   bench::TargetPlan plan{.parts = {bench::kTargetParts.begin(), bench::kTargetParts.end()},
                          .profile = setup.profile,
                          .experiment = setup.experiment,
-                         .workloads = setup.workloads};
+                         .workloads = setup.workloads,
+                         .is_full = options.is_full,
+                         .has_time_limit = options.seconds.has_value()};
   if (options.parts) {
     TRY_ASSIGN(plan.parts, comma_list("--only", *options.parts));
   }
@@ -87,7 +92,8 @@ void add_targets(Command& bench) {
   add_server_flags(command, options->workloads.server);
   command
       .option("--only", "LIST", &options->parts,
-              "Of ycsb,others,flash,rocksdb,scale,cleaning,full-board")
+              "Of ycsb,others,flash,parity,rocksdb,scale,cleaning,full-board")
+      .flag("--full", options->is_full, "Shorten no run; it then takes several hours")
       .option("--states", "LIST", &options->states, "For the part 'others' (default aged)")
       .runs([options] { return run_targets(*options); });
 }

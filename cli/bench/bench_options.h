@@ -27,6 +27,7 @@ struct BenchOptions {
   std::vector<std::string> mount_options;
   std::vector<std::string> mkfs_options;
   bool is_virtual = false;
+  bool is_full = false;
   std::optional<uint64_t> repeats;
   std::optional<uint64_t> seconds;
   std::optional<uint64_t> warm_up;

@@ -164,6 +164,7 @@ TEST_F(BenchCommand, BadInputIsNamedBeforeAnyRunAndEarlierResultsStay) {
       {{"fio", "--mount-option", "turbo"}, "turbo"},
       {{"fio", "--mount-option", "timing=off"}, "cannot mount with timing=off"},
       {{"fio", "--repeats", "0"}, "--repeats"},
+      {{"targets", "--full", "--quick"}, "not both"},
       {{"targets", "--only", "everything"}, "no part \"everything\""}};
   for (const auto& [words, cause] : cases) {
     const ProcessOutcome outcome = bench(words);

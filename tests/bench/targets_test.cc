@@ -4,6 +4,7 @@
 #include "bench/targets/comparisons.h"
 #include "bench/targets/full_board.h"
 #include "bench/targets/rocksdb.h"
+#include "bench/targets/setups.h"
 #include "tests/support/results.h"
 
 namespace barefs::bench {
@@ -25,37 +26,82 @@ std::vector<Run> one_run(uint64_t operations, double p99_us, uint64_t erases, do
        .usage = {.blocks_erased = erases}}};
 }
 
-TEST(Targets, EachIsJudgedAgainstTheRightBaseline) {
-  const Results results{
-      .stacks = {{.name = kBarefs}, {.name = kFtlWithSlcBuffer}, {.name = kPlainFtl}},
-      .cases = {{{.suite = "ycsb", .name = "published"},
-                 State::aged,
-                 {one_run(1000, 100, 10), one_run(1000, 150, 40, 1.25), one_run(1000, 400, 20, 4)}},
-                {{.suite = "fio", .name = "x"},
-                 State::aged,
-                 {one_run(90, 1, 1), one_run(50, 1, 1), one_run(100, 1, 1)}}}};
-  std::vector<std::tuple<std::string, double, bool>> verdicts;
-  for (const TargetRow& row : targets_against_baselines(results)) {
+using Verdict = std::tuple<std::string, double, bool>;
+
+std::vector<Verdict> verdicts_of(const TargetRows& rows) {
+  std::vector<Verdict> verdicts;
+  for (const TargetRow& row : rows) {
     verdicts.emplace_back(row.measure.substr(row.measure.find(": ") + 2), row.value.value_or(0),
                           row.is_met());
   }
-  EXPECT_THAT(verdicts, ElementsAre(FieldsAre("throughput against ftl", 4, true),
-                                    FieldsAre("throughput against ftl-slc", 1.25, false),
-                                    FieldsAre("99th percentile against ftl", 0.25, true),
-                                    FieldsAre("erases against ftl", 0.5, true),
-                                    FieldsAre("throughput against ftl", 0.9, false)));
+  return verdicts;
+}
+
+CaseResults case_in(const char* setup, const char* workload, std::vector<std::vector<Run>> runs) {
+  return {{.name = workload}, State::aged, std::move(runs), {{"setup", setup}}};
+}
+
+Results with_every_stack(std::vector<CaseResults> cases) {
+  return {.stacks = {{.name = kBarefs},
+                     {.name = kFtlWithSlcBuffer},
+                     {.name = kPlainFtl},
+                     {.name = kIdeal}},
+          .cases = std::move(cases)};
+}
+
+TEST(Targets, EachIsJudgedAgainstTheRightRival) {
+  const Results results = with_every_stack(
+      {case_in("a", "published",
+               {one_run(1000, 100, 10), one_run(1000, 150, 40, 1.25), one_run(1000, 400, 20, 4),
+                one_run(1000, 80, 0, 0.5)}),
+       case_in("b", "published", {one_run(1000, 1, 5), {}, {}, {}}),
+       case_in("c", "x", {one_run(90, 1, 1), one_run(50, 1, 1), one_run(100, 1, 1), {}}),
+       case_in("c", "unpack", {one_run(80, 1, 1), one_run(900, 1, 1), {}, one_run(100, 1, 1)})});
+  EXPECT_THAT(verdicts_of(judge_published(results, "a", true)),
+              ElementsAre(FieldsAre("throughput against ftl", 4, true),
+                          FieldsAre("throughput against ftl-slc", 1.25, false),
+                          FieldsAre("throughput against ideal", 0.5, false),
+                          FieldsAre("99th percentile against ftl", 0.25, true),
+                          FieldsAre("99th percentile against ideal", 1.25, true),
+                          FieldsAre("erases against ftl", 0.5, true)));
+  EXPECT_THAT(verdicts_of(judge_without_doublewrite(results, "b", "a")),
+              ElementsAre(FieldsAre("erases against ftl in a", 0.25, true)));
+  EXPECT_THAT(verdicts_of(judge_stock_workloads(results, "c")),
+              ElementsAre(FieldsAre("throughput against ftl", 0.9, false),
+                          FieldsAre("throughput against ideal", 0.8, true)));
 }
 
 TEST(Targets, WithoutAnSlcBufferThePlainFtlIsTheOnlyBaseline) {
-  const Results results{.stacks = {{.name = kBarefs}, {.name = kPlainFtl}},
-                        .cases = {{{.suite = "ycsb", .name = "published"},
-                                   State::aged,
-                                   {one_run(1000, 100, 10), one_run(250, 400, 5)}}}};
-  const std::vector<TargetRow> rows = targets_against_baselines(results);
+  const Results results = with_every_stack(
+      {case_in("a", "published", {one_run(1000, 100, 10), {}, one_run(250, 400, 5), {}})});
+  const std::vector<TargetRow> rows = judge_published(results, "a", false);
   ASSERT_EQ(rows.size(), 3U);
   EXPECT_EQ(rows[0].value, 4);
   EXPECT_EQ(rows[2].value, std::nullopt);  // Erases, over 1,000 operations and over 250.
   EXPECT_THAT(rows[2].detail, testing::HasSubstr("different numbers of operations"));
+}
+
+TEST(Targets, ASyncIsJudgedInFastPrograms) {
+  const Results results =
+      with_every_stack({case_in("a", "sync-write", {one_run(1000, 1, 1), {}, {}, {}})});
+  const RawFigures raw{.lone = {.program = std::chrono::microseconds(500)}, .has_slc_mode = true};
+  EXPECT_THAT(verdicts_of(judge_against_flash(results, "a", raw, 90)),
+              ElementsAre(FieldsAre("against one fast program", 2, false)));
+}
+
+TEST(Targets, TheUsersFlashOverridesEachSetupsOwn) {
+  const auto flashes = [](emu::ProfileChoice flash) {
+    const TargetPlan plan{.parts = {"flash"}, .experiment = {.flash = std::move(flash)}};
+    std::vector<std::string> found;
+    for (const TargetSetup& setup : must(target_setups(plan))) {
+      const emu::ProfileChoice& chosen = setup.experiment.flash;
+      found.push_back(chosen.profile.value_or("") + " " + chosen.size.value_or(""));
+    }
+    return found;
+  };
+  EXPECT_THAT(flashes({}),
+              ElementsAre(" 8G", "minflash-mlc 4G", "minflash-mlc 4G", "minflash-mlc 4G"));
+  EXPECT_THAT(flashes({.profile = "minflash-mlc", .size = "1G"}), ElementsAre("minflash-mlc 1G"));
 }
 
 TEST(Targets, DbBenchsRatesAreFoundAmongItsOtherLines) {

@@ -228,6 +228,8 @@ bool WritePoint::may_open(Claim claim) const {
   const BlockBudget budget = allocator_.budget();
   uint32_t wanted = lanes_wanted(width(), backlog_bytes_, budget, topology_.layout);
   if (!holds_index()) {
+    wanted =
+        std::max(wanted, lanes_for_burst(topology_, allocator_.dies(), backlog_bytes_, budget));
     wanted = std::min(wanted, lanes_beside_others(allocator_.dies(), budget));
   }
   if (failure_ || counted >= std::max(wanted / lanes_per_group(), 1U)) return false;

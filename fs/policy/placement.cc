@@ -29,8 +29,7 @@ uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_bl
 
 // While half of the blocks are free, the room that lanes hold back costs nothing. After that most
 // open only for a backlog, and none that would bring writers close to their floor.
-// With every lane always open, `database` programs 10% more. Stripes that are wider than `width`
-// under a bulk load make `uniform` a tenth faster, but it then programs a tenth more.
+// With every lane always open, `database` programs 10% more.
 uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget& budget,
                       const Layout& layout) {
   if (budget.free > budget.total / 2) return width;
@@ -38,6 +37,20 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
     return std::min(width, kLanesForAnyLoad);
   const auto for_backlog = static_cast<uint32_t>(backlog_bytes / kBurstBytes);
   return std::min(width, std::max({kLanesForAnyLoad, width / 4, for_backlog}));
+}
+
+// stripe_width() gives each write point a tenth of the spare blocks, which is what a lasting load
+// can afford. But a burst finds the blocks that the cleaner has freed while idle, and may open a
+// lane for every four spare blocks out of those. Under a lasting load so many are seldom free; if
+// it widened too, `uniform` would be a tenth faster but program a tenth more. A stripe is never
+// wider than on an empty volume, where it fits into the over-provisioning: a file that is rewritten
+// in order frees no block until a whole stripe of it is done.
+uint32_t lanes_for_burst(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
+                         const BlockBudget& budget) {
+  if (budget.open >= budget.spare * 3 / 10) return 0;
+  if (budget.headroom(Claim::user) <= stripe_width(topology, dies, budget.spare) / 2) return 0;
+  return std::min(stripe_width(topology, dies, std::min(budget.total, budget.spare * 10 / 4)),
+                  static_cast<uint32_t>(backlog_bytes / kBurstBytes));
 }
 
 // Lanes stay open after the backlog that opened them, so each stream would come to hold a full

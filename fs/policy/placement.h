@@ -32,6 +32,10 @@ uint32_t stripe_width(const Topology& topology, uint32_t dies, uint32_t spare_bl
 uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget& budget,
                       const Layout& layout);
 
+// How many it may have even beyond its width, while a burst of writes queues up for it.
+uint32_t lanes_for_burst(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
+                         const BlockBudget& budget);
+
 // The most that it may have, given the lanes that all write points have already.
 uint32_t lanes_beside_others(uint32_t dies, const BlockBudget& budget);
 

@@ -112,6 +112,25 @@ TEST(Placement, OnceBlocksAreDearLanesOpenOnlyForABacklog) {
   }
 }
 
+TEST(Placement, ABurstWidensItsStripeWhileFreeBlocksLast) {
+  struct Row {
+    uint32_t free, open;
+    uint64_t backlog_kib;
+    uint32_t lanes;
+  };
+  const Topology topology = topology_of({.page_bytes = 8192});
+  for (const Row& row :
+       {Row{100, 20, 9999, 50}, Row{100, 20, 1920, 40}, Row{100, 20, 0, 0}, Row{100, 59, 9999, 50},
+        Row{100, 60, 9999, 0}, Row{30, 20, 9999, 50}, Row{29, 20, 9999, 0}}) {
+    BlockBudget budget = budget_with(row.free);
+    budget.open = row.open;
+    EXPECT_EQ(lanes_for_burst(topology, 64, row.backlog_kib * kKiB, budget), row.lanes)
+        << row.free << " free, " << row.open << " open";
+  }
+  EXPECT_EQ(lanes_for_burst(topology, 64, 9999 * kKiB, {.total = 256, .free = 200, .spare = 200}),
+            25U);
+}
+
 TEST(Placement, LanesRankFromAnOpenBurstToAChipThatServesSyncs) {
   const std::vector<LaneFigures> best_first{
       {.chip_load = 30, .is_exposed = true},

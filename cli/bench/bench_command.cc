@@ -92,7 +92,7 @@ void add_targets(Command& bench) {
   add_server_flags(command, options->workloads.server);
   command
       .option("--only", "LIST", &options->parts,
-              "Of ycsb,others,flash,parity,rocksdb,scale,cleaning,full-board")
+              "Of ycsb, others, flash, parity, rocksdb, scale, cleaning and full-board")
       .flag("--full", options->is_full, "Shorten no run; it then takes several hours")
       .option("--states", "LIST", &options->states, "For the part 'others' (default aged)")
       .runs([options] { return run_targets(*options); });

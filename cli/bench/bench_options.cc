@@ -86,8 +86,7 @@ Command& add_run_flags(Command& command, BenchOptions& options) {
   return add_flash_flags(command, options.flash)
       .flag("--quick", options.workloads.quick, "A first look: 1 GiB of flash, and less work")
       .option("--out", "DIR", &options.out, "Where the results go (default barefs-results)")
-      .option("--repeats", "N", &options.repeats,
-              "Runs of each stack in each case (default 3; for targets, 1)")
+      .option("--repeats", "N", &options.repeats, "Runs of each case (default 3; for targets, 1)")
       .option("--scratch", "DIR", &options.scratch, "Where the images lie (default: memory)")
       .option("--cache", "DIR", &options.cache, "Keeps prepared images here, and reuses them");
 }

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <string>
 
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 
 namespace barefs::bench {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "base/random.h"
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 
 namespace barefs::bench {
 

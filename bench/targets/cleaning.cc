@@ -8,7 +8,7 @@
 #include "base/try.h"
 #include "bench/metrics.h"
 #include "bench/playback/scattered_zipf.h"
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 
 namespace barefs::bench {
 namespace {

@@ -10,7 +10,7 @@
 #include "base/try.h"
 #include "bench/metrics.h"
 #include "bench/runner/machine.h"
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 
 namespace barefs::bench {
 namespace {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "bench/targets/comparisons.h"
-#include "bench/targets/targets.h"
+#include "bench/targets/target_plan.h"
 
 namespace barefs::bench {
 

@@ -8,7 +8,7 @@
 
 #include "base/try.h"
 #include "bench/analytic.h"
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 #include "daemon/mount_options.h"
 #include "ftl/disk.h"
 #include "ftl/formatter.h"

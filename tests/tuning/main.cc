@@ -11,7 +11,7 @@
 
 #include "base/random.h"
 #include "bench/playback/scattered_zipf.h"
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 #include "tests/support/results.h"
 
 namespace barefs {

@@ -1,4 +1,4 @@
-#include "bench/targets/simulated_volume.h"
+#include "bench/virtual/simulated_volume.h"
 
 #include <algorithm>
 

@@ -88,7 +88,7 @@ class CachedFile final : public rocksdb::FSRandomAccessFile {
                 IODebugContext*) const override {
     ReadCache& cache = source_.shared->cache();
     const ByteSpan into(reinterpret_cast<uint8_t*>(scratch), size);
-    const size_t found = cache.copy(cache.version_of(source_.inode, 0), offset, into);
+    const size_t found = cache.copy(cache.version_of(source_.inode), offset, into);
     const Result<size_t> rest = found == size ? 0 : fetch(offset + found, into.subspan(found));
     // Damage beside the bytes that were asked for must not fail the read.
     if (!rest) return deliver(source_.read(offset, size, scratch), result);
@@ -111,11 +111,9 @@ class CachedFile final : public rocksdb::FSRandomAccessFile {
     fetched_bytes_ = fetched.size();
 
     ReadCache& cache = source_.shared->cache();
-    const ReadCache::Version version = cache.version_of(source_.inode, 0);
+    const ReadCache::Version version = cache.version_of(source_.inode);
     TRY_ASSIGN(const size_t done, source_.read(start, fetched));
-    if (cache.version_of(source_.inode, start + done) == version) {
-      cache.store(version, start, ByteView(fetched).first(done));
-    }
+    cache.store(source_.inode, version, start, ByteView(fetched).first(done));
     const size_t count = std::min(into.size(), done - std::min(done, skipped));
     std::copy_n(&fetched[skipped], count, into.begin());
     return count;

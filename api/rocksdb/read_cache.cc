@@ -29,15 +29,20 @@ ReadCache::ReadCache(uint64_t capacity_bytes)
     : chunks_(rocksdb::NewLRUCache(
           static_cast<size_t>(std::min<uint64_t>(capacity_bytes, SIZE_MAX / 2)))) {}
 
-ReadCache::Version ReadCache::version_of(uint64_t inode, uint64_t end) {
+ReadCache::Version ReadCache::version_of(uint64_t inode) {
   const std::lock_guard lock(mutex_);
   const auto [file, is_new] = files_.try_emplace(inode);
   if (is_new) file->second.version = Version{chunks_->NewId()};
-  file->second.end = std::max(file->second.end, end);
   return file->second.version;
 }
 
-void ReadCache::store(Version version, uint64_t offset, ByteView bytes) {
+void ReadCache::store(uint64_t inode, Version version, uint64_t offset, ByteView bytes) {
+  {
+    const std::lock_guard lock(mutex_);
+    const auto file = files_.find(inode);
+    if (file == files_.end() || file->second.version != version) return;
+    file->second.end = std::max(file->second.end, offset + bytes.size());
+  }
   for (size_t at = 0; at + kChunkBytes <= bytes.size(); at += kChunkBytes) {
     auto chunk = std::make_unique_for_overwrite<Chunk>();
     std::copy_n(&bytes[at], kChunkBytes, chunk->begin());
@@ -77,8 +82,7 @@ void CacheFiller::append(ByteView bytes) {
   rest_.insert(rest_.end(), bytes.begin(), bytes.end());
   const size_t whole = rest_.size() / ReadCache::kChunkBytes * ReadCache::kChunkBytes;
   if (whole == 0) return;
-  if (cache_.version_of(inode_, stored_ + whole) == version_)
-    cache_.store(version_, stored_, rest_);
+  cache_.store(inode_, version_, stored_, rest_);
   stored_ += whole;
   rest_.erase(rest_.begin(), rest_.begin() + static_cast<ptrdiff_t>(whole));
 }

@@ -20,7 +20,7 @@ class ReadCache {
   static constexpr size_t kChunkBytes = 8 * kKiB;
 
   // Names a file's contents until they are next overwritten or cut off. Take it before a read or a
-  // write, so that bytes which a change overtakes are stored where nobody will look.
+  // write, so that bytes which a change overtakes are never served.
   enum class Version : uint64_t {};
 
   explicit ReadCache(uint64_t capacity_bytes);
@@ -28,11 +28,11 @@ class ReadCache {
   [[nodiscard]] bool is_enabled() const { return chunks_->GetCapacity() > 0; }
   [[nodiscard]] uint64_t used_bytes() const { return chunks_->GetUsage(); }
 
-  // `end` bounds the bytes that the caller will store.
-  Version version_of(uint64_t inode, uint64_t end);
+  Version version_of(uint64_t inode);
 
-  // Stores each whole chunk of `bytes`. The offset is a multiple of kChunkBytes.
-  void store(Version version, uint64_t offset, ByteView bytes);
+  // Stores each whole chunk of `bytes`. The offset is a multiple of kChunkBytes. It does nothing
+  // if the file has changed since `version` was taken.
+  void store(uint64_t inode, Version version, uint64_t offset, ByteView bytes);
 
   // Copies up to the first chunk that is missing, and yields how many bytes that was.
   size_t copy(Version version, uint64_t offset, ByteSpan into);
@@ -43,7 +43,7 @@ class ReadCache {
  private:
   struct Contents {
     Version version{};
-    uint64_t end = 0;
+    uint64_t end = 0;  // Of the chunks that may be stored.
   };
 
   std::shared_ptr<rocksdb::Cache> chunks_;
@@ -55,7 +55,7 @@ class ReadCache {
 class CacheFiller {
  public:
   CacheFiller(ReadCache& cache, uint64_t inode)
-      : cache_(cache), inode_(inode), version_(cache.version_of(inode, 0)) {}
+      : cache_(cache), inode_(inode), version_(cache.version_of(inode)) {}
 
   void append(ByteView bytes);
 

@@ -37,8 +37,6 @@ struct DataPath {
   Writeback writeback;
   SyncLog sync_log;
 
-  std::optional<Nanos> last_read;  // Of any file.
-
   // If set, told of each read of some units of an extent, in the turn in which the read starts.
   std::function<void(InodeId, const Extent&, UnitRange)> on_read;
 };

@@ -4,6 +4,7 @@
 
 #include "base/check.h"
 #include "fs/policy/memory.h"
+#include "fs/policy/placement.h"
 
 namespace barefs::fs {
 
@@ -29,6 +30,7 @@ WriteBuffer::WriteBuffer(Store& store, const WriteThrottle& throttle, const Topo
       throttle_(throttle),
       memory_bytes_(MemoryShares::of(store.options(), topology.geometry).data),
       bytes_in_open_rows_(std::min(memory_bytes_, bytes_in_open_rows(topology))),
+      suits_volleys_(suits_volleys(topology)),
       writers_(store.loop()),
       room_(store.loop()),
       writer_due_(store.loop()) {}
@@ -83,9 +85,20 @@ uint64_t WriteBuffer::target_bytes() const {
                                static_cast<double>(memory_bytes_ - held_units_ * kUnitBytes));
 }
 
-bool WriteBuffer::wants_writeback() const {
+bool WriteBuffer::is_worth_writing_back() const {
   const uint64_t due_units = waiting_units_ - held_units_;
   return due_units > 0 && due_units * kUnitBytes >= target_bytes() / 8;
+}
+
+// The last quarter takes what is written while a volley is on its way.
+bool WriteBuffer::wants_writeback() const {
+  const bool gathers_volley = suits_volleys_ && store_.loop().now() < reading_until_;
+  return is_worth_writing_back() && (!gathers_volley || flowing_bytes() >= target_bytes() / 4 * 3);
+}
+
+// That is far longer than a busy program pauses between its reads.
+void WriteBuffer::note_read() {
+  reading_until_ = store_.loop().now() + std::chrono::milliseconds(250);
 }
 
 Task<Result<>> WriteBuffer::wait_for_room() {

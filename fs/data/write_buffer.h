@@ -141,9 +141,14 @@ class WriteBuffer {
   // For units that the index has come to cover.
   void withdraw_promises(BufferedFile& file, UnitRange range);
 
-  // Whether enough is waiting to be worth writing; `writer_due` is notified when that begins.
+  // Whether writeback should begin, which `writer_due` tells of, and whether it should go on.
   [[nodiscard]] bool wants_writeback() const;
+  [[nodiscard]] bool is_worth_writing_back() const;
   [[nodiscard]] Signal& writer_due() { return writer_due_; }
+
+  // Files count as being read for a moment after each read. Writeback then goes in volleys.
+  void note_read();
+  [[nodiscard]] Nanos reading_until() const { return reading_until_; }
 
   [[nodiscard]] bool empty() const { return used_bytes() == 0; }
   [[nodiscard]] uint64_t used_bytes() const { return (waiting_units_ + copies_) * kUnitBytes; }
@@ -168,6 +173,7 @@ class WriteBuffer {
   const WriteThrottle& throttle_;
   uint64_t memory_bytes_;
   uint64_t bytes_in_open_rows_;
+  bool suits_volleys_;
   uint64_t limit_bytes_ = 0;  // For flowing_bytes(), and at least target_bytes().
   std::map<InodeId, BufferedFile> files_;
   std::set<InodeId> waiting_files_;
@@ -177,6 +183,7 @@ class WriteBuffer {
   uint64_t version_ = 0;
   uint64_t last_forgotten_commit_ = 0;  // Over all the files whose state is gone.
   Nanos full_until_{0};
+  Nanos reading_until_{0};
   Mutex writers_;
   Signal room_;
   Signal writer_due_;

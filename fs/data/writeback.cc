@@ -45,7 +45,9 @@ Task<> Writeback::run() {
   InodeId id{};
   uint64_t cursor = 0;
   while (true) {
-    while (!buffer_.wants_writeback()) co_await buffer_.writer_due().wait();
+    if (!buffer_.is_worth_writing_back()) {
+      while (!buffer_.wants_writeback()) co_await buffer_.writer_due().wait();
+    }
     // Small files go several at a time, so that the compressor's thread wakes once for them.
     const uint64_t goal = buffer_.copies_under_way() + extent_units;
     for (uint64_t files = 0; files < extent_units && buffer_.copies_under_way() < goal; ++files) {

@@ -75,7 +75,7 @@ Task<Result<std::vector<Buffer>>> FileData::read(InodeId id, uint64_t offset, si
   if (size == 0) co_return std::vector<Buffer>();
 
   const UnitRange range = UnitRange::covering(offset, size);
-  data_.last_read = store_.loop().now();
+  data_.buffer.note_read();
   const Task<Result<std::vector<Buffer>>> reading = read_units(id, range, mapping);
   const uint64_t budget = data_.reader.cache_limit_bytes() / 2 / kUnitBytes;
   const UnitRange ahead =

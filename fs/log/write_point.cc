@@ -20,13 +20,14 @@ constexpr Nanos kPatientPadCheckInterval = 10ms;
 
 WritePoint::WritePoint(FlashQueue& flash, const Topology& topology, BlockTable& blocks,
                        Allocator& allocator, Health& health, const AvoidedChips& avoided,
-                       Stream stream)
+                       StreamShares& shares, Stream stream)
     : flash_(flash),
       topology_(topology),
       blocks_(blocks),
       allocator_(allocator),
       health_(health),
       avoided_(avoided),
+      shares_(shares),
       stream_(stream),
       is_shared_(topology.layout.one_data_lane),
       progress_(flash_.loop()),
@@ -39,6 +40,7 @@ Task<Result<std::vector<Placement>>> WritePoint::write(std::vector<Record> recor
   uint64_t bytes = 0;
   for (const Record& record : records) bytes += record.data.size();
   backlog_bytes_ += bytes;
+  if (!holds_index()) shares_.note_write(stream_, bytes);
   Result<std::vector<Placement>> placements =
       co_await write_until_safe(records, std::move(member), claim);
   backlog_bytes_ -= bytes;
@@ -230,7 +232,7 @@ bool WritePoint::may_open(Claim claim) const {
   if (!holds_index()) {
     wanted =
         std::max(wanted, lanes_for_burst(topology_, allocator_.dies(), backlog_bytes_, budget));
-    wanted = std::min(wanted, lanes_beside_others(allocator_.dies(), budget));
+    wanted = std::min(wanted, lanes_beside_others(allocator_.dies(), shares_.of(stream_), budget));
   }
   if (failure_ || counted >= std::max(wanted / lanes_per_group(), 1U)) return false;
   // The cleaner gives back more than it takes, so its first group is never refused.

@@ -18,6 +18,7 @@
 #include "fs/format/location.h"
 #include "fs/log/batch.h"
 #include "fs/log/lane_group.h"
+#include "fs/policy/stream_shares.h"
 #include "fs/space/allocator.h"
 #include "fs/space/avoided_chips.h"
 
@@ -41,7 +42,7 @@ struct Placement {
 class WritePoint {
  public:
   WritePoint(FlashQueue& flash, const Topology& topology, BlockTable& blocks, Allocator& allocator,
-             Health& health, const AvoidedChips& avoided, Stream stream);
+             Health& health, const AvoidedChips& avoided, StreamShares& shares, Stream stream);
 
   // Ends when all of the records are safe from a power cut. Their parts are listed in order.
   Task<Result<std::vector<Placement>>> write(std::vector<Record> records, Batch::Member member,
@@ -127,6 +128,7 @@ class WritePoint {
   Allocator& allocator_;
   Health& health_;
   const AvoidedChips& avoided_;
+  StreamShares& shares_;
   Stream stream_;
   bool is_shared_;  // By the writers and the cleaner, with one open group between them.
   Signal progress_;

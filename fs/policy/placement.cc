@@ -54,11 +54,14 @@ uint32_t lanes_for_burst(const Topology& topology, uint32_t dies, uint64_t backl
 }
 
 // Lanes stay open after the backlog that opened them, so each stream would come to hold a full
-// stripe. Together they gain little from more lanes than there are dies.
-// Without this, `zipf` keeps up to 156 blocks open on 64 dies, and programs about 5% more.
-uint32_t lanes_beside_others(uint32_t dies, const BlockBudget& budget) {
-  const bool has_plenty = budget.free > budget.total / 2 || budget.open < dies + dies / 4;
-  return has_plenty ? UINT32_MAX : kLanesForAnyLoad;
+// stripe. Together they gain little from more lanes than there are dies: without a bound, `zipf`
+// keeps up to 156 blocks open on 64 dies, and programs about 5% more. But a stream that has slowed
+// down takes seconds to fill its lanes, so a busy one gets its share without waiting for that. If
+// it waited, `large-zipf` would run at 60% of the speed.
+uint32_t lanes_beside_others(uint32_t dies, double share, const BlockBudget& budget) {
+  const uint32_t for_all = dies + dies / 4;
+  if (budget.free > budget.total / 2 || budget.open < for_all) return UINT32_MAX;
+  return std::max(kLanesForAnyLoad, static_cast<uint32_t>(share * for_all));
 }
 
 // Two bursts keep a chip busy while the loop queues the next. But a new lane fills its queue with
@@ -104,6 +107,15 @@ uint32_t cost_in_group(Packing packing, uint32_t lane_end, const Geometry& geome
   return lane_end + (suits ? 0 : std::min(2 * geometry.page_bytes, geometry.block_bytes() / 32));
 }
 
+// Each volley ends with padding on every lane, unless its own pages secure each other. At a pairing
+// distance of 6 that would program a fifth more.
+bool suits_volleys(const Topology& topology) {
+  const Geometry& geometry = topology.geometry;
+  const uint32_t burst_pages = divide_up(kBurstBytes, geometry.page_bytes);
+  return !topology.groups.has_parity() && !topology.layout.one_data_lane &&
+         geometry.pages_to_secure(CellMode::native, burst_pages) == burst_pages;
+}
+
 // A stream that still used a lane would have come back within the time of ten slow programs. But
 // padding a parity group can cost many times what waits in it, so there writers get more time: the
 // write buffer passes a steady writer's extents on at least every 60 ms, or else keeps them until
@@ -133,14 +145,17 @@ bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes) {
 // The costs are in erases of extra wear that are worth avoiding the thing. Sharing a chip is worth
 // a little more than the 12 erases by which the wear of blocks may differ anyway. The others only
 // rank.
+// A chip with a burst of programs queued has another stream's lane, which counts nearly as much.
+// Without that, `large-zipf` is 6% slower.
 // Without the queued erases, `aged-syncs` is 7% slower. Without the cost for syncs, the first sync
 // after a mount takes up to twice as long on the simulator's `fast_sync` devices.
 uint64_t chip_cost(const ChipFigures& chip) {
   constexpr uint64_t kSharedChipCost = 16;
   return chip.own_blocks * (chip.is_for_busy_group ? 6 : 1) * kSharedChipCost + chip.queued_erases +
-         (chip.serves_syncs ? 4 * kSharedChipCost : 0) + (chip.is_hot ? 1'000 : 0) +
-         chip.neighbours * 8 * kSharedChipCost + (chip.is_short_of_blocks ? 5'000 : 0) +
-         (chip.is_on_short_side ? 10'000 : 0) + (chip.is_forbidden ? 100'000 : 0);
+         std::min(chip.queued_programs, 6U) * 2 + (chip.serves_syncs ? 4 * kSharedChipCost : 0) +
+         (chip.is_hot ? 1'000 : 0) + chip.neighbours * 8 * kSharedChipCost +
+         (chip.is_short_of_blocks ? 5'000 : 0) + (chip.is_on_short_side ? 10'000 : 0) +
+         (chip.is_forbidden ? 100'000 : 0);
 }
 
 }  // namespace barefs::fs

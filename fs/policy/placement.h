@@ -36,8 +36,9 @@ uint32_t lanes_wanted(uint32_t width, uint64_t backlog_bytes, const BlockBudget&
 uint32_t lanes_for_burst(const Topology& topology, uint32_t dies, uint64_t backlog_bytes,
                          const BlockBudget& budget);
 
-// The most that it may have, given the lanes that all write points have already.
-uint32_t lanes_beside_others(uint32_t dies, const BlockBudget& budget);
+// The most that it may have, given the lanes that all write points have already, and its `share` of
+// the recent writes.
+uint32_t lanes_beside_others(uint32_t dies, double share, const BlockBudget& budget);
 
 // A file is read in parallel only if it lies on many chips. A slow writer never builds the backlog
 // that opens more lanes, so first writes open one more after this many bytes, whatever the load. It
@@ -78,6 +79,12 @@ uint64_t bytes_in_open_rows(const Topology& topology);
 // Within a parity group, a write goes to the lane that costs least by this.
 uint32_t cost_in_group(Packing packing, uint32_t lane_end, const Geometry& geometry);
 
+// A reader that waits for each read is stopped by every program that it meets. If all chips program
+// at once and then all rest, it is stopped about once for each program of one chip, and runs freely
+// in between. So beside readers the write buffer gathers a *volley* for all lanes, and sends it at
+// once. Without that, a read of `reads-in-bulk` takes over twice as long.
+bool suits_volleys(const Topology& topology);
+
 // How long lanes may rest with bytes that are not safe, before they are padded.
 Nanos longest_exposure(bool has_parity, Claim claim);
 
@@ -89,7 +96,8 @@ bool cleaner_may_align(const Topology& topology, uint32_t padding_bytes);
 
 struct ChipFigures {
   uint32_t own_blocks = 0;  // That the asker has open there, or that are being erased for anyone.
-  uint32_t queued_erases = 0;  // The chip's load, in the time of erases.
+  uint32_t queued_programs = 0;  // The chip's load, in the time of programs.
+  uint32_t queued_erases = 0;    // The same, in the time of erases.
   bool serves_syncs = false;
   bool is_hot = false;
   bool is_on_short_side = false;  // Its side needs its free blocks for its copy of the metadata.

@@ -276,6 +276,7 @@ std::optional<BlockId> Allocator::choose(const BlockRequest& request, const Grou
     const uint32_t wear = wear_of(block);
     ChipFigures figures = request.figures_of(chip);
     figures.own_blocks += static_cast<uint32_t>(erasing_.count(chip));
+    figures.queued_programs = flash_.load(chip) / FlashQueue::kProgramLoad;
     figures.queued_erases = flash_.load(chip) / FlashQueue::kEraseLoad;
 
     figures.serves_syncs = flash_.serves_syncs(chip);

@@ -33,7 +33,8 @@ Core::Core(FlashQueue& queue, const MountOptions& options, const Anchor& anchor,
 }
 
 std::unique_ptr<WritePoint> Core::make_write_point(Stream stream) {
-  return std::make_unique<WritePoint>(flash, topology, blocks, allocator, health, avoided, stream);
+  return std::make_unique<WritePoint>(flash, topology, blocks, allocator, health, avoided,
+                                      stream_shares, stream);
 }
 
 void Core::record(Key key, ByteView value) {

@@ -3,6 +3,7 @@
 // volume as a whole: mounting, formatting, checking, growing and reporting.
 #pragma once
 
+#include "fs/policy/stream_shares.h"
 #include "fs/space/flash_reader.h"
 #include "fs/store/health_log.h"
 #include "fs/store/store.h"
@@ -35,6 +36,7 @@ struct Core {
   ParityGroups groups;
   FlashReader reader;
   Allocator allocator;
+  StreamShares stream_shares;
   AvoidedChips avoided;
   NodeCopies node_copies;
   Index index;

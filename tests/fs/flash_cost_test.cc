@@ -118,6 +118,28 @@ TEST(FlashCost, ASyncWaitsForNoOtherFilesBulkData) {
   EXPECT_LT(times[times.size() * 9 / 10], 700us);
 }
 
+TEST(FlashCost, BesideAReaderWritesGoInVolleysAndMostReadsMeetNone) {
+  Rig rig(minflash_of("8G"));
+  const InodeId read = rig.create("read");
+  const InodeId written = rig.create("written");
+  constexpr uint64_t kPages = 8192;
+  const Bytes chunk = noise(128 * kKiB, 1);
+  for (uint64_t offset = 0; offset < kPages * 8192; offset += chunk.size())
+    rig.write(read, offset, chunk);
+  rig.remount();
+
+  Random random(1);
+  const Nanos start = rig.loop().now();
+  uint64_t bytes = 0;
+  int64_t reads = 0;
+  for (; bytes < 100 * kMiB; ++reads) {
+    must(rig.read(read, random.below(kPages) * 8192, 8192));
+    const auto due = static_cast<uint64_t>(100 * ((rig.loop().now() - start) / 1us));
+    for (; bytes < due; bytes += chunk.size()) rig.write(written, bytes, chunk);
+  }
+  EXPECT_LT((rig.loop().now() - start) / reads, 220us) << "the flash takes 128 us";
+}
+
 TEST(FlashCost, AnAlignedPageOfIncompressibleDataIsOneRead) {
   Rig rig(minflash_of("8G"));
   const InodeId file = rig.create("file");

@@ -5,6 +5,7 @@
 #include "fs/policy/checkpoints.h"
 #include "fs/policy/memory.h"
 #include "fs/policy/placement.h"
+#include "fs/policy/stream_shares.h"
 #include "fs/policy/victims.h"
 
 namespace barefs::fs {
@@ -186,9 +187,22 @@ TEST(Placement, TheCleanerStopsAligningWhereLanesAreShared) {
 }
 
 TEST(Placement, StreamsShareAboutOneLaneForEachDieOnceBlocksAreDear) {
-  EXPECT_EQ(lanes_beside_others(64, {.total = 2048, .free = 60, .open = 79}), UINT32_MAX);
-  EXPECT_EQ(lanes_beside_others(64, {.total = 2048, .free = 60, .open = 80}), 8U);
-  EXPECT_EQ(lanes_beside_others(64, {.total = 2048, .free = 1500, .open = 200}), UINT32_MAX);
+  EXPECT_EQ(lanes_beside_others(64, 0, {.total = 2048, .free = 60, .open = 79}), UINT32_MAX);
+  EXPECT_EQ(lanes_beside_others(64, 0, {.total = 2048, .free = 60, .open = 80}), 8U);
+  EXPECT_EQ(lanes_beside_others(64, 0, {.total = 2048, .free = 1500, .open = 200}), UINT32_MAX);
+}
+
+TEST(Placement, ABusyStreamGetsItsShareOfLanesThoughOthersHoldThemAll) {
+  StreamShares shares;
+  for (int write = 0; write < 1000; ++write) shares.note_write(Stream::cold, kMiB);
+  for (int write = 0; write < 100; ++write) {
+    shares.note_write(Stream::warm, 768 * kKiB);
+    shares.note_write(Stream::hot, 256 * kKiB);
+  }
+  const BlockBudget budget{.total = 2048, .free = 60, .open = 80};
+  EXPECT_EQ(lanes_beside_others(64, shares.of(Stream::warm), budget), 59U);
+  EXPECT_EQ(lanes_beside_others(64, shares.of(Stream::hot), budget), 19U);
+  EXPECT_EQ(lanes_beside_others(64, shares.of(Stream::cold), budget), 8U);
 }
 
 // Each place has been overwritten three times on average.

@@ -166,23 +166,28 @@ void rewrite(std::string_view name) {
   trial.measure(name, pages, [&](uint64_t i) { return trial.write(file, i * kPage, kPage); });
 }
 
-// As `barefs bench fio --size 1G --states aged`: a file of an eighth of the flash is overwritten in
-// order or at random, on a volume that is 80% full and whose other data is fragmented.
-void small_aged(std::string_view name, bool in_order) {
-  constexpr uint64_t kFileBytes = 128 * kMiB;
+enum class Order : uint8_t { sequential, uniform, skewed };
+
+// As `barefs bench fio --states aged`: a file of an eighth of the flash is overwritten, on a volume
+// that is 80% full and whose other data is fragmented.
+void aged_file(std::string_view name, uint64_t flash_bytes, Order order) {
   constexpr uint64_t kAgeingBytes = 32 * kKiB;
-  Trial trial("minflash", "1G");
-  const fs::InodeId file = trial.create(kFileBytes);
-  const uint64_t slots = (trial.share(80) - kFileBytes) / kAgeingBytes;
+  const uint64_t file_bytes = flash_bytes / 8;
+  Trial trial("minflash", std::to_string(flash_bytes).c_str());
+  const fs::InodeId file = trial.create(file_bytes);
+  const uint64_t slots = (trial.share(80) - file_bytes) / kAgeingBytes;
   const fs::InodeId other = trial.create(slots * kAgeingBytes);
   trial.run(2 * slots, [&](uint64_t) {
     return trial.write(other, trial.below(slots) * kAgeingBytes, kAgeingBytes);
   });
   trial.remount();
-  const uint64_t size = in_order ? 256 * kKiB : 8 * kKiB;
-  const uint64_t count = kFileBytes / size;
+  const uint64_t size = order == Order::sequential ? 256 * kKiB : 8 * kKiB;
+  const uint64_t count = file_bytes / size;
+  const bench::ScatteredZipf places(count, order == Order::skewed ? 0.9 : 0);
+  Random random(2);
   trial.measure(name, 2 * count, [&](uint64_t i) {
-    return trial.write(file, (in_order ? i % count : trial.below(count)) * size, size);
+    const uint64_t place = order == Order::sequential ? i % count : places.next(random);
+    return trial.write(file, place * size, size);
   });
 }
 
@@ -309,35 +314,38 @@ void bursts(std::string_view name) {
   }
 }
 
-// One reader of 8 KiB at random, beside a writer of 15 MB/s, on a fresh volume of 8 GiB.
-void reads_beside_writer(std::string_view name) {
+// One reader of 8 KiB at random, beside a steady writer, on a fresh volume of 8 GiB.
+void reads_beside_writer(std::string_view name, uint64_t mb_per_s, bool reads_around) {
   constexpr uint64_t kReadBytes = 8 * kKiB;
   constexpr uint64_t kWriteBytes = 128 * kKiB;
-  constexpr Nanos kWritePeriod{kWriteBytes * 1000 / 15};
-  for (const bool reads_around : {false, true}) {
-    Trial trial("minflash", "8G");
-    const fs::InodeId read = trial.create(kGiB);
-    const fs::InodeId written = trial.create();
-    trial.remount({.read_around = reads_around});
-    std::vector<Nanos> times;
-    const auto keep_reading = [&](Nanos until) -> Task<> {
-      for (Nanos began = trial.now(); began < until; began = trial.now()) {
-        co_await trial.read(read, trial.below(kGiB / kReadBytes) * kReadBytes, kReadBytes);
-        times.push_back(trial.now() - began);
-      }
-    };
-    trial.run(2000, [&](uint64_t i) -> Task<> {
-      const Task<> reading = keep_reading(trial.now() + kWritePeriod);
+  constexpr int kWrites = 2000;
+  const Nanos period{kWriteBytes * 1000 / mb_per_s};
+  Trial trial("minflash", "8G");
+  const fs::InodeId read = trial.create(kGiB);
+  const fs::InodeId written = trial.create();
+  trial.remount({.read_around = reads_around});
+  std::vector<Nanos> times;
+  const auto keep_reading = [&](Nanos until) -> Task<> {
+    for (Nanos began = trial.now(); began < until; began = trial.now()) {
+      co_await trial.read(read, trial.below(kGiB / kReadBytes) * kReadBytes, kReadBytes);
+      times.push_back(trial.now() - began);
+    }
+  };
+  trial.run(1, [&](uint64_t) -> Task<> {
+    const Task<> reading = keep_reading(trial.now() + kWrites * period);
+    for (uint64_t i = 0; i < kWrites; ++i) {
       co_await trial.write(written, i * kWriteBytes, kWriteBytes);
-      co_await reading;
-    });
-    std::ranges::sort(times);
-    const auto micros_at = [&](size_t permille) {
-      return times[times.size() * permille / 1000] / 1us;
-    };
-    fmt::print("{:<15}read_around={:<4} median {} us  99% {} us  99.9% {} us\n", name,
-               reads_around ? "on" : "off", micros_at(500), micros_at(990), micros_at(999));
-  }
+      co_await trial.pause(period);
+    }
+    co_await reading;
+  });
+  std::ranges::sort(times);
+  const auto micros_at = [&](size_t permille) {
+    return times[times.size() * permille / 1000] / 1us;
+  };
+  fmt::print("{:<15}mean {} us  median {} us  99% {} us  99.9% {} us\n", name,
+             kWrites * period / 1us / std::ssize(times), micros_at(500), micros_at(990),
+             micros_at(999));
 }
 
 const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
@@ -346,8 +354,12 @@ const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"zipf", [](auto name) { zipf(name, 0.9); }},
     {"zipf-flat", [](auto name) { zipf(name, 0); }},
     {"rewrite", rewrite},
-    {"small-in-order", [](auto name) { small_aged(name, true); }},
-    {"small-random", [](auto name) { small_aged(name, false); }},
+    {"small-in-order", [](auto name) { aged_file(name, kGiB, Order::sequential); }},
+    {"small-random", [](auto name) { aged_file(name, kGiB, Order::uniform); }},
+    {"small-zipf", [](auto name) { aged_file(name, kGiB, Order::skewed); }},
+    {"large-in-order", [](auto name) { aged_file(name, 8 * kGiB, Order::sequential); }},
+    {"large-random", [](auto name) { aged_file(name, 8 * kGiB, Order::uniform); }},
+    {"large-zipf", [](auto name) { aged_file(name, 8 * kGiB, Order::skewed); }},
     {"database", database},
     {"archive", archive},
     {"odd-sizes", odd_sizes},
@@ -356,7 +368,9 @@ const std::map<std::string, void (*)(std::string_view), std::less<>> kScenarios{
     {"aged-syncs", [](auto name) { aged_syncs(name, 1024, false); }},
     {"wide-array", [](auto name) { stream(name, 128 * kKiB, 0us, false, true); }},
     {"bursts", bursts},
-    {"reads-beside", reads_beside_writer},
+    {"reads-beside", [](auto name) { reads_beside_writer(name, 15, false); }},
+    {"reads-around", [](auto name) { reads_beside_writer(name, 15, true); }},
+    {"reads-in-bulk", [](auto name) { reads_beside_writer(name, 100, false); }},
     {"syncs", [](auto name) { syncs(name, "minflash-mlc", 0); }},
     {"syncs-in-bulk", [](auto name) { syncs(name, "minflash", 64 * kKiB); }},
     {"small-chip", small_chip},

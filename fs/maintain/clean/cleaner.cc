@@ -103,8 +103,8 @@ Task<> Cleaner::watch_for_idleness() {
 // Idle cleaning waits while files are being read. A timer wakes the cleaner when the reads may have
 // ended.
 bool Cleaner::yields_to_readers() {
-  if (!data_.last_read || store_.loop().now() >= *data_.last_read + kIdleAfter) return false;
-  after_reads_.arm(*data_.last_read + kIdleAfter);
+  if (store_.loop().now() >= data_.buffer.reading_until()) return false;
+  after_reads_.arm(data_.buffer.reading_until());
   return true;
 }
 

@@ -151,6 +151,10 @@ Task<> Mover::move_owned(Job& job, BlockId block, std::span<const OwnerItem> ite
     const Result<> found = co_await lookup;
     if (!found) job.going = fail(found.error());
   }
+  uint64_t live_units = 0;  // Dead ones take no memory, so they hold up no further move.
+  for (const Source& source : sources) live_units += source.extent.units.count();
+  job.units_moving -= owned_units - live_units;
+  job.moved.notify_all();
 
   if (!sources.empty()) {
     uint32_t footprint = 0;
@@ -159,7 +163,7 @@ Task<> Mover::move_owned(Job& job, BlockId block, std::span<const OwnerItem> ite
     if (!moved) job.going = fail(moved.error());
     if (!job.progress(footprint) && job.going) job.going = false;
   }
-  job.units_moving -= owned_units;
+  job.units_moving -= live_units;
   job.moved.notify_all();
 }
 

@@ -7,6 +7,7 @@
 #include "base/checksum.h"
 #include "device-emu/damage.h"
 #include "device-emu/model/reliability.h"
+#include "device-emu/profile_keys.h"
 #include "tests/support/results.h"
 
 namespace barefs::released {
@@ -36,12 +37,22 @@ std::string list_flash(const emu::Store& store) {
     if (record.unstable) text += ", unstable";
     if (record.worn_out) text += ", worn out";
     if (record.marked_bad) text += ", marked bad";
+    if (record.dead) text += ", dead";
     if (emu::is_factory_bad(store.profile(), block)) text += ", factory bad";
     for (uint32_t page = 0; page < record.programmed; ++page) {
       const auto damage = static_cast<int>(must(emu::page_health(store, block, page)));
       if (damage != 0) text += fmt::format(", page {} has damage {}", page, damage);
     }
     text += '\n';
+  }
+  return text;
+}
+
+std::string list_profile(const emu::Profile& profile) {
+  const auto as_text = [](const auto& plain) { return fmt::format("{}", plain); };
+  std::string text;
+  for (const auto& [key, value] : emu::keys_of(profile)) {
+    text += fmt::format("{} [{}]\n", key, std::visit(as_text, value));
   }
   return text;
 }

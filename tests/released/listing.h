@@ -26,6 +26,9 @@ using Files = std::map<std::string, File>;
 // The emulator's part: geometry, wear, bad blocks and torn pages.
 std::string list_flash(const emu::Store& store);
 
+// A line for each key.
+std::string list_profile(const emu::Profile& profile);
+
 std::string list_volume(const fs::Superblock& super, const Files& files);
 std::string list_disk(const ftl::FormatSettings& settings, ByteView contents);
 

@@ -1,248 +1,67 @@
 // Makes a release's images, each with a listing of what was written to it.
 #include <fcntl.h>
-#include <linux/fs.h>
 #include <zstd.h>
 
 #include <algorithm>
 #include <filesystem>
-#include <functional>
 
 #include "base/file_descriptor.h"
 #include "base/temporary_directory.h"
-#include "device-emu/damage.h"
+#include "device-emu/model/reliability.h"
+#include "device-emu/profile_toml.h"
 #include "device-emu/store/image.h"
-#include "fs/data/extent_map.h"
-#include "fs/store/inode_items.h"
+#include "fs/log/anchor_search.h"
 #include "ftl/disk.h"
 #include "ftl/formatter.h"
 #include "mkfs/check/check.h"
-#include "mkfs/top_directory.h"
-#include "tests/released/board.h"
-#include "tests/released/listing.h"
-#include "tests/rig/rig.h"
+#include "mkfs/factory_image.h"
+#include "tests/released/scribe.h"
 
 namespace barefs::released {
 namespace {
 
 struct Recipe {
-  std::string name;  // It begins with "volume" or "ftl".
+  std::string name;  // It begins with "volume", "factory" or "ftl".
   emu::TinyShape shape;
   bool cut = false;
   bool slc_buffer = false;
+  bool lacks_slc_mode = false;
+  fs::Provision provision;
 };
 
 std::vector<Recipe> recipes() {
   const emu::TinyShape slc{.cell_type = CellType::slc,
                            .page_bytes = 2048,
-                           .pages_per_block = 48,
+                           .pages_per_block = 64,
                            .blocks_per_chip = 16,
                            .boards = 2};
-  const emu::TinyShape mlc{.pairing_distance = 3, .page_bytes = 8192, .blocks_per_chip = 24};
+  const emu::TinyShape mlc{
+      .pairing_distance = 3, .page_bytes = 8192, .pages_per_block = 32, .blocks_per_chip = 20};
   const emu::TinyShape tlc{
       .cell_type = CellType::tlc, .pages_per_block = 48, .blocks_per_chip = 24};
+  const emu::TinyShape two_journal_lanes{.pairing_distance = 3, .pages_per_block = 32, .buses = 4};
   const emu::TinyShape two_summary_slots{.pages_per_block = 288, .blocks_per_chip = 8};
-  return {{"volume-clean", slc},
-          {"volume-cut", mlc, true},
-          {"ftl-clean", two_summary_slots},
-          {"ftl-cut", mlc, true},
-          {"ftl-slc-buffer-clean", mlc, false, true},
-          {"ftl-slc-buffer-cut", tlc, true, true}};
+  const emu::TinyShape eight_chips{.pairing_distance = 3,
+                                   .page_bytes = 8192,
+                                   .pages_per_block = 32,
+                                   .blocks_per_chip = 16,
+                                   .buses = 4};
+  return {
+      {.name = "volume-clean", .shape = slc, .provision = {.spare_percent = 15}},
+      {"volume-cut", two_journal_lanes, true},
+      {.name = "volume-split-frames-cut",
+       .shape = eight_chips,
+       .cut = true,
+       .lacks_slc_mode = true},
+      {.name = "volume-parity-clean", .shape = eight_chips, .provision = {.parity = 3}},
+      {.name = "volume-parity-cut", .shape = eight_chips, .cut = true, .provision = {.parity = 3}},
+      {"factory-clean", mlc},
+      {"factory-cut", mlc, true},
+      {"ftl-clean", two_summary_slots},
+      {"ftl-cut", mlc, true},
+      {"ftl-slc-buffer-clean", mlc, false, true},
+      {"ftl-slc-buffer-cut", tlc, true, true}};
 }
-
-// Cuts power in the first change that `start` causes. No torn page is left readable, so none of
-// that work survives.
-void cut_during(Board& board, const std::function<Task<Result<>>()>& start) {
-  emu::Store& store = board.emulator.store();
-  std::vector<uint32_t> before(store.geometry().block_count());
-  for (uint32_t n = 0; n < before.size(); ++n) before[n] = store.record(BlockId{n}).programmed;
-  board.emulator.cut_power_at(board.emulator.changes() + 1);
-  const Task<Result<>> doomed = start();
-  CHECK(board.loop.run_until([&board] { return !board.emulator.powered(); }));
-  for (uint32_t n = 0; n < before.size(); ++n) {
-    for (uint32_t page = before[n]; page < store.record(BlockId{n}).programmed; ++page) {
-      must(emu::set_page_health(store, BlockId{n}, page, emu::PageHealth::unreadable));
-    }
-  }
-}
-
-// Does everything twice: to a volume, and to a model of it.
-class Scribe {
- public:
-  Scribe(emu::Store& store, const fs::Superblock& super) : store_(store) {
-    files_[""] = {fs::kRootInode, mkfs::empty_top_directory(0755, 0, 0, super.created)};
-  }
-
-  [[nodiscard]] const Files& files() const { return files_; }
-
-  void mount() {
-    volume_.reset();
-    board_ = std::make_unique<Board>(store_);
-    volume_ = board_->run(fs::Volume::mount(board_->loop, board_->device()));
-  }
-
-  void unmount() { board_->run(volume_->unmount()); }
-
-  void write_one_of_everything() {
-    for (const char* path : {"/a", "/a/b", "/many"}) make(path, {.mode = S_IFDIR | 02750});
-    for (uint64_t i = 0; i < 60; ++i) write(fmt::format("/many/{}", i), 0, fs::noise(i, i));
-    write("/inline", 0, fs::prose(1024, 1));
-    write("/raw", 0, fs::noise(20'000, 2));
-    write("/zstd", 0, fs::prose(60'000, 3));
-    write("/a/b/sparse \xc3\xa9", 100'000, fs::noise(5000, 4));
-    write("/lost", 0, fs::noise(12'000, 5));
-    write("/reserved", 0, fs::prose(2000, 6));
-    reserve("/reserved", {0, 5});
-    reserve("/reserved", {uint64_t{1} << 33, (uint64_t{1} << 33) + 2});
-    make("/link", {.mode = S_IFLNK | 0777, .link_target = "a/b"});
-    make("/device", {.mode = S_IFBLK | 0660, .gid = 6, .device = uint64_t{259} << 32 | 70'000});
-    make("/fifo", {.mode = S_IFIFO | 0600, .uid = 4'000'000'000});
-    make("/" + std::string(255, 'x'),
-         {.mode = S_IFREG | 04755,
-          .flags = FS_NODUMP_FL,
-          .xattrs = {
-              {"user.empty", {}}, {"user.short", {1, 2}}, {"user.long", fs::prose(9000, 7)}}});
-    settle();
-    lose("/lost", 1);
-  }
-
-  void change_some() {
-    write("/raw", 9000, fs::noise(100, 8));
-    write("/zstd", 21'000, fs::noise(100, 9));
-    truncate("/zstd", 50'000);
-    truncate("/zstd", 70'000);
-    write("/reserved", 8192, fs::prose(4096, 10));
-    for (uint64_t i = 0; i < 3; ++i) append_and_sync("/synced", fs::noise(3000, 11 + i));
-    remove("/many/7");
-    settle();
-    link("/inline", "/a/twin");
-  }
-
-  // Leaves an orphan, a file on the trim list, an unapplied intent and a torn frame.
-  void crash() {
-    const fs::InodeId orphan = board_->run(volume_->names().create_unnamed({.mode = S_IFREG})).id;
-    const Bytes bytes = fs::prose(fs::kUnitBytes, 20);
-    board_->run(volume_->data().write(orphan, 0, bytes));
-    board_->run(volume_->store().run<void>(fs::Access::change, [this](fs::Transaction& tx) {
-      fs::enlist(tx, fs::KeyType::trim, files_.at("/raw").id);
-      return Result<>();
-    }));
-    board_->run(volume_->sync());
-    append_and_sync("/synced", fs::noise(5000, 21));
-    board_->run(volume_->data().write(orphan, 0, bytes));
-    cut_during(*board_, [&] { return volume_->data().sync(orphan); });
-  }
-
- private:
-  static std::string name_in(const std::string& path) { return path.substr(path.rfind('/') + 1); }
-
-  File& touch(const std::string& path) { return files_.at(*touched_.insert(path).first); }
-  File& parent_of(const std::string& path) { return touch(path.substr(0, path.rfind('/'))); }
-
-  void make(const std::string& path, const fs::NewInode& wanted) {
-    File& parent = parent_of(path);
-    ++parent.inode.size;
-    if (S_ISDIR(wanted.mode)) ++parent.inode.links;
-    const fs::Attributes made =
-        board_->run(volume_->names().create(parent.id, name_in(path), wanted));
-    files_[path] = {made.id, made.inode,
-                    Bytes(wanted.link_target.begin(), wanted.link_target.end())};
-    for (const fs::Xattr& xattr : wanted.xattrs) files_[path].xattrs[xattr.name] = xattr.value;
-    touch(path);
-  }
-
-  // The file must not change afterwards.
-  void link(const std::string& path, const std::string& twin) {
-    File& parent = parent_of(twin);
-    ++parent.inode.size;
-    ++touch(path).inode.links;
-    board_->run(volume_->names().link(files_.at(path).id, parent.id, name_in(twin)));
-    settle();
-    files_[twin] = files_.at(path);
-  }
-
-  void remove(const std::string& path) {
-    File& parent = parent_of(path);
-    --parent.inode.size;
-    volume_->inodes().release(
-        board_->run(volume_->names().unlink(parent.id, name_in(path))).value());
-    files_.erase(path);
-  }
-
-  void write(const std::string& path, uint64_t offset, const Bytes& bytes) {
-    if (!files_.contains(path)) make(path, {.mode = S_IFREG | 0644, .uid = 1000, .gid = 100});
-    File& file = touch(path);
-    CHECK(board_->run(volume_->data().write(file.id, offset, bytes)) == bytes.size());
-    if (bytes.empty()) return;
-    file.inode.modified = file.inode.changed = volume_->store().now();
-    file.inode.size = std::max(file.inode.size, offset + bytes.size());
-    file.contents.resize(file.inode.size);
-    copy_bytes(bytes, ByteSpan(file.contents).subspan(offset));
-    add_units(file, fs::UnitRange::covering(offset, bytes.size()));
-  }
-
-  void append_and_sync(const std::string& path, const Bytes& bytes) {
-    write(path, files_.contains(path) ? files_.at(path).inode.size : 0, bytes);
-    board_->run(volume_->data().sync(files_.at(path).id));
-  }
-
-  void reserve(const std::string& path, fs::UnitRange units) {
-    File& file = touch(path);
-    board_->run(volume_->ranges().allocate(file.id, fs::AllocateMode::reserve,
-                                           units.first * fs::kUnitBytes,
-                                           units.count() * fs::kUnitBytes, true));
-    add_units(file, units);
-  }
-
-  void truncate(const std::string& path, uint64_t size) {
-    File& file = touch(path);
-    board_->run(volume_->ranges().truncate(file.id, size));
-    file.contents.resize(size);
-    file.inode.size = size;
-    file.inode.units -= std::erase_if(
-        units_[file.id], [size](uint64_t unit) { return unit * fs::kUnitBytes >= size; });
-  }
-
-  // As a repair does.
-  void lose(const std::string& path, uint64_t unit) {
-    File& file = files_.at(path);
-    const fs::Extent lost{fs::ExtentKind::lost, {unit, unit + 1}};
-    board_->run(volume_->store().run<uint64_t>(fs::Access::change, [&](fs::Transaction& tx) {
-      return fs::map_extent(tx, file.id, lost);
-    }));
-    std::ranges::fill(ByteSpan(file.contents).subspan(lost.first_byte(), fs::kUnitBytes), 0);
-    file.lost_units.insert(unit);
-  }
-
-  void add_units(File& file, fs::UnitRange range) {
-    for (uint64_t unit = range.first; unit < range.end; ++unit) {
-      if (units_[file.id].insert(unit).second) ++file.inode.units;
-    }
-  }
-
-  // Writes everything out, and gives known times to all that has changed.
-  void settle() {
-    board_->run(volume_->sync());
-    for (const std::string& path : std::exchange(touched_, {})) {
-      File& file = files_.at(path);
-      const auto own = static_cast<uint32_t>(fs::number_of(file.id));
-      fs::Inode& inode = file.inode;
-      inode.accessed = {-86'400, own};
-      inode.modified = {int64_t{1} << 33, 999'999'999};
-      inode.changed = {1'600'000'000 + own, 0};
-      board_->run(volume_->inodes().change(
-          file.id,
-          {.accessed = inode.accessed, .modified = inode.modified, .changed = inode.changed}));
-    }
-    board_->run(volume_->sync());
-  }
-
-  emu::Store& store_;
-  std::unique_ptr<Board> board_;
-  std::unique_ptr<fs::Volume> volume_;
-  Files files_;
-  std::map<fs::InodeId, std::set<uint64_t>> units_;
-  std::set<std::string> touched_;
-};
 
 fs::Superblock format_volume(emu::Store& store, const mkfs::FormatOptions& options) {
   Board board(store);
@@ -250,17 +69,21 @@ fs::Superblock format_volume(emu::Store& store, const mkfs::FormatOptions& optio
 }
 
 std::string fill_volume(emu::Store& store, const Recipe& recipe) {
-  mkfs::FormatOptions options{.label = recipe.name, .seed = 1};
+  mkfs::FormatOptions options{.label = recipe.name, .seed = 1, .provision = recipe.provision};
   if (!recipe.cut) options.name_hash_bits = 6;  // So that names share a hash.
   const fs::Superblock super = format_volume(store, options);
   Scribe scribe(store, super);
   scribe.mount();
-  scribe.write_one_of_everything();
+  scribe.write_tree();
+  scribe.write_lost_and_reserved_units();
   scribe.unmount();
+  if (recipe.provision.parity > 0) must(emu::kill_part(store, std::array<uint64_t, 3>{0, 2, 1}));
   scribe.mount();
+  scribe.rest();
+  scribe.write_twins();
   scribe.change_some();
   if (recipe.cut) {
-    scribe.crash();
+    scribe.crash(!recipe.lacks_slc_mode && recipe.provision.parity == 0);
   } else {
     scribe.unmount();
   }
@@ -273,7 +96,69 @@ void check_volume_is_as_meant(emu::Store& store, const Recipe& recipe) {
   FlashQueue flash(board.loop, board.device());
   const fs::Recovered recovered = board.run(fs::recover(flash, {.read_only = true}));
   board.loop.run(flash.drain());
-  CHECK(recovered.units.empty() != recipe.cut);
+  CHECK(recipe.cut || recovered.units.empty());
+  const fs::Features features = recovered.core->store.super().features;
+  CHECK(features.has_twins() && features.has_small_files());
+  CHECK(features.has_split_frames() == recipe.lacks_slc_mode);
+}
+
+// As a factory's programmer does, which skips bad blocks.
+void program_flash(emu::Store& store, ByteView image) {
+  const Geometry& geometry = store.geometry();
+  for (uint32_t number = 0; !image.empty(); ++number) {
+    const BlockId block{number};
+    emu::BlockRecord record = store.record(block);
+    if (record.marked_bad || record.worn_out || emu::is_factory_bad(store.profile(), block))
+      continue;
+    for (; record.programmed < geometry.pages_per_block && !image.empty();
+         image = image.subspan(geometry.page_bytes)) {
+      must(store.write_page(block, record.programmed++, image.first(geometry.page_bytes)));
+    }
+    must(store.set_record(block, record));
+  }
+}
+
+// Cuts the first mount of a factory image once it has left an anchor with the feature *unpacking*.
+void cut_while_unpacking(emu::Store& store) {
+  for (uint64_t change = 1;; ++change) {
+    {
+      Board board(store);
+      board.emulator.cut_power_at(change);
+      const auto mounting = fs::Volume::mount(board.loop, board.device());
+      CHECK(board.loop.run_until([&board] { return !board.emulator.powered(); }));
+    }
+    Board board(store);
+    FlashQueue flash(board.loop, board.device());
+    const auto found = board.run(fs::find_anchors(flash));
+    board.loop.run(flash.drain());
+    if (found.newest && found.newest->super.features.is_unpacking()) return;
+  }
+}
+
+std::string fill_factory_image(emu::Store& store, const Recipe& recipe) {
+  emu::MemoryStore source(store.profile());
+  fs::Superblock super = format_volume(source, {.label = recipe.name, .seed = 1});
+  Scribe scribe(source, super);
+  scribe.mount();
+  scribe.write_tree();
+  scribe.unmount();
+
+  Bytes image;
+  const auto write = [&image](uint64_t offset, ByteView bytes) {
+    image.resize(std::max<size_t>(image.size(), offset + bytes.size()));
+    copy_bytes(bytes, ByteSpan(image).subspan(offset));
+    return Result<>();
+  };
+  super.created = {1'700'000'000, 0};
+  Board board(source);
+  board.run(mkfs::pack_factory_image(board.loop, board.device(),
+                                     {.built = super.created, .write = write}));
+  program_flash(store, image);
+  if (recipe.cut) cut_while_unpacking(store);
+
+  Files files = scribe.files();
+  for (auto& [path, file] : files) file.inode.born = file.inode.changed = super.created;
+  return list_volume(super, files);
 }
 
 std::string fill_ftl(emu::Store& store, const Recipe& recipe) {
@@ -316,6 +201,7 @@ std::string fill_ftl(emu::Store& store, const Recipe& recipe) {
 std::string make_image(const std::string& path, const Recipe& recipe) {
   emu::Profile profile = emu::tiny_profile(recipe.shape);
   profile.faults.factory_bad_fraction = 0.02;
+  if (recipe.lacks_slc_mode) profile.geometry.has_slc_mode = false;
   must(emu::create_image(path, profile));
   const std::unique_ptr<emu::Store> store = must(emu::open_image(path, emu::Access::read_write));
   must(store->set_record(BlockId{5}, {.marked_bad = true}));
@@ -323,10 +209,15 @@ std::string make_image(const std::string& path, const Recipe& recipe) {
   must(emu::add_wear(*store, 100));
   must(emu::add_age(*store, std::chrono::hours(24)));
 
-  const bool is_volume = recipe.name.starts_with("volume");
-  const std::string contents = is_volume ? fill_volume(*store, recipe) : fill_ftl(*store, recipe);
-  if (is_volume)
+  std::string contents;
+  if (recipe.name.starts_with("volume")) {
+    contents = fill_volume(*store, recipe);
     check_volume_is_as_meant(*must(emu::open_image(path, emu::Access::read_only)), recipe);
+  } else if (recipe.name.starts_with("factory")) {
+    contents = fill_factory_image(*store, recipe);
+  } else {
+    contents = fill_ftl(*store, recipe);
+  }
   return list_flash(*store) + contents;
 }
 
@@ -340,6 +231,23 @@ Bytes compressed_file(const std::string& path) {
   return packed;
 }
 
+// A released file is never replaced.
+Result<> write_new_file(const std::string& path, ByteView bytes) {
+  TRY_ASSIGN(const FileDescriptor file, FileDescriptor::open(path, O_WRONLY | O_CREAT | O_EXCL));
+  return file.write_at(0, bytes);
+}
+
+// It has every key, and those that release 1 lacked are not at their defaults.
+Result<> make_profile_file(const std::string& stem) {
+  TRY_ASSIGN(
+      const emu::Profile profile,
+      emu::make_profile({.settings = {"cell_type=qlc", "program_unit=4", "planes=2",
+                                      "program_suspends=3", "erase_suspends=5", "suspend_us=20.5",
+                                      "bus_read_pages=3", "router_buffer_pages=7"}}));
+  TRY(write_new_file(stem + ".toml", bytes_of(emu::to_toml(profile))));
+  return write_new_file(stem + ".txt", bytes_of(list_profile(profile)));
+}
+
 Result<> make_images(const std::string& folder) {
   TRY_ASSIGN(const TemporaryDirectory scratch,
              TemporaryDirectory::create_in(std::filesystem::temp_directory_path()));
@@ -347,14 +255,11 @@ Result<> make_images(const std::string& folder) {
     const std::string stem = folder + "/" + recipe.name;
     const std::string listing = make_image(scratch / recipe.name, recipe);
     const Bytes image = compressed_file(scratch / recipe.name);
-    constexpr int kNewFile = O_WRONLY | O_CREAT | O_EXCL;  // A released image is never replaced.
-    TRY_ASSIGN(const FileDescriptor image_file, FileDescriptor::open(stem + ".img.zst", kNewFile));
-    TRY_ASSIGN(const FileDescriptor listing_file, FileDescriptor::open(stem + ".txt", kNewFile));
-    TRY(image_file.write_at(0, image));
-    TRY(listing_file.write_at(0, bytes_of(listing)));
+    TRY(write_new_file(stem + ".img.zst", image));
+    TRY(write_new_file(stem + ".txt", bytes_of(listing)));
     fmt::print("{}.img.zst: {}\n", stem, format_size(image.size()));
   }
-  return {};
+  return make_profile_file(folder + "/profile-full");
 }
 
 }  // namespace

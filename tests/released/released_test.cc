@@ -11,7 +11,6 @@
 #include "base/file_descriptor.h"
 #include "base/text_file.h"
 #include "device-emu/damage.h"
-#include "device-emu/profile_keys.h"
 #include "device-emu/store/image.h"
 #include "ftl/disk.h"
 #include "mkfs/check/check.h"
@@ -204,6 +203,11 @@ TEST_P(ReleasedVolume, HoldsWhatWasWrittenAndTakesMore) {
 
 INSTANTIATE_TEST_SUITE_P(Version1, ReleasedVolume,
                          testing::Values("1/volume-clean", "1/volume-cut"));
+INSTANTIATE_TEST_SUITE_P(Release2, ReleasedVolume,
+                         testing::Values("2/volume-clean", "2/volume-cut",
+                                         "2/volume-split-frames-cut", "2/volume-parity-clean",
+                                         "2/volume-parity-cut", "2/factory-clean",
+                                         "2/factory-cut"));
 
 using ReleasedFtl = ReleasedImage;
 
@@ -238,19 +242,18 @@ TEST_P(ReleasedFtl, HoldsWhatWasWrittenAndTakesMore) {
 INSTANTIATE_TEST_SUITE_P(Version1, ReleasedFtl,
                          testing::Values("1/ftl-clean", "1/ftl-cut", "1/ftl-slc-buffer-clean",
                                          "1/ftl-slc-buffer-cut"));
+INSTANTIATE_TEST_SUITE_P(Release2, ReleasedFtl,
+                         testing::Values("2/ftl-clean", "2/ftl-cut", "2/ftl-slc-buffer-clean",
+                                         "2/ftl-slc-buffer-cut"));
 
 // Later releases may have more keys than the listings.
 TEST(ReleasedProfile, MeansWhatItMeant) {
-  for (const char* name : {"1/profile-minimal", "1/profile-full"}) {
+  for (const char* name : {"1/profile-minimal", "1/profile-full", "2/profile-full"}) {
     const emu::Profile profile = must(emu::make_profile({.profile = path_of(name) + ".toml"}));
-    std::vector<std::string> found;
-    for (const auto& [key, value] : emu::keys_of(profile)) {
-      const auto as_text = [](const auto& plain) { return fmt::format("{}", plain); };
-      found.push_back(fmt::format("{} [{}]", key, std::visit(as_text, value)));
-    }
+    const std::string found = "\n" + list_profile(profile);
     std::istringstream listing(must(read_text_file(path_of(name) + ".txt")));
     for (std::string line; std::getline(listing, line);) {
-      EXPECT_THAT(found, testing::Contains(line)) << name;
+      EXPECT_THAT(found, testing::HasSubstr("\n" + line + "\n")) << name;
     }
   }
 }

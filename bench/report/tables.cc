@@ -84,6 +84,7 @@ Table summary_table(const Results& results) {
     const Metric& throughput = throughput_of(one.workload);
     table.rows.push_back({fmt::format("{} ({})", one.title(), throughput.label)});
     for (size_t i = 0; i < results.stacks.size(); ++i) {
+      if (one.runs[i].empty()) continue;
       const char* mark = !std::ranges::all_of(one.runs[i], &Run::has_settled) ? " (still changing)"
                          : missed_steady_cleaning(one.runs[i])                ? kUnsteadyMark
                                                                               : "";

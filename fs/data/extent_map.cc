@@ -104,8 +104,8 @@ Result<> record_twin_owner(Transaction& tx, InodeId file, const Extent& twin) {
   const Key key = owner_key(twin.at.block, twin.at.offset);
   TRY_ASSIGN(const ByteView stored, tx.get(key));
   if (stored.empty()) return record_owner(tx, file, twin);  // It lies within a longer extent.
-  TRY_ASSIGN(const Owner first, Owner::decode(stored));
-  Bytes value = first.encode();
+  TRY_ASSIGN(const Owners owners, decode_owners(stored));
+  Bytes value = owners.front().encode();
   Encoder(value).bytes(Owner{file, twin.units}.encode());
   tx.put(key, value);
   return {};

@@ -153,12 +153,6 @@ Bytes Owner::encode() const {
   return value;
 }
 
-Result<Owner> Owner::decode(ByteView value) {
-  Decoder in(value);
-  const Owner owner = decode_owner(in);
-  return if_decoded(in, owner, "owner record");
-}
-
 Result<Owners> decode_owners(ByteView value) {
   Decoder in(value);
   Owners owners{decode_owner(in)};

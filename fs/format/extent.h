@@ -122,7 +122,6 @@ struct Owner {
   UnitRange units;
 
   [[nodiscard]] Bytes encode() const;
-  static Result<Owner> decode(ByteView value);
 };
 
 // With the feature kTwins, a second owner may follow the first in the same record.

@@ -59,6 +59,13 @@ void round_trip(ByteView input) {
   CHECK(T::decode(*kKey..., encoded).value().encode() == encoded);
 }
 
+void try_owners(ByteView input) {
+  for (const fs::Owner& owner : fs::decode_owners(input).value_or(fs::Owners())) {
+    const Bytes encoded = owner.encode();
+    CHECK(fs::decode_owners(encoded).value().front().encode() == encoded);
+  }
+}
+
 void try_group(ByteView input) {
   const Result<fs::GroupBlocks> group = fs::decode_group(kFuzzedKey, input);
   CHECK(!group || fs::decode_group(kFuzzedKey, fs::encode_group(*group)).value() == *group);
@@ -176,7 +183,7 @@ std::vector<FuzzedDecoder> volume_decoders() {
   return {{round_trip<fs::Totals>, {fs::Totals().encode()}},
           {round_trip<fs::BlockRecord>, {fs::BlockRecord().encode()}},
           {round_trip<fs::Inode>, {inode_bytes}},
-          {round_trip<fs::Owner>, {fs::Owner{fs::kRootInode, {0, 1}}.encode()}},
+          {try_owners, {fs::Owner{fs::kRootInode, {0, 1}}.encode()}},
           {round_trip<fs::NameBucket>, {fs::NameBucket{{2, 300}}.encode()}},
           {round_trip<fs::XattrHead>, {fs::XattrHead{"user.a", 1, {1}}.encode()}},
           {try_group, {fs::encode_group({BlockId{1000}, BlockId{2000}, BlockId{}})}},

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(barefs VERSION 1.0.0 LANGUAGES CXX
+project(barefs VERSION 2.0.0 LANGUAGES CXX
         DESCRIPTION "A log-structured file system for bare NAND flash")
 
 option(BAREFS_BUILD_TESTS "Build the tests" ON)

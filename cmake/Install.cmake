@@ -9,7 +9,7 @@ configure_file(cmake/InstallLinks.cmake.in InstallLinks.cmake @ONLY)
 install(SCRIPT ${PROJECT_BINARY_DIR}/InstallLinks.cmake)
 install(DIRECTORY ${BAREFS_MAN_PAGES} TYPE MAN)
 install(DIRECTORY device-emu/profiles DESTINATION ${CMAKE_INSTALL_DATADIR}/barefs)
-install(FILES README.md LICENSE CREDITS TYPE DOC)
+install(FILES README.md CHANGELOG.md LICENSE CREDITS TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 install(FILES packaging/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/barefs)
 install(FILES packaging/barefs-health@.service DESTINATION lib/systemd/system)
@@ -20,7 +20,7 @@ install(FILES packaging/barefs.zsh RENAME _barefs
 
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME libraries)
 
-# What these declare must stay as it is in every release of version 1. Each is installed as
+# What these declare must stay as it is in every later release. Each is installed as
 # <barefs/NAME.h>, so that no name such as base/ reaches a client.
 set(public_headers
     base/bytes.h
@@ -55,7 +55,8 @@ foreach(name base rawflash emu device fs mkfs volume)
 endforeach()
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/barefs)
-write_basic_package_version_file(barefsConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+# A program that asks for an earlier release works with every later one.
+write_basic_package_version_file(barefsConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(EXPORT barefsTargets NAMESPACE barefs:: DESTINATION ${package_folder})
 install(FILES cmake/barefsConfig.cmake ${PROJECT_BINARY_DIR}/barefsConfigVersion.cmake
         DESTINATION ${package_folder})

@@ -111,7 +111,7 @@ bool Cleaner::yields_to_readers() {
 // The margin covers what can take many blocks at once: a checkpoint, or a stripe as it opens. Under
 // the throttle only about half of the margin is free. On a small volume that is too little for any
 // lane to open, so there the margin grows while writers outrun the flash. Without that,
-// barefs-tune's `small-random` runs at two thirds of the speed.
+// barefs-tune's `small-random` runs at 78% of the speed.
 uint32_t Cleaner::margin() const {
   // With 12, a write of `aged-log` waits up to 108 ms instead of 22. With 22, `uniform` programs 3%
   // more.

@@ -12,7 +12,8 @@ namespace barefs::fs {
 class StreamShares {
  public:
   void note_write(Stream stream, uint64_t bytes) {
-    // About one burst for each of a board's chips, four times over.
+    // Enough to write 48 KiB to each of a board's 64 chips four times, so that one burst of a
+    // stream does not decide its share.
     constexpr uint64_t kHalvedAfterBytes = 12 * kMiB;
     bytes_.at(static_cast<size_t>(stream)) += bytes;
     total_ += bytes;
